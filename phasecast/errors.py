@@ -1,0 +1,9 @@
+"""The errors that reach a user as a message, never as a traceback."""
+
+
+class InputError(ValueError):
+    """Bad data, settings or usage. The message names the cause and the mend."""
+
+
+class StorageError(RuntimeError):
+    """The database could not be reached, read or written."""

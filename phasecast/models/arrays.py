@@ -1,0 +1,43 @@
+"""Array types, and the checks that public functions make of their arguments."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from phasecast.errors import InputError
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+# What a model remembers between cycles: named numeric arrays, so that it needs no pickle.
+State = Mapping[str, NDArray[Any]]
+
+
+def nest(prefix: str, state: State) -> State:
+    """Return ``state`` with its names put under ``prefix``."""
+    return {f"{prefix}/{name}": array for name, array in state.items()}
+
+
+def part(prefix: str, state: State) -> State:
+    """Return what ``nest`` put under ``prefix``; empty if nothing was."""
+    head = f"{prefix}/"
+    return {name.removeprefix(head): a for name, a in state.items() if name.startswith(head)}
+
+
+def as_curves(curves: ArrayLike, name: str = "curves", *, allow_single: bool = False) -> Floats:
+    """Return ``curves`` as finite floats of shape (n_curves, n_points), or say what is wrong."""
+    try:
+        array = np.asarray(curves, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers, in rows of equal length") from None
+    if allow_single and array.ndim == 1:
+        array = array[None]
+    if array.ndim != 2 or array.shape[0] < 1 or array.shape[1] < 2:
+        raise InputError(f"{name} has shape {array.shape}; pass one row of 2+ points per curve")
+    if not np.isfinite(array).all():
+        row, point = np.argwhere(~np.isfinite(array))[0]
+        raise InputError(f"{name} has NaN or infinity in row {row}, point {point}; fill gaps first")
+    return np.ascontiguousarray(array)

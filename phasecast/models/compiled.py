@@ -1,0 +1,55 @@
+"""How numeric kernels are compiled and spread over threads."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import TypeVar, cast
+
+import numba
+
+from phasecast.errors import InputError
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+
+def compiled(function: Function) -> Function:
+    """Compile with numba: serial, free of the GIL, and cached on disk where that is possible.
+
+    numba's own ``parallel`` can abort the process when two threads enter it, so kernels stay
+    serial and ``in_slices`` runs them side by side.
+    """
+    jit = partial(numba.njit, nogil=True, error_model="numpy")
+    try:
+        return cast(Function, jit(cache=True)(function))
+    except RuntimeError:  # No cache directory is writable.
+        return cast(Function, jit()(function))
+
+
+def available_cores() -> int:
+    """Count the cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def in_slices(
+    work: Callable[[slice], object], count: int, *, threads: int | None, smallest: int = 1
+) -> None:
+    """Call ``work`` on slices that cover ``range(count)``, one for each thread.
+
+    Args:
+        threads: None for every available core.
+        smallest: The fewest items that are worth starting a thread for.
+    """
+    if threads is not None and threads < 1:
+        raise InputError(f"threads is {threads}; pass 1 or more, or None for every core")
+    parts = min(threads or available_cores(), count // smallest)
+    if parts <= 1:
+        work(slice(0, count))
+        return
+    slices = [slice(k * count // parts, (k + 1) * count // parts) for k in range(parts)]
+    with ThreadPoolExecutor(parts - 1) as pool:
+        others = pool.map(work, slices[1:])
+        work(slices[0])
+        list(others)

@@ -1,0 +1,1 @@
+"""Elastic analysis of curves under the Fisher-Rao metric."""

@@ -1,0 +1,1 @@
+"""Forecasts of the next curves, with bands."""

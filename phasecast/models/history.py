@@ -1,0 +1,41 @@
+"""A series as the models see it: consecutive curves on one grid, and their calendar."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasecast.models.arrays import Floats, Mask
+
+
+@dataclass(frozen=True)
+class History:
+    """The complete periods before an origin, and what is known of the periods after it.
+
+    The calendar and the covariates have a row for each past period, and then one for each
+    period to be forecast.
+
+    Attributes:
+        start: The number of the first period. Numbers count from a fixed epoch, so they tell
+            which rows a saved state has seen although the window slides.
+        values: Shape (n_periods, n_points). NaN where nothing was read; whole rows may be.
+        season: Periods after which the calendar repeats: 7 for days, 52 for weeks, 12 for
+            months, 1 for years. Period ``k`` has place ``k % season``; 0 is Monday or January.
+        weekday: Shape (n_periods + n_ahead, n_points). Each point's local weekday, Monday
+            being 0, or -1 if a point spans more than a day.
+        special: The same shape. True on holidays and the operator's special days.
+        covariates: Shape (n_covariates, n_periods + n_ahead, n_points), as known at the
+            origin. NaN where unknown.
+    """
+
+    start: int
+    values: Floats
+    season: int
+    weekday: NDArray[np.int8]
+    special: Mask
+    covariates: Floats
+
+    @property
+    def origin(self) -> int:
+        """The number of the first period that is not complete."""
+        return self.start + len(self.values)

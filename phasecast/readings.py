@@ -1,0 +1,40 @@
+"""Timed values: what sources produce, storage keeps and cycles consume."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Finite values at increasing, distinct instants.
+
+    Attributes:
+        times: The start of each reading's interval, in Unix seconds.
+        values: In the series' unit. A missing reading is left out, not NaN.
+    """
+
+    times: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
+    values: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def between(self, start: int | None, end: int | None) -> Readings:
+        """Return the readings from ``start`` up to but not including ``end``."""
+        low = None if start is None else int(np.searchsorted(self.times, start))
+        high = None if end is None else int(np.searchsorted(self.times, end))
+        return Readings(self.times[low:high], self.values[low:high])
+
+
+@dataclass(frozen=True)
+class SeriesData:
+    """One series' readings, and its covariates by name, which may reach into the future."""
+
+    name: str
+    readings: Readings
+    covariates: Mapping[str, Readings] = field(default_factory=dict)

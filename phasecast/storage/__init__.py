@@ -1,0 +1,1 @@
+"""The tables, their migrations, the public views and every query."""
