@@ -1,0 +1,71 @@
+"""The interface that every forecasting model meets."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from phasecast.models.arrays import Floats, Integers, State
+from phasecast.models.forecast.past import Past
+
+
+@dataclass(frozen=True)
+class Task:
+    """Learn from the rows before ``first``, then forecast from it and from each later origin.
+
+    The daily task has one origin, ``len(past)``. Walking forward through a long history takes
+    several at a time, which share one fit.
+
+    Attributes:
+        review: Choose sizes and templates afresh, instead of starting from the remembered ones.
+        revised: Curves that the memory has seen may have changed. Implies ``review``.
+    """
+
+    past: Past
+    first: int
+    horizon: int
+    seed: int
+    review: bool = False
+    revised: bool = False
+
+    @property
+    def origins(self) -> Integers:
+        """The first row to be forecast from each origin."""
+        return np.arange(self.first, len(self.past) + 1)
+
+    @property
+    def targets(self) -> Integers:
+        """The rows to be forecast, shape (n_origins, horizon)."""
+        return self.origins[:, None] + np.arange(self.horizon)
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """A model's answer to a task.
+
+    Attributes:
+        curves: Shape (n_origins, horizon, n_points), in the units of ``Past.curves``. None
+            depends on a curve at or after its own origin.
+        memory: What the model wants back with the next task. Free of units, which drift.
+        details: JSON that explains the forecast from the last origin.
+    """
+
+    curves: Floats
+    memory: State = field(default_factory=dict)
+    details: Mapping[str, object] = field(default_factory=dict)
+
+
+class Model(Protocol):
+    """A point forecaster. Bands are made outside it, from its errors."""
+
+    @property
+    def name(self) -> str:
+        """The name that its forecasts are published under."""
+
+    @property
+    def periods_needed(self) -> int:
+        """The fewest usable curves that it can learn from."""
+
+    def predict(self, task: Task, memory: State) -> Prediction:
+        """Carry out ``task``. ``memory`` is empty at first, and never written to."""

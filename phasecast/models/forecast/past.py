@@ -1,0 +1,73 @@
+"""A history made ready for the models: whole curves, in units of the series' own spread."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasecast.models.arrays import Floats, Mask
+from phasecast.models.gaps import fill_gaps, well_read
+from phasecast.models.history import History
+
+
+@dataclass(frozen=True)
+class Past:
+    """What a model may learn from. The fields that ``History`` has too mean the same.
+
+    Attributes:
+        curves: Shape (n_periods, n_points), without gaps; a reading is centre + scale × curve.
+        read: The same shape. False where a value was filled in.
+        usable: Shape (n_periods,). Whether enough of a curve was read to learn from.
+    """
+
+    start: int
+    season: int
+    curves: Floats
+    read: Mask
+    usable: Mask
+    weekday: NDArray[np.int8]
+    special: Mask
+    covariates: Floats
+    centre: float
+    scale: float
+
+    def __len__(self) -> int:
+        return len(self.curves)
+
+    @property
+    def origin(self) -> int:
+        """The number of the first period that is not complete."""
+        return self.start + len(self)
+
+    def until(self, row: int) -> "Past":
+        """Return the curves before ``row``, with the whole calendar."""
+        return replace(
+            self, curves=self.curves[:row], read=self.read[:row], usable=self.usable[:row]
+        )
+
+
+def prepare(history: History) -> Past:
+    """Fill the gaps and take out the units. At least one value must be finite."""
+    read = np.isfinite(history.values)
+    first = int(read.any(axis=1).argmax())
+    values, read = np.where(read, history.values, np.nan)[first:], read[first:]
+    centre, scale = _units(values[read])
+    return Past(
+        start=history.start + first,
+        season=history.season,
+        curves=fill_gaps((values - centre) / scale, history.season),
+        read=read,
+        usable=well_read(values),
+        weekday=history.weekday[first:],
+        special=history.special[first:],
+        covariates=history.covariates[:, first:],
+        centre=centre,
+        scale=scale,
+    )
+
+
+def _units(readings: Floats) -> tuple[float, float]:
+    """Return a centre and a spread that a few wild readings do not move."""
+    ordered = np.sort(readings)
+    low, centre, high = (float(ordered[int(share * len(ordered))]) for share in (0.05, 0.5, 0.95))
+    return centre, (high - low) / 3 or float(ordered[-1] - ordered[0]) or 1.0
