@@ -9,13 +9,15 @@ from phasecast.errors import InputError
 from phasecast.models.arrays import Floats, as_curves
 from phasecast.models.compiled import in_slices
 from phasecast.models.elastic.kernel import best_warps
-from phasecast.models.elastic.srvf import to_srvf
+from phasecast.models.elastic.srvf import smooth_srvf
 
 # Where curves are flat every warp fits equally well. This much penalty, just above the noise
 # of float32, then picks the straightest.
 TIE_BREAK = 1e-3
 # About half a millisecond of work, several times the cost of starting a thread.
 _NODES_PER_THREAD = 300_000
+# The table of scores then takes 1.6 GB in each thread.
+_MAX_CELLS = 20_000
 
 
 def align(
@@ -24,8 +26,8 @@ def align(
     """Return the warps γ with ``curves[i] ∘ γ[i]`` nearest in shape to ``reference``.
 
     Each γ minimises ‖q₁ − (q₂ ∘ γ)√γ'‖² + penalty·∫(1 − √γ')², where q₁ and q₂ are the
-    square-root velocity functions at unit norm. The search is exact over paths through the
-    grid with slopes from 1/7 to 7.
+    square-root velocity functions at unit norm. The search is exact over paths through a
+    grid twice as fine, with slopes from 1/7 to 7.
 
     Args:
         reference: Shape (n_points,), on an even grid over [0, 1].
@@ -45,8 +47,9 @@ def align(
             f"reference has shape {np.shape(reference)} but curves have {rows.shape[1]} points; "
             "pass one reference curve on the same grid"
         )
-    warps = align_srvfs(to_srvf(target), to_srvf(rows), penalty=penalty, threads=threads)
-    return warps.reshape(np.shape(curves))
+    srvfs, split = smooth_srvf(np.vstack([target, rows]))
+    warps = align_srvfs(srvfs[0], srvfs[1:], penalty=penalty, threads=threads)
+    return np.ascontiguousarray(warps[:, ::split]).reshape(np.shape(curves))
 
 
 def align_srvfs(
@@ -67,6 +70,8 @@ def align_srvfs(
         raise ValueError(f"cannot align shape {rows.shape} to shape {targets.shape}")
     if not (np.isfinite(targets).all() and np.isfinite(rows).all()):
         raise InputError("the curves' slopes are not finite; fill gaps and rescale huge values")
+    if rows.shape[1] > _MAX_CELLS:
+        raise InputError(f"the curves have over {_MAX_CELLS} points; resample them to fewer")
     warps = np.empty((len(rows), rows.shape[1] + 1))
 
     def work(some: slice) -> None:

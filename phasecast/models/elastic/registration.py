@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from phasecast.models.arrays import Floats, as_curves
 from phasecast.models.elastic.alignment import align_srvfs
 from phasecast.models.elastic.sampling import evaluate
-from phasecast.models.elastic.srvf import from_srvf, norm, to_srvf, warp_srvf
+from phasecast.models.elastic.srvf import from_srvf, norm, smooth_srvf, to_srvf, warp_srvf
 from phasecast.models.elastic.warps import centre
 
 
@@ -38,9 +38,11 @@ def register(
         threads: None for every available core. The result does not depend on it.
     """
     rows = as_curves(curves)
-    mean_srvf, warps = mean_orbit(to_srvf(rows), penalty=penalty, threads=threads)
+    srvfs, split = smooth_srvf(rows)
+    _, fine_warps = mean_orbit(srvfs, penalty=penalty, threads=threads)
+    warps = np.ascontiguousarray(fine_warps[:, ::split])
     aligned = evaluate(rows, warps)
-    shape = from_srvf(mean_srvf)
+    shape = from_srvf(to_srvf(aligned).mean(axis=0))
     return Registration(shape + (aligned.mean() - shape.mean()), aligned, warps)
 
 

@@ -7,13 +7,31 @@ Fisher-Rao metric", section 2.
 import numpy as np
 
 from phasecast.models.arrays import Floats
-from phasecast.models.elastic.sampling import evaluate
+from phasecast.models.elastic.sampling import evaluate, grid
+
+# On a grid this dense, a finer one costs four times as much and finds the same warps.
+_DENSE = 512
 
 
 def to_srvf(curves: Floats) -> Floats:
     """Return q = sign(f') √|f'|, shape (..., n_points - 1). The level is lost."""
-    velocity = np.diff(curves) * (curves.shape[-1] - 1)
-    return np.asarray(np.copysign(np.sqrt(np.abs(velocity)), velocity))
+    return _signed_root(np.diff(curves) * (curves.shape[-1] - 1))
+
+
+def smooth_srvf(curves: Floats) -> tuple[Floats, int]:
+    """Return q for curves that sample something smooth, and its cells for each cell of theirs.
+
+    q is that of the cubic spline at the grid points, and linear between them. Aligning on these
+    finer cells lets a warp move by less than one point.
+    """
+    # Imported here because it takes longer than a cycle, which does not need it.
+    from scipy.interpolate import CubicSpline
+
+    nodes = grid(curves.shape[-1])
+    at_nodes = _signed_root(CubicSpline(nodes, curves, axis=-1)(nodes, 1).astype(np.float64))
+    split = 2 if len(nodes) <= _DENSE else 1
+    cells = split * (len(nodes) - 1)
+    return evaluate(at_nodes, (np.arange(cells) + 0.5) / cells), split
 
 
 def from_srvf(srvfs: Floats, start: float = 0.0) -> Floats:
@@ -36,6 +54,10 @@ def warp_srvf(srvfs: Floats, warps: Floats) -> Floats:
 def norm(srvfs: Floats) -> Floats:
     """Return the L² norm of each step function."""
     return np.asarray(np.sqrt(np.mean(srvfs**2, axis=-1)))
+
+
+def _signed_root(velocity: Floats) -> Floats:
+    return np.asarray(np.copysign(np.sqrt(np.abs(velocity)), velocity))
 
 
 def _integral(cells: Floats) -> Floats:
