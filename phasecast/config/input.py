@@ -1,7 +1,8 @@
 """How a table of readings is to be read."""
 
+from functools import cache
 from typing import Literal
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import available_timezones
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
@@ -25,16 +26,41 @@ class InputOptions(Section):
     )
     missing: tuple[str, ...] = Field((), description="Further values that mean 'no reading'.")
     covariates: tuple[str, ...] = Field((), description="Columns that help to forecast the value.")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description="Order of day, month and year in dates like 01/02/03; found if not given."
+    )
+    decimal: Literal[".", ","] | None = Field(None, description="Decimal mark; found if not given.")
+    encoding: str | None = Field(None, description="Text encoding; found if not given.")
+
+    @field_validator("stamps", "date_order", mode="before")
+    @classmethod
+    def _any_case(cls, word: object) -> object:
+        return word.strip().lower() if isinstance(word, str) else word
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            if name is not None:
+                "a".encode(name)
+        except (LookupError, ValueError):
+            raise ValueError(
+                f"'{name}' is not a text encoding; give one such as utf-8 or cp1252"
+            ) from None
+        return name
 
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str) -> str:
-        try:
-            return ZoneInfo(name).key
-        except (KeyError, ValueError, OSError):
-            wanted = name.lower().replace(" ", "_")
-            alike = sorted(z for z in available_timezones() if z.lower().endswith(wanted))
-            example = alike[0] if alike else "Europe/Berlin"
-            raise ValueError(
-                f"'{name}' is not a time zone; give an IANA name such as {example}"
-            ) from None
+        wanted = name.strip().lower().replace(" ", "_")
+        zones = _zones()
+        if wanted in zones:
+            return zones[wanted]
+        alike = sorted(zone for key, zone in zones.items() if key.endswith(f"/{wanted}"))
+        example = alike[0] if alike else "Europe/Berlin"
+        raise ValueError(f"'{name}' is not a time zone; give an IANA name such as {example}")
+
+
+@cache
+def _zones() -> dict[str, str]:
+    return {zone.lower(): zone for zone in available_timezones()}

@@ -1,0 +1,204 @@
+"""From a table to series of readings."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from phasecast.adapters.files.asides import check_asides
+from phasecast.adapters.files.clock import Instants, place, place_ends, refuse_stray, usual_step
+from phasecast.adapters.files.columns import (
+    filter_rows,
+    find_column,
+    join_time_columns,
+    time_columns,
+    value_column,
+)
+from phasecast.adapters.files.numbers import read_numbers
+from phasecast.adapters.files.shapes import rows_by_code
+from phasecast.adapters.files.stamps import Stamps, read_stamps, stamp_complaint
+from phasecast.adapters.files.table import Column, Floats, Ints, Mask, Table, listing, quote
+from phasecast.config.input import InputOptions
+from phasecast.readings import Readings, SeriesData
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a file holds.
+
+    Attributes:
+        series: In the order of their first rows; each has at least one reading.
+        notes: What was assumed, merged or dropped, with the option that would change it.
+    """
+
+    series: tuple[SeriesData, ...]
+    notes: tuple[str, ...]
+
+
+def to_series(table: Table, options: InputOptions, name: str) -> Contents:
+    """Return a table's series; without a series column there is one, called ``name``."""
+    table = filter_rows(table, options.where)
+    time_parts = time_columns(table, options)
+    covariates = {key: find_column(table, key, "--covariate") for key in options.covariates}
+    filters = [find_column(table, key, "--where") for key in options.where]
+    key = options.series_column
+    naming = [find_column(table, key, "--series-column")] if key else []
+    taken = [*time_parts, *covariates.values(), *filters, *naming]
+    value = value_column(table, options, taken)
+    unused = [column for column in table.columns if column not in (*taken, value)]
+
+    time = join_time_columns(time_parts)
+    stamps = read_stamps(table, time, options)
+    check_asides(table, time, stamps.readable, stamp_complaint)
+    time_cells = time.cells[stamps.readable]
+    table, stamps = table.keep(stamps.readable), stamps.take(stamps.readable)
+    values = read_numbers(table, table.same(value), options)
+    extras = {key: read_numbers(table, table.same(c), options) for key, c in covariates.items()}
+    present = ~np.isnan(values)
+    table.note_rows(~present, f"no value in {quote(value.title)}, so no reading")
+    filled = np.any([present, *(~np.isnan(extra) for extra in extras.values())], axis=0)
+    if not present.any():
+        raise table.source.error(
+            f"there are no readings in {quote(value.title)}; add some, or pass another --value"
+        )
+
+    members = (
+        _members(table, table.same(naming[0]), filled) if naming else {name: np.arange(len(table))}
+    )
+    for rows in members.values():
+        refuse_stray(table, time_cells, stamps.seconds, rows[filled[rows]])
+    instants = _instants(table, stamps, values, members, options)
+    _note_clock(table, stamps, instants, options)
+
+    times, usable = instants.times, ~instants.skipped
+    kept = {key: _last_rows(rows, times, present & usable) for key, rows in members.items()}
+    _check_repeats(table, kept, members, instants, values, [table.same(c) for c in unused])
+    series = tuple(
+        SeriesData(
+            key,
+            Readings(times[rows], values[rows]),
+            {k: _readings(members[key], times, extra, usable) for k, extra in extras.items()},
+        )
+        for key, rows in kept.items()
+        if len(rows)
+    )
+    if not series:
+        raise table.source.error(f"no timestamp exists in {options.timezone}; check --timezone")
+    if empty := [key for key, rows in kept.items() if not len(rows)]:
+        table.source.note(f"left out for having no readings: {listing(empty)}")
+    return Contents(series, tuple(table.source.notes))
+
+
+def _members(table: Table, column: Column, filled: Mask) -> dict[str, Ints]:
+    """Return the rows of each series."""
+    codes, names = column.labels()
+    members = dict(zip(names, rows_by_code(codes), strict=True))
+    nameless = members.pop("", np.empty(0, np.int64))
+    if filled[nameless].any():
+        raise table.error(
+            nameless[filled[nameless]][0],
+            f"{quote(column.title)} is empty; name the row's series, or remove the row",
+        )
+    return members
+
+
+def _instants(
+    table: Table, stamps: Stamps, values: Floats, members: dict[str, Ints], options: InputOptions
+) -> Instants:
+    size = len(table)
+    result = Instants(np.zeros(size, np.int64), np.zeros(size, bool), np.zeros(size, bool))
+    shifted = options.stamps == "end" and not stamps.whole_months
+    steps = set()
+    for rows in members.values():
+        own = stamps.take(rows)
+        if not shifted:
+            found = place(own, values[rows], options.timezone)
+        elif step := usual_step(own.seconds) or usual_step(stamps.seconds):
+            found = place_ends(own, values[rows], options.timezone, step)
+            steps.add(step)
+        else:
+            raise table.error(
+                rows[0], "one timestamp does not show how long its interval is; add more readings"
+            )
+        result.times[rows] = found.times
+        result.skipped[rows] = found.skipped
+        result.in_repeated_hour[rows] = found.in_repeated_hour
+    if steps:
+        lengths = " or ".join(str(timedelta(seconds=step)) for step in sorted(steps)[:3])
+        table.source.note(f"stamps mark the ends of intervals, and were moved back by {lengths}")
+    return result
+
+
+def _note_clock(table: Table, stamps: Stamps, instants: Instants, options: InputOptions) -> None:
+    zone = options.timezone
+    table.note_rows(
+        instants.skipped,
+        f"dropped, as the clocks in {zone} skipped that time; if the file's clock does not "
+        "change in spring, pass a --timezone that does not either",
+    )
+    table.note_rows(
+        instants.in_repeated_hour,
+        f"in an hour that the clocks in {zone} repeated, and placed by their order in the file",
+    )
+    if stamps.absolute.any():
+        table.note_rows(~stamps.absolute, f"no offset, unlike the others, so read in {zone}")
+        if "timezone" not in options.model_fields_set:
+            table.source.note(
+                "the stamps carry their own offset, but days are cut in UTC; "
+                "--timezone changes that"
+            )
+
+
+def _last_rows(rows: Ints, times: Ints, wanted: Mask) -> Ints:
+    """Return the wanted rows in order of time, and of those at one instant only the last."""
+    rows = rows[wanted[rows]]
+    rows = rows[np.argsort(times[rows], kind="stable")]
+    return rows[np.diff(times[rows], append=times[rows[-1:]] + 1) > 0]
+
+
+def _readings(rows: Ints, times: Ints, values: Floats, usable: Mask) -> Readings:
+    rows = rows[usable[rows] & ~np.isnan(values[rows])]
+    rows = _last_rows(rows, times, usable)
+    return Readings(times[rows], values[rows])
+
+
+def _check_repeats(
+    table: Table,
+    kept: dict[str, Ints],
+    members: dict[str, Ints],
+    instants: Instants,
+    values: Floats,
+    unused: list[Column],
+) -> None:
+    """Note the rows that a later one replaced, unless they look like series of their own."""
+    times = instants.times
+    replaced = ~np.isnan(values) & ~instants.skipped
+    winner = np.arange(len(table))
+    for key, winners in kept.items():
+        replaced[winners] = False
+        losers = members[key][replaced[members[key]]]
+        winner[losers] = winners[np.searchsorted(times[winners], times[losers])]
+    changed = replaced & (values != values[winner])
+    if changed.sum() >= max(3, len(table) / 10):
+        for column in unused:
+            codes, labels = column.labels()
+            tells_apart = np.mean(codes[changed] != codes[winner[changed]]) > 0.95
+            # A second measurement differs too, but does not come back like a name does.
+            pairs = len(pd.unique(codes[changed | np.isin(np.arange(len(table)), winner[changed])]))
+            if tells_apart and pairs <= max(np.bincount(winner).max() * 2, changed.sum() / 20):
+                row = np.flatnonzero(changed)[0]
+                title = quote(column.title)
+                raise table.error(
+                    winner[row],
+                    f"many timestamps come again with another value and another {title}, as this "
+                    f"one from {table.source.unit} {table.lines[row]} does; if these are several "
+                    f"series, pass --series-column {title}, or choose one with "
+                    f"--where {quote(f'{column.title}={labels[codes[row]]}')}",
+                )
+    table.note_rows(replaced & ~changed, "merged with a later row of the same time and value")
+    table.note_rows(
+        changed,
+        "replaced by a later row of the same time and another value; if the repeats are not "
+        "corrections, check --timezone and --series-column",
+    )

@@ -1,0 +1,258 @@
+"""From a column of timestamps to seconds, on the wall clock or in UTC."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from phasecast.adapters.files.numbers import is_number
+from phasecast.adapters.files.shapes import ShapeGroup, Span, group_by_shape, shape_of
+from phasecast.adapters.files.spellings import Spelling, spelling_of
+from phasecast.adapters.files.table import Cells, Column, Ints, Mask, Table, quote
+from phasecast.config.input import InputOptions
+
+DAY = 86_400
+_FIRST_YEAR, _LAST_YEAR = 1600, 2400
+_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+# Abbreviations that mean one thing only. Others, such as CST, must be the time zone's own.
+_ZONE_HOURS = {
+    **{"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1},
+    **{"MESZ": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8},
+    **{"PDT": -7, "JST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
+}
+# Spreadsheets count days from the end of 1899; these bounds are 1927 and 2119.
+_SERIAL_DAYS, _SERIAL_OF_1970 = (10_000, 80_000), 25_569
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """One entry for each row.
+
+    Attributes:
+        seconds: Since 1970; in UTC where ``absolute``, and otherwise on the wall clock.
+        whole_months: The stamps name months, quarters or years, and so have no start or end.
+    """
+
+    seconds: Ints
+    absolute: Mask
+    readable: Mask
+    whole_months: bool = False
+
+    def take(self, rows: Mask | Ints) -> Stamps:
+        return Stamps(
+            self.seconds[rows], self.absolute[rows], self.readable[rows], self.whole_months
+        )
+
+
+def read_stamps(table: Table, column: Column, options: InputOptions) -> Stamps:
+    """Return a column's stamps. Whether an unreadable one is a fault is the caller's to judge."""
+    # A table of many series has each stamp many times.
+    codes, cells = pd.factorize(column.cells)
+    numeric = 2 * sum(map(is_number, column.sample)) > len(column.sample)
+    spelled = _spelled(table, column, cells, options)
+    if numeric and not _in_our_era(spelled):
+        return (_counted(table, column, cells) or spelled).take(codes)
+    return spelled.take(codes)
+
+
+def _in_our_era(stamps: Stamps) -> bool:
+    """Tell 2024010100 from Unix time, which makes a valid date only now and then."""
+    return bool(np.mean(stamps.readable & (stamps.seconds < 130 * 365 * DAY)) > 0.6)
+
+
+def _counted(table: Table, column: Column, cells: Cells) -> Stamps | None:
+    """Read Unix time or spreadsheet days. The size of the numbers gives the unit."""
+    numbers = pd.to_numeric(pd.Series(cells).str.strip().str.replace(",", "."), errors="coerce")
+    counts = numbers.to_numpy(np.float64)
+    if not np.isfinite(counts).any():
+        return None
+    typical = np.median(counts[np.isfinite(counts)])
+    counts = np.where(np.abs(counts) < 1e20, counts, np.nan)
+    units = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
+    unit = next((name for name, size in units.items() if 1e8 <= typical / size < 5e9), None)
+    if unit:
+        seconds, meaning = counts / units[unit], f"Unix time in {unit}"
+    elif _SERIAL_DAYS[0] <= typical < _SERIAL_DAYS[1]:
+        seconds, meaning = (counts - _SERIAL_OF_1970) * DAY, "spreadsheet days, counted from 1900"
+        # A day's fraction to four decimals is up to 4.3 seconds off.
+        minutes = np.round(seconds / 60) * 60
+        if np.nanmax(np.abs(seconds - minutes)) < 4.5:
+            seconds = minutes
+    else:
+        return None
+    table.source.note(f"the numbers in {quote(column.title)} were read as {meaning}")
+    readable = np.abs(seconds) < (1970 - _FIRST_YEAR) * 365 * DAY
+    whole = np.where(readable, seconds, 0).round().astype(np.int64)
+    return Stamps(whole, np.full(len(cells), unit is not None), readable)
+
+
+def _spelled(table: Table, column: Column, cells: Cells, options: InputOptions) -> Stamps:
+    groups = [(g, spelling) for g in group_by_shape(cells) if (spelling := spelling_of(g.shape))]
+    groups = _without_fragments(groups)
+    if any(form.hour and (group.digits(form.hour) == 24).any() for group, form in groups):
+        advice = "; if stamps mark the end of their interval, pass --stamps end"
+        table.source.note(
+            "24:00 was read as the next day's 00:00" + (advice if options.stamps == "start" else "")
+        )
+    unordered = [(group, form.unordered) for group, form in groups if form.unordered]
+    if options.date_order or not unordered:
+        return _assemble(groups, len(cells), options.date_order or "dmy", options.timezone)
+
+    short_years = all(spans[2][1] - spans[2][0] == 2 for _, spans in unordered)
+    orders = ("dmy", "mdy", "ymd") if short_years else ("dmy", "mdy")
+    readings = {order: _assemble(groups, len(cells), order, options.timezone) for order in orders}
+    example, spans = unordered[0]
+    order = _likeliest_order(readings, dotted=example.shape[spans[0][1]] == ".")
+    if order is None:
+        cell = cells[example.rows[0]]
+        raise table.error(
+            np.argmax(column.cells == cell),
+            f"{quote(cell)} may have the day or the month first, and no other row tells; pass "
+            + " or ".join(f"--date-order {order} ({_ORDER_NAMES[order]})" for order in orders),
+        )
+    table.source.note(f"dates were read {_ORDER_NAMES[order]}; --date-order changes that")
+    return readings[order]
+
+
+def _without_fragments(
+    groups: list[tuple[ShapeGroup, Spelling]],
+) -> list[tuple[ShapeGroup, Spelling]]:
+    """Leave unread what only passes for a date: '2024-01' among days is a stamp cut short."""
+    dated = [(group, form) for group, form in groups if form.day or form.unordered]
+    if 2 * sum(len(group.rows) for group, _ in dated) >= sum(len(g.rows) for g, _ in groups):
+        return dated
+    # 'Jan-24' is a month, but 'Jan-24', 'Jan-25', 'Jan-26' in a row are days without a year.
+    return [
+        (group, form)
+        for group, form in groups
+        if form.day
+        or not (form.year and form.year[1] - form.year[0] == 2 and 1 in np.diff(group.rows))
+    ]
+
+
+def _likeliest_order(readings: dict[str, Stamps], *, dotted: bool) -> str | None:
+    """Prefer the order that makes the most dates valid, then one that is far more regular."""
+    most = max(stamps.readable.sum() for stamps in readings.values())
+    left = {
+        order: stamps.seconds[stamps.readable]
+        for order, stamps in readings.items()
+        if stamps.readable.sum() == most
+    }
+    first = next(iter(left))
+    if all(np.array_equal(seconds, left[first]) for seconds in left.values()):
+        return first
+    coverage = {order: _coverage(seconds) for order, seconds in left.items()}
+    best = max(coverage.values())
+    rivals = [order for order, share in coverage.items() if share > best / 4]
+    if len(rivals) == 1 and best > 0.5:
+        return rivals[0]
+    # No country writes the month first with dots.
+    return "dmy" if dotted and "dmy" in rivals else None
+
+
+def _coverage(seconds: Ints) -> float:
+    """Return the share of the time span that readings at the usual step fill."""
+    steps = np.diff(np.unique(seconds))
+    return min(1.0, float(np.median(steps) / steps.mean())) if len(steps) else 1.0
+
+
+def _assemble(
+    groups: list[tuple[ShapeGroup, Spelling]], size: int, order: str, timezone: str
+) -> Stamps:
+    seconds = np.zeros(size, np.int64)
+    absolute, readable = np.zeros(size, bool), np.zeros(size, bool)
+    for group, form in groups:
+        days, valid_day = _days(group, form, order)
+        time, valid_time = _time_of_day(group, form)
+        offset, valid_offset = _offset(group, form, timezone)
+        seconds[group.rows] = days * DAY + time - offset
+        absolute[group.rows] = bool(form.zone or form.zone_sign)
+        readable[group.rows] = valid_day & valid_time & valid_offset
+    whole_months = not any(form.day or form.unordered or form.part == "w" for _, form in groups)
+    return Stamps(seconds, absolute, readable, whole_months)
+
+
+def _field(group: ShapeGroup, span: Span | None, default: int = 0) -> Ints:
+    return group.digits(span) if span else np.full(len(group.rows), default)
+
+
+def _days(group: ShapeGroup, form: Spelling, order: str) -> tuple[Ints, Mask]:
+    spans = {"y": form.year, "m": form.month, "d": form.day}
+    if form.unordered:
+        spans = dict(zip(order, form.unordered, strict=True))
+    year, day = _field(group, spans["y"]), _field(group, spans["d"], 1)
+    month = _field(group, spans["m"], form.month_named)
+    if spans["y"] and spans["y"][1] - spans["y"][0] == 2:
+        year += np.where(year < 69, 2000, 1900)  # As POSIX has it.
+    valid = (year >= _FIRST_YEAR) & (year <= _LAST_YEAR) & (month >= 1) & (day >= 1)
+    if form.part == "w":
+        fourth_of_january = _first_day(year, np.ones_like(year)) + 3
+        monday = fourth_of_january - (fourth_of_january + 3) % 7 + 7 * (month - 1)
+        valid &= (day <= 7) & (monday + 3 < _first_day(year + 1, np.ones_like(year)))
+        return monday + day - 1, valid
+    if form.part == "q":
+        month = 3 * month - 2
+    days = _first_day(year, month) + day - 1
+    return days, valid & (month <= 12) & (days < _first_day(year, month + 1))
+
+
+def _first_day(year: Ints, month: Ints) -> Ints:
+    months = (year - 1970) * 12 + month - 1
+    # The calendar is slow, and there are far fewer months than rows.
+    calendar = np.arange(months.min(), months.max() + 1).astype("datetime64[M]")
+    first_days: Ints = calendar.astype("datetime64[D]").astype(np.int64)
+    return first_days.take(months - months.min())
+
+
+def _time_of_day(group: ShapeGroup, form: Spelling) -> tuple[Ints, Mask]:
+    hour, minute, second = (_field(group, span) for span in (form.hour, form.minute, form.second))
+    valid = (minute < 60) & (second <= 60)
+    if form.half:
+        valid &= hour <= 12
+        hour = hour % 12 + 12 * (form.half == "p")
+    time = hour * 3600 + minute * 60 + second
+    if form.fraction:
+        time += group.digits((form.fraction[0], form.fraction[0] + 1)) >= 5
+    return time, valid & (time <= DAY)
+
+
+def _offset(group: ShapeGroup, form: Spelling, timezone: str) -> tuple[Ints, Mask]:
+    hours, minutes = _field(group, form.zone_hour), _field(group, form.zone_minute)
+    valid = (hours <= 14) & (minutes < 60)
+    if form.zone_sign or not form.zone:
+        return form.zone_sign * (hours * 3600 + minutes * 60), valid
+    known = _abbreviations(timezone)
+    return np.full(len(group.rows), known.get(form.zone, 0)), valid & (form.zone in known)
+
+
+@cache
+def _abbreviations(timezone: str) -> dict[str, int]:
+    offsets = {name: hours * 3600 for name, hours in _ZONE_HOURS.items()}
+    for year in range(2000, 2030):
+        for month in (1, 7):
+            moment = datetime(year, month, 15, tzinfo=ZoneInfo(timezone))
+            if (offset := moment.utcoffset()) is not None:
+                offsets[moment.tzname() or "UTC"] = int(offset.total_seconds())
+    return offsets
+
+
+def stamp_complaint(cell: str) -> str:
+    """Return the message for a stamp that could not be read."""
+    if not cell:
+        return "the row has no timestamp; add one, or remove the row"
+    form = spelling_of(shape_of(cell))
+    if form and form.zone and form.zone not in _ZONE_HOURS:
+        return f"{quote(cell)} is not a time in the series' zone; pass the --timezone that it is in"
+    if form and form.unordered:
+        return (
+            f"{quote(cell)} is not a date in the order of the others; correct it, or --date-order"
+        )
+    return (
+        f"{quote(cell)} is not a timestamp; write it like 2024-01-31 13:00, remove the row, "
+        "or name another column with --time"
+    )

@@ -1,0 +1,137 @@
+"""Columns of text cells that know where each row came from: what every format is read into."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from phasecast.config.input import InputOptions
+from phasecast.errors import InputError
+
+Cells = NDArray[np.object_]
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+_SAMPLE_SIZE = 120
+
+
+@dataclass(frozen=True)
+class Source:
+    """The thing being read, and the notes made while reading it."""
+
+    name: str
+    unit: str = "line"
+    notes: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def error(self, problem: str, line: int | None = None) -> InputError:
+        place = self.name if line is None else f"{self.name}, {self.unit} {line}"
+        return InputError(f"{place}: {problem}")
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A name, empty if the header gives none, and one string for each row.
+
+    Attributes:
+        position: Counted from 1.
+        decimal: The decimal mark, where the format fixes it.
+    """
+
+    name: str
+    position: int
+    cells: Cells
+    decimal: str | None = None
+
+    @property
+    def title(self) -> str:
+        return self.name or f"column {self.position}"
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """Cells that are not blank, from all over the column."""
+        cells = self.cells if len(self.cells) <= _SAMPLE_SIZE else self.cells[self.cells != ""]
+        picks = np.linspace(0, len(cells) - 1, min(len(cells), _SAMPLE_SIZE)).round().astype(int)
+        return [text for cell in cells[picks] if (text := cell.strip())]
+
+    def labels(self) -> tuple[Ints, list[str]]:
+        """Return a code for each row, and the distinct cells, unpadded, that the codes index."""
+        codes, distinct = pd.factorize(self.cells)
+        tidy = [unicodedata.normalize("NFC", cell.strip()) for cell in distinct]
+        merged, labels = pd.factorize(np.array(tidy, dtype=object))
+        return merged[codes].astype(np.int64), list(labels)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns of equal length.
+
+    Attributes:
+        lines: Where each row is in the source.
+        separator: What parted the cells, if anything. It hints at the decimal mark.
+    """
+
+    source: Source
+    columns: tuple[Column, ...]
+    lines: Ints
+    separator: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def keep(self, rows: Mask) -> Table:
+        if rows.all():
+            return self
+        columns = tuple(replace(column, cells=column.cells[rows]) for column in self.columns)
+        return replace(self, columns=columns, lines=self.lines[rows])
+
+    def same(self, column: Column) -> Column:
+        """Return this table's part of a column of the table that it was cut from."""
+        return self.columns[column.position - 1]
+
+    def row(self, row: int) -> list[str]:
+        return [column.cells[row].strip() for column in self.columns]
+
+    def error(self, row: int | np.integer, problem: str) -> InputError:
+        return self.source.error(problem, int(self.lines[row]))
+
+    def note_rows(self, rows: Mask | Ints, what: str) -> None:
+        """Note how many rows something is true of, and where the first one is."""
+        lines = self.lines[rows]
+        if len(lines):
+            place = f"{self.source.unit} {lines.min()}"
+            count = f"1 row ({place})" if len(lines) == 1 else f"{len(lines)} rows (from {place})"
+            self.source.note(f"{count}: {what}")
+
+
+def fold(text: str) -> str:
+    """Return text in a form that ignores letter case, padding and Unicode variants."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def quote(text: str) -> str:
+    """Return a cell as a message shows it: quoted, short and without control characters."""
+    text = text.strip()
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listing(texts: Iterable[str], limit: int = 15) -> str:
+    quoted = [quote(text) for text in texts]
+    more = f" and {len(quoted) - limit} more" if len(quoted) > limit else ""
+    return ", ".join(quoted[:limit]) + more
+
+
+def named_columns(options: InputOptions) -> set[str]:
+    """Return the folded names of all the columns that the options mention."""
+    names = (options.time, options.value, options.series_column, *options.where)
+    return {fold(name) for name in (*names, *options.covariates) if name}
