@@ -49,7 +49,7 @@ def split_text(text: str, source: Source, options: InputOptions) -> Table:
         body, separator, first_line, layout, source
     )
     cells += [np.full(len(lines), "", dtype=object)] * (len(names) - len(cells))
-    names = _align_names(names, rows[layout.first_data :], layout)
+    names = _align_names(names, rows[layout.first_data :], layout, separator)
     columns = tuple(
         Column(" ".join(name.split()), position, column)
         for position, (column, name) in enumerate(
@@ -181,15 +181,17 @@ def _swallows_data(row: Row, separator: str, layout: Layout) -> bool:
     )
 
 
-def _align_names(names: Row, rows: list[Row], layout: Layout) -> Row:
+def _align_names(names: Row, rows: list[Row], layout: Layout, separator: str) -> Row:
     """Give each name its column where the header is one short in a well-known way."""
     if names:
         names = [names[0].lstrip("# "), *names[1:]] if names[0].strip("# ") else names
     data = [row for row in rows if len(row) > layout.key and layout.fits(row[layout.key])]
     if not names or not data or any(len(row) != len(names) + 1 for row in data):
         return names
+    if not any(row[-1] for row in data):
+        return names
     after = layout.key + 1
-    if all(len(row) > after and is_clock(row[after]) for row in data):
+    if separator == " " and all(len(row) > after and is_clock(row[after]) for row in data):
         return [*names[:after], "", *names[after:]]  # The separator also parts date and time.
     if all(row[0] == str(number) for number, row in enumerate(data, start=1)):
         return ["", *names]  # R gives its row numbers no name.

@@ -205,8 +205,7 @@ def _first_day(year: Ints, month: Ints) -> Ints:
     months = (year - 1970) * 12 + month - 1
     # The calendar is slow, and there are far fewer months than rows.
     calendar = np.arange(months.min(), months.max() + 1).astype("datetime64[M]")
-    first_days: Ints = calendar.astype("datetime64[D]").astype(np.int64)
-    return first_days.take(months - months.min())
+    return np.asarray(calendar.astype("datetime64[D]")[months - months.min()], np.int64)
 
 
 def _time_of_day(group: ShapeGroup, form: Spelling) -> tuple[Ints, Mask]:
