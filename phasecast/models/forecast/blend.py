@@ -1,36 +1,134 @@
-"""The default model: whichever of the others has done best lately."""
+"""The default model: a few experts, blended in aligned space by their own recent errors."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phasecast.models.arrays import State, nest, part
-from phasecast.models.forecast.far import Far
-from phasecast.models.forecast.model import Model, Prediction, Task
-from phasecast.models.forecast.naive import Naive
+from phasecast.models.arrays import Floats, State, nest, part
+from phasecast.models.elastic.alignment import align_srvfs
+from phasecast.models.elastic.sampling import evaluate, resample
+from phasecast.models.elastic.warps import compose, invert
+from phasecast.models.forecast.analog import forecast_by_analogy
+from phasecast.models.forecast.baseline import find_baseline
+from phasecast.models.forecast.clock import forecast_by_clock
+from phasecast.models.forecast.covariates import covariate_effects
+from phasecast.models.forecast.departures import find_departures
+from phasecast.models.forecast.elastic import forecast_elastically
+from phasecast.models.forecast.model import Prediction, Task
 from phasecast.models.forecast.record import Record
-from phasecast.models.forecast.sp import ShapePreserving
+from phasecast.models.forecast.timing import unit_srvfs
 
-_MEMBERS: tuple[Model, ...] = (Far(), ShapePreserving(), Naive())
-_HALF_LIFE = 28
+EXPERTS = ("elastic", "clock", "analog", "baseline")
+# Weights before there is evidence. Days are many; of longer periods there are too few to learn
+# much from, and their baseline already follows the latest readings.
+_PRIOR_FOR_DAYS = np.array([0.15, 0.4, 0.4, 0.05])
+_PRIOR_OTHERWISE = np.array([0.02, 0.1, 0.1, 0.78])
+_PRIOR_PERIODS = 1.0
+_HALF_LIFE = 50
+_PEAK_SAY = 0.5
+_ALIGNMENT_PENALTY = 1.0
 
 
+@dataclass(frozen=True)
 class Blend:
-    """Follows the member with the least recent error."""
+    """The model ``auto``. Its fields exist to measure what each part adds.
 
-    name = "auto"
-    periods_needed = max(member.periods_needed for member in _MEMBERS)
+    Attributes:
+        experts: Those that may be given weight.
+        aligned: Average timing and height apart, so that the mean of two peaks is one peak.
+    """
+
+    name: str = "auto"
+    experts: tuple[str, ...] = EXPERTS
+    aligned: bool = True
+
+    def periods_needed(self, season: int) -> int:
+        """See ``Model``. Days need a whole week, or the weekend would come as a surprise."""
+        return 7 if season == 7 else 3
 
     def predict(self, task: Task, memory: State) -> Prediction:
         """See ``Model``."""
-        answers = {m.name: m.predict(task, part(m.name, memory)) for m in _MEMBERS}
-        curves = np.stack([answer.curves for answer in answers.values()], axis=1)
-        record = Record.load(task.past, part("record", memory), len(_MEMBERS))
-        record = record.extended(task.first, curves[:, :, 0])
-        errors = np.nan_to_num(record.errors(np.zeros(len(_MEMBERS), np.int64)))
-        age = task.origins[:, None] - record.rows
-        recency = np.where(age > 0, 0.5 ** (age / _HALF_LIFE), 0)
-        best = np.argmin(recency @ np.sqrt(np.mean(errors**2, axis=2)), axis=1)
-        kept = dict(nest("record", record.save()))
-        for name, answer in answers.items():
-            kept.update(nest(name, answer.memory))
-        weights = {name: float(k == best[-1]) for k, name in enumerate(answers)}
-        return Prediction(curves[np.arange(len(best)), best], kept, {"weights": weights})
+        past = task.past
+        explained, effects = covariate_effects(task)
+        baseline = find_baseline(task, past.curves - explained)
+        departures = find_departures(task, baseline)
+        elastic = forecast_elastically(task, baseline.cleaned, part("elastic", memory))
+        by_name = {
+            "elastic": elastic.curves,
+            "clock": forecast_by_clock(task, departures),
+            "analog": forecast_by_analogy(task, departures),
+            "baseline": baseline.expected[task.first :],
+        }
+        curves = np.stack([by_name[name] for name in self.experts]) + effects
+
+        record = Record.load(past, part("record", memory), len(self.experts))
+        prior = _PRIOR_FOR_DAYS if past.season == 7 else _PRIOR_OTHERWISE
+        prior = prior[[EXPERTS.index(name) for name in self.experts]]
+        weights = _weigh(replace(record, past=past.until(task.first)), prior / prior.sum())
+        record = record.extended(task.first, curves[:, :, 0].transpose(1, 0, 2))
+        return Prediction(
+            aligned_mean(curves, weights) if self.aligned else np.tensordot(weights, curves, 1),
+            {**nest("elastic", elastic.memory), **nest("record", record.save())},
+            {
+                "weights": dict(zip(self.experts, weights.round(3).tolist(), strict=True)),
+                **elastic.details,
+            },
+        )
+
+
+def aligned_mean(curves: Floats, weights: Floats) -> Floats:
+    """Return the mean over the first axis of the curves' amplitudes, at their mean timing."""
+    members, weights = curves[weights > 0], weights[weights > 0]
+    n_points = curves.shape[-1]
+    rows = members.reshape(-1, n_points)
+    srvfs = unit_srvfs(rows).reshape(len(members), -1, unit_srvfs(rows[:1]).shape[1])
+    reference = np.tile(srvfs[np.argmax(weights)], (len(members), 1))
+    warps = align_srvfs(
+        reference, srvfs.reshape(reference.shape), penalty=_ALIGNMENT_PENALTY, threads=1
+    )
+    mean_warp = np.tensordot(weights, warps.reshape(len(members), -1, warps.shape[1]), 1)
+    times = compose(warps, np.tile(invert(mean_warp), (len(members), 1)))
+    moved = evaluate(rows, resample(times, n_points), cubic=True)
+    return np.tensordot(weights, moved.reshape(members.shape), 1)
+
+
+def _weigh(record: Record, prior: Floats) -> Floats:
+    """Return the weights under which recent forecasts would have erred least, in curve and peak.
+
+    The peak's error counts apart because squared error alone rewards a smeared peak.
+    """
+    errors = record.errors(slice(None))
+    scored = np.isfinite(errors[:, 0]).any(axis=1)
+    if not scored.any():
+        return prior
+    rows, errors = record.rows[scored], np.nan_to_num(errors[scored])
+    peaks = record.past.curves[rows].max(axis=1)[:, None] - record.curves[scored].max(axis=2)
+    recency = 0.5 ** ((rows[-1] - rows) / _HALF_LIFE)
+    loss = _relative_moments(errors, recency)
+    loss += _PEAK_SAY * _relative_moments(peaks[:, :, None], recency)
+    pull = _PRIOR_PERIODS / recency.sum()
+    # On the simplex, ‖w − prior‖² is the quadratic form of (I − prior·1ᵀ).
+    away = np.eye(len(prior)) - prior[:, None]
+    return _minimise_on_simplex(loss + pull * away.T @ away + 1e-9 * np.eye(len(prior)))
+
+
+def _relative_moments(errors: Floats, recency: Floats) -> Floats:
+    """Return the experts' error products, each period scaled so that an odd one cannot rule."""
+    products = errors @ errors.transpose(0, 2, 1)
+    sizes = np.sqrt(np.trace(products, axis1=1, axis2=2))
+    typical = float(np.median(sizes)) + 1e-6
+    weights = recency / np.maximum(sizes, typical) / np.maximum(sizes / (3 * typical), 1)
+    moments = np.tensordot(weights, products, 1)
+    return np.asarray(moments / (np.diagonal(moments).min() + 1e-6 * weights.sum() * typical**2))
+
+
+def _minimise_on_simplex(quadratic: Floats) -> Floats:
+    """Minimise wᵀQw, dropping the expert with the most negative weight until none has one."""
+    weights = np.zeros(len(quadratic))
+    active = np.arange(len(quadratic))
+    while True:
+        solved = np.linalg.solve(quadratic[np.ix_(active, active)], np.ones(len(active)))
+        if solved.min() >= 0:
+            weights[active] = solved / solved.sum()
+            return weights
+        active = np.delete(active, solved.argmin())

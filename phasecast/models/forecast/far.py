@@ -11,7 +11,10 @@ class Far:
     """One operator on principal component scores, about the seasonal means."""
 
     name = "far"
-    periods_needed = 10
+
+    def periods_needed(self, season: int) -> int:
+        """See ``Model``."""
+        return 10
 
     def predict(self, task: Task, memory: State) -> Prediction:
         """See ``Model``."""

@@ -1,21 +1,24 @@
 """One step of a series' forecaster: (saved state, history) → (new state, forecast with bands)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats, State, nest, part
-from phasecast.models.forecast.bands import Spread, spread_of
+from phasecast.models.forecast.bands import Precedents, Spread, spread_of
 from phasecast.models.forecast.blend import Blend
+from phasecast.models.forecast.calibration import recalibrate, remember_bands
 from phasecast.models.forecast.far import Far
-from phasecast.models.forecast.model import Model, Prediction, Task
+from phasecast.models.forecast.model import Model
 from phasecast.models.forecast.naive import Naive
+from phasecast.models.forecast.nowcast import condition
 from phasecast.models.forecast.outlook import LEVELS, ForecastOptions, Outlook
 from phasecast.models.forecast.past import Past, prepare
-from phasecast.models.forecast.record import KEPT_ORIGINS, Record
+from phasecast.models.forecast.record import Record
 from phasecast.models.forecast.sp import ShapePreserving
+from phasecast.models.forecast.walk import Walk, walk
 from phasecast.models.history import History
 
 MODELS: Mapping[str, Model] = {
@@ -23,9 +26,6 @@ MODELS: Mapping[str, Model] = {
 }
 _SIMPLER = {"auto": "far", "sp": "far", "far": "naive"}
 _PERIOD_WORDS = {7: "days", 52: "weeks", 12: "months", 1: "years"}
-_REVIEW_EVERY = 28
-# Walking forward, one fit serves this many origins at most.
-_LONGEST_STRIDE = 14
 
 
 def advance(
@@ -39,89 +39,95 @@ def advance(
     """
     if options.model not in MODELS:
         raise InputError(f"there is no model '{options.model}'; choose from {', '.join(MODELS)}")
-    periods = _PERIOD_WORDS.get(history.season, "periods")
-    readings = history.values[np.isfinite(history.values)]
-    if not len(readings):
-        return {}, _flat(history, options, 0.0, f"no readings in the latest {periods}; send some")
-    if readings.min() == readings.max():
-        stuck = f"every reading is {readings[0]:g}, so that is the forecast; check the meter"
-        return {}, _flat(history, options, float(readings[0]), stuck)
-
+    if flat := _flat_outlook(history, options):
+        return {}, flat
     past = prepare(history)
-    if state and state["clock"][0] > past.origin:
-        state = {}
-    turn = int(state["clock"][1]) if state else seed % _REVIEW_EVERY
-    model, reason = MODELS[options.model], None
-    usable = int(past.usable.sum())
-    if usable < model.periods_needed:
-        reason = (
-            f"{model.name} needs {model.periods_needed} complete {periods} and has {usable}; "
-            f"backfill {model.periods_needed - usable} more, or wait"
-        )
-    while True:
-        if usable >= model.periods_needed:
-            try:
-                record, prediction = _walk(
-                    model, past, state, options.horizon, seed, turn, revised=revised
-                )
-                break
-            except Exception as error:
-                if model.name not in _SIMPLER:
-                    raise
-                reason = reason or (
-                    f"{model.name} failed ({type(error).__name__}: {error}); "
-                    "it is tried again with each new period"
-                )
-        model = MODELS[_SIMPLER[model.name]]
-
-    spread = spread_of(record.errors(np.arange(options.horizon)), np.random.default_rng(seed))
-    outlook = _publish(model.name, past, prediction.curves[-1], spread, _limits(history, options))
+    name, done, reason = _walk_or_fall_back(past, state, options, seed, revised=revised)
+    calibration = part("calibration", state)
+    if calibration and calibration["period"][0] > past.origin:
+        calibration = {}
+    widening = recalibrate(history, calibration)
+    spreads = [spread_of(done.record.precedents(k), widening, seed) for k in range(options.horizon)]
+    details = dict(done.prediction.details)
+    if len(past.covariates):
+        details["missing_covariates"] = np.flatnonzero(past.covariate_leads == 0).tolist()
+    outlook = _publish(name, past, done.prediction.curves[0], spreads, _limits(history, options))
     new_state = {
-        "clock": np.array([past.origin, turn]),
-        **nest(f"{model.name}/record", record.save()),
-        **nest(f"{model.name}/memory", prediction.memory),
+        **nest(name, done.state),
+        **nest("calibration", remember_bands(outlook, past.origin, widening)),
     }
     return (
-        {name: np.ascontiguousarray(array) for name, array in new_state.items()},
-        replace(outlook, reason=reason, details=prediction.details),
+        {key: np.ascontiguousarray(array) for key, array in new_state.items()},
+        replace(outlook, reason=reason, details=details),
     )
 
 
-def _walk(
-    model: Model, past: Past, state: State, horizon: int, seed: int, turn: int, *, revised: bool
-) -> tuple[Record, Prediction]:
-    """Forecast from each origin that the record lacks, in order, and last from the present one.
+def revise(
+    history: History, state: State, options: ForecastOptions, seed: int, partial: Floats
+) -> Outlook:
+    """Forecast the period at the origin again, given its readings so far. It has one row.
 
     Args:
-        turn: Shifts the schedule of reviews, so that a fleet's do not fall on one day.
+        state: What ``advance`` returned for this origin.
+        partial: Shape (n_points,), NaN where nothing is read yet. Where there is a reading, the
+            forecast, bands and paths all equal it, as far as the limits allow.
     """
-    record = Record.load(past, part(f"{model.name}/record", state), horizon)
-    earliest = int(np.flatnonzero(past.usable)[model.periods_needed - 1]) + 1
-    first = max(earliest, len(past) + 1 - KEPT_ORIGINS)
-    memory: State = {}
-    if len(record.origins) and record.rows[-1] + 1 >= first:
-        first = min(int(record.rows[-1]) + 1, len(past))
-        memory = part(f"{model.name}/memory", state)
-    catching_up = first < len(past)
+    read = np.isfinite(partial)
+    limits = _limits(replace(history, values=np.vstack([history.values, partial])), options)
+    if flat := _flat_outlook(history, replace(options, horizon=1)):
+        return _with_readings(flat, partial, limits)
+    past = prepare(history)
+    name = next(name for name in MODELS if part(name, state))
+    record = Record.load(past, part(f"{name}/record", state), options.horizon)
+    before = record.precedents(0)
+    if read.any():
+        kept = before.scored
+        rows = record.rows[kept]
+        kept[-1] = True
+        so_far = np.where(read, (partial - past.centre) / past.scale, np.nan)
+        forecasts = condition(before.forecasts[kept], past.curves[rows], so_far)
+        errors = before.errors[kept] + before.forecasts[kept] - forecasts
+        if not read.all():
+            errors[:, read] = np.nan
+        before = Precedents(
+            forecasts, errors, before.periods[kept], before.special[kept], past.season
+        )
+    spread = spread_of(before, state["calibration/widening"], seed)
+    outlook = _publish(name, past, before.forecasts[-1:], [spread], limits)
+    reason = None
+    if name != options.model:
+        reason = _shortage(MODELS[options.model], past) or f"{options.model} failed at this origin"
+    return _with_readings(replace(outlook, reason=reason), partial, limits)
+
+
+def _walk_or_fall_back(
+    past: Past, state: State, options: ForecastOptions, seed: int, *, revised: bool
+) -> tuple[str, Walk, str | None]:
+    """Return the name and walk of the first model that works, and why any before it did not."""
+    name, reason = options.model, None
     while True:
-        present = first == len(past)
-        stride = min(_LONGEST_STRIDE, 1 + first // 8)
-        last = first if present else min(first + stride, len(past)) - 1
-        review = revised or (present and (catching_up or _review_is_due(past, turn)))
-        task = Task(past.until(last), first, horizon, seed, review, revised)
-        with np.errstate(all="ignore"):
-            prediction = model.predict(task, memory)
-        if not np.isfinite(prediction.curves).all():
-            raise FloatingPointError("its forecast is not finite")
-        record = record.extended(first, prediction.curves)
-        if present:
-            return record, prediction
-        first, memory, revised = last + 1, prediction.memory, False
+        problem = _shortage(MODELS[name], past)
+        try:
+            if problem is None:
+                own = part(name, state)
+                done = walk(MODELS[name], past, own, options.horizon, seed, revised=revised)
+                return name, done, reason
+        except Exception as error:
+            if name not in _SIMPLER:
+                raise
+            cause = f"{type(error).__name__}: {error}"
+            problem = f"{name} failed ({cause}); it is tried again with each new period"
+        name, reason = _SIMPLER[name], reason or problem
 
 
-def _review_is_due(past: Past, turn: int) -> bool:
-    """A short history changes fast, and is cheap to review."""
-    return (past.origin + turn) % min(_REVIEW_EVERY, 1 + len(past) // 28 * 7) == 0
+def _shortage(model: Model, past: Past) -> str | None:
+    needed, usable = model.periods_needed(past.season), int(past.usable.sum())
+    if usable >= needed:
+        return None
+    return (
+        f"{model.name} needs {needed} complete {_PERIOD_WORDS.get(past.season, 'periods')} "
+        f"and has {usable}; backfill {needed - usable} more, or wait"
+    )
 
 
 def _limits(history: History, options: ForecastOptions) -> tuple[float, float]:
@@ -132,23 +138,49 @@ def _limits(history: History, options: ForecastOptions) -> tuple[float, float]:
 
 
 def _publish(
-    name: str, past: Past, forecast: Floats, spread: Spread, limits: tuple[float, float]
+    name: str, past: Past, forecast: Floats, spreads: Sequence[Spread], limits: tuple[float, float]
 ) -> Outlook:
-    def in_units(offsets: Floats | float) -> Floats:
-        return np.asarray(np.clip(past.centre + past.scale * (forecast + offsets), *limits))
+    def in_units(offsets: list[Floats]) -> Floats:
+        curves = forecast + np.stack(offsets, axis=1)
+        return np.asarray(np.clip(past.centre + past.scale * curves, *limits))
 
+    band_low, band_high = in_units([spread.band for spread in spreads])
     return Outlook(
         name,
-        in_units(0.0),
-        in_units(spread.quantiles),
-        in_units(spread.band_low),
-        in_units(spread.band_high),
-        in_units(spread.paths),
+        np.clip(past.centre + past.scale * forecast, *limits),
+        in_units([spread.quantiles for spread in spreads]),
+        band_low,
+        band_high,
+        in_units([spread.paths for spread in spreads]),
     )
 
 
-def _flat(history: History, options: ForecastOptions, value: float, reason: str) -> Outlook:
+def _flat_outlook(history: History, options: ForecastOptions) -> Outlook | None:
+    """Return the outlook of a series that is empty or constant; None for any other."""
+    readings = history.values[np.isfinite(history.values)]
+    if not len(readings):
+        periods = _PERIOD_WORDS.get(history.season, "periods")
+        value, reason = 0.0, f"there are no readings in the latest {periods}; check the source"
+    elif readings.min() == readings.max():
+        value = float(readings[0])
+        reason = f"every reading is {value:g}, so that is the forecast; check the meter"
+    else:
+        return None
     shape = options.horizon, history.values.shape[1]
     curves = np.full(shape, np.clip(value, *_limits(history, options)))
     quantiles = np.stack([curves] * len(LEVELS))
     return Outlook(Naive.name, curves, quantiles, curves, curves, curves[None], reason)
+
+
+def _with_readings(outlook: Outlook, partial: Floats, limits: tuple[float, float]) -> Outlook:
+    def known(curves: Floats) -> Floats:
+        return np.where(np.isfinite(partial), np.clip(partial, *limits), curves)
+
+    return replace(
+        outlook,
+        forecast=known(outlook.forecast),
+        quantiles=known(outlook.quantiles),
+        band_low=known(outlook.band_low),
+        band_high=known(outlook.band_high),
+        paths=known(outlook.paths),
+    )

@@ -18,8 +18,8 @@ class Task:
     several at a time, which share one fit.
 
     Attributes:
-        review: Choose sizes and templates afresh, instead of starting from the remembered ones.
-        revised: Curves that the memory has seen may have changed. Implies ``review``.
+        review: Choose sizes and templates afresh, instead of starting from the remembered ones,
+            and take no curve for unchanged.
     """
 
     past: Past
@@ -27,7 +27,6 @@ class Task:
     horizon: int
     seed: int
     review: bool = False
-    revised: bool = False
 
     @property
     def origins(self) -> Integers:
@@ -63,9 +62,8 @@ class Model(Protocol):
     def name(self) -> str:
         """The name that its forecasts are published under."""
 
-    @property
-    def periods_needed(self) -> int:
-        """The fewest usable curves that it can learn from."""
+    def periods_needed(self, season: int) -> int:
+        """Return the fewest usable curves that it can learn from."""
 
     def predict(self, task: Task, memory: State) -> Prediction:
         """Carry out ``task``. ``memory`` is empty at first, and never written to."""

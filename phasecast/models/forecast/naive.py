@@ -12,7 +12,10 @@ class Naive:
     """Repeats the last season, or the last period until a whole season has been seen."""
 
     name = "naive"
-    periods_needed = 1
+
+    def periods_needed(self, season: int) -> int:
+        """See ``Model``."""
+        return 1
 
     def predict(self, task: Task, memory: State) -> Prediction:
         """See ``Model``."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from phasecast.models.arrays import Floats, Mask
+from phasecast.models.arrays import Floats, Integers, Mask
 from phasecast.models.gaps import fill_gaps, well_read
 from phasecast.models.history import History
 
@@ -18,6 +18,9 @@ class Past:
         curves: Shape (n_periods, n_points), without gaps; a reading is centre + scale × curve.
         read: The same shape. False where a value was filled in.
         usable: Shape (n_periods,). Whether enough of a curve was read to learn from.
+        special_periods: Whether each period, past or to come, is as a whole a special day.
+        covariates: Without gaps. What stands in for unknown future values must not be used.
+        covariate_leads: For each covariate, how many periods from the origin on are known.
     """
 
     start: int
@@ -27,7 +30,9 @@ class Past:
     usable: Mask
     weekday: NDArray[np.int8]
     special: Mask
+    special_periods: Mask
     covariates: Floats
+    covariate_leads: Integers
     centre: float
     scale: float
 
@@ -52,6 +57,10 @@ def prepare(history: History) -> Past:
     first = int(read.any(axis=1).argmax())
     values, read = np.where(read, history.values, np.nan)[first:], read[first:]
     centre, scale = _units(values[read])
+    covariates = np.where(np.isfinite(history.covariates), history.covariates, np.nan)[:, first:]
+    leads = np.array([_known_leads(covariate, len(values)) for covariate in covariates], np.int64)
+    for k in np.flatnonzero(leads):
+        covariates[k] = fill_gaps(covariates[k], 1)
     return Past(
         start=history.start + first,
         season=history.season,
@@ -60,10 +69,18 @@ def prepare(history: History) -> Past:
         usable=well_read(values),
         weekday=history.weekday[first:],
         special=history.special[first:],
-        covariates=history.covariates[:, first:],
+        special_periods=np.asarray(history.special[first:].any(axis=1) & (history.season == 7)),
+        covariates=covariates,
+        covariate_leads=leads,
         centre=centre,
         scale=scale,
     )
+
+
+def _known_leads(covariate: Floats, n_periods: int) -> int:
+    """Count the periods ahead for which a covariate is known; none if it has no past."""
+    known = well_read(covariate)
+    return int(np.cumprod(known[n_periods:]).sum()) if known[:n_periods].any() else 0
 
 
 def _units(readings: Floats) -> tuple[float, float]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasecast.models.arrays import Floats, Integers, State
+from phasecast.models.forecast.bands import Precedents
 from phasecast.models.forecast.past import Past
 
 KEPT_ORIGINS = 112
@@ -59,13 +60,27 @@ class Record:
         """The origins, as rows of the past."""
         return self.origins - self.past.start
 
-    def errors(self, leads: Integers) -> Floats:
-        """Return actual − forecast, in the shape of ``curves``; NaN where nothing was read.
+    def errors(self, kinds: int | slice, lead: int = 0) -> Floats:
+        """Return actual − forecast; NaN where nothing was read.
 
         Args:
-            leads: For each kind, how many periods after its origin it is about.
+            kinds: Which of each origin's curves to score.
+            lead: How many periods after its origin they are about.
         """
-        targets = self.rows[:, None] + leads
-        rows = np.minimum(targets, len(self.past) - 1)
-        known = ((targets < len(self.past)) & self.past.usable[rows])[:, :, None]
-        return np.where(known & self.past.read[rows], self.past.curves[rows] - self.curves, np.nan)
+        rows = np.minimum(self.rows + lead, len(self.past) - 1)
+        known = (self.rows + lead < len(self.past)) & self.past.usable[rows]
+        actual = np.where(known[:, None] & self.past.read[rows], self.past.curves[rows], np.nan)
+        return np.asarray(
+            (actual if isinstance(kinds, int) else actual[:, None]) - self.curves[:, kinds]
+        )
+
+    def precedents(self, lead: int) -> Precedents:
+        """Return what bands are made from, of a record whose kinds are the periods ahead."""
+        return Precedents(
+            self.curves[:, lead].astype(np.float64),
+            self.errors(lead, lead),
+            self.origins + lead,
+            self.past.special_periods[self.rows + lead],
+            self.past.season,
+            lead,
+        )

@@ -30,7 +30,10 @@ class ShapePreserving:
     """A Markov chain forecasts the warp, and an autoregression that it steers the amplitude."""
 
     name = "sp"
-    periods_needed = 14
+
+    def periods_needed(self, season: int) -> int:
+        """See ``Model``."""
+        return 14
 
     def predict(self, task: Task, memory: State) -> Prediction:
         """See ``Model``."""

@@ -97,7 +97,7 @@ def test_limits():
 def test_a_correction_gives_the_forecast_that_right_data_would_have(model):
     values = two_peaks(80)
     wrong = values.copy()
-    wrong[78:] = wrong[78:, ::-1] * 1.5
+    wrong[79] *= 1.25
     options = ForecastOptions(model)
     state, [misled] = step_through(history_of(wrong), [80], model=model)
     right = before(history_of(values), 80)

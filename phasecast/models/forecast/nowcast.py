@@ -1,0 +1,121 @@
+"""Forecast the rest of a period from its readings so far.
+
+A period is taken to be its forecast, shifted in time, plus a Gaussian error in height. Earlier
+periods tell how large shifts are and how errors hang together. The readings then give the
+shift, and the error that they leave is carried on to the points still to come.
+"""
+
+import numpy as np
+
+from phasecast.models.arrays import Floats, Mask
+from phasecast.models.elastic.sampling import evaluate, grid
+from phasecast.models.forecast.profile import spikes
+
+_SHIFTS = np.linspace(-1 / 8, 1 / 8, 25)
+_FOLDS = 4
+# A long run of readings is reduced to about this many means.
+_MOST_OBSERVATIONS = 32
+# The sample covariance is drawn toward a smooth one, by this many periods' worth.
+_SMOOTH_PERIODS = 40
+_WILD_FACTOR = 3.0
+
+
+def condition(forecasts: Floats, actuals: Floats, partial: Floats) -> Floats:
+    """Return each forecast revised by its own period's values at the points that ``partial`` has.
+
+    Args:
+        forecasts: Shape (n + 1, n_points): n earlier ones, and last the present period's.
+        actuals: The earlier periods' curves, without gaps; shape (n, n_points).
+        partial: The present period, NaN where unread. At least one value must be finite.
+
+    Returns:
+        The shape of ``forecasts``. No earlier period's revision has seen the rest of that period,
+        so their errors are fit to make bands from.
+    """
+    read = np.isfinite(partial)
+    curves = np.vstack([actuals, np.where(read, partial, forecasts[-1])])
+    curves[:, read] -= _wild_part((curves - forecasts)[:, read])
+    observe = _observation_matrix(read)
+    # Both ends stay in place, as under any warp.
+    times = grid(len(partial))
+    warps = times - _SHIFTS[:, None] * np.clip(4 * np.minimum(times, 1 - times), 0, 1)
+    shifted = np.stack([evaluate(forecasts, warp, cubic=True) for warp in warps], axis=1)
+    still = len(_SHIFTS) // 2
+
+    revised = np.empty((2, *forecasts.shape))
+    folds = np.append(np.arange(len(actuals)) % _FOLDS, _FOLDS)
+    for fold in np.unique(folds):
+        tested, learnt = folds == fold, (folds != fold) & (folds < _FOLDS)
+        for result, choices in zip(revised, (slice(still, still + 1), slice(None)), strict=True):
+            result[tested] = _revise(shifted[:, choices], curves, observe, learnt, tested)
+    # Shifting counts as far as it has helped.
+    rest = np.arange(len(partial)) > np.flatnonzero(read)[-1]
+    misses, step = (actuals - revised[0, :-1])[:, rest], (revised[1] - revised[0])[:-1, rest]
+    weights = _trust(misses)[:, None]
+    share = np.sum(weights * misses * step) / (np.sum(weights * step**2) + 1e-12)
+    return np.asarray(revised[0] + np.clip(share, 0, 1) * (revised[1] - revised[0]))
+
+
+def _revise(shifted: Floats, curves: Floats, observe: Floats, learnt: Mask, tested: Mask) -> Floats:
+    """Learn from some periods and revise others. ``shifted`` has an axis for the shifts allowed."""
+    n_shifts, n_points = shifted.shape[1:]
+    steps = np.arange(n_shifts) - n_shifts // 2
+    misfits = np.mean((curves[learnt, None] - shifted[learnt]) ** 2, axis=2)
+    best = np.argmin(misfits * (1 + 0.01 * steps**2), axis=1)
+    errors = curves[learnt] - shifted[learnt][np.arange(len(best)), best]
+    prior_variance = (np.sum(steps[best] ** 2) + 1) / (len(best) + 1)
+
+    weights = _trust(errors) ** 2
+    errors = errors * np.sqrt(weights / (weights.sum() + 1e-12))[:, None]
+    sizes = np.sqrt((errors**2).sum(axis=0))
+    sizes += 0.05 * sizes.mean() + 1e-6
+    lags = np.abs(np.arange(n_points)[:, None] - np.arange(n_points))
+    smooth = _correlations(errors / sizes)[lags] @ (observe * sizes).T * sizes[:, None]
+    share = _SMOOTH_PERIODS / (_SMOOTH_PERIODS + len(errors))
+    cross = share * smooth + (1 - share) * errors.T @ (errors @ observe.T)
+    among = observe @ cross
+    precision = np.linalg.inv(among + 0.01 * np.diag(np.diagonal(among)))
+
+    surprises = (curves[tested, None] - shifted[tested]) @ observe.T
+    distances = np.sum(surprises @ precision * surprises, axis=2)
+    # A Student likelihood: on an odd day every shift fits badly, and none should look certain.
+    evidence = -(len(observe) + 6) / 2 * np.log1p(distances / 6) - steps**2 / (2 * prior_variance)
+    chances = np.exp(evidence - evidence.max(axis=1, keepdims=True))
+    position = chances @ np.arange(n_shifts) / chances.sum(axis=1)
+    # The curve at the mean shift keeps its peak; the mean of the shifted curves would not.
+    nearness = np.maximum(1 - np.abs(position[:, None] - np.arange(n_shifts)), 0)
+    moved = np.einsum("ns,nsp->np", nearness, shifted[tested])
+    return np.asarray(moved + (curves[tested] - moved) @ observe.T @ precision @ cross.T)
+
+
+def _correlations(errors: Floats) -> Floats:
+    """Return a valid correlation for each lag: the errors' own, leaning on a slow decay if few."""
+    n_points = errors.shape[1]
+    power = (np.abs(np.fft.rfft(errors, 2 * n_points)) ** 2).sum(axis=0)
+    own = np.fft.irfft(power)[:n_points] / n_points
+    decay = 0.3 + 0.6 * np.exp(-6 * grid(n_points)) + 0.1 * (np.arange(n_points) == 0)
+    return np.asarray((len(errors) * own + 5 * decay) / (len(errors) + 5))
+
+
+def _trust(errors: Floats) -> Floats:
+    sizes = np.linalg.norm(errors, axis=1) + 1e-12
+    return np.asarray(np.minimum(1, 2 * np.median(sizes) / sizes) if len(sizes) else sizes)
+
+
+def _observation_matrix(read: Mask) -> Floats:
+    """Return rows that average runs of the read points; the latest runs are the shortest."""
+    points = np.flatnonzero(read)[::-1]
+    ranks = np.arange(len(points))
+    runs = np.minimum(ranks, (_MOST_OBSERVATIONS * np.sqrt(ranks / len(points))).astype(np.int64))
+    members = runs == np.unique(runs)[:, None]
+    matrix = np.zeros((len(members), len(read)))
+    matrix[:, points] = members / members.sum(axis=1, keepdims=True)
+    return matrix
+
+
+def _wild_part(errors: Floats) -> Floats:
+    """Return the spikes in each row that are far beyond most rows' largest."""
+    found = np.empty(errors.shape)
+    largest = [spikes(np.array(row), out) for row, out in zip(errors, found, strict=True)]
+    limit = _WILD_FACTOR * np.quantile(largest[:-1], 0.9) if len(errors) > 1 else np.inf
+    return np.where(np.abs(found) > limit, found, 0)
