@@ -1,9 +1,9 @@
 """Readings from files and tables, however they were saved.
 
 The way through: `decode` makes text of bytes; `delimited` (or `frames`) makes a `Table` of text
-cells; `columns` finds what each column is for; `stamps` and `numbers` read the cells; `clock`
-places wall-clock times; `series` (or `curves`) puts the result together. Another format only has
-to make a `Table`.
+cells; `columns` and `time_columns` find what each column is for; `stamps` and `numbers` read the
+cells; `clock` places wall-clock times; `series` (or `curves`) puts the result together. Another
+format only has to make a `Table`.
 """
 
 from pathlib import Path

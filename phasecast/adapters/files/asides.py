@@ -5,11 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from phasecast.adapters.files.cells import Mask, blank
 from phasecast.adapters.files.numbers import is_missing, is_number
-from phasecast.adapters.files.table import Column, Mask, Table, fold, quote
+from phasecast.adapters.files.table import Column, Table, fold, quote
 from phasecast.adapters.files.words import TOTAL_WORDS, words_in
 
 _LIKE_A_STAMP = re.compile(r"\d[\d\s.,:/+TZ-]*$|\d+[-/.]\w+[-/.]\d")
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?|#{3,}")
 
 
 def check_asides(table: Table, key: Column, readable: Mask, complain: Callable[[str], str]) -> None:
@@ -20,38 +22,38 @@ def check_asides(table: Table, key: Column, readable: Mask, complain: Callable[[
     """
     if readable.all():
         return
-    last_data = np.flatnonzero(readable)[-1] if readable.any() else len(table)
+    last_data = int(np.flatnonzero(readable)[-1]) if readable.any() else len(table)
     header = [fold(column.name) for column in table.columns]
     dropped = []
-    for row in np.flatnonzero(~readable).tolist():
+    empty = np.all([blank(column.cells) for column in table.columns], axis=0)
+    for row in np.flatnonzero(~readable & ~empty).tolist():
         cells = table.row(row)
         if all(map(is_missing, cells)):
             continue
-        label = key.cells[row].strip()
-        others = [
-            cell
-            for column, cell in zip(table.columns, cells, strict=True)
-            if column.position != key.position
-        ]
-        has_number = any(map(is_number, others))
-        if _LIKE_A_STAMP.match(label) and not cells[0].startswith("#"):
-            aside = False
-        elif cells[0].startswith(("#", "//")) and not (has_number and cells[0].isupper()):
-            aside = True  # A comment, but not a spreadsheet's #REF!.
-        elif [fold(cell) for cell in cells] == header or words_in(" ".join(cells)) & TOTAL_WORDS:
-            aside = bool(label) or row > last_data
-        elif row > last_data:
-            # A lone last row of bare numbers is a total; so is whatever stands apart.
-            apart = not any(table.row(last_data + 1))
-            lone_total = (
-                not label and row == last_data + 1 and all(map(is_number, filter(None, others)))
-            )
-            aside = not has_number or apart or lone_total or label.endswith(":")
-        else:
-            aside = not has_number and not any(map(str.isdigit, label))
-        if not aside:
-            raise table.error(row, complain(label))
+        if list(map(fold, cells)) != header and not _is_aside(table, key, row, last_data):
+            raise table.error(row, complain(key.cell(row)))
         dropped.append(row)
     if dropped:
         text = quote(" ".join(table.row(dropped[0])))
         table.note_rows(np.array(dropped), f"skipped as a total, footer or comment, such as {text}")
+
+
+def _is_aside(table: Table, key: Column, row: int, last_data: int) -> bool:
+    cells, label = table.row(row), key.cell(row)
+    others = [cell for at, cell in enumerate(cells, start=1) if cell and at != key.position]
+    has_number = any(map(is_number, others))
+    if cells[0].startswith(("#", "//")) and not _SPREADSHEET_ERROR.fullmatch(cells[0]):
+        return True
+    if _LIKE_A_STAMP.match(label):
+        return False
+    if words_in(label) & TOTAL_WORDS:
+        return True
+    if row < last_data:
+        return not has_number and not any(map(str.isdigit, label))
+    stands_apart = row > last_data + 1 and not any(table.row(last_data + 1))
+    if not has_number or label.endswith(":") or (label and stands_apart):
+        return True
+    # A total may have its name in another column, or none; but many such rows lost their stamps.
+    named_total = bool(words_in(" ".join(others)) & TOTAL_WORDS)
+    lone = table.separator and (row == last_data + 1 or not any(table.row(row - 1)))
+    return not label and (named_total or bool(lone))

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from phasecast.adapters.files.cells import Floats, Ints, Mask
 from phasecast.adapters.files.stamps import DAY, Stamps
-from phasecast.adapters.files.table import Cells, Floats, Ints, Mask, Table, quote
+from phasecast.adapters.files.table import Column, Table, quote
 
 _NO_TIME = np.iinfo(np.int64).min
 _FAR = 270 * DAY
@@ -29,19 +30,19 @@ def usual_step(seconds: Ints) -> int | None:
     return int(np.sort(steps)[(len(steps) - 1) // 2]) if len(steps) else None
 
 
-def refuse_stray(table: Table, cells: Cells, seconds: Ints, rows: Ints) -> None:
+def refuse_stray(table: Table, column: Column, seconds: Ints, rows: Ints) -> None:
     """Refuse a few of ``rows`` that are most of a year or more away from all the others."""
     seconds = seconds[rows]
-    steps = np.diff(np.sort(seconds))
-    if len(rows) < 3 or steps.max() < _FAR:
+    if len(rows) < 3 or np.abs(np.diff(seconds)).max() < _FAR:
         return
+    steps = np.diff(np.sort(seconds))
     breaks = np.flatnonzero(steps > max(_FAR, 30 * (usual_step(seconds) or 0))) + 1
     few = max(min(3, len(rows) // 3), len(rows) // 100)
     if len(breaks) and min(breaks[0], len(rows) - breaks[-1]) <= few:
         row = rows[np.argmin(seconds) if breaks[0] <= few else np.argmax(seconds)]
         raise table.error(
             row,
-            f"{quote(cells[row])} is far from all the other timestamps; "
+            f"{quote(column.cell(row))} is far from all the other timestamps; "
             "correct its year, or remove the row",
         )
 
@@ -53,23 +54,30 @@ def place(stamps: Stamps, values: Floats, timezone: str) -> Instants:
         return Instants(stamps.seconds, np.zeros_like(wall), np.zeros_like(wall))
     # A day exists even where the clocks jump over its midnight.
     whole_days = not (stamps.seconds[wall] % DAY).any()
-    naive = pd.DatetimeIndex(stamps.seconds.astype("datetime64[s]"))
-    one, other = (
-        naive.tz_localize(
-            timezone,
-            ambiguous=np.full(len(naive), summer),
-            nonexistent="shift_forward" if whole_days else "NaT",
-        )
-        .tz_convert(None)
-        .to_numpy("datetime64[s]")
-        .astype(np.int64)
-        for summer in (True, False)
-    )
-    times, later = np.where(wall, np.minimum(one, other), stamps.seconds), np.maximum(one, other)
-    repeated = wall & (one != other) & (not whole_days)
+    times = np.where(wall, _localize(stamps.seconds, timezone), stamps.seconds)
+    later = times.copy()
+    if len(unsure := np.flatnonzero(times == _NO_TIME)):
+        both = [
+            _localize(stamps.seconds[unsure], timezone, summer=summer, shift=whole_days)
+            for summer in (True, False)
+        ]
+        times[unsure], later[unsure] = np.min(both, axis=0), np.max(both, axis=0)
+    repeated = (times != later) & (not whole_days)
     second_pass = _second_pass(stamps.seconds, values, np.flatnonzero(repeated))
     times[second_pass] = later[second_pass]
     return Instants(times, times == _NO_TIME, repeated)
+
+
+def _localize(
+    wall: Ints, timezone: str, *, summer: bool | None = None, shift: bool = False
+) -> Ints:
+    """Return instants, or `_NO_TIME` for skipped and repeated times that are not settled."""
+    local = pd.DatetimeIndex(wall.astype("datetime64[s]")).tz_localize(
+        timezone,
+        ambiguous="NaT" if summer is None else np.full(len(wall), summer),
+        nonexistent="shift_forward" if shift else "NaT",
+    )
+    return local.tz_convert(None).to_numpy("datetime64[s]").astype(np.int64)
 
 
 def _second_pass(wall: Ints, values: Floats, rows: Ints) -> list[int]:

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phasecast.adapters.files.asides import check_asides
+from phasecast.adapters.files.cells import Floats, texts
 from phasecast.adapters.files.clock import refuse_stray
 from phasecast.adapters.files.columns import filter_rows, find_column, is_row_numbers, mostly
 from phasecast.adapters.files.numbers import holds_numbers, is_number, read_numbers
 from phasecast.adapters.files.spellings import is_clock, is_stamp
 from phasecast.adapters.files.stamps import DAY, read_stamps, stamp_complaint
-from phasecast.adapters.files.table import Column, Floats, Table, listing, quote
+from phasecast.adapters.files.table import Column, Table, listing, quote
 from phasecast.config.input import InputOptions
 
 
@@ -67,7 +68,7 @@ def to_curves(table: Table, options: InputOptions) -> CurveTable:
         names=tuple(column.title for column in curves),
         axis_name=key.title,
         axis=points,
-        labels=tuple(cell.strip() for cell in table.same(key).cells[rows]),
+        labels=tuple(cell.strip() for cell in texts(table.same(key).cells[rows])),
         values=values[:, rows],
         notes=tuple(table.source.notes),
     )
@@ -87,14 +88,16 @@ def _read_axis(table: Table, key: Column, options: InputOptions) -> tuple[Table,
         stamps = read_stamps(table, key, options)
         check_asides(table, key, stamps.readable, stamp_complaint)
         table, seconds = table.keep(stamps.readable), stamps.seconds[stamps.readable]
-        refuse_stray(table, table.same(key).cells, seconds, np.arange(len(table)))
+        refuse_stray(table, table.same(key), seconds, np.arange(len(table)))
         return table, seconds / DAY
     if mostly(key, is_clock):
-        dated = replace(key, cells="1970-01-01 " + key.cells)
+        dated = replace(
+            key, cells=np.array([f"1970-01-01 {cell}" for cell in texts(key.cells)], object)
+        )
         stamps = read_stamps(table, dated, options)
         check_asides(table, key, stamps.readable, _axis_complaint)
         return table.keep(stamps.readable), stamps.seconds[stamps.readable] / 3600
-    readable = np.array([is_number(cell) for cell in key.cells], dtype=bool)
+    readable = np.array([is_number(cell) for cell in texts(key.cells)], dtype=bool)
     check_asides(table, key, readable, _axis_complaint)
     table = table.keep(readable)
     # A code for a missing value, such as 0, is an ordinary point on the axis.

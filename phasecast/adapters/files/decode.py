@@ -30,6 +30,8 @@ _CODE_PAGES = (
 )
 _MARKUP = re.compile(r'\s*(<\?xml|<!doctype|<html|\{\s*"|\[\s*[{\[])', re.IGNORECASE)
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19]")
+_ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
+_UTF8_LETTER = re.compile("[^\x00-\x7f\udc80-\udcff]")
 _HEAD = 8192
 
 
@@ -86,6 +88,17 @@ def _decode(data: bytes, source: Source, options: InputOptions, *, growing: bool
                 f"this is not {encoding} text; save the file as UTF-8, or pass its --encoding",
                 before.count("\n") + 1,
             ) from None
+    # Text in a code page is hardly ever valid UTF-8 by chance, so this is UTF-8 with foreign bytes.
+    escaped = data.decode("utf-8", "surrogateescape")
+    foreign = _ESCAPED_BYTE.findall(escaped)
+    if len(_UTF8_LETTER.findall(escaped)) > 2 * len(foreign):
+        source.note(
+            f"{len(foreign)} of the bytes are not UTF-8 like the rest, and were read as cp1252"
+        )
+        return _ESCAPED_BYTE.sub(
+            lambda byte: byte[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"),
+            escaped,
+        )
     encoding = _code_page(data, named_columns(options))
     source.note(f"the file is not UTF-8 and was read as {encoding}; --encoding changes that")
     return data.decode(encoding, "replace")

@@ -4,33 +4,28 @@ import csv
 import io
 import re
 import warnings
-from itertools import islice, zip_longest
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
 
-from phasecast.adapters.files.layout import Layout, Row, find_layout
-from phasecast.adapters.files.numbers import is_number
-from phasecast.adapters.files.spellings import is_clock, is_stamp
-from phasecast.adapters.files.table import Cells, Column, Ints, Source, Table, named_columns, quote
+from phasecast.adapters.files.cells import Cells, Ints, blank, byte_matrix, is_packed
+from phasecast.adapters.files.dialect import Dialect, Row, find_dialect, first_lines
+from phasecast.adapters.files.layout import Layout, find_layout
+from phasecast.adapters.files.spellings import is_clock
+from phasecast.adapters.files.table import Column, Source, Table, named_columns, quote
 from phasecast.config.input import InputOptions
 from phasecast.errors import InputError
 
-# On a tie the rarer sign wins: a comma is also a decimal mark.
-_SEPARATORS = ("\t", ";", "|", ",", " ")
-_SEPARATOR_LINE = re.compile(r'"?sep=(?P<separator>[^"\n])"?[,;\t ]*(?=\n)', re.IGNORECASE)
-_HEAD_LINES = 300
 _MAX_COLUMNS = 20_000
+_WIDEST_PACKED = 96
 
 
 def split_text(text: str, source: Source, options: InputOptions) -> Table:
     """Return the table in a text, without what stands above its data."""
-    declared = _SEPARATOR_LINE.match(text)
-    if declared:
-        text = text[declared.end() :]
-    head = _first_lines(text)
-    separator = declared["separator"] if declared else _find_separator(head)
-    records = _head_records(head, separator)
+    text, dialect = find_dialect(text)
+    head = first_lines(text)
+    records = _head_records(head, dialect)
     rows = [row for _, row in records]
     layout = find_layout(rows, named_columns(options))
     if layout is None:
@@ -44,65 +39,40 @@ def split_text(text: str, source: Source, options: InputOptions) -> Table:
     first_line = records[layout.first_data][0]
     body = text[sum(map(len, head[: first_line - 1])) :].rstrip("\n") + "\n"
     names = [] if layout.header is None else rows[layout.header]
-    width = max(map(len, [names, *rows[layout.first_data :]]))
-    cells, lines = _split_quickly(body, separator, width, first_line) or _split_carefully(
-        body, separator, first_line, layout, source
+    # Room to spare for longer cells further down, and for letters of several bytes.
+    widths = [
+        (max(len(cell.encode(errors="replace")) for cell in column) + 12) // 8 * 8
+        for column in zip_longest([""] * len(names), *rows[layout.first_data :], fillvalue="")
+    ]
+    cells, lines = _split_quickly(body, dialect, widths, first_line) or _split_carefully(
+        body, dialect, first_line, source
     )
     cells += [np.full(len(lines), "", dtype=object)] * (len(names) - len(cells))
-    names = _align_names(names, rows[layout.first_data :], layout, separator)
+    names = _align_names(names, rows[layout.first_data :], layout, dialect.separator)
     columns = tuple(
         Column(" ".join(name.split()), position, column)
         for position, (column, name) in enumerate(
             zip(cells, names + [""] * len(cells), strict=False), start=1
         )
     )
-    table = Table(source, columns, lines, separator)
+    table = Table(source, columns, lines, dialect.separator)
     usual = len(names) or int(np.median([len(row) for row in rows[layout.first_data :]]))
     _check_surplus(table, usual, layout)
     return table
 
 
-def _first_lines(text: str) -> list[str]:
-    return [line[0] for line in islice(re.finditer(r".*\n|.+", text), _HEAD_LINES)]
-
-
-def _head_records(head: list[str], separator: str) -> list[tuple[int, Row]]:
+def _head_records(head: list[str], dialect: Dialect) -> list[tuple[int, Row]]:
     """Return the rows that are not blank, unpadded, each with the number of its first line."""
     records = []
-    line = 1
-    reader = csv.reader(head, delimiter=separator, skipinitialspace=True)
-    try:
-        for row in reader:
-            cells = [_unquoted(cell.strip()) for cell in row]
-            if any(cells):
-                records.append((line, cells))
-            line = reader.line_num + 1
-    except csv.Error:
-        pass  # The rows so far show the layout, and the full reading reports the fault.
+    start = 0
+    while start < len(head):
+        row, span = dialect.first_record(head[start:])
+        if span > 1 and dialect.swallows_data(row):
+            row, span = dialect.first_record([head[start]])
+        if any(row):
+            records.append((start + 1, row))
+        start += span
     return records
-
-
-def _unquoted(cell: str) -> str:
-    return cell[1:-1] if len(cell) > 1 and cell[0] == cell[-1] == "'" else cell
-
-
-def _find_separator(head: list[str]) -> str:
-    """Return the sign that cuts the lines into the most stamps and numbers."""
-    lines = [line for line in head if line.strip()]
-    lines = lines[len(lines) // 3 :][:40]
-
-    def merit(separator: str) -> tuple[bool, bool, int]:
-        rows = [row for line in lines for _, row in _head_records([line], separator) if row[1:]]
-        stamped = sum(any(map(is_stamp, row[:50])) for row in rows)
-        typed = sum(is_stamp(cell) or is_number(cell) for row in rows for cell in row[:50])
-        # Spaces also occur inside stamps, so they are the last resort.
-        common = 2 * len(rows) >= len(lines) and typed > 0
-        return 2 * stamped >= len(lines), common and separator != " ", typed
-
-    best = max(_SEPARATORS, key=merit)
-    # Where the header knows nothing of spaces as separators, they are part of something else.
-    signs = [sign for sign in _SEPARATORS[:-1] if all(sign in line for line in head[:1] + lines)]
-    return max(signs, key=merit) if best == " " and signs else best
 
 
 def _note_layout(records: list[tuple[int, Row]], layout: Layout, source: Source) -> None:
@@ -119,36 +89,46 @@ def _note_layout(records: list[tuple[int, Row]], layout: Layout, source: Source)
 
 
 def _split_quickly(
-    body: str, separator: str, width: int, first_line: int
+    body: str, dialect: Dialect, widths: list[int], first_line: int
 ) -> tuple[list[Cells], Ints] | None:
     """Return the columns and line numbers, provided that each line is one row."""
-    if separator == " " or not separator.isascii() or width > _MAX_COLUMNS:
+    if dialect.separator == " " or not dialect.separator.isascii() or len(widths) > _MAX_COLUMNS:
         return None
-    try:
+    data = body.encode(errors="replace")
+
+    def read(types: list[str]) -> list[Cells]:
         with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
             frame = pd.read_csv(
-                io.BytesIO(body.encode(errors="replace")),
-                sep=separator,
-                names=range(width),
+                io.BytesIO(data),
+                sep=dialect.separator,
+                quotechar=dialect.quote,
+                names=range(len(types)),
                 index_col=False,
-                dtype=object,
+                dtype=dict(enumerate(types)),
                 na_filter=False,
                 skip_blank_lines=False,
                 skipinitialspace=True,
             )
+        return [np.asarray(frame[name]) for name in frame]
+
+    try:
+        types = [f"S{width}" if width <= _WIDEST_PACKED else "O" for width in widths]
+        columns = read(types)
+        # A cell that fills its width may have been cut off.
+        full = [is_packed(cells) and byte_matrix(cells)[:, -1].any() for cells in columns]
+        if any(full):
+            columns = read(["O" if cut else kind for cut, kind in zip(full, types, strict=True)])
     except (pd.errors.ParserError, pd.errors.ParserWarning):
         return None
-    if len(frame) != body.count("\n"):
+    if len(columns[0]) != data.count(b"\n"):
         return None
-    return [frame[name].to_numpy() for name in frame], np.arange(len(frame)) + first_line
+    return columns, np.arange(first_line, first_line + len(columns[0]))
 
 
 def _split_carefully(
-    body: str, separator: str, first_line: int, layout: Layout, source: Source
+    body: str, dialect: Dialect, first_line: int, source: Source
 ) -> tuple[list[Cells], Ints]:
     """Return the columns and line numbers of rows that are ragged or span several lines."""
-    # A quote that is never closed swallows the blank line added here.
-    reader = csv.reader(io.StringIO(body + "\n"), delimiter=separator, skipinitialspace=True)
     rows, lines = [], []
     line = first_line
 
@@ -156,9 +136,10 @@ def _split_carefully(
         return source.error("a quote opens here and is not closed; close or remove it", line)
 
     try:
-        for row in reader:
-            following = first_line + reader.line_num
-            if following > line + 1 and _swallows_data(row, separator, layout):
+        # A quote that is never closed swallows the blank line added here.
+        for row, lines_read in dialect.records(io.StringIO(body + "\n")):
+            following = first_line + lines_read
+            if following > line + 1 and dialect.swallows_data(row):
                 raise open_quote()
             if len(row) > _MAX_COLUMNS:
                 raise source.error(f"a row has over {_MAX_COLUMNS} cells; check its line end", line)
@@ -174,22 +155,15 @@ def _split_carefully(
     return columns, np.array(lines, np.int64)
 
 
-def _swallows_data(row: Row, separator: str, layout: Layout) -> bool:
-    inner = (line.split(separator) for cell in row for line in cell.split("\n")[1:])
-    return any(
-        len(cells) > max(layout.key, 1) and layout.fits(cells[layout.key]) for cells in inner
-    )
-
-
 def _align_names(names: Row, rows: list[Row], layout: Layout, separator: str) -> Row:
     """Give each name its column where the header is one short in a well-known way."""
-    if names:
-        names = [names[0].lstrip("# "), *names[1:]] if names[0].strip("# ") else names
+    if names and names[0].strip("# "):
+        names = [names[0].lstrip("# "), *names[1:]]
     data = [row for row in rows if len(row) > layout.key and layout.fits(row[layout.key])]
     if not names or not data or any(len(row) != len(names) + 1 for row in data):
         return names
     if not any(row[-1] for row in data):
-        return names
+        return names  # The rows merely end in a separator.
     after = layout.key + 1
     if separator == " " and all(len(row) > after and is_clock(row[after]) for row in data):
         return [*names[:after], "", *names[after:]]  # The separator also parts date and time.
@@ -203,16 +177,16 @@ def _check_surplus(table: Table, width: int, layout: Layout) -> None:
     surplus = table.columns[width:]
     if not surplus:
         return
-    key = table.columns[layout.key].cells
-    longer = np.flatnonzero(np.any([column.cells != "" for column in surplus], axis=0))
-    rows = [r for r in longer.tolist() if layout.fits(key[r]) and any(table.row(r)[width:])]
+    key = table.columns[layout.key]
+    longer = np.flatnonzero(~np.all([blank(column.cells) for column in surplus], axis=0))
+    rows = [r for r in longer.tolist() if layout.fits(key.cell(r)) and any(table.row(r)[width:])]
     if not rows:
         return
 
     def may_be_split_number(row: int) -> bool:
         return bool(re.search(r"(^|,)-?\d+,\d+(\.\d+)?(,|$)", ",".join(table.row(row)[1:])))
 
-    everywhere = len(rows) > 0.9 * np.sum(key != "")
+    everywhere = len(rows) > 0.9 * np.sum(~blank(key.cells))
     split = table.separator in (",", " ") and all(map(may_be_split_number, rows[:200]))
     if split or not everywhere:
         raise table.error(

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from phasecast.adapters.files.table import Cells, Column, Source, Table, fold
+from phasecast.adapters.files.cells import Cells
+from phasecast.adapters.files.table import Column, Source, Table, fold
 from phasecast.config.input import InputOptions
 
 _SERIES_KEY = "unique_id"
@@ -54,7 +55,8 @@ def _as_text(cells: pd.Series) -> Cells:
         text = np.datetime_as_string(cells.dt.round("s").to_numpy(), "s")
     else:
         text = np.array([_cell_text(cell) for cell in cells.tolist()], dtype=object)
-    return np.where(cells.isna(), "", text.astype(object))
+    text[cells.isna().to_numpy()] = ""
+    return np.asarray(text, object if text.dtype == object else "S24")
 
 
 def _cell_text(cell: object) -> str:

@@ -5,12 +5,11 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from phasecast.adapters.files.dialect import Row
 from phasecast.adapters.files.numbers import is_missing, is_number
 from phasecast.adapters.files.spellings import is_stamp
 from phasecast.adapters.files.table import fold
 from phasecast.adapters.files.words import TIME_WORDS, words_in
-
-Row = list[str]
 
 _UNIT = re.compile(r"[\[(].*[\])]|[kmg]?(w|wh|va|var|v|a)|°?[cf]|%|\w{1,3}/\w{1,3}|m3|units?|utc")
 
@@ -32,16 +31,17 @@ class Layout:
 def find_layout(rows: list[Row], wanted_names: set[str]) -> Layout | None:
     """Return the layout of rows, none of them blank, or None if none looks like data."""
     # Titles are at the top, so the rest shows what data looks like.
-    body = rows[len(rows) // 3 :]
-    stamps, numbers = _count_by_column(body, is_stamp), _count_by_column(body, is_number)
-    if not stamps and not numbers:
-        stamps, numbers = _count_by_column(rows, is_stamp), _count_by_column(rows, is_number)
-    if not stamps and not numbers:
+    for body in (rows[len(rows) // 3 :], rows):
+        sample = body[:: len(body) // 40 + 1]
+        stamps, numbers = _count_by_column(sample, is_stamp), _count_by_column(sample, is_number)
+        if stamps or numbers:
+            break
+    else:
         return None
     by_stamp = 2 * max(stamps.values(), default=0) >= max(numbers.values(), default=0)
-    counts, fits = (stamps, is_stamp) if by_stamp else (numbers, is_number)
-    key = min(counts, key=lambda column: (-counts[column], column))
-    numeric = [column for column, n in numbers.items() if 2 * n >= max(numbers.values())]
+    fits = is_stamp if by_stamp else is_number
+    key = _usual_columns(stamps if by_stamp else numbers)[0]
+    numeric = [column for column in _usual_columns(numbers) if column != key]
 
     fitting = [fits(_cell(row, key)) for row in rows]
     run = next(
@@ -50,32 +50,47 @@ def find_layout(rows: list[Row], wanted_names: set[str]) -> Layout | None:
         for start in range(len(rows))
         if fitting[start : start + length] == [True] * length
     )
+    width = len(rows[run])
+    headings = [
+        index
+        for index, row in enumerate(rows[:run])
+        if not fitting[index] and _is_heading(row, key, numeric, width)
+    ]
+    if headings:
+        # Group names or details may stand above the names, and units below them.
+        block = [headings[-1]]
+        while block[-1] - 1 in headings and len(block) < 4:
+            block.append(block[-1] - 1)
+        header = max(block, key=lambda index: _merit(rows[index], key, wanted_names))
+        return Layout(header, headings[-1] + 1, key, fits)
 
-    def is_heading(index: int) -> bool:
-        row = rows[index]
-        names = [_cell(row, column) for column in numeric if column != key] or row[1:]
-        if fitting[index] or not any(names):
-            return False
-        label = _cell(row, key)
-        # Columns may be named by numbers, such as those of meters.
-        return not any(map(is_number, names)) or (
-            not any(map(str.isdigit, label)) and (index == 0 or bool(words_in(label) & TIME_WORDS))
-        )
+    # Columns may be named by numbers, as meters are. Then a word among the names gives them away.
+    for index in (run - 1, run) if not by_stamp else (run - 1,):
+        if 0 <= index < len(rows) - 1 and len(rows[index]) == width:
+            names = [_cell(rows[index], column) for column in (key, *numeric)]
+            if all(names[1:]) and (not names[0] or any(map(_is_word, names))):
+                return Layout(index, index + 1, key, fits)
+    data = (i for i, row in enumerate(rows) if fitting[i] or _is_damaged_data(row, key))
+    return Layout(None, next(data), key, fits)
 
-    headings = [index for index in range(run) if is_heading(index)]
-    if not headings:
-        above = _cell(rows[run - 1], key) if run and len(rows[run - 1]) == len(rows[run]) else "0"
-        if not any(map(str.isdigit, above)) and all(rows[run - 1][1:]):
-            return Layout(run - 1, run, key, fits)
-        data = (i for i, row in enumerate(rows) if fitting[i] or _is_damaged_data(row, key))
-        return Layout(None, next(data), key, fits)
 
-    # Group names or details may stand above the names, and units below them.
-    block = [headings[-1]]
-    while block[-1] - 1 in headings and len(block) < 4:
-        block.append(block[-1] - 1)
-    header = max(block, key=lambda index: _merit(rows[index], key, wanted_names))
-    return Layout(header, headings[-1] + 1, key, fits)
+def _usual_columns(counts: Counter[int]) -> list[int]:
+    most = max(counts.values(), default=0)
+    return sorted(column for column, count in counts.items() if count > most / 2)
+
+
+def _is_heading(row: Row, key: int, numeric: list[int], width: int) -> bool:
+    """Say whether a row has words where the data has numbers."""
+    names = [_cell(row, column) for column in numeric]
+    if not numeric or (len(row) == width - 1 and not any(names)):
+        names = row[1:]
+    label = _cell(row, key)
+    names_time = _is_word(label) and fold(label) in TIME_WORDS
+    return any(names) and (names_time or not any(map(is_number, names)))
+
+
+def _is_word(cell: str) -> bool:
+    return not is_missing(cell) and not any(map(str.isdigit, cell))
 
 
 def _merit(row: Row, key: int, wanted_names: set[str]) -> tuple[int, ...]:

@@ -8,8 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from phasecast.adapters.files.shapes import JOINT, ShapeGroup, group_by_shape, shape_of
-from phasecast.adapters.files.table import Cells, Column, Floats, Table, fold, quote
+from phasecast.adapters.files.cells import Floats
+from phasecast.adapters.files.shapes import ShapeGroup, group_by_shape, shape_of
+from phasecast.adapters.files.table import Column, Table, fold, quote
 from phasecast.config.input import InputOptions
 
 _MISSING_WORDS = frozenset(
@@ -22,12 +23,12 @@ _UNIT = r"[$€£¥₹%]|[kMG]?Wh?|°[CF]"
 _NUMBER = re.compile(
     rf"\s*(?P<sign>[-+(]?)(?P<before>[$€£¥₹]?) ?(?P<inner_sign>-?)"
     rf"(?P<digits>[.,]?0(?:[0.,' ]*0)?[.,]?)(?P<exponent>[eE][-+]?0+)?"
-    rf" ?(?P<after>{_UNIT})?(?P<close>\)?)\s*"
+    rf" ?(?P<after>{_UNIT})?(?P<close>[-)]?)\s*"
 )
 # Groups of two before the last three are the Indian way: 12,34,567.
 _DIGITS = {
-    mark: re.compile(rf"(0*|0{{1,3}}([{other}' ])(000\2)*000|00?(,00)+,000)([{mark}]0*)?")
-    for mark, other in (".,", ",.")
+    ".": re.compile(r"(0*|0{1,3}([,' ])(000\2)*000|00?(,00)+,000)(\.0*)?"),
+    ",": re.compile(r"(0*|0{1,3}([.' ])(000\2)*000)(,0*)?"),
 }
 
 
@@ -39,21 +40,20 @@ class _Spelling:
     start: int
     digits: str
     unit: str
-    bracketed: bool
+    negative: bool
 
 
 @lru_cache(maxsize=4096)
 def _spelling(shape: str) -> _Spelling | None:
-    match = _NUMBER.fullmatch(shape)
-    if not match or (match["sign"] == "(") != (match["close"] == ")"):
+    match = _NUMBER.fullmatch(shape.rstrip()) if len(shape.strip()) < 400 else None
+    if not match:
         return None
     marks = "".join(mark for mark, form in _DIGITS.items() if form.fullmatch(match["digits"]))
-    if "," in marks and match["digits"].count(",") > 1:
-        marks = marks.replace(",", "")
-    if not marks or (match["sign"] and match["inner_sign"]):
+    signs = match["sign"] + match["inner_sign"] + match["close"]
+    if not marks or signs not in ("", "+", "-", "()"):
         return None
     unit = match["before"] + (match["after"] or "")
-    return _Spelling(marks, match.start("digits"), match["digits"], unit, match["sign"] == "(")
+    return _Spelling(marks, match.start("digits"), match["digits"], unit, signs in ("-", "()"))
 
 
 def is_number(cell: str) -> bool:
@@ -73,7 +73,7 @@ def holds_numbers(column: Column, options: InputOptions) -> bool:
 
 def read_numbers(table: Table, column: Column, options: InputOptions) -> Floats:
     """Return a column's numbers, with NaN for the missing ones."""
-    groups = group_by_shape(_without_codes(column, options.missing))
+    groups = _without_codes(group_by_shape(column.cells), options.missing)
     numeric = [(group, spelling) for group in groups if (spelling := _spelling(group.shape))]
     mark = column.decimal or options.decimal or _decimal_mark(table, column, numeric)
     units: Counter[str] = Counter()
@@ -94,38 +94,65 @@ def read_numbers(table: Table, column: Column, options: InputOptions) -> Floats:
         with suppress(ValueError):
             values[values == float(code.replace(",", ".") if mark == "," else code)] = np.nan
     if (infinite := np.flatnonzero(np.isinf(values))).size:
-        cell = quote(column.cells[infinite[0]])
+        cell = quote(column.cell(infinite[0]))
         raise table.error(infinite[0], f"{cell} is too large for a number; correct it")
     if unit:
         table.source.note(f"the unit {quote(unit)} in {quote(column.title)} was left off")
-    for likely in _LIKELY_CODES:
-        if (coded := values == likely).any() and not (values < likely).any():
-            what = f"{quote(column.title)} is {likely}, which was taken as a reading"
-            table.note_rows(coded, f"{what}; if it means 'no reading', pass --missing={likely}")
+    if (lowest := np.fmin.reduce(values, initial=np.inf)) in _LIKELY_CODES:
+        table.note_rows(
+            values == lowest,
+            f"{quote(column.title)} is {lowest:g}, which was taken as a reading; "
+            f"if it means 'no reading', pass --missing={lowest:g}",
+        )
     return values
 
 
-def _without_codes(column: Column, missing: tuple[str, ...]) -> Cells:
-    if not missing:
-        return column.cells
-    unwanted = {fold(code) for code in missing}
-    codes, labels = column.labels()
-    coded = np.array([fold(label) in unwanted for label in labels], dtype=bool)
-    return np.where(coded[codes], "", column.cells)
+def read_counts(groups: list[ShapeGroup], size: int) -> Floats:
+    """Return numbers that have no thousands marks, with NaN for all other cells."""
+    counts = np.full(size, np.nan)
+    for group in groups:
+        mark = "," if "," in group.shape else "."
+        if (spelling := _spelling(group.shape)) and mark in spelling.marks and not spelling.unit:
+            counts[group.rows] = _convert(group, spelling, mark)
+    return counts
+
+
+def _without_codes(groups: list[ShapeGroup], missing: tuple[str, ...]) -> list[ShapeGroup]:
+    """Leave out the cells that are spelled like a missing code."""
+
+    def without(group: ShapeGroup, code: str) -> ShapeGroup:
+        if fold(group.shape) != fold(shape_of(code)):
+            return group
+        digits = np.frombuffer(re.sub("[^0-9]", "", fold(code)).encode(), np.uint8)
+        return group.keep((group.characters[:, _positions(group, "0")] != digits).any(axis=1))
+
+    for code in missing:
+        groups = [without(group, code) for group in groups]
+    return [group for group in groups if len(group.rows)]
+
+
+def _positions(group: ShapeGroup, signs: str) -> list[int]:
+    return [position for position, sign in enumerate(group.shape) if sign in signs]
 
 
 def _convert(group: ShapeGroup, spelling: _Spelling, mark: str) -> Floats:
-    kept = f"0eE+-{mark}"
-    changes: dict[str, str | None] = {sign: None for sign in group.shape if sign not in kept}
-    if mark == ",":
-        changes[","] = "."
-    text = group.joined.translate(str.maketrans(changes)) if changes else group.joined
-    values = np.fromiter(map(float, text.split(JOINT)), np.float64, len(group.rows))
-    return -values if spelling.bracketed else values
+    digits = _positions(group, "0")
+    if len(digits) <= 15 and not _positions(group, "eE"):
+        # Both numbers are exact as floats, so their quotient is the correctly rounded value.
+        values = group.number(digits) / float(10 ** group.shape.partition(mark)[2].count("0"))
+    else:
+        kept = [
+            at for at in _positions(group, f"0eE+-{mark}") if spelling.start <= at <= digits[-1]
+        ]
+        characters = np.ascontiguousarray(group.characters[:, kept])
+        characters[characters == ord(",")] = ord(".")
+        with np.errstate(over="ignore"):
+            values = characters.view(f"S{len(kept)}").ravel().astype(np.float64)
+    return np.asarray(-values if spelling.negative else values, np.float64)
 
 
 def _complaint(column: Column, group: ShapeGroup, mark: str) -> str:
-    cell = quote(column.cells[group.rows[0]])
+    cell = quote(column.cell(group.rows[0]))
     spelling = _spelling(group.shape)
     subject = f"{cell} in {quote(column.title)}"
     if spelling and mark not in spelling.marks:
@@ -169,7 +196,7 @@ def _decimal_mark(table: Table, column: Column, numeric: list[tuple[ShapeGroup, 
         row = unclear[0][0].rows[0]
         raise table.error(
             row,
-            f"{quote(column.cells[row])} in {quote(column.title)} may have three decimals or be "
+            f"{quote(column.cell(row))} in {quote(column.title)} may have three decimals or be "
             "in the thousands; name the decimal mark with --decimal . or --decimal ,",
         )
     table.source.note(

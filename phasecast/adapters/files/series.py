@@ -1,24 +1,24 @@
 """From a table to series of readings."""
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 import numpy as np
 import pandas as pd
 
 from phasecast.adapters.files.asides import check_asides
+from phasecast.adapters.files.cells import Floats, Ints, Mask, rows_by_code
 from phasecast.adapters.files.clock import Instants, place, place_ends, refuse_stray, usual_step
 from phasecast.adapters.files.columns import (
     filter_rows,
     find_column,
-    join_time_columns,
-    time_columns,
     value_column,
 )
 from phasecast.adapters.files.numbers import read_numbers
-from phasecast.adapters.files.shapes import rows_by_code
 from phasecast.adapters.files.stamps import Stamps, read_stamps, stamp_complaint
-from phasecast.adapters.files.table import Column, Floats, Ints, Mask, Table, listing, quote
+from phasecast.adapters.files.table import Column, Table, fold, listing, quote
+from phasecast.adapters.files.time_columns import join_time_columns, time_columns
 from phasecast.config.input import InputOptions
 from phasecast.readings import Readings, SeriesData
 
@@ -48,11 +48,12 @@ def to_series(table: Table, options: InputOptions, name: str) -> Contents:
     value = value_column(table, options, taken)
     unused = [column for column in table.columns if column not in (*taken, value)]
 
-    time = join_time_columns(time_parts)
+    time = join_time_columns(table, time_parts)
     stamps = read_stamps(table, time, options)
     check_asides(table, time, stamps.readable, stamp_complaint)
-    time_cells = time.cells[stamps.readable]
-    table, stamps = table.keep(stamps.readable), stamps.take(stamps.readable)
+    if not stamps.readable.all():
+        time = replace(time, cells=time.cells[stamps.readable])
+        table, stamps = table.keep(stamps.readable), stamps.take(stamps.readable)
     values = read_numbers(table, table.same(value), options)
     extras = {key: read_numbers(table, table.same(c), options) for key, c in covariates.items()}
     present = ~np.isnan(values)
@@ -67,7 +68,7 @@ def to_series(table: Table, options: InputOptions, name: str) -> Contents:
         _members(table, table.same(naming[0]), filled) if naming else {name: np.arange(len(table))}
     )
     for rows in members.values():
-        refuse_stray(table, time_cells, stamps.seconds, rows[filled[rows]])
+        refuse_stray(table, time, stamps.seconds, rows[filled[rows]])
     instants = _instants(table, stamps, values, members, options)
     _note_clock(table, stamps, instants, options)
 
@@ -100,6 +101,9 @@ def _members(table: Table, column: Column, filled: Mask) -> dict[str, Ints]:
             nameless[filled[nameless]][0],
             f"{quote(column.title)} is empty; name the row's series, or remove the row",
         )
+    spellings = Counter(map(fold, members))
+    if alike := [name for name in members if spellings[fold(name)] > 1]:
+        table.source.note(f"kept as different series, though alike but for case: {listing(alike)}")
     return members
 
 
@@ -153,13 +157,14 @@ def _note_clock(table: Table, stamps: Stamps, instants: Instants, options: Input
 def _last_rows(rows: Ints, times: Ints, wanted: Mask) -> Ints:
     """Return the wanted rows in order of time, and of those at one instant only the last."""
     rows = rows[wanted[rows]]
+    if (np.diff(times[rows]) > 0).all():
+        return rows
     rows = rows[np.argsort(times[rows], kind="stable")]
-    return rows[np.diff(times[rows], append=times[rows[-1:]] + 1) > 0]
+    return rows.compress(np.append(np.diff(times[rows]) > 0, True))
 
 
 def _readings(rows: Ints, times: Ints, values: Floats, usable: Mask) -> Readings:
-    rows = rows[usable[rows] & ~np.isnan(values[rows])]
-    rows = _last_rows(rows, times, usable)
+    rows = _last_rows(rows[~np.isnan(values[rows])], times, usable)
     return Readings(times[rows], values[rows])
 
 
@@ -174,6 +179,8 @@ def _check_repeats(
     """Note the rows that a later one replaced, unless they look like series of their own."""
     times = instants.times
     replaced = ~np.isnan(values) & ~instants.skipped
+    if replaced.sum() == sum(map(len, kept.values())):
+        return
     winner = np.arange(len(table))
     for key, winners in kept.items():
         replaced[winners] = False
@@ -181,24 +188,29 @@ def _check_repeats(
         winner[losers] = winners[np.searchsorted(times[winners], times[losers])]
     changed = replaced & (values != values[winner])
     if changed.sum() >= max(3, len(table) / 10):
-        for column in unused:
-            codes, labels = column.labels()
-            tells_apart = np.mean(codes[changed] != codes[winner[changed]]) > 0.95
-            # A second measurement differs too, but does not come back like a name does.
-            pairs = len(pd.unique(codes[changed | np.isin(np.arange(len(table)), winner[changed])]))
-            if tells_apart and pairs <= max(np.bincount(winner).max() * 2, changed.sum() / 20):
-                row = np.flatnonzero(changed)[0]
-                title = quote(column.title)
-                raise table.error(
-                    winner[row],
-                    f"many timestamps come again with another value and another {title}, as this "
-                    f"one from {table.source.unit} {table.lines[row]} does; if these are several "
-                    f"series, pass --series-column {title}, or choose one with "
-                    f"--where {quote(f'{column.title}={labels[codes[row]]}')}",
-                )
+        _refuse_mixed_series(table, np.flatnonzero(changed), winner, unused)
     table.note_rows(replaced & ~changed, "merged with a later row of the same time and value")
     table.note_rows(
         changed,
         "replaced by a later row of the same time and another value; if the repeats are not "
         "corrections, check --timezone and --series-column",
     )
+
+
+def _refuse_mixed_series(table: Table, rows: Ints, winner: Ints, unused: list[Column]) -> None:
+    """Refuse if a column of names tells the rows from the later rows that would replace them."""
+    rows_a_stamp = np.bincount(winner).max()
+    for column in unused:
+        codes, labels = column.labels()
+        # Another measurement differs too, but its values do not come back as names do.
+        names = len(pd.unique(np.append(codes[rows], codes[winner[rows]])))
+        like_names = names <= max(1.5 * rows_a_stamp, len(rows) / 20)
+        if like_names and np.mean(codes[rows] != codes[winner[rows]]) > 0.95:
+            title = quote(column.title)
+            raise table.error(
+                winner[rows[0]],
+                f"many timestamps come again with another value and another {title}, as this one "
+                f"from {table.source.unit} {table.lines[rows[0]]} does; if these are several "
+                f"series, pass --series-column {title}, or choose one with "
+                f"--where {quote(f'{column.title}={labels[codes[rows[0]]]}')}",
+            )

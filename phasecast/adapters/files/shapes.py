@@ -4,44 +4,69 @@ A million stamps or numbers have only a few shapes. So the spelling is worked ou
 shape, and the digits are then read for all of its cells at once.
 """
 
+from __future__ import annotations
+
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from phasecast.adapters.files.table import Cells, Ints
+from phasecast.adapters.files.cells import (
+    Cells,
+    Ints,
+    Mask,
+    byte_matrix,
+    distinct,
+    is_packed,
+    rows_by_code,
+    texts,
+)
 
 Span = tuple[int, int]
 
 # No cell holds a zero byte, so cells can be joined by it and worked on as one string.
-JOINT = "\0"
+_JOINT = "\0"
 _ZEROED = str.maketrans("123456789", "0" * 9)
-_PLAIN_SIGNS = (("−", "-"), ("–", "-"), ("\u2010", "-"), ("’", "'"), ("\u200b", ""), ("\u200e", ""))
+_ZEROED_BYTES = bytes.maketrans(b"123456789", b"0" * 9)
+_PLAIN_SIGNS = {
+    "−": "-",
+    "–": "-",
+    "\u2010": "-",
+    "’": "'",
+    "\u200b": "",
+    "\u200e": "",
+    "\u200f": "",
+}
 
 
 @dataclass(frozen=True)
 class ShapeGroup:
-    """The rows of a column that share a shape, and their cells, joined by `JOINT`."""
+    """The rows of a column that share a shape.
+
+    Attributes:
+        characters: One row for each cell, and one byte for each character of the shape.
+    """
 
     shape: str
     rows: Ints
-    joined: str
-
-    @cached_property
-    def _characters(self) -> NDArray[np.uint8]:
-        one_byte_each = (self.joined + JOINT).encode("ascii", "replace")
-        return np.frombuffer(one_byte_each, np.uint8).reshape(len(self.rows), -1)
+    characters: NDArray[np.uint8]
 
     def digits(self, span: Span) -> Ints:
         """Return the whole number that each cell has in a span of digits."""
+        return self.number(range(*span))
+
+    def number(self, positions: Iterable[int]) -> Ints:
+        """Return the whole number that each cell's digits at the positions make."""
         number = np.zeros(len(self.rows), np.int64)
-        for position in range(*span):
+        for position in positions:
             number *= 10
-            number += self._characters[:, position] - ord("0")
+            number += self.characters[:, position] & 0x0F
         return number
+
+    def keep(self, cells: Mask) -> ShapeGroup:
+        return ShapeGroup(self.shape, self.rows[cells], self.characters[cells])
 
 
 def shape_of(cell: str) -> str:
@@ -52,28 +77,25 @@ def group_by_shape(cells: Cells) -> list[ShapeGroup]:
     """Return the groups in the order of their first rows."""
     if not len(cells):
         return []
-    joined = JOINT.join(cells.tolist())
-    if not joined.isascii():
-        joined = _plain(joined)
-        cells = np.array(joined.split(JOINT), dtype=object)
-    shaped = joined.translate(_ZEROED)
-    first = shaped[: len(cells[0])]
-    if len(shaped) + 1 == (len(first) + 1) * len(cells) and shaped == JOINT.join(
-        [first] * len(cells)
-    ):
-        return [ShapeGroup(first, np.arange(len(cells)), joined)]
-    codes, shapes = pd.factorize(np.array(shaped.split(JOINT), dtype=object))
-    return [
-        ShapeGroup(shape, rows, JOINT.join(cells[rows].tolist()))
-        for shape, rows in zip(shapes, rows_by_code(codes), strict=True)
-    ]
+    if is_packed(cells) and (data := cells.tobytes()).isascii():
+        codes, shapes = distinct(np.frombuffer(data.translate(_ZEROED_BYTES), cells.dtype))
+        matrix = byte_matrix(cells)
+        if len(shapes) == 1:
+            return [ShapeGroup(shapes[0], np.arange(len(cells)), matrix)]
+        return [
+            ShapeGroup(shape, rows, matrix.take(rows, axis=0))
+            for shape, rows in zip(shapes, rows_by_code(codes), strict=True)
+        ]
 
-
-def rows_by_code(codes: Ints) -> list[Ints]:
-    """Return the rows that have code 0, those that have code 1, and so on, each in order."""
-    # NumPy sorts narrow integers by radix, in linear time.
-    order = np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
-    return np.split(order, np.cumsum(np.bincount(codes))[:-1])
+    joined = _plain(_JOINT.join(texts(cells)))
+    plain = np.array(joined.split(_JOINT), dtype=object)
+    codes, shapes = distinct(np.array(joined.translate(_ZEROED).split(_JOINT), dtype=object))
+    groups = []
+    for shape, rows in zip(shapes, rows_by_code(codes), strict=True):
+        one_byte_each = "".join(plain[rows]).encode("ascii", "replace")
+        matrix = np.frombuffer(one_byte_each, np.uint8).reshape(len(rows), len(shape))
+        groups.append(ShapeGroup(shape, rows, matrix))
+    return groups
 
 
 def _plain(text: str) -> str:
@@ -81,6 +103,6 @@ def _plain(text: str) -> str:
     if text.isascii():
         return text
     text = unicodedata.normalize("NFKC", text)
-    for fancy, plain in _PLAIN_SIGNS:
+    for fancy, plain in _PLAIN_SIGNS.items():
         text = text.replace(fancy, plain)
     return text

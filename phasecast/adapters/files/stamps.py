@@ -8,12 +8,12 @@ from functools import cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
 
-from phasecast.adapters.files.numbers import is_number
+from phasecast.adapters.files.cells import Floats, Ints, Mask
+from phasecast.adapters.files.numbers import is_number, read_counts
 from phasecast.adapters.files.shapes import ShapeGroup, Span, group_by_shape, shape_of
 from phasecast.adapters.files.spellings import Spelling, spelling_of
-from phasecast.adapters.files.table import Cells, Column, Ints, Mask, Table, quote
+from phasecast.adapters.files.table import Column, Table, quote
 from phasecast.config.input import InputOptions
 
 DAY = 86_400
@@ -51,13 +51,11 @@ class Stamps:
 
 def read_stamps(table: Table, column: Column, options: InputOptions) -> Stamps:
     """Return a column's stamps. Whether an unreadable one is a fault is the caller's to judge."""
-    # A table of many series has each stamp many times.
-    codes, cells = pd.factorize(column.cells)
-    numeric = 2 * sum(map(is_number, column.sample)) > len(column.sample)
-    spelled = _spelled(table, column, cells, options)
-    if numeric and not _in_our_era(spelled):
-        return (_counted(table, column, cells) or spelled).take(codes)
-    return spelled.take(codes)
+    groups = group_by_shape(column.cells)
+    spelled = _spelled(table, column, groups, options)
+    if 2 * sum(map(is_number, column.sample)) > len(column.sample) and not _in_our_era(spelled):
+        return _counted(table, column, read_counts(groups, len(table))) or spelled
+    return spelled
 
 
 def _in_our_era(stamps: Stamps) -> bool:
@@ -65,10 +63,8 @@ def _in_our_era(stamps: Stamps) -> bool:
     return bool(np.mean(stamps.readable & (stamps.seconds < 130 * 365 * DAY)) > 0.6)
 
 
-def _counted(table: Table, column: Column, cells: Cells) -> Stamps | None:
+def _counted(table: Table, column: Column, counts: Floats) -> Stamps | None:
     """Read Unix time or spreadsheet days. The size of the numbers gives the unit."""
-    numbers = pd.to_numeric(pd.Series(cells).str.strip().str.replace(",", "."), errors="coerce")
-    counts = numbers.to_numpy(np.float64)
     if not np.isfinite(counts).any():
         return None
     typical = np.median(counts[np.isfinite(counts)])
@@ -88,31 +84,34 @@ def _counted(table: Table, column: Column, cells: Cells) -> Stamps | None:
     table.source.note(f"the numbers in {quote(column.title)} were read as {meaning}")
     readable = np.abs(seconds) < (1970 - _FIRST_YEAR) * 365 * DAY
     whole = np.where(readable, seconds, 0).round().astype(np.int64)
-    return Stamps(whole, np.full(len(cells), unit is not None), readable)
+    return Stamps(whole, np.full(len(table), unit is not None), readable)
 
 
-def _spelled(table: Table, column: Column, cells: Cells, options: InputOptions) -> Stamps:
-    groups = [(g, spelling) for g in group_by_shape(cells) if (spelling := spelling_of(g.shape))]
+def _spelled(
+    table: Table, column: Column, shapes: list[ShapeGroup], options: InputOptions
+) -> Stamps:
+    groups = [(g, spelling) for g in shapes if (spelling := spelling_of(g.shape))]
     groups = _without_fragments(groups)
-    if any(form.hour and (group.digits(form.hour) == 24).any() for group, form in groups):
+    if any(form.hour and 24 in group.digits(form.hour) for group, form in groups):
         advice = "; if stamps mark the end of their interval, pass --stamps end"
         table.source.note(
             "24:00 was read as the next day's 00:00" + (advice if options.stamps == "start" else "")
         )
     unordered = [(group, form.unordered) for group, form in groups if form.unordered]
     if options.date_order or not unordered:
-        return _assemble(groups, len(cells), options.date_order or "dmy", options.timezone)
+        return _assemble(groups, len(table), options.date_order or "dmy", options.timezone)
 
     short_years = all(spans[2][1] - spans[2][0] == 2 for _, spans in unordered)
     orders = ("dmy", "mdy", "ymd") if short_years else ("dmy", "mdy")
-    readings = {order: _assemble(groups, len(cells), order, options.timezone) for order in orders}
+    readings = {order: _assemble(groups, len(table), order, options.timezone) for order in orders}
     example, spans = unordered[0]
     order = _likeliest_order(readings, dotted=example.shape[spans[0][1]] == ".")
     if order is None:
-        cell = cells[example.rows[0]]
+        row = example.rows[0]
         raise table.error(
-            np.argmax(column.cells == cell),
-            f"{quote(cell)} may have the day or the month first, and no other row tells; pass "
+            row,
+            f"{quote(column.cell(row))} may have the day or the month first, "
+            "and no other row tells; pass "
             + " or ".join(f"--date-order {order} ({_ORDER_NAMES[order]})" for order in orders),
         )
     table.source.note(f"dates were read {_ORDER_NAMES[order]}; --date-order changes that")
@@ -126,13 +125,14 @@ def _without_fragments(
     dated = [(group, form) for group, form in groups if form.day or form.unordered]
     if 2 * sum(len(group.rows) for group, _ in dated) >= sum(len(g.rows) for g, _ in groups):
         return dated
-    # 'Jan-24' is a month, but 'Jan-24', 'Jan-25', 'Jan-26' in a row are days without a year.
-    return [
-        (group, form)
-        for group, form in groups
-        if form.day
-        or not (form.year and form.year[1] - form.year[0] == 2 and 1 in np.diff(group.rows))
-    ]
+    return [(group, form) for group, form in groups if not _lacks_year(group, form)]
+
+
+def _lacks_year(group: ShapeGroup, form: Spelling) -> bool:
+    """'Jan-24' is a month, but 'Jan-24', 'Jan-25', 'Jan-26' in a row are days."""
+    if form.day or not form.year or form.year[1] - form.year[0] != 2:
+        return False
+    return bool(((np.diff(group.rows) == 1) & (np.diff(group.digits(form.year)) != 0)).any())
 
 
 def _likeliest_order(readings: dict[str, Stamps], *, dotted: bool) -> str | None:
@@ -158,7 +158,7 @@ def _likeliest_order(readings: dict[str, Stamps], *, dotted: bool) -> str | None
 def _coverage(seconds: Ints) -> float:
     """Return the share of the time span that readings at the usual step fill."""
     steps = np.diff(np.unique(seconds))
-    return min(1.0, float(np.median(steps) / steps.mean())) if len(steps) else 1.0
+    return min(1.0, float(np.quantile(steps, 0.1) / steps.mean())) if len(steps) else 1.0
 
 
 def _assemble(
@@ -178,7 +178,8 @@ def _assemble(
 
 
 def _field(group: ShapeGroup, span: Span | None, default: int = 0) -> Ints:
-    return group.digits(span) if span else np.full(len(group.rows), default)
+    """Return a field of each cell, or one default for NumPy to spread over them all."""
+    return group.digits(span) if span else np.array([default])
 
 
 def _days(group: ShapeGroup, form: Spelling, order: str) -> tuple[Ints, Mask]:
@@ -193,7 +194,7 @@ def _days(group: ShapeGroup, form: Spelling, order: str) -> tuple[Ints, Mask]:
     if form.part == "w":
         fourth_of_january = _first_day(year, np.ones_like(year)) + 3
         monday = fourth_of_january - (fourth_of_january + 3) % 7 + 7 * (month - 1)
-        valid &= (day <= 7) & (monday + 3 < _first_day(year + 1, np.ones_like(year)))
+        valid = valid & (day <= 7) & (monday + 3 < _first_day(year + 1, np.ones_like(year)))
         return monday + day - 1, valid
     if form.part == "q":
         month = 3 * month - 2
@@ -212,7 +213,7 @@ def _time_of_day(group: ShapeGroup, form: Spelling) -> tuple[Ints, Mask]:
     hour, minute, second = (_field(group, span) for span in (form.hour, form.minute, form.second))
     valid = (minute < 60) & (second <= 60)
     if form.half:
-        valid &= hour <= 12
+        valid = valid & (hour <= 12)
         hour = hour % 12 + 12 * (form.half == "p")
     time = hour * 3600 + minute * 60 + second
     if form.fraction:
@@ -226,7 +227,7 @@ def _offset(group: ShapeGroup, form: Spelling, timezone: str) -> tuple[Ints, Mas
     if form.zone_sign or not form.zone:
         return form.zone_sign * (hours * 3600 + minutes * 60), valid
     known = _abbreviations(timezone)
-    return np.full(len(group.rows), known.get(form.zone, 0)), valid & (form.zone in known)
+    return np.array([known.get(form.zone, 0)]), valid & (form.zone in known)
 
 
 @cache

@@ -8,18 +8,13 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
+from phasecast.adapters.files.cells import Cells, Ints, Mask, blank, distinct, texts
 from phasecast.config.input import InputOptions
 from phasecast.errors import InputError
 
-Cells = NDArray[np.object_]
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Mask = NDArray[np.bool_]
-
-_SAMPLE_SIZE = 120
+_SAMPLE_SIZE = 60
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060"))
 
 
 @dataclass(frozen=True)
@@ -41,7 +36,7 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """A name, empty if the header gives none, and one string for each row.
+    """A name, empty if the header gives none, and one cell for each row.
 
     Attributes:
         position: Counted from 1.
@@ -57,19 +52,23 @@ class Column:
     def title(self) -> str:
         return self.name or f"column {self.position}"
 
+    def cell(self, row: int | np.integer) -> str:
+        """Return a row's cell, unpadded."""
+        return texts(self.cells[row : row + 1])[0].strip()
+
     @cached_property
     def sample(self) -> list[str]:
         """Cells that are not blank, from all over the column."""
-        cells = self.cells if len(self.cells) <= _SAMPLE_SIZE else self.cells[self.cells != ""]
-        picks = np.linspace(0, len(cells) - 1, min(len(cells), _SAMPLE_SIZE)).round().astype(int)
-        return [text for cell in cells[picks] if (text := cell.strip())]
+        filled = np.flatnonzero(~blank(self.cells))
+        picks = np.linspace(0, len(filled) - 1, min(len(filled), _SAMPLE_SIZE)).round().astype(int)
+        return [text for cell in texts(self.cells[filled[picks]]) if (text := cell.strip())]
 
     def labels(self) -> tuple[Ints, list[str]]:
         """Return a code for each row, and the distinct cells, unpadded, that the codes index."""
-        codes, distinct = pd.factorize(self.cells)
-        tidy = [unicodedata.normalize("NFC", cell.strip()) for cell in distinct]
-        merged, labels = pd.factorize(np.array(tidy, dtype=object))
-        return merged[codes].astype(np.int64), list(labels)
+        codes, padded = distinct(self.cells)
+        tidy = [_tidy(cell) for cell in padded]
+        merged, labels = distinct(np.array(tidy, dtype=object))
+        return merged[codes], labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +99,7 @@ class Table:
         return self.columns[column.position - 1]
 
     def row(self, row: int) -> list[str]:
-        return [column.cells[row].strip() for column in self.columns]
+        return [column.cell(row) for column in self.columns]
 
     def error(self, row: int | np.integer, problem: str) -> InputError:
         return self.source.error(problem, int(self.lines[row]))
@@ -114,9 +113,14 @@ class Table:
             self.source.note(f"{count}: {what}")
 
 
+def _tidy(text: str) -> str:
+    """Remove the differences that no one can see."""
+    return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+
+
 def fold(text: str) -> str:
     """Return text in a form that ignores letter case, padding and Unicode variants."""
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    return _tidy(unicodedata.normalize("NFKC", text).casefold())
 
 
 def quote(text: str) -> str:

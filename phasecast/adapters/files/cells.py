@@ -1,0 +1,58 @@
+"""Arrays of text cells.
+
+They hold either Python strings or UTF-8 bytes of one width. The second kind is what makes a large
+file quick to read, as no object is made for a cell that no message has to show.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Cells = NDArray[Any]
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+def is_packed(cells: Cells) -> bool:
+    return cells.dtype.kind == "S"
+
+
+def texts(cells: Cells) -> list[str]:
+    if is_packed(cells):
+        return [cell.decode(errors="replace") for cell in cells.tolist()]
+    return list(cells)
+
+
+def blank(cells: Cells) -> Mask:
+    return np.asarray(cells == (b"" if is_packed(cells) else ""))
+
+
+def byte_matrix(cells: Cells) -> NDArray[np.uint8]:
+    """Return packed cells as rows of bytes, padded with zeros to a multiple of eight."""
+    width = -(-cells.dtype.itemsize // 8) * 8
+    return np.ascontiguousarray(cells, f"S{width}").view(np.uint8).reshape(len(cells), width)
+
+
+def distinct(cells: Cells) -> tuple[Ints, list[str]]:
+    """Return a code for each cell, and the texts that the codes index, in order of appearance."""
+    if not is_packed(cells):
+        codes, found = pd.factorize(cells)
+        return codes, list(found)
+    codes = np.zeros(len(cells), np.int64)
+    for word in byte_matrix(cells).view(np.uint64).T:
+        if (word != word[:1]).any():
+            more, words = pd.factorize(word)
+            codes = pd.factorize(codes * len(words) + more)[0] if codes.any() else more
+    examples = np.zeros(codes.max(initial=-1) + 1, np.int64)
+    examples[codes] = np.arange(len(cells))
+    return codes, texts(cells[examples])
+
+
+def rows_by_code(codes: Ints) -> list[Ints]:
+    """Return the rows that have code 0, those that have code 1, and so on, each in order."""
+    # NumPy sorts narrow integers by radix, in linear time.
+    order = np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
+    return np.split(order, np.cumsum(np.bincount(codes))[:-1])

@@ -1,0 +1,24 @@
+import pytest
+
+from phasecast.adapters.files import read_file
+from phasecast.config.input import InputOptions
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Write text or bytes to load.csv, exactly as given, and return its path."""
+
+    def write(content):
+        path = tmp_path / "load.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+@pytest.fixture
+def read(write):
+    def read(content, growing=False, **options):
+        return read_file(write(content), InputOptions(**options), growing=growing)
+
+    return read
