@@ -63,9 +63,8 @@ def main(sizes: list[int]) -> None:
             near, far = (distance(reference, curves, run[1], grid) for run in rounds[0])
             each = np.median(seconds, axis=0) / len(curves) * 1e6
             ratio = np.median(seconds[:, 1] / seconds[:, 0])
-            print(
-                f"{size:6} {noise:6} {each[0]:8.0f} {each[1]:11.0f} {ratio:13.0f} {near / far:15.3f}"
-            )
+            times = f"{each[0]:8.0f} {each[1]:11.0f} {ratio:13.0f}"
+            print(f"{size:6} {noise:6} {times} {near / far:15.3f}")
 
 
 if __name__ == "__main__":

@@ -8,6 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+# A channel is a covariate, by name, or the series' own readings.
+OWN = ""
+# For each channel that has new values, the earliest and the latest of their stamps.
+Changes = Mapping[str, tuple[int, int]]
+
 
 @dataclass(frozen=True)
 class Readings:
@@ -38,3 +43,7 @@ class SeriesData:
     name: str
     readings: Readings
     covariates: Mapping[str, Readings] = field(default_factory=dict)
+
+    @property
+    def channels(self) -> Mapping[str, Readings]:
+        return {OWN: self.readings, **self.covariates}

@@ -1,0 +1,3 @@
+from phasecast.daemon.cli import main
+
+main()

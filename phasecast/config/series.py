@@ -1,0 +1,65 @@
+"""What is to be done with a series."""
+
+from datetime import date
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from phasecast.config.input import Section
+
+Period = Literal["day", "week", "month", "year"]
+ModelName = Literal["auto", "sp", "far", "naive"]
+
+
+class SeriesSettings(Section):
+    """One series' settings: ``[defaults]``, overridden by ``[series.NAME]``."""
+
+    period: Period | None = Field(
+        None,
+        description="What one curve spans. Unset: days for sub-daily readings, months for "
+        "daily ones, years for weekly and monthly ones.",
+    )
+    model: ModelName = Field("auto", description="The forecasting model.")
+    horizon: int | None = Field(
+        None, ge=1, le=60, description="Periods to forecast. Unset: 7 days, or 1 longer period."
+    )
+    minimum: float | None = Field(
+        None, description="Publish nothing lower. Unset: 0, unless a reading was negative."
+    )
+    maximum: float | None = Field(None, description="Publish nothing higher.")
+    unit: str = Field("", max_length=40, description="Shown in messages and plots.")
+    holidays: str | None = Field(
+        None, description="Country, or country and subdivision, such as US or AU-VIC."
+    )
+    special_days: tuple[date, ...] = Field((), description="Local dates to treat as holidays.")
+
+    @field_validator("period", "model", mode="before")
+    @classmethod
+    def _any_case(cls, word: object) -> object:
+        return word.lower() if isinstance(word, str) else word
+
+    @field_validator("holidays")
+    @classmethod
+    def _known_region(cls, code: str | None) -> str | None:
+        if code is None:
+            return None
+        import holidays
+
+        country, _, subdivision = code.upper().partition("-")
+        try:
+            holidays.country_holidays(country, subdiv=subdivision or None)
+        except NotImplementedError:
+            known = holidays.list_supported_countries().get(country)
+            mend = (
+                f"{country} has the subdivisions {', '.join(known) or '(none)'}"
+                if known is not None
+                else "give an ISO country code, such as US, or one with a subdivision, like AU-VIC"
+            )
+            raise ValueError(f"no holidays are known for '{code}'; {mend}") from None
+        return code.upper()
+
+    @model_validator(mode="after")
+    def _limits_in_order(self) -> Self:
+        if self.minimum is not None and self.maximum is not None and self.minimum >= self.maximum:
+            raise ValueError("minimum must be below maximum")
+        return self

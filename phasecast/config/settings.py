@@ -1,0 +1,75 @@
+"""The whole configuration."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
+
+from phasecast.config.input import InputOptions
+from phasecast.config.series import SeriesSettings
+
+
+class FileSource(InputOptions):
+    """A file of readings, watched for changes."""
+
+    path: Path = Field(description="The file. A relative path starts at the config's folder.")
+    name: str | None = Field(
+        None, min_length=1, description="Name of the file's one series. Unset: the file's stem."
+    )
+
+    @model_validator(mode="after")
+    def _one_naming(self) -> Self:
+        if self.name and self.series_column:
+            raise ValueError("give name for one series or series_column for many, not both")
+        return self
+
+
+class Settings(BaseSettings):
+    """The TOML file's keys. PHASECAST_* variables override them, and flags override both."""
+
+    model_config = SettingsConfigDict(
+        env_prefix="PHASECAST_",
+        env_nested_delimiter="__",
+        env_ignore_empty=True,
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+    )
+
+    db: str = Field(
+        "phasecast.db", min_length=1, repr=False, description="SQLite path or SQLAlchemy URL."
+    )
+    poll_seconds: float = Field(2, gt=0, le=86400, description="How often sources are checked.")
+    sources: tuple[FileSource, ...] = Field((), description="Where readings come from.")
+    defaults: SeriesSettings = Field(SeriesSettings(), description="Settings of every series.")
+    series: dict[str, SeriesSettings] = Field({}, description="Overrides, by series name.")
+
+    def for_series(self, name: str) -> SeriesSettings:
+        """Return the defaults with the series' own overrides."""
+        if name not in self.series:
+            return self.defaults
+        layers = (self.defaults, self.series[name])
+        return SeriesSettings(**merge(*(s.model_dump(exclude_unset=True) for s in layers)))
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        """Let the environment override the file's keys, which arrive as arguments."""
+        return env_settings, init_settings
+
+
+def merge(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Return ``base`` with ``overrides`` laid over it, table by table."""
+    merged = dict(base)
+    for key, value in overrides.items():
+        both_tables = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        merged[key] = merge(merged[key], value) if both_tables else value
+    return merged

@@ -1,0 +1,62 @@
+"""``phasecast backtest``: how well the daemon would have done."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from phasecast.daemon.commands.options import INPUT, Config, File, Flags, Plot, with_flags
+
+
+@with_flags(*INPUT)
+def backtest(
+    file: File,
+    *,
+    periods: Annotated[int, typer.Option(min=1, metavar="N", help="How many to score.")],
+    model: Annotated[
+        list[str] | None,
+        typer.Option(metavar="auto|sp|far|naive|all", help="Repeat it to compare models."),
+    ] = None,
+    horizon: Annotated[int, typer.Option(metavar="N", help="Score horizons 1 to N.")] = 1,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write every forecast to a CSV file.")
+    ] = None,
+    plot: Plot = None,
+    config: Config = None,
+    flags: Flags,
+) -> None:
+    """Score the forecasts of the last periods, each made from earlier data alone."""
+    from phasecast.config.load import load_settings
+    from phasecast.daemon import backtest_report as report
+    from phasecast.daemon.backtest import run_backtest
+    from phasecast.daemon.logs import start_logging
+    from phasecast.daemon.output import check_target
+    from phasecast.daemon.plots.files import check_picture
+    from phasecast.daemon.sources import read_sources
+    from phasecast.daemon.timeline import timelines
+
+    start_logging()
+    if output:
+        check_target(output, source=file)
+    if plot:
+        check_picture(plot)
+    names = ["auto", "sp", "far", "naive"] if "all" in (model or []) else model or []
+    choices = [{"model": name} for name in dict.fromkeys(names)] or [{}]
+    base = {**flags, "horizon": horizon}
+    compared = [load_settings(config, file=file, flags={**base, **choice}) for choice in choices]
+    feeds = read_sources(compared[0])
+    plans = timelines(feeds, periods)
+    runs = {
+        plan.series.name: [run_backtest(plan, s.for_series(plan.series.name)) for s in compared]
+        for plan in plans
+    }
+    for comparison in runs.values():
+        report.print_scores(comparison)
+    if output:
+        report.write_forecasts(output, list(runs.values()))
+    if plot:
+        from phasecast.daemon.plots.backtest import draw_backtests
+
+        draw_backtests(plot, list(runs.values()))
+    if len(plans) < len(feeds):
+        raise typer.Exit(1)

@@ -1,0 +1,31 @@
+"""What the commands that read the database share."""
+
+import difflib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sqlalchemy import Connection
+
+from phasecast.config.load import load_settings
+from phasecast.errors import InputError
+from phasecast.storage import views
+from phasecast.storage.database import open_database
+
+
+@contextmanager
+def reading_database(config: Path | None, db: str | None) -> Iterator[Connection]:
+    with open_database(load_settings(config, db=db).db) as database, database.reading() as reader:
+        yield reader
+
+
+def chosen_series(connection: Connection, name: str | None) -> list[views.Record]:
+    """Return the status of the named series, or of all."""
+    series = {row["series"]: row for row in views.series_status(connection)}
+    if name is None:
+        return list(series.values())
+    if name not in series:
+        alike = difflib.get_close_matches(name, series, n=1)
+        mend = f"did you mean '{alike[0]}'?" if alike else "`phasecast status` lists them"
+        raise InputError(f"there is no series '{name}'; {mend}")
+    return [series[name]]

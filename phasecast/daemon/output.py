@@ -1,0 +1,47 @@
+"""Write a result file whole or not at all."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from phasecast.errors import InputError
+
+
+def check_target(path: Path, *, source: Path | None = None) -> None:
+    """Refuse, before any long work, a path that cannot or must not be written."""
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}; create it first")
+    if path.is_dir():
+        raise InputError(f"cannot write {path}: it is a folder; name a file")
+    if source and path.exists() and source.exists() and path.samefile(source):
+        raise InputError(f"{path} is the input file; choose another name for the output")
+
+
+def check_new(path: Path, *, force: bool) -> None:
+    check_target(path)
+    if path.is_file() and not force:
+        raise InputError(f"{path} exists; choose another name, or pass --force to replace it")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a path to write to, which then takes the place of ``path``."""
+    check_target(path)
+    # A device or a link, such as /dev/stdout, must be written through and not replaced.
+    direct = path.is_symlink() or (path.exists() and not path.is_file())
+    draft = path if direct else path.with_name(f".{os.getpid()}.{path.name}")
+    try:
+        yield draft
+        if not direct:
+            draft.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; choose another place") from None
+    finally:
+        if not direct and draft.exists():
+            draft.unlink()
+
+
+def spreadsheet_text(text: str) -> str:
+    """Return ``text`` such that a spreadsheet will not take it for a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

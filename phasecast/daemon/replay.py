@@ -1,0 +1,45 @@
+"""Feed a file's last periods through real cycles, on the data's own clock."""
+
+from collections.abc import Sequence
+
+from phasecast.daemon.progress import track
+from phasecast.daemon.state import decode
+from phasecast.daemon.timeline import Timeline
+from phasecast.daemon.worker import Worker
+from phasecast.storage.database import Database
+from phasecast.storage.instants import moment
+from phasecast.storage.readings import store_readings
+from phasecast.storage.series import find_series, load_state
+
+
+def replay_feeds(database: Database, timelines: Sequence[Timeline]) -> tuple[int, bool]:
+    """Run the cycles that the database does not hold yet, in the order of time.
+
+    Returns:
+        How many were run, and whether all went well.
+    """
+    steps = sorted(
+        (timeline.grid.start(origin), number, origin, origin != origins[0])
+        for number, timeline in enumerate(timelines)
+        for origins in [_remaining(database, timeline)]
+        for origin in origins
+    )
+    worker, sound = Worker(database), True
+    for seconds, number, origin, continues in track(steps, "Replaying"):
+        timeline, clock = timelines[number], moment(seconds)
+        arrived = timeline.known_at(origin, since=origin - 1 if continues else None)
+        with database.writing() as connection:
+            store_readings(connection, arrived, timeline.source, clock)
+        sound &= worker.update(timeline.series, clock=clock)
+    return len(steps), sound
+
+
+def _remaining(database: Database, timeline: Timeline) -> Sequence[int]:
+    with database.reading() as connection:
+        row = find_series(connection, timeline.series.name)
+        saved = load_state(connection, row.id) if row else None
+    state = decode(*saved) if saved else None
+    if state is None:
+        return timeline.origins
+    done = state.curves.grid.start(state.curves.origin)
+    return [origin for origin in timeline.origins if timeline.grid.start(origin) > done]

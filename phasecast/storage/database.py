@@ -1,0 +1,131 @@
+"""Open a database, and lend out its transactions."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from phasecast.errors import InputError, StorageError
+from phasecast.storage import schema
+
+_LOCK_WAIT_SECONDS = 30
+
+
+class Database:
+    """A database with the current schema. Safe to share between threads."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+        url = engine.url
+        # Passwords can hide in the query too.
+        self.label = url.database or "" if _is_sqlite(url) else url.set(query={}).render_as_string()
+
+    def reading(self) -> AbstractContextManager[Connection]:
+        """Begin a transaction that sees one moment and blocks no writer."""
+        snapshot = {} if _is_sqlite(self.engine.url) else {"isolation_level": "REPEATABLE READ"}
+        return self._transaction(**snapshot)
+
+    def writing(self) -> AbstractContextManager[Connection]:
+        """Begin a transaction that commits whole or not at all."""
+        # On SQLite, a read that turns into a write fails at once instead of waiting its turn.
+        return self._transaction(sqlite_begin="BEGIN IMMEDIATE")
+
+    @contextmanager
+    def _transaction(self, **options: Any) -> Iterator[Connection]:
+        try:
+            with (
+                self.engine.connect() as connection,
+                connection.execution_options(**options).begin(),
+            ):
+                yield connection
+        except DBAPIError as error:
+            raise self._explain(error.orig or error) from error
+        except self.engine.dialect.loaded_dbapi.Error as error:
+            raise self._explain(error) from error
+
+    def _explain(self, error: BaseException) -> Exception:
+        cause = str(error).strip().partition("\n")[0]
+        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_NOTADB:
+            return InputError(f"{self.label} is not a SQLite database; give --db another path")
+        return StorageError(f"the database {self.label} failed: {cause}")
+
+
+@contextmanager
+def open_database(target: str, *, create: bool = False) -> Iterator[Database]:
+    """Open a SQLite path or an SQLAlchemy URL, and migrate it if need be.
+
+    Args:
+        create: Whether a database in which phasecast has stored nothing will do.
+    """
+    database = Database(_engine(_parse(target, create)))
+    try:
+        with database.reading() as connection:
+            version = schema.stored_version(connection, database.label)
+        if version is None and not create:
+            raise InputError(_nothing_at(database.label))
+        if version != schema.HEAD:
+            with database.writing() as connection:
+                schema.migrate(connection)
+        if create and _is_sqlite(database.engine.url):
+            # The mode stays with the file. It lets readers and the daemon work side by side.
+            with database._transaction(sqlite_begin="PRAGMA journal_mode = WAL"):
+                pass
+        yield database
+    finally:
+        database.engine.dispose()
+
+
+def _parse(target: str, create: bool) -> URL:
+    try:
+        url = make_url(target) if "://" in target else URL.create("sqlite", database=target)
+    except (ArgumentError, ValueError):
+        raise InputError("--db is no valid URL; write postgresql://USER@HOST/DATABASE") from None
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    if not _is_sqlite(url):
+        raise InputError(f"{url.get_backend_name()} is not supported; use SQLite or PostgreSQL")
+    if url.database in (None, "", ":memory:"):
+        raise InputError("a database in memory would keep nothing; give --db a file")
+    path = Path(url.database or "").expanduser()
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; give --db a file, such as {path / 'phasecast.db'}")
+    if not create and not path.exists():
+        raise InputError(_nothing_at(str(path)))
+    if not path.parent.is_dir():
+        raise InputError(f"the folder {path.parent} does not exist; create it, or change --db")
+    return url.set(database=str(path))
+
+
+def _engine(url: URL) -> Engine:
+    if not _is_sqlite(url):
+        patience = {} if "connect_timeout" in url.query else {"connect_timeout": 10}
+        try:
+            return create_engine(url, pool_pre_ping=True, connect_args=patience)
+        except ImportError:
+            raise InputError("PostgreSQL needs the extra: install phasecast[postgres]") from None
+    # Left to itself the driver begins transactions too late, and DDL would survive a rollback.
+    arguments = {"isolation_level": None, "timeout": _LOCK_WAIT_SECONDS}
+    engine = create_engine(url, connect_args=arguments)
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: sqlite3.Connection, _: object) -> None:
+        connection.execute("PRAGMA foreign_keys = ON")
+        connection.execute("PRAGMA synchronous = FULL")
+
+    @event.listens_for(engine, "begin")
+    def begin(connection: Connection) -> None:
+        connection.exec_driver_sql(connection.get_execution_options().get("sqlite_begin", "BEGIN"))
+
+    return engine
+
+
+def _is_sqlite(url: URL) -> bool:
+    return url.get_backend_name() == "sqlite"
+
+
+def _nothing_at(label: str) -> str:
+    return f"there is no phasecast database at {label}; check --db, or `phasecast run FILE` first"

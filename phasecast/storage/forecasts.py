@@ -1,0 +1,121 @@
+"""Forecasts, each issued once and never changed, and their scores."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Connection, and_, delete, func, insert, select
+
+from phasecast.storage.bulk import insert_columns
+from phasecast.storage.instants import UnixSeconds, moment
+from phasecast.storage.series import update_series
+from phasecast.storage.tables import (
+    FORECAST_COLUMNS,
+    forecast_periods,
+    forecast_points,
+    forecasts,
+    scores,
+)
+
+Columns = Mapping[str, NDArray[Any]]
+_RECENT_SCORES = 28
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A forecast on real instants, all of them in Unix seconds.
+
+    Attributes:
+        origin: The start of the first period that was not complete.
+        periods: The columns of ``forecast_periods``.
+        points: The columns of ``forecast_points``.
+    """
+
+    origin: int
+    model: str
+    details: Mapping[str, object]
+    periods: Columns
+    points: Columns
+
+
+def store_forecast(
+    connection: Connection, series_id: int, forecast: Forecast, now: datetime
+) -> None:
+    """Add ``forecast`` as the next version from its origin."""
+    own = forecasts.c.series_id == series_id
+    origin = moment(forecast.origin)
+    last_issue = select(forecasts.c.issued_at).where(own).order_by(forecasts.c.id.desc()).limit(1)
+    last_version = select(func.max(forecasts.c.version)).where(own, forecasts.c.origin == origin)
+    query = select(last_issue.scalar_subquery(), last_version.scalar_subquery())
+    previous, version = connection.execute(query).one()
+    values = {
+        "series_id": series_id,
+        "origin": origin,
+        # Users tell versions apart by this, so it must rise even if the clock does not.
+        "issued_at": max(now, previous + timedelta(microseconds=1)) if previous else now,
+        "first_at": moment(int(forecast.points["valid_at"][0])),
+        "last_at": moment(int(forecast.points["valid_at"][-1])),
+        "version": (version or 0) + 1,
+        "model": forecast.model,
+        "details": dict(forecast.details),
+    }
+    key = {"forecast_id": connection.scalar(insert(forecasts).returning(forecasts.c.id), values)}
+    insert_columns(connection, forecast_periods, {**key, **forecast.periods})
+    insert_columns(connection, forecast_points, {**key, **forecast.points})
+    if forecast.periods["horizon"][0] > 0:
+        update_series(connection, series_id, **key)
+
+
+def forecasts_of_period(
+    connection: Connection, series_id: int, start: int, earliest_origin: int
+) -> Iterator[tuple[dict[str, Any], Columns]]:
+    """Yield each forecast of the period at ``start``: what identifies it, and its points."""
+    names = (*FORECAST_COLUMNS, "naive")
+    periods, points = forecast_periods.c, forecast_points.c
+    covering = (
+        select(forecasts.c.id, forecasts.c.issued_at, periods.horizon, forecasts.c.model)
+        .join(forecast_periods)
+        .where(
+            forecasts.c.series_id == series_id,
+            forecasts.c.origin.between(moment(earliest_origin), moment(start)),
+            periods.period_start == moment(start),
+        )
+    )
+    heads = {row.id: row._asdict() for row in connection.execute(covering)}
+    query = (
+        covering.with_only_columns(
+            forecasts.c.id, UnixSeconds(points.valid_at), *(points[name] for name in names)
+        )
+        .join(
+            forecast_points,
+            and_(points.forecast_id == forecasts.c.id, points.horizon == periods.horizon),
+        )
+        .order_by(forecasts.c.id, points.valid_at)
+    )
+    for forecast_id, rows in groupby(connection.execute(query).all(), key=lambda row: row[0]):
+        _, *columns = (np.array(column) for column in zip(*rows, strict=True))
+        del heads[forecast_id]["id"]
+        yield heads[forecast_id], dict(zip(("valid_at", *names), columns, strict=True))
+
+
+def store_scores(
+    connection: Connection, series_id: int, start: int, rows: Sequence[Mapping[str, Any]]
+) -> None:
+    """Replace the scores of the period at ``start``, and the series' summary of recent ones."""
+    key = {"series_id": series_id, "period_start": moment(start)}
+    connection.execute(delete(scores).filter_by(**key))
+    connection.execute(insert(scores), [{**key, **row} for row in rows])
+    recent = (
+        select(scores.c.rmse, scores.c.naive_rmse, scores.c.coverage)
+        .where(scores.c.series_id == series_id, scores.c.horizon == 1)
+        .order_by(scores.c.period_start.desc(), scores.c.issued_at.desc())
+        .limit(_RECENT_SCORES)
+        .subquery()
+    )
+    error, naive, coverage = connection.execute(select(*map(func.avg, recent.c))).one()
+    ratio = error / naive if naive else None
+    update_series(connection, series_id, error_ratio=ratio, coverage=coverage)

@@ -1,0 +1,204 @@
+"""The tables. They are private: programs read the views, which the migrations define."""
+
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+from phasecast.storage.instants import Instant
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "%(table_name)s_pk",
+        "fk": "%(table_name)s_%(column_0_name)s_fk",
+        "uq": "%(table_name)s_%(column_0_name)s_uq",
+        "ix": "%(table_name)s_%(column_0_name)s_ix",
+    }
+)
+
+QUANTILES = ("q05", "q10", "q25", "q50", "q75", "q90", "q95")
+FORECAST_COLUMNS = ("forecast", *QUANTILES, "band_low", "band_high")
+# SQLite numbers rows by itself only for the type INTEGER, which there has 64 bits.
+_ID = BigInteger().with_variant(Integer(), "sqlite")
+
+
+def _parent(name: str, table: str, *, key: bool = False) -> Column[int]:
+    link = ForeignKey(f"{table}.id", ondelete="CASCADE")
+    return Column(name, _ID, link, primary_key=key, nullable=False, autoincrement=False)
+
+
+def _required(kind: Any, *names: str) -> list[Column[Any]]:
+    return [Column(name, kind, nullable=False) for name in names]
+
+
+series = Table(
+    "pc_series",
+    metadata,
+    Column("id", _ID, primary_key=True),
+    Column("name", Text, nullable=False, unique=True),
+    *_required(Text, "timezone", "unit", "state"),
+    Column("period", Text),
+    Column("reason", Text),
+    Column("source", Text, doc="Where its readings last came from; NULL for a group."),
+    Column("source_error", Text),
+    Column("last_reading_at", Instant),
+    Column("last_arrival_at", Instant, doc="When the last reading became known."),
+    Column("batch", Integer, nullable=False, doc="The number of its newest batch."),
+    Column("seen_batch", Integer, nullable=False, doc="The newest batch that the state knows of."),
+    Column("settled", Text, doc="The batch and settings for which nothing is left to do."),
+    Column("commits", Integer, nullable=False, doc="Lets only one of two racing cycles commit."),
+    Column("forecast_id", _ID, doc="The newest forecast of whole periods."),
+    Column("error_ratio", Double),
+    Column("coverage", Double),
+)
+
+batches = Table(
+    "pc_batches",
+    metadata,
+    _parent("series_id", "pc_series", key=True),
+    Column("number", Integer, primary_key=True),
+    Column("channel", Text, primary_key=True),
+    *_required(Instant, "known_at", "first_at", "last_at"),
+    sqlite_with_rowid=False,
+)
+
+readings = Table(
+    "pc_readings",
+    metadata,
+    _parent("series_id", "pc_series", key=True),
+    Column("channel", Text, primary_key=True, doc="A covariate's name; empty for the series."),
+    Column("valid_at", Instant, primary_key=True),
+    Column("batch", Integer, primary_key=True),
+    Column("value", Double, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+states = Table(
+    "pc_states",
+    metadata,
+    _parent("series_id", "pc_series", key=True),
+    Column("header", JSON, nullable=False),
+    Column("arrays", LargeBinary, nullable=False),
+)
+
+forecasts = Table(
+    "pc_forecasts",
+    metadata,
+    Column("id", _ID, primary_key=True),
+    _parent("series_id", "pc_series"),
+    *_required(Instant, "origin", "issued_at", "first_at", "last_at"),
+    Column("version", Integer, nullable=False),
+    Column("model", Text, nullable=False),
+    Column("details", JSON, nullable=False),
+    UniqueConstraint("series_id", "origin", "version"),
+    Index(None, "series_id", "id"),
+    # Views take a larger id to be a newer forecast, so none may be used twice.
+    sqlite_autoincrement=True,
+)
+
+forecast_periods = Table(
+    "pc_forecast_periods",
+    metadata,
+    _parent("forecast_id", "pc_forecasts", key=True),
+    Column("horizon", Integer, primary_key=True),
+    Column("period_start", Instant, nullable=False),
+    *_required(Double, *(f"{name}_{q}" for name in ("peak", "total") for q in QUANTILES)),
+    *_required(Instant, *(f"peak_at_{q}" for q in QUANTILES)),
+    sqlite_with_rowid=False,
+)
+
+forecast_points = Table(
+    "pc_forecast_points",
+    metadata,
+    _parent("forecast_id", "pc_forecasts", key=True),
+    Column("horizon", Integer, primary_key=True),
+    Column("valid_at", Instant, primary_key=True),
+    *_required(Double, *FORECAST_COLUMNS, "naive"),
+    sqlite_with_rowid=False,
+)
+
+scores = Table(
+    "pc_scores",
+    metadata,
+    _parent("series_id", "pc_series", key=True),
+    Column("period_start", Instant, primary_key=True),
+    Column("issued_at", Instant, primary_key=True),
+    *_required(Integer, "horizon", "readings"),
+    Column("model", Text, nullable=False),
+    *_required(Double, "mae", "rmse", "naive_mae", "naive_rmse", "pinball", "coverage"),
+    Column("band_held", Boolean, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+trend_windows = Table(
+    "pc_trend_windows",
+    metadata,
+    Column("id", _ID, primary_key=True),
+    _parent("series_id", "pc_series"),
+    Column("window_end", Instant, nullable=False),
+    *_required(Integer, "window_periods", "curves", "basis_size"),
+    Column("basis", Text, nullable=False),
+    *_required(Double, "level", "level_low", "level_high"),
+    UniqueConstraint("series_id", "window_end", "window_periods"),
+)
+
+trend_points = Table(
+    "pc_trend_points",
+    metadata,
+    _parent("window_id", "pc_trend_windows", key=True),
+    Column("valid_at", Instant, primary_key=True),
+    *_required(Double, "trend", "trend_low", "trend_high", "seasonal"),
+    sqlite_with_rowid=False,
+)
+
+alerts = Table(
+    "pc_alerts",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _parent("series_id", "pc_series"),
+    *_required(Text, "kind", "severity", "message"),
+    Column("key", Text, nullable=False, doc="Tells apart the open alerts of one kind."),
+    *_required(Instant, "period_start", "raised_at"),
+    Column("resolved_at", Instant),
+    Column("acknowledged_at", Instant),
+    Column("announced", Boolean, nullable=False, doc="Whether it was put in the outbox."),
+    Index(None, "series_id", "resolved_at"),
+)
+
+silences = Table(
+    "pc_silences",
+    metadata,
+    Column("series", Text, primary_key=True, doc="Empty for every series."),
+    Column("kind", Text, primary_key=True, doc="Empty for every kind."),
+    Column("ends_at", Instant, nullable=False),
+)
+
+outbox = Table(
+    "pc_outbox",
+    metadata,
+    Column("id", _ID, primary_key=True),
+    Column("sink", Text, nullable=False),
+    Column("alert_id", Text, ForeignKey("pc_alerts.id", ondelete="CASCADE"), nullable=False),
+    Column("resolves", Boolean, nullable=False),
+    Column("notice", Text, doc="The id of the message that it was grouped into."),
+    Column("attempts", Integer, nullable=False),
+    Column("retry_at", Instant),
+    Column("delivered_at", Instant),
+    Column("error", Text),
+    UniqueConstraint("alert_id", "sink", "resolves"),
+    Index(None, "sink", "delivered_at"),
+    sqlite_autoincrement=True,
+)
