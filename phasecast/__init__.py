@@ -9,13 +9,33 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from phasecast.models.elastic.alignment import align
     from phasecast.models.elastic.registration import register
+    from phasecast.models.trend.bands import trend_bands
+    from phasecast.models.trend.decomposition import decompose
+    from phasecast.models.trend.hypotheses import same_trend_test, trend_test
+    from phasecast.models.trend.related import compare_trend_models
+    from phasecast.models.trend.significance import significant_sets
 
-__all__ = ["align", "register"]
+__all__ = [
+    "align",
+    "compare_trend_models",
+    "decompose",
+    "register",
+    "same_trend_test",
+    "significant_sets",
+    "trend_bands",
+    "trend_test",
+]
 
 # Loaded on first use, so that commands which only read the database start without numba.
 _HOMES = {
     "align": "models.elastic.alignment",
+    "compare_trend_models": "models.trend.related",
+    "decompose": "models.trend.decomposition",
     "register": "models.elastic.registration",
+    "same_trend_test": "models.trend.hypotheses",
+    "significant_sets": "models.trend.significance",
+    "trend_bands": "models.trend.bands",
+    "trend_test": "models.trend.hypotheses",
 }
 
 

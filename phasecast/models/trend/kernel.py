@@ -1,0 +1,355 @@
+"""The compiled steps of the coordinate descent.
+
+Curves and warps are held at the grid's points. The action (g ∘ γ)√γ' reads g by Catmull-Rom
+pieces and γ' by central differences. Each warp minimises ∫r² + λ∫((log γ')')², where r is its
+curve's residual. The second term keeps √γ' from copying the noise, which would bias the trend.
+
+Everything that is compiled together stays in this file, because numba's cache does not notice
+edits to callees elsewhere.
+"""
+
+import math
+
+import numpy as np
+
+from phasecast.models.arrays import Floats
+from phasecast.models.compiled import compiled
+
+# Curves come at unit spread. A fit better than this counts as exact, so that λ stays positive.
+_EXACT = 1e-6
+# However smooth the residuals, a curve is worth this many independent readings.
+_FEWEST_READINGS = 8.0
+_HALVINGS = 4
+_DAMPING = 0.01
+
+
+@compiled
+def _read(shape: Floats, time: float) -> tuple[float, float]:
+    """Return g and g' at ``time``."""
+    cells = len(shape) - 1
+    position = time * cells
+    cell = max(min(int(position), cells - 1), 0)
+    share = position - cell
+    rise = shape[cell + 1] - shape[cell]
+    left = shape[cell] - shape[cell - 1] - rise if cell > 0 else 0.0
+    right = shape[cell + 2] - shape[cell + 1] - rise if cell < cells - 1 else 0.0
+    bend = ((1 - share) * left - share * right) / 2
+    slope = rise + (1 - 2 * share) * bend - share * (1 - share) * (left + right) / 2
+    return shape[cell] + share * (rise + (1 - share) * bend), slope * cells
+
+
+@compiled
+def _root_slope(warp: Floats, point: int) -> float:
+    cells = len(warp) - 1
+    if 0 < point < cells:
+        return math.sqrt((warp[point + 1] - warp[point - 1]) * cells / 2)
+    return math.sqrt((warp[1] if point == 0 else 1 - warp[cells - 1]) * cells)
+
+
+@compiled
+def _weight(point: int, cells: int) -> float:
+    return (1.0 if 0 < point < cells else 0.5) / cells
+
+
+@compiled
+def act(shape: Floats, warps: Floats, warped: Floats) -> None:
+    """Set each row of ``warped`` to (g ∘ γ)√γ'."""
+    for row in range(len(warps)):
+        warp = warps[row]
+        for point in range(len(shape)):
+            warped[row, point] = _read(shape, warp[point])[0] * _root_slope(warp, point)
+
+
+@compiled
+def _objective(target: Floats, shape: Floats, warp: Floats, penalty: float) -> float:
+    cells = len(warp) - 1
+    misfit = roughness = 0.0
+    for point in range(cells + 1):
+        residual = target[point] - _read(shape, warp[point])[0] * _root_slope(warp, point)
+        misfit += _weight(point, cells) * residual**2
+    for point in range(1, cells):
+        before, after = warp[point] - warp[point - 1], warp[point + 1] - warp[point]
+        # The squared step in log γ' to second order, and unbounded as a slope nears zero.
+        roughness += (after - before) ** 2 / (after * before)
+    return misfit + penalty * cells * roughness
+
+
+@compiled
+def _linearise(
+    target: Floats, shape: Floats, warp: Floats, penalty: float, system: Floats
+) -> float:
+    """Fill in the Gauss-Newton equations for a change of ``warp``, and return the objective.
+
+    Each term involves three neighbouring points, so the matrix has five diagonals. Row ``k + 1``
+    of ``system`` holds point k's diagonal, the two entries to its right, and its right-hand side.
+    """
+    cells = len(warp) - 1
+    system[:] = 0
+    total = 0.0
+    for point in range(cells + 1):
+        value, slope = _read(shape, warp[point])
+        root, weight = _root_slope(warp, point), _weight(point, cells)
+        residual = target[point] - value * root
+        own, next_ = slope * root, value / (4 * weight * root)
+        total += weight * residual**2
+        lower = middle = upper = bend = 0.0
+        if 0 < point < cells:
+            before, after = warp[point] - warp[point - 1], warp[point + 1] - warp[point]
+            inverse = 1 / (after * before)
+            scale = math.sqrt(penalty * cells * inverse)
+            bend = (after - before) * scale
+            lower = scale * (after + before) * after * inverse / 2
+            upper = scale * (after + before) * before * inverse / 2
+            middle = -lower - upper
+            total += bend**2
+        system[point, 0] += weight * next_**2 + lower**2
+        system[point, 1] += lower * middle - weight * next_ * own
+        system[point, 2] += lower * upper - weight * next_**2
+        system[point, 3] -= weight * next_ * residual + lower * bend
+        system[point + 1, 0] += weight * own**2 + middle**2
+        system[point + 1, 1] += weight * own * next_ + middle * upper
+        system[point + 1, 3] += weight * own * residual - middle * bend
+        system[point + 2, 0] += weight * next_**2 + upper**2
+        system[point + 2, 3] += weight * next_ * residual - upper * bend
+    return total
+
+
+@compiled
+def _solve(system: Floats, change: Floats) -> None:
+    """Solve ``system`` for the inner points. The ends of a warp stay where they are."""
+    cells = len(change) - 1
+    for row in range(2, cells + 1):
+        pivot = 1 / system[row, 0]
+        near, far = system[row, 1] * pivot, system[row, 2] * pivot
+        system[row + 1, 0] -= near * system[row, 1]
+        system[row + 1, 1] -= near * system[row, 2]
+        system[row + 1, 3] -= near * system[row, 3]
+        system[row + 2, 0] -= far * system[row, 2]
+        system[row + 2, 3] -= far * system[row, 3]
+        system[row, 1], system[row, 2], system[row, 3] = near, far, system[row, 3] * pivot
+    change[0] = change[cells] = one = two = 0.0
+    for row in range(cells, 1, -1):
+        one, two = system[row, 3] - system[row, 1] * one - system[row, 2] * two, one
+        change[row - 1] = one
+
+
+@compiled
+def refine(targets: Floats, shape: Floats, warps: Floats, penalty: float, steps: int) -> Floats:
+    """Improve each warp in place by damped Gauss-Newton steps, and return its objective.
+
+    Args:
+        targets: What (g ∘ γ)√γ' should match, shape (n_curves, n_points).
+        penalty: λ, positive.
+    """
+    count, points = warps.shape
+    system, change, trial = np.empty((points + 2, 4)), np.empty(points), np.empty(points)
+    objectives = np.empty(count)
+    for row in range(count):
+        warp, target = warps[row], targets[row]
+        for _ in range(steps):
+            before = objectives[row] = _linearise(target, shape, warp, penalty, system)
+            _solve(system, change)
+            # No slope may lose more than two thirds in one step, so the warp keeps rising.
+            length = 1.0
+            for cell in range(points - 1):
+                loss, room = change[cell] - change[cell + 1], (warp[cell + 1] - warp[cell]) / 1.5
+                if loss * length > room:
+                    length = room / loss
+            for _ in range(_HALVINGS):
+                for point in range(points):
+                    trial[point] = warp[point] + length * change[point]
+                after = _objective(target, shape, trial, penalty)
+                if after < before:
+                    objectives[row] = after
+                    for point in range(points):
+                        warp[point] = trial[point]
+                    break
+                length /= 2
+            if objectives[row] > 0.999 * before:
+                break
+    return objectives
+
+
+@compiled
+def recentre(warps: Floats, shares: Floats) -> None:
+    """Take one step toward a weighted Karcher mean of the inverse warps that is the identity."""
+    count, points = warps.shape
+    cells = points - 1
+    roots, mean = np.empty(cells), np.zeros(points)
+    for row in range(count):
+        warp, cell, last, cosine = warps[row], 0, 0.0, 0.0
+        for point in range(1, points):
+            level = point / cells
+            while cell < cells - 1 and warp[cell + 1] < level:
+                cell += 1
+            inverse = cell + (level - warp[cell]) / (warp[cell + 1] - warp[cell])
+            roots[point - 1] = math.sqrt(inverse - last)
+            cosine += roots[point - 1] / cells
+            last = inverse
+        angle = math.acos(min(cosine, 1.0))
+        pull = shares[row] * (angle / math.sin(angle) if angle > 0 else 1.0)
+        for cell in range(cells):
+            mean[cell + 1] += pull * roots[cell]
+    for cell in range(cells):
+        mean[cell + 1] = mean[cell] + mean[cell + 1] ** 2
+    for row in range(count):
+        for point in range(1, cells):
+            position = warps[row, point] * cells
+            cell = min(int(position), cells - 1)
+            rise = mean[cell + 1] - mean[cell]
+            warps[row, point] = (mean[cell] + (position - cell) * rise) / mean[cells]
+
+
+@compiled
+def _inner(one: Floats, other: Floats) -> float:
+    cells = len(one) - 1
+    total = (one[0] * other[0] + one[cells] * other[cells]) / 2
+    for point in range(1, cells):
+        total += one[point] * other[point]
+    return float(total / cells)
+
+
+@compiled
+def _update_seasonal(
+    targets: Floats, shares: Floats, functions: Floats, warps: Floats, seasonal: Floats
+) -> None:
+    """Add the mean unwarped residual to g, and make g orthogonal to the basis.
+
+    In the limit of a fine grid this is equation 6 of the paper. Unwarping the residuals in place
+    of the curves spares g the blur of interpolation.
+    """
+    count, points = warps.shape
+    cells = points - 1
+    pull, mass, between = np.zeros(points), np.full(points, 1e-3 / cells), np.zeros(points)
+    for row in range(count):
+        warp = warps[row]
+        for point in range(points):
+            root = _root_slope(warp, point)
+            residual = targets[row, point] - _read(seasonal, warp[point])[0] * root
+            weight = shares[row] * _weight(point, cells) * root
+            cell = min(int(warp[point] * cells), cells - 1)
+            share = warp[point] * cells - cell
+            pull[cell] += (1 - share) * weight * residual
+            pull[cell + 1] += share * weight * residual
+            mass[cell] += (1 - share) * weight * root
+            mass[cell + 1] += share * weight * root
+            between[cell] += share * (1 - share) * weight * root
+    # Read halfway between its points, a zigzag in g is invisible, so nothing else would stop it.
+    for point in range(2, cells - 1):
+        near = seasonal[point - 1] + seasonal[point + 1]
+        zigzag = 6 * seasonal[point] - 4 * near + seasonal[point - 2] + seasonal[point + 2]
+        pull[point] -= _DAMPING * (between[point - 1] + between[point]) * zigzag
+    for point in range(points):
+        seasonal[point] += pull[point] / mass[point]
+    for order in range(len(functions)):
+        coefficient = _inner(seasonal, functions[order])
+        for point in range(points):
+            seasonal[point] -= coefficient * functions[order, point]
+
+
+@compiled
+def update_trends(
+    curves: Floats, shares: Floats, functions: Floats, own: int, warped: Floats, trends: Floats
+) -> None:
+    """Set each curve's trend to the projection of what the seasonal shape leaves (equation 5).
+
+    Args:
+        shares: The curves' weights, which sum to 1.
+        own: For this many leading functions each curve has a coefficient to itself.
+    """
+    count, points = curves.shape
+    rest, mean, shared = np.empty(points), np.zeros(points), np.zeros(points)
+    trends[:] = 0
+    for row in range(count):
+        for point in range(points):
+            rest[point] = curves[row, point] - warped[row, point]
+            mean[point] += shares[row] * rest[point]
+        for order in range(own):
+            coefficient = _inner(rest, functions[order])
+            for point in range(points):
+                trends[row, point] += coefficient * functions[order, point]
+    for order in range(own, len(functions)):
+        coefficient = _inner(mean, functions[order])
+        for point in range(points):
+            shared[point] += coefficient * functions[order, point]
+    for row in range(count):
+        for point in range(points):
+            trends[row, point] += shared[point]
+
+
+@compiled
+def noise_level(targets: Floats, warped: Floats, shares: Floats) -> float:
+    """Return the residuals' variance over the number of independent readings in a curve.
+
+    A λ in proportion to this is a Brownian prior on log γ'. Residuals that are smooth, as when
+    a whole day is high, count as few readings and so bend the warps little.
+    """
+    count, points = targets.shape
+    square = lagged = 0.0
+    for row in range(count):
+        last = 0.0
+        for point in range(points):
+            residual = targets[row, point] - warped[row, point]
+            square += shares[row] * residual**2 / points
+            lagged += shares[row] * residual * last / points
+            last = residual
+    correlation = max(lagged, 0.0) / (square + _EXACT)
+    readings = max(points * (1 - correlation) / (1 + correlation), min(_FEWEST_READINGS, points))
+    return (square + _EXACT) / readings
+
+
+@compiled
+def _subtract(curves: Floats, trends: Floats, targets: Floats) -> None:
+    for row in range(len(curves)):
+        for point in range(curves.shape[1]):
+            targets[row, point] = curves[row, point] - trends[row, point]
+
+
+@compiled
+def descend(
+    curves: Floats,
+    shares: Floats,
+    functions: Floats,
+    own: int,
+    stiffness: float,
+    tolerance: float,
+    rounds: int,
+    trends: Floats,
+    seasonal: Floats,
+    warps: Floats,
+    warped: Floats,
+) -> tuple[float, bool]:
+    """Update the last four arguments in turn and in place, at most ``rounds`` times.
+
+    Centring can raise the cost, so convergence is judged by how far h and g move in a round:
+    less than ``tolerance`` standard errors.
+
+    Returns:
+        λ at the end, and whether the descent converged.
+    """
+    count, points = curves.shape
+    targets, moves = np.empty_like(curves), np.zeros((2, points))
+    _subtract(curves, trends, targets)
+    noise = 0.0
+    for round_ in range(rounds):
+        if round_:
+            refine(targets, seasonal, warps, stiffness * noise, 1)
+        recentre(warps, shares)
+        _update_seasonal(targets, shares, functions, warps, seasonal)
+        act(seasonal, warps, warped)
+        update_trends(curves, shares, functions, own, warped, trends)
+        _subtract(curves, trends, targets)
+        noise = noise_level(targets, warped, shares)
+        for point in range(points):
+            moves[0, point] -= seasonal[point]
+            for row in range(count):
+                moves[1, point] -= shares[row] * trends[row, point]
+        # g has far more freedom than h, and a standard error to match.
+        moved = _inner(moves[0], moves[0]) / points + _inner(moves[1], moves[1])
+        if round_ > 1 and moved < tolerance**2 * noise / count:
+            return stiffness * noise, True
+        for point in range(points):
+            moves[0, point], moves[1, point] = seasonal[point], 0.0
+            for row in range(count):
+                moves[1, point] += shares[row] * trends[row, point]
+    return stiffness * noise, False
