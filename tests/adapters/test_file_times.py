@@ -122,6 +122,10 @@ def test_day_without_a_midnight_is_kept(read):
     assert only(contents) == {"2024-09-07 04:00": 0, "2024-09-08 04:00": 1}
 
 
+def test_a_zone_column_is_not_ignored_in_silence(read):
+    assert noted(read("time,tz,load\n2024-01-01 00:00,EST,1\n"), "'tz' was not used")
+
+
 def test_offsets_win_over_the_zone_row_by_row(read):
     stamps = ["2024-07-01 12:00Z", "2024-07-01 08:00 CDT", "2024-07-01 09:00"]
     contents = read(table(stamps), timezone="America/Chicago")

@@ -7,6 +7,7 @@ import numpy as np
 
 from phasecast.adapters.files.cells import Mask, blank
 from phasecast.adapters.files.numbers import is_missing, is_number
+from phasecast.adapters.files.spellings import is_stamp
 from phasecast.adapters.files.table import Column, Table, fold, quote
 from phasecast.adapters.files.words import TOTAL_WORDS, words_in
 
@@ -44,12 +45,14 @@ def _is_aside(table: Table, key: Column, row: int, last_data: int) -> bool:
     has_number = any(map(is_number, others))
     if cells[0].startswith(("#", "//")) and not _SPREADSHEET_ERROR.fullmatch(cells[0]):
         return True
-    if _LIKE_A_STAMP.match(label):
+    if _LIKE_A_STAMP.match(label) or is_stamp(re.split(r"[,;|\t]", label)[0]):
         return False
     if words_in(label) & TOTAL_WORDS:
         return True
     if row < last_data:
-        return not has_number and not any(map(str.isdigit, label))
+        # Below a header that differs from the first, the columns may mean something else.
+        new_header = others and key.name and fold(key.name) in map(fold, cells)
+        return not (has_number or new_header or any(map(str.isdigit, label)))
     stands_apart = row > last_data + 1 and not any(table.row(last_data + 1))
     if not has_number or label.endswith(":") or (label and stands_apart):
         return True

@@ -33,11 +33,11 @@ def usual_step(seconds: Ints) -> int | None:
 def refuse_stray(table: Table, column: Column, seconds: Ints, rows: Ints) -> None:
     """Refuse a few of ``rows`` that are most of a year or more away from all the others."""
     seconds = seconds[rows]
-    if len(rows) < 3 or np.abs(np.diff(seconds)).max() < _FAR:
+    if len(rows) < 2 or np.abs(np.diff(seconds)).max() < _FAR:
         return
     steps = np.diff(np.sort(seconds))
-    breaks = np.flatnonzero(steps > max(_FAR, 30 * (usual_step(seconds) or 0))) + 1
-    few = max(min(3, len(rows) // 3), len(rows) // 100)
+    breaks = np.flatnonzero(steps > max(_FAR, 30 * min(usual_step(seconds) or 0, 366 * DAY))) + 1
+    few = max(1, min(3, len(rows) // 3), len(rows) // 100)
     if len(breaks) and min(breaks[0], len(rows) - breaks[-1]) <= few:
         row = rows[np.argmin(seconds) if breaks[0] <= few else np.argmax(seconds)]
         raise table.error(

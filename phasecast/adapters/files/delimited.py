@@ -92,9 +92,12 @@ def _split_quickly(
     body: str, dialect: Dialect, widths: list[int], first_line: int
 ) -> tuple[list[Cells], Ints] | None:
     """Return the columns and line numbers, provided that each line is one row."""
-    if dialect.separator == " " or not dialect.separator.isascii() or len(widths) > _MAX_COLUMNS:
+    if dialect.separator == " " or not dialect.separator.isascii():
         return None
     data = body.encode(errors="replace")
+    size = data.count(b"\n")
+    if len(widths) > _MAX_COLUMNS or _is_mostly_padding(size, len(widths), len(data)):
+        return None
 
     def read(types: list[str]) -> list[Cells]:
         with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
@@ -120,9 +123,9 @@ def _split_quickly(
             columns = read(["O" if cut else kind for cut, kind in zip(full, types, strict=True)])
     except (pd.errors.ParserError, pd.errors.ParserWarning):
         return None
-    if len(columns[0]) != data.count(b"\n"):
+    if len(columns[0]) != size:
         return None
-    return columns, np.arange(first_line, first_line + len(columns[0]))
+    return columns, np.arange(first_line, first_line + size)
 
 
 def _split_carefully(
@@ -141,8 +144,6 @@ def _split_carefully(
             following = first_line + lines_read
             if following > line + 1 and dialect.swallows_data(row):
                 raise open_quote()
-            if len(row) > _MAX_COLUMNS:
-                raise source.error(f"a row has over {_MAX_COLUMNS} cells; check its line end", line)
             rows.append(row)
             lines.append(line)
             line = following
@@ -151,8 +152,17 @@ def _split_carefully(
     if rows[-1]:
         line = lines[-1]
         raise open_quote()
+    widest = max(range(len(rows)), key=lambda row: len(rows[row]))
+    width = len(rows[widest])
+    if width > _MAX_COLUMNS or _is_mostly_padding(len(rows), width, len(body)):
+        raise source.error(f"the row has {width} cells; check its line ends", lines[widest])
     columns = [np.array(cells, dtype=object) for cells in zip_longest(*rows, fillvalue="")]
     return columns, np.array(lines, np.int64)
+
+
+def _is_mostly_padding(rows: int, width: int, characters: int) -> bool:
+    """Say whether filling all rows to the width of one would take far more memory than the text."""
+    return rows * width > 4 * characters + 1_000_000
 
 
 def _align_names(names: Row, rows: list[Row], layout: Layout, separator: str) -> Row:

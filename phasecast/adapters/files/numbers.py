@@ -96,6 +96,8 @@ def read_numbers(table: Table, column: Column, options: InputOptions) -> Floats:
     if (infinite := np.flatnonzero(np.isinf(values))).size:
         cell = quote(column.cell(infinite[0]))
         raise table.error(infinite[0], f"{cell} is too large for a number; correct it")
+    if not (column.decimal or options.decimal):
+        _refuse_stray_mark(table, column, numeric, values, mark)
     if unit:
         table.source.note(f"the unit {quote(unit)} in {quote(column.title)} was left off")
     if (lowest := np.fmin.reduce(values, initial=np.inf)) in _LIKELY_CODES:
@@ -203,6 +205,31 @@ def _decimal_mark(table: Table, column: Column, numeric: list[tuple[ShapeGroup, 
         f"'{mark}' was taken as the decimal mark of {quote(column.title)}; --decimal changes that"
     )
     return mark
+
+
+def _refuse_stray_mark(
+    table: Table,
+    column: Column,
+    numeric: list[tuple[ShapeGroup, _Spelling]],
+    values: Floats,
+    mark: str,
+) -> None:
+    """Refuse a 12,345 among numbers like 12.5: it is a slip of the mark, not twelve thousand."""
+    other = "," if mark == "." else "."
+    unclear = [group.rows for group, form in numeric if form.digits.strip("0") == other]
+    if not unclear:
+        return
+    rows = np.concatenate(unclear)
+    sizes = np.abs(np.nan_to_num(values))
+    largest_other = np.delete(sizes, rows).max(initial=0)
+    stray = (sizes[rows] < 1000) | (0 < 30 * largest_other < sizes[rows].min())
+    if (stray := stray & (sizes[rows] > 0)).any():
+        row = rows[stray].min()
+        raise table.error(
+            row,
+            f"{quote(column.cell(row))} in {quote(column.title)} seems to have another decimal "
+            f"mark than the other rows; correct it, or confirm theirs with --decimal {mark}",
+        )
 
 
 def _votes(numeric: list[tuple[ShapeGroup, _Spelling]]) -> Counter[str]:

@@ -22,6 +22,8 @@ from phasecast.adapters.files.time_columns import join_time_columns, time_column
 from phasecast.config.input import InputOptions
 from phasecast.readings import Readings, SeriesData
 
+_ZONE_NAMES = ("tz", "timezone", "time zone", "time_zone", "utc_offset", "utc offset")
+
 
 @dataclass(frozen=True)
 class Contents:
@@ -145,12 +147,17 @@ def _note_clock(table: Table, stamps: Stamps, instants: Instants, options: Input
         instants.in_repeated_hour,
         f"in an hour that the clocks in {zone} repeated, and placed by their order in the file",
     )
+    for column in table.columns:
+        if fold(column.name) in _ZONE_NAMES and not stamps.absolute.all():
+            table.source.note(
+                f"{quote(column.title)} was not used: the stamps were read in {zone}; "
+                "--timezone changes that"
+            )
     if stamps.absolute.any():
         table.note_rows(~stamps.absolute, f"no offset, unlike the others, so read in {zone}")
         if "timezone" not in options.model_fields_set:
             table.source.note(
-                "the stamps carry their own offset, but days are cut in UTC; "
-                "--timezone changes that"
+                "the stamps are exact instants, but days are cut in UTC; --timezone changes that"
             )
 
 

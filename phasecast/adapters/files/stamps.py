@@ -224,6 +224,11 @@ def _time_of_day(group: ShapeGroup, form: Spelling) -> tuple[Ints, Mask]:
 def _offset(group: ShapeGroup, form: Spelling, timezone: str) -> tuple[Ints, Mask]:
     hours, minutes = _field(group, form.zone_hour), _field(group, form.zone_minute)
     valid = (hours <= 14) & (minutes < 60)
+    if form.zone_sign and not form.zone:
+        # In 00:00-01:00, 01:00-02:00, what looks like an offset is the end of an interval.
+        lengths = (hours - _field(group, form.hour)) * 60 + minutes - _field(group, form.minute)
+        is_interval = form.zone_sign < 0 and np.ptp(hours * 60 + minutes) > 0 == np.ptp(lengths)
+        valid = valid & (not is_interval)
     if form.zone_sign or not form.zone:
         return form.zone_sign * (hours * 3600 + minutes * 60), valid
     known = _abbreviations(timezone)
