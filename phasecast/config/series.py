@@ -5,7 +5,9 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from phasecast.config.alerts import AlertSettings
 from phasecast.config.input import Section
+from phasecast.config.windows import WindowSettings
 
 Period = Literal["day", "week", "month", "year"]
 ModelName = Literal["auto", "sp", "far", "naive"]
@@ -32,6 +34,10 @@ class SeriesSettings(Section):
         None, description="Country, or country and subdivision, such as US or AU-VIC."
     )
     special_days: tuple[date, ...] = Field((), description="Local dates to treat as holidays.")
+    windows: tuple[WindowSettings, ...] | None = Field(
+        None, description="Trend windows. Unset: 28 days, 13 weeks, 12 months or 10 years."
+    )
+    alerts: AlertSettings = Field(AlertSettings(), description="Which alerts are raised.")
 
     @field_validator("period", "model", mode="before")
     @classmethod
@@ -57,6 +63,15 @@ class SeriesSettings(Section):
             )
             raise ValueError(f"no holidays are known for '{code}'; {mend}") from None
         return code.upper()
+
+    @field_validator("windows")
+    @classmethod
+    def _distinct_lengths(
+        cls, windows: tuple[WindowSettings, ...] | None
+    ) -> tuple[WindowSettings, ...] | None:
+        if windows and len({window.periods for window in windows}) < len(windows):
+            raise ValueError("windows are known by their periods; give each another number")
+        return windows
 
     @model_validator(mode="after")
     def _limits_in_order(self) -> Self:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from phasecast.config.alerts import AlertSettings
 from phasecast.config.series import SeriesSettings
 from phasecast.daemon.catch_up import catch_up
 from phasecast.daemon.curves import MemoryArchive
@@ -37,9 +38,14 @@ class Backtest:
 
 def run_backtest(timeline: Timeline, settings: SeriesSettings) -> Backtest:
     """Forecast the timeline's periods with ``settings``, and score them."""
-    own = settings.model_copy(update={"period": timeline.grid.period})
+    own = forecast_only(settings).model_copy(update={"period": timeline.grid.period})
     table = _table(replace(timeline, series=replace(timeline.series, settings=own)))
     return Backtest(timeline, settings.model, table, _period_scores(table))
+
+
+def forecast_only(settings: SeriesSettings) -> SeriesSettings:
+    """Switch off trend windows and alerts, which take time and change no forecast."""
+    return settings.model_copy(update={"windows": (), "alerts": AlertSettings(kinds=())})
 
 
 def _table(timeline: Timeline) -> pd.DataFrame:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from phasecast.daemon.curves import WINDOW, Archive, slide
-from phasecast.daemon.cycle import Outcome, Status, run_cycle
+from phasecast.daemon.cycle import Outcome, Status, revise_remainder, run_cycle
 from phasecast.daemon.grid import Grid
 from phasecast.daemon.series import Series
 from phasecast.daemon.spacing import SAMPLE, find_grid, find_origin
@@ -36,9 +36,11 @@ def catch_up(
     target = find_origin(grid, times) if now is None else grid.period_at(now)
     if state and not _still_serves(state, series, grid, target):
         state = None
+    target = max(target, state.curves.origin) if state else target
     origins = _origins_due(series, state, grid, target, changes, int(times[-1]))
-    if not origins:
-        yield Outcome(final=True)
+    begun = archive.between(grid.cutoff(target), grid.cutoff(target + 1))
+    # The first cycle of a series works through history, and so does each but the last.
+    established = state is not None
 
     for origin in origins:
         old = state.curves if state else None
@@ -53,8 +55,16 @@ def catch_up(
         memories = state.memories if state and curves.start >= state.curves.start else {}
         outcome = run_cycle(series, curves, memories, revised=revised)
         closed = range(max(curves.start, min(changed, old.origin)), origin) if old else range(0)
-        yield replace(outcome, closed=closed, final=origin == origins[-1])
+        news, final = established and origin == target, origin == target and not len(begun)
+        yield replace(outcome, closed=closed, news=news, final=final)
         state, changes = outcome.state, {}
+
+    if state and len(begun):
+        curves = slide(state.curves, series, grid, target, archive, changes)
+        revision = revise_remainder(series, curves, state.memories, begun)
+        yield replace(revision, news=established, final=True)
+    elif not origins:
+        yield Outcome(final=True)
 
 
 def _still_serves(state: SeriesState, series: Series, grid: Grid, target: int) -> bool:

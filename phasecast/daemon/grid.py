@@ -84,12 +84,12 @@ class Grid:
         totals = np.bincount(cells, readings.values[inside], count * self.n_points)
         counts = np.bincount(cells, minlength=len(totals))
         means = np.divide(totals, counts, out=np.full(len(totals), np.nan), where=counts > 0)
-        curves = means.reshape(count, self.n_points)
+        curves: Floats = means.reshape(count, self.n_points)
         if self.step > DAY:
             return curves
         within = np.arange(self.n_points) % (DAY // self.step)
         sources = self._days_into(first, count) * (DAY // self.step) + within
-        return np.asarray(np.take_along_axis(curves, sources, axis=1))
+        return np.take_along_axis(curves, sources, axis=1)
 
     def instants(self, first: int, count: int = 1) -> Integers:
         """Return the instants at which readings are due in ``count`` periods."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from phasecast.models.arrays import Floats
 from phasecast.models.forecast import scores
-from phasecast.storage.forecasts import Columns
+from phasecast.storage.bulk import Columns
 from phasecast.storage.tables import QUANTILES
 
 

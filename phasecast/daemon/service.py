@@ -68,7 +68,7 @@ class Service:
             for name, series in self._series.items()
             if has_work(series, rows[name]) and not self._resting(name, rows[name].batch)
         ]
-        worker = Worker(database, self.stop.is_set)
+        worker = Worker(database, {}, self.stop.is_set)
         for series, batch in track(due, "Forecasting"):
             if self.stop.is_set():
                 break

@@ -1,13 +1,14 @@
 """Bring one stored series up to date: load its state, run its cycles, commit each."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 import numpy as np
 import structlog
 from sqlalchemy import Connection
 
+from phasecast.daemon.alerts.record import record_verdict
 from phasecast.daemon.catch_up import catch_up
 from phasecast.daemon.cycle import Outcome
 from phasecast.daemon.grid import Grid
@@ -18,6 +19,7 @@ from phasecast.errors import StorageError
 from phasecast.readings import Readings
 from phasecast.storage import forecasts
 from phasecast.storage.database import Database
+from phasecast.storage.outbox import Audience
 from phasecast.storage.readings import StoredArchive, changes_between
 from phasecast.storage.series import (
     OvertakenError,
@@ -28,6 +30,7 @@ from phasecast.storage.series import (
     save_state,
     update_series,
 )
+from phasecast.storage.trends import store_window
 
 log = structlog.get_logger()
 
@@ -41,10 +44,12 @@ class Worker:
     """Runs series' cycles against one database.
 
     Attributes:
+        audience: The sinks that are told of alerts.
         stopping: Asked after each commit. If it says yes, the next start does the rest.
     """
 
     database: Database
+    audience: Audience = field(default_factory=dict)
     stopping: Callable[[], bool] = lambda: False
 
     def update(self, series: Series, *, clock: datetime | None = None) -> bool:
@@ -81,13 +86,17 @@ class Worker:
         if saved and state is None:
             log.warning("saved state is unusable; rebuilding from readings", series=series.name)
         archive = StoredArchive(self.database, row.id, row.batch)
-        now = int(clock.timestamp()) if clock else None
-        outcomes = catch_up(series, state, archive, changes, now=now)
+        replayed = int(clock.timestamp()) if clock else None
+        outcomes = catch_up(series, state, archive, changes, now=replayed)
         for commits, outcome in enumerate(outcomes, row.commits):
             actual = _closed_readings(outcome, archive)
             with self.database.writing() as connection:
                 claim_commit(connection, row.id, commits, **_row_values(series, row, outcome))
-                _commit(connection, series, row.id, outcome, actual, clock or datetime.now(UTC))
+                now = clock or datetime.now(UTC)
+                _store(connection, series, row.id, outcome, actual, now)
+                if outcome.verdict:
+                    audience = self.audience if outcome.news else {}
+                    record_verdict(connection, series, row.id, outcome.verdict, now, audience)
             _report(series, outcome, quiet=clock is not None)
             if self.stopping():
                 return
@@ -114,7 +123,7 @@ def _closed_readings(outcome: Outcome, archive: StoredArchive) -> Readings:
     return archive.between(grid.cutoff(outcome.closed.start), grid.cutoff(outcome.closed.stop))
 
 
-def _commit(
+def _store(
     connection: Connection,
     series: Series,
     series_id: int,
@@ -124,6 +133,8 @@ def _commit(
 ) -> None:
     if outcome.forecast:
         forecasts.store_forecast(connection, series_id, outcome.forecast, now)
+    for window in outcome.windows:
+        store_window(connection, series_id, window)
     if outcome.state:
         save_state(connection, series_id, *encode(outcome.state))
         for period in outcome.closed:

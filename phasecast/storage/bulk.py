@@ -9,6 +9,8 @@ from sqlalchemy import Connection, Table
 
 from phasecast.storage.instants import Instant
 
+Columns = Mapping[str, NDArray[Any]]
+
 _CHUNK = 50_000
 
 
@@ -31,7 +33,7 @@ def insert_columns(connection: Connection, table: Table, columns: Mapping[str, A
                 copy.write_row(row)
 
 
-def _chunks(table: Table, arrays: Mapping[str, NDArray[Any]]) -> Iterator[list[tuple[Any, ...]]]:
+def _chunks(table: Table, arrays: Columns) -> Iterator[list[tuple[Any, ...]]]:
     for start in range(0, len(next(iter(arrays.values()))), _CHUNK):
         lists = []
         for name, array in arrays.items():

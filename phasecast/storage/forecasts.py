@@ -7,10 +7,9 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from sqlalchemy import Connection, and_, delete, func, insert, select
 
-from phasecast.storage.bulk import insert_columns
+from phasecast.storage.bulk import Columns, insert_columns
 from phasecast.storage.instants import UnixSeconds, moment
 from phasecast.storage.series import update_series
 from phasecast.storage.tables import (
@@ -21,7 +20,6 @@ from phasecast.storage.tables import (
     scores,
 )
 
-Columns = Mapping[str, NDArray[Any]]
 _RECENT_SCORES = 28
 
 

@@ -1,0 +1,1 @@
+"""What is worth telling someone, and getting it to them."""

@@ -1,0 +1,45 @@
+"""Turn a verdict into raised and resolved alerts, in the caller's transaction."""
+
+from datetime import datetime
+
+from sqlalchemy import Connection
+
+from phasecast.daemon.alerts.conditions import Verdict
+from phasecast.daemon.series import Series, digest
+from phasecast.storage import alerts
+from phasecast.storage.instants import moment
+from phasecast.storage.outbox import Audience, announce, announce_resolved
+
+
+def record_verdict(
+    connection: Connection,
+    series: Series,
+    series_id: int,
+    verdict: Verdict,
+    now: datetime,
+    audience: Audience,
+) -> None:
+    """Raise what is new and resolve what has ended.
+
+    Args:
+        audience: Who is told of alerts that are open after this. Leave it empty while history is
+            worked through: an alert that is still open at the end is then told once.
+    """
+    allowed = series.settings.alerts.kinds
+    holding = {(c.kind, c.key): c for c in verdict.conditions if c.kind in allowed}
+    for alert in alerts.open_alerts(connection, series_id):
+        if holding.pop((alert.kind, alert.key), None):
+            if audience and not alert.announced:
+                announce(connection, alert.id, alert.severity, audience)
+        elif alert.kind in verdict.kinds:
+            alerts.resolve(connection, alert.id, now)
+            announce_resolved(connection, alert.id)
+    period_start = moment(verdict.period_start)
+    for condition in holding.values():
+        # The id depends on what happened and not on when it ran, so a rerun gives the same one.
+        earlier = alerts.count_raised(connection, series_id, condition.kind, period_start)
+        alert_id = digest(series.name, condition.kind, condition.key, verdict.period_start, earlier)
+        values = {**vars(condition), "period_start": period_start, "raised_at": now}
+        alerts.raise_alert(connection, series_id, alert_id, values)
+        if audience:
+            announce(connection, alert_id, condition.severity, audience)

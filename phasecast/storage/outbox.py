@@ -1,0 +1,153 @@
+"""The outbox: a row for each alert, sink and direction, written with the alert itself.
+
+Rows are first grouped into a notice, whose id is committed before anything is sent, so that every
+retry repeats the same message under the same id.
+"""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Row,
+    and_,
+    case,
+    exists,
+    func,
+    insert,
+    or_,
+    select,
+    true,
+    update,
+)
+
+from phasecast.storage.tables import alerts, outbox, series, silences
+
+SEVERITIES = ("info", "warning", "critical")
+# Each sink's name, and the least severity that it wants.
+Audience = Mapping[str, str]
+
+_LARGEST_NOTICE = 500
+_DESCRIBED = (
+    *(alerts.c.id, series.c.name.label("series"), alerts.c.kind, alerts.c.severity),
+    *(alerts.c.message, alerts.c.period_start, alerts.c.raised_at),
+)
+_WAITING = outbox.c.delivered_at.is_(None)
+
+
+@dataclass(frozen=True)
+class Pending:
+    """A notice to send. Each row describes an alert, with ``resolved_at`` if that is the news."""
+
+    id: str
+    attempts: int
+    rows: Sequence[Row[Any]]
+
+
+def announce(connection: Connection, alert_id: str, severity: str, audience: Audience) -> None:
+    rank = SEVERITIES.index
+    for sink in (name for name, least in audience.items() if rank(severity) >= rank(least)):
+        row = {"sink": sink, "alert_id": alert_id, "resolves": False, "attempts": 0}
+        connection.execute(insert(outbox), row)
+    connection.execute(update(alerts).filter_by(id=alert_id), {"announced": True})
+
+
+def announce_resolved(connection: Connection, alert_id: str) -> None:
+    """Tell the end of an alert to the sinks that are told of its start."""
+    told = select(outbox.c.sink, outbox.c.alert_id, true(), 0).filter_by(alert_id=alert_id)
+    connection.execute(
+        insert(outbox).from_select(["sink", "alert_id", "resolves", "attempts"], told)
+    )
+
+
+def next_notice(connection: Connection, sink: str, now: datetime, *, group: bool) -> Pending | None:
+    """Return the sink's oldest notice if it is due, so that order is kept.
+
+    Args:
+        group: If it has none, make one of the rows that are waiting.
+    """
+    own = and_(outbox.c.sink == sink, _WAITING)
+    oldest = select(outbox.c.notice, outbox.c.attempts, outbox.c.retry_at).where(
+        own, outbox.c.notice.is_not(None)
+    )
+    found = connection.execute(oldest.order_by(outbox.c.id).limit(1)).first()
+    if found and found.retry_at and found.retry_at > now:
+        return None
+    notice = found.notice if found else _group(connection, sink, now) if group else None
+    if notice is None:
+        return None
+    resolved_at = case((outbox.c.resolves, alerts.c.resolved_at)).label("resolved_at")
+    query = select(*_DESCRIBED, resolved_at).select_from(outbox.join(alerts).join(series))
+    rows = connection.execute(query.where(own, outbox.c.notice == notice).order_by(outbox.c.id))
+    return Pending(notice, found.attempts if found else 0, rows.all())
+
+
+def mark(connection: Connection, sink: str, notice: str, **values: Any) -> None:
+    connection.execute(
+        update(outbox).filter_by(sink=sink, notice=notice, delivered_at=None), values
+    )
+
+
+def retry_now(connection: Connection) -> None:
+    connection.execute(update(outbox).where(_WAITING), {"retry_at": None})
+
+
+def has_waiting(connection: Connection, sink: str) -> bool:
+    return bool(connection.scalar(select(exists().where(outbox.c.sink == sink, _WAITING))))
+
+
+def backlog(connection: Connection) -> Sequence[Row[Any]]:
+    """Return, for each sink that has failed, how many messages wait and its last error."""
+    error = func.max(outbox.c.error)
+    query = select(outbox.c.sink, func.count().label("waiting"), error.label("error"))
+    return connection.execute(
+        query.where(_WAITING).group_by(outbox.c.sink).having(error.is_not(None))
+    ).all()
+
+
+def still_firing(connection: Connection, sink: str, now: datetime) -> Sequence[Row[Any]]:
+    """Return the open alerts that the sink was told of, unless acknowledged or silenced."""
+    query = select(*_DESCRIBED, alerts.c.resolved_at).select_from(outbox.join(alerts).join(series))
+    told = and_(outbox.c.sink == sink, ~_WAITING, alerts.c.resolved_at.is_(None))
+    return connection.execute(query.where(told, ~_hushed(now)).order_by(outbox.c.id)).all()
+
+
+def _group(connection: Connection, sink: str, now: datetime) -> str | None:
+    """Give the sink's waiting rows a notice id. Return it, or None if there is nothing to say."""
+    query = (
+        select(outbox.c.id, outbox.c.alert_id, outbox.c.resolves, _hushed(now).label("hushed"))
+        .select_from(outbox.join(alerts).join(series))
+        .where(outbox.c.sink == sink, _WAITING, outbox.c.notice.is_(None))
+        .order_by(outbox.c.id)
+        .with_for_update(of=outbox)
+    )
+    rows = connection.execute(query).all()
+    unheard = {row.alert_id for row in rows if row.hushed and not row.resolves}
+    # What both began and ended in silence is never told.
+    for row in rows:
+        if row.resolves and row.alert_id in unheard:
+            connection.execute(outbox.delete().filter_by(sink=sink, alert_id=row.alert_id))
+    chosen = [row for row in rows if row.alert_id not in unheard]
+    # An alert's end goes in a later notice than its start, or a receiver might miss the start.
+    starting = {row.alert_id for row in chosen if not row.resolves}
+    chosen = [r for r in chosen if not (r.resolves and r.alert_id in starting)][:_LARGEST_NOTICE]
+    if not chosen:
+        return None
+    contents = " ".join(f"{row.alert_id}:{row.resolves}" for row in chosen)
+    notice = f"msg_{hashlib.sha256(contents.encode()).hexdigest()[:24]}"
+    members = outbox.c.id.in_([row.id for row in chosen])
+    connection.execute(update(outbox).where(members), {"notice": notice})
+    return notice
+
+
+def _hushed(now: datetime) -> ColumnElement[bool]:
+    silenced = exists().where(
+        silences.c.ends_at > now,
+        silences.c.series.in_(["", series.c.name]),
+        silences.c.kind.in_(["", alerts.c.kind]),
+    )
+    return or_(alerts.c.acknowledged_at.is_not(None), silenced.correlate(alerts, series))
