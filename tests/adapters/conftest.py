@@ -2,6 +2,7 @@ import pytest
 
 from phasecast.adapters.files import read_file
 from phasecast.config.input import InputOptions
+from tests.adapters.receivers import HttpHandler, serving
 
 
 @pytest.fixture
@@ -22,3 +23,14 @@ def read(write):
         return read_file(write(content), InputOptions(**options), growing=growing)
 
     return read
+
+
+@pytest.fixture(autouse=True)
+def _no_proxy(monkeypatch):
+    monkeypatch.setenv("no_proxy", "*")
+
+
+@pytest.fixture
+def http():
+    with serving(HttpHandler) as server:
+        yield server

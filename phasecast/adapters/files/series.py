@@ -10,11 +10,7 @@ import pandas as pd
 from phasecast.adapters.files.asides import check_asides
 from phasecast.adapters.files.cells import Floats, Ints, Mask, rows_by_code
 from phasecast.adapters.files.clock import Instants, place, place_ends, refuse_stray, usual_step
-from phasecast.adapters.files.columns import (
-    filter_rows,
-    find_column,
-    value_column,
-)
+from phasecast.adapters.files.columns import filter_rows, find_column, value_column
 from phasecast.adapters.files.numbers import read_numbers
 from phasecast.adapters.files.stamps import Stamps, read_stamps, stamp_complaint
 from phasecast.adapters.files.table import Column, Table, fold, listing, quote
