@@ -94,7 +94,7 @@ def fit_autoregression(
     moments = (members[:, None, :] * table.T) @ table
     sizes = members.sum(axis=1)
     energy = np.diagonal(moments, axis1=1, axis2=2)[:, :width]
-    jitter = 1e-9 * energy.sum() + 1e-12
+    jitter = 1e-9 * np.sum(table**2) + 1e-12
 
     candidates = []
     for order in range(1, MAX_ORDER + 1):

@@ -11,52 +11,48 @@ import numpy as np
 from phasecast.models.arrays import Floats, Integers, Mask
 from phasecast.models.forecast.outlook import LEVELS
 from phasecast.models.forecast.ridge import smoother
+from phasecast.models.forecast.scores import l2
 
 N_PATHS = 200
 BAND_COVERAGE = 0.9
 _FEWEST_ERRORS = 12
-_HALF_LIFE = 40
+_HALF_LIFE = 30
 _WIDTH = 1 / 24
-_UNLIKE_SAY = 0.1
 _SAME_PLACE_SAY = 2.0
-_HEIGHT_POWER = 0.4
-_SPELL_HALF_LIFE = 3.0
+_HEIGHT_POWER = 0.5
+_SPELL_HALF_LIFE = 2.5
 _SPELL_DOUBT = 3.0
+# Until some have been seen, a special day is taken to be this many times as hard as another.
 _SPECIAL_PRIOR = 2.0
-# One wild period must not widen the next weeks' bands.
+# One wild period must not widen the next weeks' bands. These are in usual errors.
 _LARGEST_COUNTED = 3.0
 _LARGEST_RESAMPLED = 10.0
-_POOLED_SHARE = 0.5
+# A point's own errors are few, so its quantiles lean on those of all points together.
+_POOLED_SHARE = 0.6
+_TAILS = (0.01, 0.99)
 
 
 @dataclass(frozen=True)
 class Precedents:
-    """Forecasts made equally far ahead, oldest first. The last is the one that needs bands.
+    """Forecasts from n origins, oldest first. The last origin's are the ones that need bands.
 
     Attributes:
-        forecasts: Shape (n, n_points), in units of the series' spread.
-        errors: The same shape: actual − forecast. NaN where unknown, as in the last row.
-        periods: The number of the period that each is about.
-        special: Whether that is a special day.
-        lead: How many periods lay between each origin and its period; 0 for the next one.
+        forecasts: Shape (horizon, n, n_points), in units of the series' spread.
+        errors: The same shape: actual − forecast. NaN where unknown, as from the last origin.
+        origins: Period numbers, shape (n,).
+        special: Shape (horizon, n). Whether the period that was forecast is a special day.
     """
 
     forecasts: Floats
     errors: Floats
-    periods: Integers
+    origins: Integers
     special: Mask
     season: int
-    lead: int = 0
-
-    @property
-    def scored(self) -> Mask:
-        """Which of them have an error."""
-        return np.asarray(np.isfinite(self.errors).any(axis=1))
 
 
 @dataclass(frozen=True)
 class Spread:
-    """How far one period's curve may lie from its forecast. The fields are as in ``Outlook``."""
+    """How far the curves may lie from their forecast. Each ends in (horizon, n_points)."""
 
     quantiles: Floats
     band: Floats
@@ -64,114 +60,143 @@ class Spread:
 
 
 def spread_of(precedents: Precedents, widening: Floats, seed: int) -> Spread:
-    """Resample the precedents' errors.
+    """Resample the precedents' errors. A path follows one earlier origin for as long as it can.
 
     Args:
         widening: Factors for the quantiles and for the whole-curve band.
-        seed: With the same one, the paths of all periods ahead follow the same earlier origins.
     """
-    scored = precedents.scored
     rng = np.random.default_rng(seed)
-    if scored.sum() < _FEWEST_ERRORS:
-        sizes, pool = _guess_from_few(precedents.errors[scored], precedents.forecasts[-1], rng)
-        picks = np.arange(N_PATHS)
-    else:
-        expected = _expected_sizes(precedents, scored)
-        sizes, pool = expected[-1], _bridge(precedents.errors[scored] / expected[scored])
-        pool *= np.minimum(1, _LARGEST_RESAMPLED / (np.abs(pool).mean(axis=1) + 1e-12))[:, None]
-        # Each curve is drawn equally often, as near as can be, which adds no sampling noise.
-        picks = rng.permutation(N_PATHS) % len(pool)
-    levels = np.array(LEVELS)
-    standard = (1 - _POOLED_SHARE) * _quantiles(pool, levels)
-    standard += _POOLED_SHARE * _quantiles(pool.reshape(-1, 1), levels)
-    quantiles = widening[0] * sizes * standard
+    known = np.isfinite(precedents.errors)
+    scored = np.asarray(known.any(axis=2))
+    # Each period ahead has fewer errors than the one before; these have enough.
+    enough = int(np.cumprod(scored.sum(axis=1) >= _FEWEST_ERRORS).sum())
+    spreads = []
+    if enough:
+        near = slice(enough)
+        sizes = _expected_sizes(precedents, known[near], scored[near])
+        pool = _bridge(precedents.errors[near] / sizes, known[near], scored[near])
+        pool *= np.minimum(1, _LARGEST_RESAMPLED / (np.abs(pool).mean(axis=2) + 1e-12))[..., None]
+        spreads.append(_resample(pool, scored[near], sizes[:, -1], widening, rng))
+    for lead in range(enough, len(scored)):
+        size, pool = _guess_from_few(precedents.errors[: lead + 1], rng)
+        everything = np.ones((1, len(pool)), np.bool_)
+        spreads.append(_resample(pool[None], everything, np.full((1, 1), size), widening, rng))
+    return Spread(
+        np.concatenate([spread.quantiles for spread in spreads], axis=1),
+        np.concatenate([spread.band for spread in spreads], axis=1),
+        np.concatenate([spread.paths for spread in spreads], axis=1),
+    )
+
+
+def _resample(
+    pool: Floats, scored: Mask, sizes: Floats, widening: Floats, rng: np.random.Generator
+) -> Spread:
+    """Scale errors of shape (horizon, n, n_points), NaN unless ``scored``, to ``sizes``."""
+    counts, (horizon, _, n_points) = scored.sum(axis=1), pool.shape
+    own = _quantiles(pool.transpose(0, 2, 1), counts, LEVELS)
+    pooled = _quantiles(pool.reshape(horizon, 1, -1), counts * n_points, LEVELS + _TAILS)
+    quantiles = widening[0] * sizes * (own + _POOLED_SHARE * (pooled[: len(LEVELS)] - own))
     # Errors are often lopsided, so each side is measured in its own reach.
-    reach = np.maximum(np.abs(_quantiles(pool.reshape(-1, 1), np.array([0.01, 0.99]))), 1e-12)
-    worst = np.maximum(-pool.min(axis=1) / reach[0], pool.max(axis=1) / reach[1])
-    half_widths = (
-        widening[1] * _quantiles(worst[:, None], np.array([BAND_COVERAGE])) * reach * sizes
-    )
-    band = np.stack(
-        [np.minimum(-half_widths[0], quantiles[0]), np.maximum(half_widths[1], quantiles[-1])]
-    )
-    return Spread(quantiles, band, widening[0] * sizes * pool[picks])
+    below, above = np.maximum(np.abs(pooled[len(LEVELS) :]), 1e-12)
+    worst = np.maximum(-pool.min(axis=2) / below, pool.max(axis=2) / above)
+    width = widening[1] * sizes * _quantiles(worst[:, None], counts, (BAND_COVERAGE,))[0]
+    low = np.minimum(np.minimum(-below * width, quantiles[0]), 0)
+    high = np.maximum(np.maximum(above * width, quantiles[-1]), 0)
+    # Each curve is drawn equally often, as near as can be, which adds no sampling noise.
+    ranks = rng.permutation(N_PATHS)[:, None] % counts[0] % counts
+    leads = np.arange(horizon)
+    picks = np.argsort(~scored, axis=1, kind="stable")[leads, ranks]
+    return Spread(quantiles, np.stack([low, high]), widening[0] * sizes * pool[leads, picks])
 
 
-def _expected_sizes(precedents: Precedents, scored: Mask) -> Floats:
+def _expected_sizes(precedents: Precedents, known: Mask, scored: Mask) -> Floats:
     """Return the absolute error to be expected of each forecast, without looking at its own."""
-    forecasts, errors = precedents.forecasts, precedents.errors[scored]
-    known = np.isfinite(errors)
-    absolute = np.where(known, np.abs(errors), 0)
-    means = absolute.sum(axis=1) / known.sum(axis=1)
-    typical = float(np.sort(means)[len(means) * 3 // 4]) + 1e-9
-    tamed = absolute * np.minimum(1, _LARGEST_COUNTED * typical / (means + 1e-12))[:, None]
+    horizon, _, n_points = known.shape
+    absolute = np.fmax(np.abs(precedents.errors[:horizon]), 0)
+    totals = absolute.sum(axis=2)
+    means = np.where(scored, totals / np.maximum(known.sum(axis=2), 1), np.nan)
+    typical = _quantiles(means[:, None], scored.sum(axis=1), (0.75,))[0] + 1e-9
+    absolute *= np.fmin(1, _LARGEST_COUNTED * typical / (means + 1e-12))[..., None]
 
-    apart = precedents.periods[:, None] - precedents.periods[scored]
-    weights = _likeness(forecasts, forecasts[scored]) + _UNLIKE_SAY
-    weights *= _by_distance(apart, precedents.season)
-    weights /= weights.sum(axis=1, keepdims=True)
-    sharing = (smoother(errors.shape[1], _WIDTH).T + np.eye(errors.shape[1])) / 2
-    sizes = (weights @ (tamed @ sharing) + 1e-5 * typical) / (weights @ (known @ sharing) + 1e-5)
-    sizes += 1e-3 * typical
+    apart = precedents.origins[:, None] - precedents.origins
+    distances = np.arange(apart[-1, 0] + 1)
+    say = np.where(distances % precedents.season, 1, _SAME_PLACE_SAY) * (distances > 0)
+    weights = (say * 0.5 ** (distances / _HALF_LIFE))[np.abs(apart)]
+    sharing = (smoother(n_points, _WIDTH).T + np.eye(n_points)) / 2
+    sizes = weights @ absolute @ sharing / (weights @ known @ sharing + 1e-9)
+    sizes += 1e-3 * typical[..., None]
     # Higher curves err more: solar in June, traffic at noon.
-    heights = forecasts - forecasts.min()
-    heights += 0.1 * heights.mean() + 1e-9
-    sizes *= (heights / (weights @ heights[scored])) ** _HEIGHT_POWER
+    heights = precedents.forecasts[:horizon] - precedents.forecasts[0].min()
+    heights = np.maximum(heights, 0) + (0.1 * heights[0].mean() + 1e-9)
+    sizes *= (heights / (weights / weights.sum(axis=1, keepdims=True) @ heights)) ** _HEIGHT_POWER
 
-    ratios = absolute.sum(axis=1) / (sizes[scored] * known).sum(axis=1)
-    ratios = np.minimum(ratios, _LARGEST_COUNTED)
-    special = precedents.special[scored]
-    on_special = (ratios[special].sum() + 2 * _SPECIAL_PRIOR) / (special.sum() + 2)
-    hardness = np.where(precedents.special, on_special, 1.0)
-    # Hard periods come in spells.
-    recency = np.exp2(-np.abs(apart) / _SPELL_HALF_LIFE) * (apart > precedents.lead)
-    spell = (recency @ (ratios / hardness[scored]) + _SPELL_DOUBT) / (
-        recency.sum(axis=1) + _SPELL_DOUBT
+    ratios = totals / ((sizes * known).sum(axis=2) + 1e-300)
+    return np.asarray(
+        sizes * _hardness(ratios, scored, precedents.special[:horizon], apart)[..., None]
     )
-    return np.asarray(sizes * (hardness * spell)[:, None])
 
 
-def _by_distance(apart: Integers, season: int) -> Floats:
-    """Favour near periods and the same place in the season, and leave out the period itself."""
-    distances = np.arange(np.abs(apart).max() + 1)
-    weights = 0.5 ** (distances / _HALF_LIFE) * np.where(distances % season, 1, _SAME_PLACE_SAY)
-    weights[0] = 0
-    return np.asarray(weights[np.abs(apart)])
+def _hardness(ratios: Floats, scored: Mask, special: Mask, apart: Integers) -> Floats:
+    """Return how much harder than usual each period looked at its origin.
+
+    Args:
+        ratios: Of each error to its usual size, shape (horizon, n); 0 unless ``scored``.
+    """
+    # A huge error counts in full only if the two before it were as large.
+    lasting = np.zeros_like(ratios)
+    lasting[:, 2:] = np.minimum(ratios[:, 1:-1], ratios[:, :-2])
+    ratios = np.minimum(ratios, np.maximum(lasting, _LARGEST_COUNTED))
+    seen = special[0] & scored[0]
+    on_special = (ratios[0, seen].sum() + 2 * _SPECIAL_PRIOR) / (seen.sum() + 2)
+    by_calendar = np.where(special, on_special, 1.0)
+    # Hard periods come in spells. The next period's errors show one first, and it fades with time.
+    recency = np.exp2(-np.abs(apart) / _SPELL_HALF_LIFE) * (apart > 0)
+    spell = (recency @ (ratios[0] / by_calendar[0]) + _SPELL_DOUBT) / (
+        recency @ scored[0] + _SPELL_DOUBT
+    )
+    return np.asarray(by_calendar * spell ** (0.9 ** np.arange(len(ratios)))[:, None])
 
 
-def _likeness(curves: Floats, others: Floats) -> Floats:
-    squared = (curves**2).sum(axis=1)[:, None] + (others**2).sum(axis=1) - 2 * curves @ others.T
-    return np.asarray(np.exp(-3 * np.abs(squared) / (squared.mean() + 1e-9)))
+def _bridge(curves: Floats, known: Mask, scored: Mask) -> Floats:
+    """In each scored curve, replace a NaN by the value before it, or else by the curve's first."""
+    holed = scored & ~known.all(axis=2)
+    rows = known[holed]
+    sources = np.where(rows, np.arange(rows.shape[1]), rows.argmax(axis=1)[:, None])
+    curves[holed] = np.take_along_axis(curves[holed], np.maximum.accumulate(sources, axis=1), 1)
+    return curves
 
 
-def _bridge(rows: Floats) -> Floats:
-    """Replace each NaN by the value before it in its row, or else by the row's first."""
-    known = np.isfinite(rows)
-    if known.all():
-        return rows
-    sources = np.where(known, np.arange(rows.shape[1]), known.argmax(axis=1)[:, None])
-    return np.take_along_axis(rows, np.maximum.accumulate(sources, axis=1), axis=1)
+def _quantiles(samples: Floats, counts: Integers, levels: tuple[float, ...]) -> Floats:
+    """Return the values of rank p(n + 1), which a new one stays under with chance p.
+
+    Args:
+        samples: Shape (horizon, m, n), of which ``counts[h]`` along the last axis are not NaN.
+
+    Returns:
+        Shape (n_levels, horizon, m).
+    """
+    ordered = np.sort(samples, axis=2)
+    ranks = np.clip(np.multiply.outer(levels, counts + 1) - 1, 0, counts - 1)
+    below, leads = np.minimum(ranks.astype(np.int64), counts - 2), np.arange(len(counts))
+    low, high = ordered[leads, :, below], ordered[leads, :, below + 1]
+    return np.asarray(low + (ranks - below)[..., None] * (high - low))
 
 
-def _quantiles(rows: Floats, levels: Floats) -> Floats:
-    """Return each column's value of rank p(n + 1), which a new one stays under with chance p."""
-    ordered = np.sort(rows, axis=0)
-    ranks = np.clip(levels * (len(rows) + 1) - 1, 0, len(rows) - 1)
-    below = np.minimum(ranks.astype(np.int64), len(rows) - 2)
-    share = (ranks - below)[:, None]
-    return np.asarray(ordered[below] + share * (ordered[below + 1] - ordered[below]))
+def _guess_from_few(errors: Floats, rng: np.random.Generator) -> tuple[float, Floats]:
+    """Stand in for too few errors with smooth random curves: return a size, and the curves.
 
-
-def _guess_from_few(
-    errors: Floats, forecast: Floats, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Stand in for too few errors: smooth random curves of their size, with heavy tails."""
-    sizes = np.sqrt(np.nanmean(errors**2, axis=1))
-    # One imagined error of a third of the series' spread keeps a lucky start from looking sure.
-    size = (sizes.sum() + 1 / 3 / (1 + len(sizes))) / (len(sizes) + 1 / (1 + len(sizes)))
-    mixing = smoother(len(forecast), 2 * _WIDTH)
-    mixing = mixing / np.linalg.norm(mixing, axis=1, keepdims=True)
-    freedom = 3 + len(sizes) // 2
-    half = rng.standard_normal((N_PATHS // 2, len(forecast))) @ mixing.T
-    half /= np.sqrt(rng.chisquare(freedom, (N_PATHS // 2, 1)) / freedom)
-    return np.full(len(forecast), size), np.vstack([half, -half])
+    Args:
+        errors: Of the period in question and all nearer ones, shape (n_leads, n, n_points).
+    """
+    sizes = l2(np.zeros_like(errors), errors)
+    counts = np.isfinite(sizes).sum(axis=1)
+    # An imagined error of a third of the series' spread keeps a lucky start from looking sure.
+    doubt = 1 / (1 + counts[0])
+    size = float(np.max((np.nansum(sizes, axis=1) + doubt / 3) / (counts + doubt)))
+    mixing = smoother(errors.shape[2], 2 * _WIDTH)
+    half = rng.standard_normal((N_PATHS // 2, len(mixing))) @ mixing.T
+    freedom = 3 + counts[0] // 2
+    half /= np.linalg.norm(mixing, axis=1) * np.sqrt(
+        rng.chisquare(freedom, (len(half), 1)) / freedom
+    )
+    return size, np.vstack([half, -half])

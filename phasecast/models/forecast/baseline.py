@@ -1,31 +1,22 @@
 """What the calendar alone leads one to expect. The experts forecast departures from it."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from phasecast.models.arrays import Floats
-from phasecast.models.forecast.holidays import special_day_effects
+from phasecast.models.forecast.holidays import (
+    YEAR_OF_WEEKS,
+    quiet_spell_shares,
+    special_day_effects,
+)
 from phasecast.models.forecast.model import Task
-from phasecast.models.forecast.profile import track_profile
+from phasecast.models.forecast.profile import Baseline, track_profile
 from phasecast.models.forecast.structural import forecast_sequence
 
 _SUNDAY = 6
 _DAYS_IN_A_PERIOD = {52: 7, 12: 31, 1: 366}
 _WILD_FACTOR = 3.0
-
-
-@dataclass(frozen=True)
-class Baseline:
-    """The expectation from every origin, each made from the curves before it.
-
-    Attributes:
-        expected: Shape (n_periods + 1, horizon, n_points).
-        cleaned: The curves without what was wild in them, shape (n_periods, n_points).
-    """
-
-    expected: Floats
-    cleaned: Floats
 
 
 def find_baseline(task: Task, curves: Floats) -> Baseline:
@@ -40,15 +31,28 @@ def profile_baseline(task: Task, curves: Floats) -> Baseline:
     past = task.past
     targets = np.arange(len(past) + 1)[:, None] + np.arange(task.horizon)
     places = (past.start + targets) % past.season
-    special = past.special_periods
-    if not special.any():
-        return Baseline(*track_profile(curves, places, past.season, past.usable, task.horizon))
-    places = np.column_stack([places, np.full(len(places), _SUNDAY)])
+    if past.season != 7:
+        return track_profile(curves, places, past.season, past.usable)
+    special = past.special_periods[: len(past) + task.horizon]
     ordinary = past.usable & ~special[: len(past)]
-    profiles, cleaned = track_profile(curves, places, past.season, ordinary, task.horizon + 1)
-    usual, sundays = profiles[:, :-1], profiles[:, -1]
-    effects = special_day_effects(cleaned, past.usable, special, usual, sundays)
-    return Baseline(usual + effects, cleaned)
+    places = np.column_stack([places, np.full(len(places), _SUNDAY)])
+    tracked = track_profile(curves, places, past.season, ordinary)
+    cleaned = tracked.cleaned
+    expected, sundays = tracked.expected[:, :-1], tracked.expected[:, -1]
+    early = min(max(len(special) - YEAR_OF_WEEKS, 0), len(past))
+    footings = tracked.footings[:early]
+    footed = (curves[:early] - footings[:, 1:]) / footings[:, :1]
+    quiet = np.zeros(len(special))
+    quiet[YEAR_OF_WEEKS : YEAR_OF_WEEKS + early] = quiet_spell_shares(
+        footed, ordinary, expected[:, 0], sundays
+    )
+    quiet[special] = 0
+    origins, leads = np.nonzero(quiet[targets])
+    if special.any():
+        expected += special_day_effects(cleaned, past.usable, special, expected, sundays)
+    steps = sundays[origins] - expected[origins, leads]
+    expected[origins, leads] += quiet[origins + leads, None] * steps
+    return replace(tracked, expected=expected)
 
 
 def _sequence_baseline(task: Task, curves: Floats) -> Baseline:
@@ -67,7 +71,8 @@ def _sequence_baseline(task: Task, curves: Floats) -> Baseline:
         places = np.column_stack(
             [kinds[: len(days) + 1], np.tile(np.arange(7), (len(days) + 1, 1))]
         )
-        profiles, _ = track_profile(days - means, places, 7, read.ravel(), 8)
+        tracked = track_profile(days - means, places, 7, read.ravel())
+        profiles = tracked.restore(tracked.expected)
         origins = n_slots * np.arange(len(past) + 1)[:, None]
         ahead = kinds[origins + np.arange(task.horizon * n_slots)]
         shapes = profiles[origins, 1 + ahead].reshape(len(origins), task.horizon, n_points)
@@ -84,4 +89,7 @@ def _sequence_baseline(task: Task, curves: Floats) -> Baseline:
     expected = np.repeat(levels, per_day, axis=2) + shapes
     departures = curves - expected[:-1, 0]
     limit = _WILD_FACTOR * np.quantile(np.abs(departures[: task.first]), 0.98)
-    return Baseline(expected, expected[:-1, 0] + np.clip(departures, -limit, limit))
+    # The filters follow level shifts themselves, so the footing never changes.
+    footings = np.tile(np.eye(1, 1 + n_points), (len(expected), 1))
+    cleaned = expected[:-1, 0] + np.clip(departures, -limit, limit)
+    return Baseline(expected.astype(np.float32), cleaned, footings)

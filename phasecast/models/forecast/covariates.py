@@ -2,16 +2,19 @@
 
 import numpy as np
 
-from phasecast.models.arrays import Floats
+from phasecast.models.arrays import Floats, Integers
 from phasecast.models.forecast.model import Task
+from phasecast.models.forecast.past import Past
 from phasecast.models.forecast.profile import running_mean
-from phasecast.models.forecast.ridge import fit_pointwise
+from phasecast.models.forecast.ridge import Singles, fit_pointwise
 
 _FEWEST_PERIODS = 14
 # The response may bend at these quantiles of a covariate, as load does between cold and heat.
 _BENDS = (0.25, 0.5, 0.75, 0.9)
 # Buildings and people lag: the covariate also enters smoothed over these fractions of a day.
 _LAGS = (0.15, 0.8)
+# A covariate is believed this many spreads beyond its usual range, and no further.
+_OVERSHOOT = 2.0
 _STRENGTH = 1.0
 _FOLD_LENGTH = 7
 # Past the last known period, this share of a covariate's unusualness lasts into each next one.
@@ -27,10 +30,11 @@ def covariate_effects(task: Task) -> tuple[Floats, Floats]:
     past = task.past
     n_rows, n_points = len(past) + task.horizon, past.curves.shape[1]
     used = np.flatnonzero(past.covariate_leads > 0)
-    if not len(used) or past.usable[: task.first].sum() < _FEWEST_PERIODS:
+    rows = np.flatnonzero(past.usable[: task.first] & ~past.special_periods[: task.first])
+    if not len(used) or len(rows) < _FEWEST_PERIODS:
         return np.zeros_like(past.curves), np.zeros((*task.targets.shape, n_points))
     terms = np.stack([_terms(task, past.covariates[k, :n_rows]) for k in used], axis=1)
-    coefficients = _fit(task, terms.reshape(n_points, -1, n_rows)).reshape(terms.shape[:3])
+    coefficients = _fit(past, rows, terms.reshape(n_points, -1, n_rows)).reshape(terms.shape[:3])
     effects = np.einsum("pktr,pkt->krp", terms, coefficients)
     ahead = sum(
         _as_known(task, effect, int(leads))
@@ -41,10 +45,8 @@ def covariate_effects(task: Task) -> tuple[Floats, Floats]:
 
 def _terms(task: Task, covariate: Floats) -> Floats:
     """Return the regressors of one covariate, shape (n_points, n_terms, n_rows)."""
-    known = covariate[: task.first]
-    values = (covariate - known.mean()) / (known.std() or 1.0)
-    low, *bends, high = np.quantile(values[: task.first], (0.001, *_BENDS, 0.999))
-    values = np.clip(values, low - 1, high + 1)
+    low, *bends, high = np.quantile(covariate[: task.first], (0.01, *_BENDS, 0.99))
+    values = np.clip(covariate, low - _OVERSHOOT, high + _OVERSHOOT)
     per_day = values.shape[1] if task.past.season == 7 else max(values.shape[1] // 31, 1)
     rates = [1 - np.exp(-1 / (lag * per_day)) for lag in _LAGS]
     smoothed = [running_mean(values.reshape(-1, 1), rate, 1)[1:] for rate in rates]
@@ -54,10 +56,8 @@ def _terms(task: Task, covariate: Floats) -> Floats:
     return np.concatenate([versions, *(np.maximum(versions - bend, 0) for bend in bends)], axis=1)
 
 
-def _fit(task: Task, terms: Floats) -> Floats:
+def _fit(past: Past, rows: Integers, terms: Floats) -> Floats:
     """Return coefficients, shape (n_points, n_terms), shrunk as far as they fail unseen periods."""
-    past, first = task.past, task.first
-    rows = np.flatnonzero(past.usable[:first] & ~past.special_periods[:first])
     table = np.concatenate([terms[:, :, rows], past.curves[rows].T[:, None]], axis=1)
     # Only changes from the latest periods count: a slow drift of both is no evidence of a link.
     flat = np.ascontiguousarray(table.reshape(-1, len(rows)).T)
@@ -66,17 +66,17 @@ def _fit(task: Task, terms: Floats) -> Floats:
     if past.season == 7:
         members = np.eye(7)[(past.start + rows) % 7]
         flat -= members @ (members.T @ flat / np.maximum(members.sum(axis=0), 1)[:, None])
-    table = flat.T.reshape(table.shape)
-    inputs, targets = np.ascontiguousarray(table[:, :-1]), table[:, -1]
+    table = flat.T.reshape(table.shape).astype(np.float32, order="C")
+    inputs, targets = table[:, :-1], table[:, -1]
     width = 1 / 24 if past.season == 7 else 1.0
 
     def fit(weights: Floats) -> Floats:
-        return fit_pointwise(inputs, targets[..., None], weights, strength=_STRENGTH, width=width)
+        return fit_pointwise(inputs, targets[:, None], weights, strength=_STRENGTH, width=width)
 
     def explain(coefficients: Floats) -> Floats:
         return np.asarray((coefficients.transpose(0, 2, 1) @ inputs)[:, 0])
 
-    def trust(residuals: Floats, leeway: float) -> Floats:
+    def trust(residuals: Floats | Singles, leeway: float) -> Floats:
         sizes = np.linalg.norm(residuals, axis=0) + 1e-12
         return np.asarray(np.minimum(1, leeway * np.median(sizes) / sizes) ** 2)
 

@@ -1,18 +1,20 @@
 """How curves depart from their baseline: what the experts learn from, and what they forecast."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from phasecast.models.arrays import Floats
-from phasecast.models.forecast.baseline import Baseline
 from phasecast.models.forecast.model import Task
-from phasecast.models.forecast.ridge import fit_ridge
+from phasecast.models.forecast.profile import Baseline
+from phasecast.models.forecast.ridge import Singles, ridge_operator
 
 _HALF_LIFE = 150
 _BLOCKS = 12
 # The share of a departure that is taken to last into a period of which nothing was read.
-_CARRIED = 0.6
+_CARRIED = 0.7
 # What is unusual about a special day says less about the next.
 _SPECIAL_SAY = 0.5
 
@@ -25,17 +27,31 @@ class Departures:
         expected: The baseline, shape (n_origins, horizon, n_points).
         latest: The departure of the period before each origin, shape (n_origins, n_points).
         summary: A few numbers that describe ``latest``, with a usual norm of 1.
-        targets: The departures that followed, shape (task.first, horizon, n_points); 0 if unknown.
+        targets: The departures that followed, shape (n_points, horizon, task.first); 0 if unknown.
         trust: Shape (task.first,). 1 for an ordinary period, less for an odd one, 0 if unread.
         weights: ``trust``, fading with age.
+        usual: The norm that ``summary`` was divided by.
     """
 
-    expected: Floats
+    expected: Singles
     latest: Floats
     summary: Floats
-    targets: Floats
+    targets: Singles
     trust: Floats
     weights: Floats
+    usual: float
+
+    def forecast(self, say: Floats | Singles) -> Floats:
+        """Return the baseline plus a weighted sum of the targets, for each of the task's origins.
+
+        Args:
+            say: Each earlier origin's weight, shape (n_task_origins, task.first).
+        """
+        n_points, horizon, first = self.targets.shape
+        change = self.targets.reshape(-1, first) @ say.T.astype(np.float32)
+        return np.add(
+            self.expected[first:], change.reshape(n_points, horizon, -1).T, dtype=np.float64
+        )
 
 
 def find_departures(task: Task, baseline: Baseline) -> Departures:
@@ -43,49 +59,60 @@ def find_departures(task: Task, baseline: Baseline) -> Departures:
     past, first = task.past, task.first
     latest = np.zeros((len(past) + 1, baseline.cleaned.shape[1]))
     latest[1:] = baseline.cleaned - baseline.expected[:-1, 0]
-    latest[1:][past.special_periods[: len(past)]] *= _SPECIAL_SAY
     # Nothing was expected of the first curve, and little of each weekday's first.
-    settled = min(past.season, first // 2) if past.season <= 7 else 1
-    latest[: max(settled, 1) + 1] = 0
-    for row in np.flatnonzero(~past.read.any(axis=1)):
-        latest[row + 1] = _CARRIED * latest[row]
+    settled = max(min(past.season, first // 2), 1) if past.season <= 7 else 1
+    latest[: settled + 1] = 0
+    for row in np.flatnonzero(~past.read.any(axis=1) | past.special_periods[: len(past)]):
+        say = _SPECIAL_SAY if past.read[row].any() else 0.0
+        latest[row + 1] = say * latest[row + 1] + (1 - say) * _CARRIED * latest[row]
 
-    rows = np.arange(first)[:, None] + np.arange(task.horizon)
-    inside = np.minimum(rows, first - 1)
-    known = (rows < first) & past.usable[inside] & (rows[:, :1] >= max(settled, 1))
-    targets = baseline.cleaned[inside]
-    targets -= baseline.expected[:first]
-    targets[~known] = 0
+    known = np.append(past.usable[:first], np.zeros(task.horizon - 1, np.bool_))
+    known[:settled] = False
+    padded = np.zeros((latest.shape[1], len(known)), np.float32)
+    padded[:, :first] = baseline.cleaned[:first].T
+    targets = np.ascontiguousarray(baseline.expected[:first].T)
+    np.subtract(sliding_window_view(padded, first, axis=1), targets, out=targets)
+    for lead in range(task.horizon):
+        targets[:, lead, ~known[lead : lead + first]] = 0
+    known = known[:first]
 
-    summary = summarise(latest)
-    summary /= _typical(np.linalg.norm(summary[:first], axis=1))
-    recency = 0.5 ** (np.arange(first, 0, -1) / _HALF_LIFE) * known[:, 0]
+    summary = latest @ _summariser(latest.shape[1])
+    usual = _typical(lengths(summary[:first]))
+    summary /= usual
+    recency = 0.5 ** (np.arange(first, 0, -1) / _HALF_LIFE) * known
     # Odd is what the period before does not explain. Weighing by 1/size minimises the mean size.
-    inputs, wanted = summary[:first], targets[:, 0]
-    plain = np.minimum(1, 2 / (np.linalg.norm(inputs, axis=1) + 1e-12))
-    misses = np.linalg.norm(wanted - inputs @ fit_ridge(inputs, wanted, recency * plain, 2), axis=1)
-    trust = np.minimum(1, _typical(misses) / (misses + 1e-12)) * known[:, 0]
-    return Departures(baseline.expected, latest, summary, targets, trust, trust * recency)
+    inputs, wanted = summary[:first], targets[:, 0].T.astype(np.float64)
+    plain = np.minimum(1, 2 / (lengths(inputs) + 1e-12))
+    misses = lengths(wanted - inputs @ (ridge_operator(inputs, recency * plain, 2) @ wanted))
+    trust = np.minimum(1, _typical(misses) / (misses + 1e-12)) * known
+    return Departures(baseline.expected, latest, summary, targets, trust, trust * recency, usual)
 
 
-def summarise(curves: Floats) -> Floats:
-    """Return coarse means of each curve, and its last values, which say most about the next."""
-    tails = [curves[:, -1], span_mean(curves, 7 / 8, 1)]
-    return np.column_stack([block_means(curves), *(2 / 3 * tail for tail in tails)])
+def lengths(rows: Floats) -> Floats:
+    """Return the Euclidean norm of each row."""
+    return np.asarray(np.sqrt(np.einsum("np,np->n", rows, rows)))
 
 
-def block_means(curves: Floats) -> Floats:
-    """Return means over equal spans, scaled so that their norm is near the root mean square."""
-    n_points = curves.shape[1]
+def block_means(n_points: int) -> Floats:
+    """Return what takes curves to means over equal spans, scaled to keep the root mean square."""
     count = min(_BLOCKS, n_points)
     members = np.eye(count)[np.arange(n_points) * count // n_points]
-    return np.asarray(curves @ (members / members.sum(axis=0) / np.sqrt(count)))
+    return np.asarray(members / members.sum(axis=0) / np.sqrt(count))
 
 
-def span_mean(curves: Floats, begin: float, end: float) -> Floats:
-    """Return each curve's mean between two fractions of the period."""
-    low = int(begin * curves.shape[1])
-    return np.asarray(curves[:, low : max(int(end * curves.shape[1]), low + 1)].mean(axis=1))
+def span_mean(n_points: int, begin: float, end: float) -> Floats:
+    """Return what takes a curve to its mean between two fractions of the period."""
+    low = min(int(begin * n_points), n_points - 1)
+    weights = np.zeros(n_points)
+    weights[low : max(int(end * n_points), low + 1)] = 1
+    return np.asarray(weights / weights.sum())
+
+
+@lru_cache(maxsize=8)
+def _summariser(n_points: int) -> Floats:
+    """Coarse means of a curve, and its last values, which say most about the next curve."""
+    tails = [span_mean(n_points, 1, 1), span_mean(n_points, 7 / 8, 1)]
+    return np.column_stack([block_means(n_points), *(2 / 3 * tail for tail in tails)])
 
 
 def earlier(rows: Floats, lag: int) -> Floats:

@@ -12,13 +12,14 @@ from phasecast.models.forecast.baseline import profile_baseline
 from phasecast.models.forecast.departures import Departures, earlier, find_departures
 from phasecast.models.forecast.model import Prediction, Task
 from phasecast.models.forecast.profile import running_mean
-from phasecast.models.forecast.ridge import fit_ridge
+from phasecast.models.forecast.ridge import ridge_operator
 from phasecast.models.forecast.timing import NODES, recombine, separate
 
 _MAX_STATES = 6
 _CURVES_PER_STATE = 15
 _STATE_COMPONENTS = 4
 _WARP_KNOTS = slice(4, NODES - 1, 6)
+_WARP_RATE = 0.15
 # Penalties, in periods' worth of evidence.
 _SHARED_PENALTY = 1.5
 _STATE_PENALTY = 3.0
@@ -33,8 +34,9 @@ def forecast_elastically(task: Task, curves: Floats, memory: State) -> Predictio
     roots = to_sphere(timing.warps)
     centres = _phase_centres(task, roots, memory.get("phases"))
     labels = states.nearest(roots, centres)
-    departures = find_departures(task, profile_baseline(task, timing.amplitudes))
-    amplitudes = _forecast_amplitudes(task, departures, labels, len(centres))
+    baseline = profile_baseline(task, timing.amplitudes)
+    departures = find_departures(task, baseline)
+    amplitudes = baseline.restore(_forecast_amplitudes(task, departures, labels, len(centres)))
     warps = _forecast_warps(task, timing.warps, from_sphere(centres), labels, departures.weights)
     return Prediction(
         recombine(amplitudes, warps, curves.shape[1]),
@@ -69,9 +71,8 @@ def _forecast_amplitudes(
     inputs = np.column_stack([*shared, by_state])
     penalty = np.full(inputs.shape[1], _SHARED_PENALTY)
     penalty[-by_state.shape[1] :] = _STATE_PENALTY
-    targets = departures.targets.reshape(first, -1)
-    change = inputs[first:] @ fit_ridge(inputs[:first], targets, departures.weights, penalty)
-    return np.asarray(departures.expected[first:] + change.reshape(*task.targets.shape, -1))
+    operator = ridge_operator(inputs[:first], departures.weights, penalty)
+    return departures.forecast(inputs[first:] @ operator)
 
 
 def _forecast_warps(
@@ -79,33 +80,32 @@ def _forecast_warps(
 ) -> Floats:
     """Mix the prototypes by a chain that knows the calendar, and add what they leave over.
 
-    The chances of each state are a least-squares fit on the last state, the calendar of the
-    period that is forecast, and the latest warps, projected onto the probability vectors.
+    The chain's step is a least-squares fit of the next state on the last one, on the next
+    period's calendar, and on the latest warps. Its chances are projected onto the simplex.
     """
     past, first, count = task.past, task.first, len(prototypes)
     moves = (warps - grid(NODES))[:, _WARP_KNOTS]
     moves /= np.sqrt(np.mean(moves[:first] ** 2) * moves.shape[1]) + 1e-6
-    last = _last_states(labels, count)
-    before = np.column_stack([last, running_mean(moves, 1.0, 1), 2 * running_mean(moves, 0.15, 1)])
-    rows = np.arange(task.horizon)[:, None] + np.arange(len(before))
-    calendar = np.eye(past.season)[(past.start + np.arange(rows.max() + 1)) % past.season]
-    calendar = np.column_stack([calendar, np.ones(len(calendar))])
-    calendar[past.special_periods[: len(calendar)], :-1] = np.eye(past.season)[-1]
-    inputs = np.concatenate([np.tile(before, (task.horizon, 1, 1)), calendar[rows]], axis=2)
+    latest = np.column_stack([_last_states(labels, count), running_mean(moves, 1.0, 1)])
+    lately = 2 * running_mean(moves, _WARP_RATE, 1)
+    rows = np.arange(len(past) + task.horizon)
+    # A special day is timed like the last place in the season, which is Sunday.
+    calendar = np.eye(past.season)[
+        np.where(past.special_periods[rows], -1, (past.start + rows) % past.season)
+    ]
+    inputs = np.column_stack([latest, lately, calendar[: len(latest)]])[:first]
+    outcomes = np.column_stack([latest[1:], warps - prototypes[labels]])[:first]
+    usual = np.average(outcomes, axis=0, weights=weights + 1e-9)
+    penalty = np.full(inputs.shape[1], _CHAIN_PENALTY)
+    penalty[count : -past.season] = _WARP_PENALTY
+    coefficients = ridge_operator(inputs, weights, penalty) @ (outcomes - usual)
 
-    inside = np.minimum(rows[:, :first], first - 1)
-    known = np.where(rows[:, :first] < first, weights[inside], 0)
-    penalty = np.full(inputs.shape[2], _CHAIN_PENALTY)
-    penalty[count : before.shape[1]] = _WARP_PENALTY
-    # Each forecast is a weighted sum of the outcomes that followed the earlier origins.
-    seen = inputs[:, :first]
-    gram = (seen.transpose(0, 2, 1) * known[:, None]) @ seen + np.diag(penalty)
-    say = (seen @ np.linalg.solve(gram, inputs[:, first:].transpose(0, 2, 1))) * known[:, :, None]
-    outcomes = np.column_stack([last[1:], warps - prototypes[labels]])[:first]
-    usual = (weights + 1e-9) @ outcomes / (weights + 1e-9).sum()
-    outcomes -= usual
-    ahead = usual + np.stack(
-        [say[h, : max(first - h, 0)].T @ outcomes[h:] for h in range(task.horizon)], axis=1
-    )
-    mixed = states.project_to_simplex(ahead[..., :count]) @ prototypes + ahead[..., count:]
+    width = latest.shape[1]
+    steps = usual + calendar[task.targets] @ coefficients[-past.season :]
+    steps += (lately[first:] @ coefficients[width : -past.season])[:, None]
+    before = latest[first:]
+    for lead in range(task.horizon):
+        steps[:, lead] += before @ coefficients[:width]
+        before = steps[:, lead, :width]
+    mixed = states.project_to_simplex(steps[..., :count]) @ prototypes + steps[..., width:]
     return np.asarray(np.maximum.accumulate(np.clip(mixed, 0, 1), axis=-1))

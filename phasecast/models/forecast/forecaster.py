@@ -1,19 +1,19 @@
 """One step of a series' forecaster: (saved state, history) → (new state, forecast with bands)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats, State, nest, part
-from phasecast.models.forecast.bands import Precedents, Spread, spread_of
+from phasecast.models.forecast.bands import Spread, spread_of
 from phasecast.models.forecast.blend import Blend
 from phasecast.models.forecast.calibration import recalibrate, remember_bands
 from phasecast.models.forecast.far import Far
 from phasecast.models.forecast.model import Model
 from phasecast.models.forecast.naive import Naive
-from phasecast.models.forecast.nowcast import condition
+from phasecast.models.forecast.nowcast import revised_precedents
 from phasecast.models.forecast.outlook import LEVELS, ForecastOptions, Outlook
 from phasecast.models.forecast.past import Past, prepare
 from phasecast.models.forecast.record import Record
@@ -47,11 +47,11 @@ def advance(
     if calibration and calibration["period"][0] > past.origin:
         calibration = {}
     widening = recalibrate(history, calibration)
-    spreads = [spread_of(done.record.precedents(k), widening, seed) for k in range(options.horizon)]
+    spread = spread_of(done.record.precedents(), widening, seed)
     details = dict(done.prediction.details)
     if len(past.covariates):
         details["missing_covariates"] = np.flatnonzero(past.covariate_leads == 0).tolist()
-    outlook = _publish(name, past, done.prediction.curves[0], spreads, _limits(history, options))
+    outlook = _publish(name, past, done.prediction.curves[0], spread, _limits(history, options))
     new_state = {
         **nest(name, done.state),
         **nest("calibration", remember_bands(outlook, past.origin, widening)),
@@ -79,21 +79,9 @@ def revise(
     past = prepare(history)
     name = next(name for name in MODELS if part(name, state))
     record = Record.load(past, part(f"{name}/record", state), options.horizon)
-    before = record.precedents(0)
-    if read.any():
-        kept = before.scored
-        rows = record.rows[kept]
-        kept[-1] = True
-        so_far = np.where(read, (partial - past.centre) / past.scale, np.nan)
-        forecasts = condition(before.forecasts[kept], past.curves[rows], so_far)
-        errors = before.errors[kept] + before.forecasts[kept] - forecasts
-        if not read.all():
-            errors[:, read] = np.nan
-        before = Precedents(
-            forecasts, errors, before.periods[kept], before.special[kept], past.season
-        )
-    spread = spread_of(before, state["calibration/widening"], seed)
-    outlook = _publish(name, past, before.forecasts[-1:], [spread], limits)
+    precedents = revised_precedents(record, np.where(read, partial, np.nan))
+    spread = spread_of(precedents, state["calibration/widening"], seed)
+    outlook = _publish(name, past, precedents.forecasts[:, -1], spread, limits)
     reason = None
     if name != options.model:
         reason = _shortage(MODELS[options.model], past) or f"{options.model} failed at this origin"
@@ -138,21 +126,13 @@ def _limits(history: History, options: ForecastOptions) -> tuple[float, float]:
 
 
 def _publish(
-    name: str, past: Past, forecast: Floats, spreads: Sequence[Spread], limits: tuple[float, float]
+    name: str, past: Past, forecast: Floats, spread: Spread, limits: tuple[float, float]
 ) -> Outlook:
-    def in_units(offsets: list[Floats]) -> Floats:
-        curves = forecast + np.stack(offsets, axis=1)
-        return np.asarray(np.clip(past.centre + past.scale * curves, *limits))
+    def in_units(offsets: Floats | float) -> Floats:
+        return np.asarray(np.clip(past.centre + past.scale * (forecast + offsets), *limits))
 
-    band_low, band_high = in_units([spread.band for spread in spreads])
-    return Outlook(
-        name,
-        np.clip(past.centre + past.scale * forecast, *limits),
-        in_units([spread.quantiles for spread in spreads]),
-        band_low,
-        band_high,
-        in_units([spread.paths for spread in spreads]),
-    )
+    low, high = in_units(spread.band)
+    return Outlook(name, in_units(0), in_units(spread.quantiles), low, high, in_units(spread.paths))
 
 
 def _flat_outlook(history: History, options: ForecastOptions) -> Outlook | None:

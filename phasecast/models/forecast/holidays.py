@@ -3,18 +3,27 @@
 import numpy as np
 
 from phasecast.models.arrays import Floats, Mask
+from phasecast.models.forecast.ridge import Singles
 
 # Until the series shows otherwise, a special day goes this far toward a Sunday.
 _PRIOR_SHARE = 0.8
 # Holidays differ, and some change nothing, so the same one a year earlier says the most.
 _ANNIVERSARY_DAYS = (358, 372)
 _ANNIVERSARY_WEIGHT = 12.0
-_DOUBT = 3.0
+# An ordinary day that was this far toward a Sunday a year ago, and in a way that explains this
+# much of its departure, marks a quiet spell that comes every year.
+_QUIET_SHARE = 0.4
+_QUIET_FIT = 0.8
+_RECURRENCE = 0.7
+YEAR_OF_WEEKS = 364
+_SETTLING_DAYS = 21
+# Where Sundays differ by less than this many usual squared errors, weather would pass for a spell.
+_CLEAR_STEP = 9.0
 
 
 def special_day_effects(
-    curves: Floats, usable: Mask, special: Mask, profiles: Floats, sundays: Floats
-) -> Floats:
+    curves: Floats, usable: Mask, special: Mask, profiles: Singles, sundays: Singles
+) -> Singles:
     """Return what to add to ``profiles``: a step toward Sunday, and what that has left over.
 
     Args:
@@ -38,6 +47,37 @@ def special_day_effects(
     prior = (step**2).sum(axis=1) + 1e-12
     weights = known * np.where(anniversary, _ANNIVERSARY_WEIGHT, 1) * lengths
     share = (weights @ shares + prior * _PRIOR_SHARE) / (weights.sum(axis=1) + prior)
-    leftover = known @ leftovers / (known.sum(axis=1, keepdims=True) + _DOUBT)
-    effects[origins, leads] = share[:, None] * step + leftover
+    # The leftovers count as far as they agree with one another.
+    total = known @ leftovers
+    agreement = 1 - known @ (leftovers**2).sum(axis=1) / ((total**2).sum(axis=1) + 1e-12)
+    scale = np.maximum(agreement, 0) / np.maximum(known.sum(axis=1) - 0.5, 1)
+    effects[origins, leads] = share[:, None] * step + scale[:, None] * total
     return effects
+
+
+def quiet_spell_shares(
+    curves: Floats, ordinary: Mask, profiles: Singles, sundays: Singles
+) -> Floats:
+    """Return how far toward a Sunday the day 52 weeks after each of ``curves`` is likely to go.
+
+    This finds what no list of holidays has, such as the week between Christmas and New Year. A
+    spell may be tied to the weekday or to the date, so both readings must agree.
+
+    Args:
+        curves: As they were read, for a quiet day may have been taken for a wild one.
+        profiles: Each day's own, shape (n_periods + 1, n_points), like ``sundays``.
+    """
+    shares = np.zeros(len(curves))
+    rows = np.arange(_SETTLING_DAYS, len(curves))
+    if len(rows) < 3:
+        return shares
+    # From two weeks before, as the profile will have begun to follow the spell.
+    steps, changes = sundays[rows - 14] - profiles[rows - 14], curves[rows] - profiles[rows - 14]
+    lengths, sizes = (steps**2).sum(axis=1) + 1e-12, (changes**2).sum(axis=1)
+    found = (steps * changes).sum(axis=1) / lengths
+    quiet = (found > _QUIET_SHARE) & (found**2 * lengths > _QUIET_FIT * sizes)
+    telling = ordinary[rows] & (lengths > _CLEAR_STEP * np.median(sizes))
+    found = np.where(telling, np.minimum(found, 1) * quiet, np.nan)
+    agreed = np.fmin(found[2:], np.fmin(found[1:-1], found[:-2]))
+    shares[rows[2:]] = _RECURRENCE * np.where(telling[2:], agreed, 0)
+    return shares

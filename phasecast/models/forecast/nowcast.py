@@ -9,7 +9,10 @@ import numpy as np
 
 from phasecast.models.arrays import Floats, Mask
 from phasecast.models.elastic.sampling import evaluate, grid
+from phasecast.models.forecast.bands import Precedents
+from phasecast.models.forecast.past import standardise
 from phasecast.models.forecast.profile import spikes
+from phasecast.models.forecast.record import Record
 
 _SHIFTS = np.linspace(-1 / 8, 1 / 8, 25)
 _FOLDS = 4
@@ -18,6 +21,28 @@ _MOST_OBSERVATIONS = 32
 # The sample covariance is drawn toward a smooth one, by this many periods' worth.
 _SMOOTH_PERIODS = 40
 _WILD_FACTOR = 3.0
+
+
+def revised_precedents(record: Record, partial: Floats) -> Precedents:
+    """Revise the present forecast of the next period, and the earlier ones at the same stage.
+
+    Args:
+        partial: In the series' units, NaN where unread.
+    """
+    past, read = record.past, np.isfinite(partial)
+    actuals = record.actuals(record.rows)
+    kept = np.append(np.isfinite(actuals[:-1]).any(axis=1), True)
+    rows, actuals = record.rows[kept], actuals[kept]
+    forecasts = record.curves[kept, 0].astype(np.float64)
+    if read.any() and not read.all():
+        forecasts = condition(
+            forecasts, past.curves[rows[:-1]], standardise(partial, past.centre, past.scale)
+        )
+        actuals[:, read] = np.nan
+    errors, special = actuals - forecasts, past.special_periods[rows]
+    return Precedents(
+        forecasts[None], errors[None], record.origins[kept], special[None], past.season
+    )
 
 
 def condition(forecasts: Floats, actuals: Floats, partial: Floats) -> Floats:

@@ -9,6 +9,8 @@ from phasecast.models.arrays import Floats, Integers, Mask
 from phasecast.models.gaps import fill_gaps, well_read
 from phasecast.models.history import History
 
+FARTHEST = 1e9
+
 
 @dataclass(frozen=True)
 class Past:
@@ -19,7 +21,7 @@ class Past:
         read: The same shape. False where a value was filled in.
         usable: Shape (n_periods,). Whether enough of a curve was read to learn from.
         special_periods: Whether each period, past or to come, is as a whole a special day.
-        covariates: Without gaps. What stands in for unknown future values must not be used.
+        covariates: Without gaps or units. Beyond ``covariate_leads`` they are stand-ins.
         covariate_leads: For each covariate, how many periods from the origin on are known.
     """
 
@@ -60,11 +62,12 @@ def prepare(history: History) -> Past:
     covariates = np.where(np.isfinite(history.covariates), history.covariates, np.nan)[:, first:]
     leads = np.array([_known_leads(covariate, len(values)) for covariate in covariates], np.int64)
     for k in np.flatnonzero(leads):
-        covariates[k] = fill_gaps(covariates[k], 1)
+        units = _units(covariates[k][np.isfinite(covariates[k])])
+        covariates[k] = fill_gaps(standardise(covariates[k], *units), 1)
     return Past(
         start=history.start + first,
         season=history.season,
-        curves=fill_gaps((values - centre) / scale, history.season),
+        curves=fill_gaps(standardise(values, centre, scale), history.season),
         read=read,
         usable=well_read(values),
         weekday=history.weekday[first:],
@@ -75,6 +78,12 @@ def prepare(history: History) -> Past:
         centre=centre,
         scale=scale,
     )
+
+
+def standardise(readings: Floats, centre: float, scale: float) -> Floats:
+    """Take out the units, and cut what is so far off that arithmetic on it would overflow."""
+    reach = FARTHEST * scale
+    return np.asarray(np.clip(readings - centre, -reach, reach) / scale)
 
 
 def _known_leads(covariate: Floats, n_periods: int) -> int:

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from phasecast.models.arrays import Floats, Integers, State
 from phasecast.models.forecast.bands import Precedents
-from phasecast.models.forecast.past import Past
+from phasecast.models.forecast.past import FARTHEST, Past
 
-KEPT_ORIGINS = 112
+KEPT_ORIGINS = 84
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Record:
             return cls(past, np.empty(0, np.int64), nothing)
         centre, scale = state["units"]
         stretch, shift = scale / past.scale, (centre - past.centre) / past.scale
-        curves = np.clip(state["curves"] * stretch + shift, -1e9, 1e9).astype(np.float32)
+        curves = np.clip(state["curves"] * stretch + shift, -FARTHEST, FARTHEST).astype(np.float32)
         inside = state["origins"] >= past.start
         return cls(past, state["origins"][inside], curves[inside])
 
@@ -60,27 +60,16 @@ class Record:
         """The origins, as rows of the past."""
         return self.origins - self.past.start
 
-    def errors(self, kinds: int | slice, lead: int = 0) -> Floats:
-        """Return actual − forecast; NaN where nothing was read.
+    def actuals(self, rows: Integers) -> Floats:
+        """Return the curves that came true in ``rows``; NaN where not read, or not yet."""
+        past = self.past
+        inside = np.minimum(rows, len(past) - 1)
+        known = ((rows < len(past)) & past.usable[inside])[..., None] & past.read[inside]
+        return np.where(known, past.curves[inside], np.nan)
 
-        Args:
-            kinds: Which of each origin's curves to score.
-            lead: How many periods after its origin they are about.
-        """
-        rows = np.minimum(self.rows + lead, len(self.past) - 1)
-        known = (self.rows + lead < len(self.past)) & self.past.usable[rows]
-        actual = np.where(known[:, None] & self.past.read[rows], self.past.curves[rows], np.nan)
-        return np.asarray(
-            (actual if isinstance(kinds, int) else actual[:, None]) - self.curves[:, kinds]
-        )
-
-    def precedents(self, lead: int) -> Precedents:
+    def precedents(self) -> Precedents:
         """Return what bands are made from, of a record whose kinds are the periods ahead."""
-        return Precedents(
-            self.curves[:, lead].astype(np.float64),
-            self.errors(lead, lead),
-            self.origins + lead,
-            self.past.special_periods[self.rows + lead],
-            self.past.season,
-            lead,
-        )
+        targets = np.arange(self.curves.shape[1])[:, None] + self.rows
+        forecasts = self.curves.transpose(1, 0, 2).astype(np.float64, order="C")
+        errors, special = self.actuals(targets) - forecasts, self.past.special_periods[targets]
+        return Precedents(forecasts, errors, self.origins, special, self.past.season)

@@ -3,25 +3,29 @@
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phasecast.models.arrays import Floats
 
+# The largest arrays are held in single precision, which halves the time spent moving them.
+Singles = NDArray[np.float32]
 
-def fit_ridge(inputs: Floats, targets: Floats, weights: Floats, penalty: Floats | float) -> Floats:
-    """Return B that minimises Σ wᵢ‖yᵢ − xᵢB‖² + Σ penaltyₖ‖Bₖ‖². Leading axes are batches."""
-    weighted = np.swapaxes(inputs * weights[..., None], -1, -2)
-    gram = weighted @ inputs + penalty * np.eye(inputs.shape[-1])
-    return np.asarray(np.linalg.solve(gram, weighted @ targets))
+
+def ridge_operator(inputs: Floats, weights: Floats, penalty: Floats | float) -> Floats:
+    """Return what takes targets y to the B with least Σ wᵢ‖yᵢ − xᵢB‖² + Σ penaltyₖ‖Bₖ‖²."""
+    weighted = inputs.T * weights
+    gram = weighted @ inputs + penalty * np.eye(inputs.shape[1])
+    return np.asarray(np.linalg.inv(gram) @ weighted)
 
 
 def fit_pointwise(
-    inputs: Floats, targets: Floats, weights: Floats, *, strength: float, width: float
+    inputs: Singles, targets: Singles, weights: Floats, *, strength: float, width: float
 ) -> Floats:
     """Fit a regression for each point that also learns from its neighbours.
 
     Args:
         inputs: Shape (n_points, n_inputs, n_rows), in the targets' units.
-        targets: Shape (n_points, n_rows, n_targets).
+        targets: Shape (n_points, n_targets, n_rows).
         strength: The penalty, in rows' worth of the first target's variance at that point.
         width: How far the neighbours reach, as a fraction of the period.
 
@@ -29,12 +33,13 @@ def fit_pointwise(
         Coefficients, shape (n_points, n_inputs, n_targets).
     """
     n_points, n_inputs, _ = inputs.shape
-    weighted = inputs * weights
-    moments = np.concatenate([weighted @ inputs.transpose(0, 2, 1), weighted @ targets], axis=2)
+    weighted = inputs * weights.astype(np.float32)
+    moments = np.concatenate([weighted @ side.mT for side in (inputs, targets)], axis=2)
     sharing = smoother(n_points, width)
     moments = (sharing @ moments.reshape(n_points, -1)).reshape(moments.shape)
-    variance = sharing @ (targets[:, :, 0] ** 2 @ weights) / max(weights.sum(), 1e-9)
-    penalty = strength * variance + 1e-4 * variance.mean() + 1e-12
+    variance = sharing @ (targets[:, 0] ** 2 @ weights) / max(weights.sum(), 1e-9)
+    rounding = 1e-6 * np.trace(moments, axis1=1, axis2=2)
+    penalty = strength * variance + 1e-4 * variance.mean() + rounding + 1e-12
     gram = moments[:, :, :n_inputs] + penalty[:, None, None] * np.eye(n_inputs)
     return np.asarray(np.linalg.solve(gram, moments[:, :, n_inputs:]))
 

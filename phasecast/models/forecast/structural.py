@@ -23,6 +23,14 @@ _CLIP = 4.0
 _SHIFT_RUN = 3
 _LOSS_HALF_LIFE_YEARS = 8.0
 _SHARPNESS = 3.0
+# The filters are every combination of these. Variances are per year, relative to the noise.
+# The level's variance, the slope's, and the share of the slope that fades in a year.
+_TRENDS = ((0.1, 0.0, 0.0), (1.0, 0.01, 0.0), (10.0, 0.3, 0.0), (30.0, 10.0, 0.4))
+_CALENDAR_DRIFTS = (0.03, 1.0)
+# The share of a swing that lasts into the next reading, and the variance of what does not last.
+_SWINGS = ((0.5, 0.1), (0.85, 0.05))
+# The rest of the change between readings is taken to be the calendar's doing.
+_NOISE_SHARE = 0.3
 
 
 def forecast_sequence(
@@ -46,16 +54,17 @@ def forecast_sequence(
     n_periods, n_points = values.shape
     calendar, prior = _calendar(start, season, weekday, special)
     steps = np.abs(np.diff(values[:known].ravel()))
-    noise = float(np.mean(np.minimum(steps, np.quantile(steps, 0.95)))) ** 2 + 1e-10
+    noise = float(np.mean(np.minimum(steps, np.quantile(steps, 0.95)))) ** 2 * _NOISE_SHARE + 1e-10
     sequence = np.where(read, values, np.nan).ravel()
     per_year = season * n_points
 
-    settings = _settings(per_year)
+    settings = list(itertools.product(_TRENDS, _CALENDAR_DRIFTS, _SWINGS))
     bank = np.empty((len(settings), n_periods + 1, horizon, n_points))
-    for forecasts, (level, slope, drift, memory, jitter) in zip(bank, settings, strict=True):
-        shocks = noise * np.concatenate([[level, slope, 1.0], drift * prior / prior.max()])
-        spread = np.concatenate([[10.0, 0.1 / per_year**2 * (slope > 0), noise], prior])
-        damping = 1 - 0.2 / per_year
+    for forecasts, (trend, drift, (memory, jitter)) in zip(bank, settings, strict=True):
+        level, slope, fading = trend
+        yearly = [level, slope / per_year**2, per_year, *(drift * prior / prior.max())]
+        spread = np.array([10.0, 0.3 / per_year**2 * (slope > 0), noise, *prior])
+        shocks, damping = noise * np.array(yearly) / per_year, 1 - fading / per_year
         _filter(sequence, calendar, spread, shocks, damping, memory, noise * jitter, forecasts)
 
     losses = np.sqrt(np.mean(np.where(read, bank[:, :-1, 0] - values, 0) ** 2, axis=2))
@@ -65,17 +74,6 @@ def forecast_sequence(
     regret = relative @ recency.T
     weights = np.exp(-_SHARPNESS / math.sqrt(season) * (regret - regret.min(axis=0)))
     return np.asarray(np.einsum("ko,kohp->ohp", weights / weights.sum(axis=0), bank))
-
-
-def _settings(per_year: int) -> list[tuple[float, float, float, float, float]]:
-    """List the filters: variances relative to the swing's shocks, and the swing's memory."""
-    trends = [(0.03 / per_year, 0.0), (3 / per_year, 0.0), (30 / per_year, 30 / per_year**3)]
-    drifts = [0.003 / per_year, 0.3 / per_year]
-    swings = [(0.3, 0.1), (0.75, 0.02), (0.93, 0.3)]
-    return [
-        (level, slope, drift, memory, jitter)
-        for (level, slope), drift, (memory, jitter) in itertools.product(trends, drifts, swings)
-    ]
 
 
 def _calendar(start: int, season: int, weekday: Integers, special: Mask) -> tuple[Floats, Floats]:

@@ -16,7 +16,8 @@ from phasecast.models.forecast.model import Task
 NODES = 47
 _TEMPLATE_CURVES = 120
 # The less of the curves' shape a warp can explain, the more of what it would chase is noise.
-_PENALTY_PER_MISFIT = 8.0
+# These are a polynomial's coefficients: smooth curves get about 0.05, real days 3 to 20.
+_PENALTY_BY_MISFIT = (200.0, 8.0, 0.0)
 _DRIFT_PERIODS = 7
 _DRIFT_RATIO = 2.0
 # Warps are remembered as 16-bit fractions of the period.
@@ -108,7 +109,8 @@ def _learn_template(task: Task, memory: State) -> tuple[Floats, float, float]:
         srvfs, penalty=penalty, start=memory.get("template"), threads=1, max_iterations=3
     )
     misfits = _misfits(template, srvfs, warps)
-    return template, _PENALTY_PER_MISFIT * float(np.median(misfits)), float(misfits.mean())
+    typical = float(np.median(misfits))
+    return template, float(np.polyval(_PENALTY_BY_MISFIT, typical)), float(misfits.mean())
 
 
 def _misfits(template: Floats, srvfs: Floats, warps: Floats) -> Floats:

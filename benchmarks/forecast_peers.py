@@ -1,0 +1,97 @@
+"""Forecast the benchmark's series with statsforecast, for forecast_accuracy.py to score.
+
+    python benchmarks/forecast_peers.py DATA OUTPUT
+
+Needs pandas and statsforecast, but not phasecast. Days are forecast 1 and 7 ahead, months and
+years 1 ahead. Models are refitted at every origin, except that the many ETS models of a day are
+refitted every three weeks and updated in between. Files already in OUTPUT are kept.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from forecast_data import Case, cases
+from statsforecast.models import MSTL, AutoETS
+
+MSTL_DAYS = 56
+ETS_DAYS = 112
+ETS_REFIT_DAYS = 21
+
+
+class Peer:
+    """A statsforecast model, asked for forecasts from one origin after another."""
+
+    def __init__(self, name: str, period: str) -> None:
+        self._name, self._period = name, period
+        self._fitted: list[AutoETS] = []
+        self._calls = self._start = 0
+
+    def forecast(self, past: np.ndarray, steps: int, per_period: int) -> np.ndarray:
+        if self._name == "MSTL":
+            seasons = {"day": [per_period, 7 * per_period], "month": [7, 365], "year": [12]}
+            recent = past[-MSTL_DAYS * per_period :] if self._period == "day" else past
+            return MSTL(seasons[self._period]).forecast(recent, steps)["mean"]
+        if self._period != "day":
+            return AutoETS(7 if self._period == "month" else 12).forecast(past, steps)["mean"]
+        # ETS has one short season, so each time of day gets its own model with a weekly one.
+        columns = past.reshape(-1, per_period).T
+        if self._calls % ETS_REFIT_DAYS == 0:
+            self._start = columns.shape[1] - ETS_DAYS
+            self._fitted = [AutoETS(7).fit(column[self._start :]) for column in columns]
+        self._calls += 1
+        ahead = [
+            model.forward(column[self._start :], steps // per_period)["mean"]
+            for model, column in zip(self._fitted, columns, strict=True)
+        ]
+        return np.column_stack(ahead).ravel()
+
+
+def without_gaps(past: pd.Series) -> np.ndarray:
+    """Bridge short gaps, and fill long ones from the week before."""
+    filled = past.interpolate(limit=2, limit_area="inside")
+    for _ in range(3):
+        filled = filled.fillna(filled.shift(freq="7D"))
+    return filled.ffill().bfill().to_numpy()
+
+
+def backtest(case: Case, peer: Peer) -> pd.DataFrame:
+    """Return the scored periods' forecasts, in the columns of `phasecast backtest --output`."""
+    horizons = (1, 7) if case.period == "day" else (1,)
+    tables = []
+    for origin in pd.period_range(case.scored[0] - horizons[-1] + 1, case.scored[-1]):
+        past = without_gaps(case.values[case.periods < origin])
+        per_period = int((case.periods == origin).sum())
+        forecast = peer.forecast(past, horizons[-1] * per_period, per_period).reshape(
+            -1, per_period
+        )
+        for horizon in horizons:
+            if (target := origin + horizon - 1) in case.scored:
+                stamps = case.values.index[case.periods == target]
+                columns = {
+                    "timestamp": stamps,
+                    "horizon": horizon,
+                    "forecast": forecast[horizon - 1],
+                }
+                tables.append(pd.DataFrame(columns))
+    return pd.concat(tables)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("output", type=Path)
+    arguments = parser.parse_args()
+    for part in ("long", "panel"):
+        for name in ("MSTL", "AutoETS"):
+            folder = arguments.output / name
+            folder.mkdir(parents=True, exist_ok=True)
+            for case in cases(arguments.data / part):
+                if not (path := folder / f"{case.name}.csv").exists():
+                    backtest(case, Peer(name, case.period)).to_csv(path, index=False)
+                print(name, case.name, flush=True)
+
+
+if __name__ == "__main__":
+    main()
