@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from phasecast.config.input import Section
 from phasecast.config.monitor import MonitorSettings
+from phasecast.config.sinks import Severity
 
 Kind = Literal[
     "trend_change",
@@ -29,9 +30,7 @@ class Threshold(Section):
         0.5, gt=0, le=1, description="The least chance of a crossing within one period."
     )
     within: int = Field(1, ge=1, description="Periods to look ahead, up to the horizon.")
-    severity: Literal["info", "warning", "critical"] = Field(
-        "critical", description="Of its alert."
-    )
+    severity: Severity = Field("critical", description="Of its alert.")
 
     @model_validator(mode="after")
     def _one_limit(self) -> Self:

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
 
 from phasecast.config.input import InputOptions
 from phasecast.config.series import SeriesSettings
+from phasecast.config.sinks import LogSettings, SinkSettings
+from phasecast.config.windows import GroupSettings
 
 
 class FileSource(InputOptions):
@@ -45,6 +47,17 @@ class Settings(BaseSettings):
     sources: tuple[FileSource, ...] = Field((), description="Where readings come from.")
     defaults: SeriesSettings = Field(SeriesSettings(), description="Settings of every series.")
     series: dict[str, SeriesSettings] = Field({}, description="Overrides, by series name.")
+    groups: dict[str, GroupSettings] = Field({}, description="Trend windows over several series.")
+    sinks: tuple[SinkSettings, ...] = Field(
+        (LogSettings(),), description="Where alerts are sent. Unset: the log."
+    )
+
+    @field_validator("sinks")
+    @classmethod
+    def _distinct_names(cls, sinks: tuple[SinkSettings, ...]) -> tuple[SinkSettings, ...]:
+        if len({sink.name for sink in sinks}) < len(sinks):
+            raise ValueError("two sinks have the same name; give each a name of its own")
+        return sinks
 
     def for_series(self, name: str) -> SeriesSettings:
         """Return the defaults with the series' own overrides."""

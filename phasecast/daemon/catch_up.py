@@ -12,6 +12,9 @@ from phasecast.daemon.state import SeriesState
 from phasecast.errors import InputError
 from phasecast.readings import OWN, Changes
 
+# Periods that arrive with this many later ones are history, and their alerts page no one.
+_LONGEST_DELAY = 31
+
 
 def catch_up(
     series: Series,
@@ -39,7 +42,6 @@ def catch_up(
     target = max(target, state.curves.origin) if state else target
     origins = _origins_due(series, state, grid, target, changes, int(times[-1]))
     begun = archive.between(grid.cutoff(target), grid.cutoff(target + 1))
-    # The first cycle of a series works through history, and so does each but the last.
     established = state is not None
 
     for origin in origins:
@@ -55,7 +57,8 @@ def catch_up(
         memories = state.memories if state and curves.start >= state.curves.start else {}
         outcome = run_cycle(series, curves, memories, revised=revised)
         closed = range(max(curves.start, min(changed, old.origin)), origin) if old else range(0)
-        news, final = established and origin == target, origin == target and not len(begun)
+        news = established and target - origin < _LONGEST_DELAY
+        final = origin == target and not len(begun)
         yield replace(outcome, closed=closed, news=news, final=final)
         state, changes = outcome.state, {}
 

@@ -8,7 +8,18 @@ from typing import Annotated
 
 import typer
 
-from phasecast.daemon.commands import backtest, forecast, init, replay, run, simulate, status
+from phasecast.daemon.commands import (
+    alerts,
+    backtest,
+    check,
+    forecast,
+    init,
+    replay,
+    run,
+    simulate,
+    status,
+    trend,
+)
 from phasecast.daemon.terminal import printable
 from phasecast.errors import InputError, StorageError
 
@@ -23,10 +34,13 @@ app = typer.Typer(
 app.command()(run.run)
 app.command()(status.status)
 app.command()(forecast.forecast)
+app.command()(trend.trend)
+app.command()(alerts.alerts)
 app.command()(backtest.backtest)
 app.command()(replay.replay)
 app.command()(simulate.simulate)
 app.command()(init.init)
+app.command()(check.check)
 
 
 def _show_version(asked: bool) -> None:

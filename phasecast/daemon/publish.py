@@ -5,8 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from phasecast.daemon.grid import Grid
-from phasecast.models.arrays import Floats
-from phasecast.models.forecast.outlook import LEVELS, Outlook
+from phasecast.models.arrays import Floats, Integers
+from phasecast.models.forecast.outlook import Outlook
+from phasecast.models.forecast.summaries import summarise_paths
+from phasecast.storage.bulk import Columns
 from phasecast.storage.forecasts import Forecast
 from phasecast.storage.tables import FORECAST_COLUMNS, QUANTILES
 
@@ -40,19 +42,30 @@ def publish(
         later = (instants > after) & (points != grid.locate(np.array([after]))[1])
         columns = {name: column[later] for name, column in columns.items()}
 
-    steps = np.unique(ahead)
-    paths = [outlook.paths[:, step, points[ahead == step]] for step in steps]
-    times = [instants[ahead == step] for step in steps]
-    summaries = {
-        "peak": [p.max(axis=1) for p in paths],
-        "peak_at": [t[p.argmax(axis=1)] for t, p in zip(times, paths, strict=True)],
-        "total": [p.sum(axis=1) for p in paths],
-    }
-    by_period = {
-        "horizon": steps + first_horizon,
-        "period_start": np.array([grid.start(origin + int(step)) for step in steps]),
-    }
-    for name, samples in summaries.items():
-        quantiles = np.quantile(samples, LEVELS, axis=1, method="nearest")
-        by_period |= {f"{name}_{q}": row for q, row in zip(QUANTILES, quantiles, strict=True)}
-    return Forecast(grid.start(origin), outlook.model, details, by_period, columns)
+    return Forecast(
+        grid.start(origin),
+        outlook.model,
+        details,
+        {
+            "horizon": np.arange(len(naive)) + first_horizon,
+            **_summaries(outlook, grid, origin, instants),
+        },
+        columns,
+    )
+
+
+def _summaries(outlook: Outlook, grid: Grid, origin: int, instants: Integers) -> Columns:
+    """Return each period's start, and the quantiles of its peak, the peak's time and its total."""
+    periods, points = grid.locate(instants)
+    count = int(periods[-1]) - origin + 1
+    # A point counts once for each real instant that it stands for.
+    weights = np.zeros((count, grid.n_points))
+    np.add.at(weights, (periods - origin, points), 1)
+    instant_of = np.zeros(weights.shape, np.int64)
+    instant_of[periods - origin, points] = instants
+    summary = summarise_paths(outlook.paths[:, :count], weights)
+    peak_at = instant_of[np.arange(count), summary.peak_point]
+    columns = {"period_start": np.array([grid.start(origin + k) for k in range(count)])}
+    for name, rows in (("peak", summary.peak), ("peak_at", peak_at), ("total", summary.total)):
+        columns |= {f"{name}_{q}": row for q, row in zip(QUANTILES, rows, strict=True)}
+    return columns

@@ -1,7 +1,12 @@
 """Feed a file's last periods through real cycles, on the data's own clock."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from operator import itemgetter
 
+from phasecast.config.windows import GroupSettings
+from phasecast.daemon.alerts.lateness import check_lateness
+from phasecast.daemon.groups import update_group
 from phasecast.daemon.progress import track
 from phasecast.daemon.state import decode
 from phasecast.daemon.timeline import Timeline
@@ -12,7 +17,9 @@ from phasecast.storage.readings import store_readings
 from phasecast.storage.series import find_series, load_state
 
 
-def replay_feeds(database: Database, timelines: Sequence[Timeline]) -> tuple[int, bool]:
+def replay_feeds(
+    database: Database, timelines: Sequence[Timeline], groups: Mapping[str, GroupSettings]
+) -> tuple[int, bool]:
     """Run the cycles that the database does not hold yet, in the order of time.
 
     Returns:
@@ -25,12 +32,18 @@ def replay_feeds(database: Database, timelines: Sequence[Timeline]) -> tuple[int
         for origin in origins
     )
     worker, sound = Worker(database), True
-    for seconds, number, origin, continues in track(steps, "Replaying"):
-        timeline, clock = timelines[number], moment(seconds)
-        arrived = timeline.known_at(origin, since=origin - 1 if continues else None)
-        with database.writing() as connection:
-            store_readings(connection, arrived, timeline.source, clock)
-        sound &= worker.update(timeline.series, clock=clock)
+    moments = [(moment(seconds), list(due)) for seconds, due in groupby(steps, itemgetter(0))]
+    names = [timeline.series.name for timeline in timelines]
+    for clock, due in track(moments, "Replaying"):
+        for _, number, origin, continues in due:
+            timeline = timelines[number]
+            arrived = timeline.known_at(origin, since=origin - 1 if continues else None)
+            with database.writing() as connection:
+                store_readings(connection, arrived, timeline.source, clock)
+            sound &= worker.update(timeline.series, clock=clock)
+        for name, group in groups.items():
+            update_group(database, name, group, names)
+        check_lateness(database, [timelines[step[1]].series for step in due], clock, ())
     return len(steps), sound
 
 

@@ -33,14 +33,14 @@ def stop_on_signals(stop: Event) -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def repeat(jobs: Sequence[Callable[[], object]], seconds: float, stop: Event) -> None:
-    """Call each job every ``seconds``, in a thread of its own, until ``stop`` is set."""
+def repeat(jobs: Sequence[tuple[Callable[[], object], float]], stop: Event) -> None:
+    """Call each job every so many seconds, in a thread of its own, until ``stop`` is set."""
     scheduler = BackgroundScheduler(
         timezone=UTC,
         executors={"default": {"type": "threadpool", "max_workers": len(jobs)}},
         job_defaults={"coalesce": True, "max_instances": 1, "misfire_grace_time": None},
     )
-    for job in jobs:
+    for job, seconds in jobs:
         scheduler.add_job(
             _guarded(job, stop), "interval", seconds=seconds, next_run_time=datetime.now(UTC)
         )

@@ -2,25 +2,33 @@
 
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from functools import partial
 
 import structlog
 
+from phasecast.adapters.sinks import open_sink
 from phasecast.config.settings import Settings
+from phasecast.daemon.alerts.courier import Courier
+from phasecast.daemon.alerts.lateness import check_lateness
+from phasecast.daemon.groups import update_group
 from phasecast.daemon.progress import track
 from phasecast.daemon.scheduler import repeat, stop_on_signals
 from phasecast.daemon.series import Series
-from phasecast.daemon.sources import Feed, WatchedFile
+from phasecast.daemon.sources import Feed, WatchedFile, watched_files
 from phasecast.daemon.worker import Worker, has_work
 from phasecast.errors import InputError
 from phasecast.storage.database import Database
+from phasecast.storage.outbox import retry_now
 from phasecast.storage.readings import store_readings
 from phasecast.storage.series import all_series, set_source_error
 
 log = structlog.get_logger()
 
 _RETRY_SECONDS = 600
+_DELIVERY_SECONDS = 1
+_GROUPING_SECONDS = 120
 
 
 class Service:
@@ -32,11 +40,11 @@ class Service:
         Raises:
             InputError: If none can be read, or two hold a series of the same name.
         """
-        if not settings.sources:
-            raise InputError("nothing to read; give a FILE, or a --config with [[sources]]")
         self.stop = threading.Event()
         self._settings, self._once = settings, once
-        self._files = [WatchedFile(source, settings) for source in settings.sources]
+        self._sinks = [open_sink(sink) for sink in settings.sinks]
+        self._round_began: float | None = None
+        self._files = watched_files(settings)
         self._series: dict[str, Series] = {}
         self._owners: dict[str, WatchedFile] = {}
         self._unstored: dict[WatchedFile, list[Feed] | InputError] = {}
@@ -50,17 +58,41 @@ class Service:
 
     def run(self, database: Database) -> bool:
         """Do one round, or rounds until stopped. Return False if a single round failed in part."""
+        with database.writing() as connection:
+            retry_now(connection)
+        couriers = [Courier(sink, database, self._may_group).deliver for sink in self._sinks]
         with stop_on_signals(self.stop):
             if self._once:
-                return self.tick(database)
+                sound = self.tick(database)
+                with ThreadPoolExecutor(len(couriers) + 1) as pool:
+                    return all([*pool.map(lambda deliver: deliver(), couriers)]) and sound
             log.info("watching", files=len(self._files), database=database.label)
-            repeat([partial(self.tick, database)], self._settings.poll_seconds, self.stop)
+            rounds = (partial(self.tick, database), self._settings.poll_seconds)
+            repeat([rounds, *((deliver, _DELIVERY_SECONDS) for deliver in couriers)], self.stop)
             return True
 
     def tick(self, database: Database) -> bool:
         """Do all that is due. Return False if some of it failed."""
-        self._poll(starting=False)
-        sound = self._store(database)
+        self._round_began = time.monotonic()
+        try:
+            self._poll(starting=False)
+            stored = self._store(database)
+            cycled = self._run_cycles(database)
+            for name, group in self._settings.groups.items():
+                update_group(database, name, group, self._series)
+            now = datetime.now(UTC)
+            check_lateness(database, self._series.values(), now, self._settings.sinks)
+        finally:
+            self._round_began = None
+        return stored and cycled
+
+    def _may_group(self) -> bool:
+        """Let the alerts of one round go out together, unless the round is a long one."""
+        began = self._round_began
+        return began is None or time.monotonic() - began > _GROUPING_SECONDS
+
+    def _run_cycles(self, database: Database) -> bool:
+        sound = True
         with database.reading() as connection:
             rows = all_series(connection)
         due = [
@@ -68,7 +100,7 @@ class Service:
             for name, series in self._series.items()
             if has_work(series, rows[name]) and not self._resting(name, rows[name].batch)
         ]
-        worker = Worker(database, {}, self.stop.is_set)
+        worker = Worker(database, self._settings.sinks, self.stop.is_set)
         for series, batch in track(due, "Forecasting"):
             if self.stop.is_set():
                 break
@@ -87,8 +119,8 @@ class Service:
             if feeds is None:
                 continue
             names = [feed.series.name for feed in feeds]
-            if taken := [name for name in names if self._owners.get(name, file) is not file]:
-                clash = InputError(f"two sources hold a series '{taken[0]}'; give each a name")
+            if taken := [name for name in names if self._is_taken(name, file)]:
+                clash = InputError(f"two sources or groups have the name '{taken[0]}'; rename one")
                 if starting:
                     raise clash
                 self._unstored[file] = clash
@@ -96,6 +128,9 @@ class Service:
             self._owners |= dict.fromkeys(names, file)
             self._series |= {feed.series.name: feed.series for feed in feeds}
             self._unstored[file] = feeds
+
+    def _is_taken(self, name: str, file: WatchedFile) -> bool:
+        return self._owners.get(name, file) is not file or name in self._settings.groups
 
     def _store(self, database: Database) -> bool:
         """Store what was polled. What the database does not take waits for the next round."""

@@ -26,9 +26,15 @@ class Feed:
     source: str
 
 
+def watched_files(settings: Settings) -> list["WatchedFile"]:
+    if not settings.sources:
+        raise InputError("nothing to read; give a FILE, or a --config with [[sources]]")
+    return [WatchedFile(source, settings) for source in settings.sources]
+
+
 def read_sources(settings: Settings) -> list[Feed]:
     """Return the series of every source as they are now, or raise InputError."""
-    files = [WatchedFile(source, settings) for source in settings.sources]
+    files = watched_files(settings)
     return [feed for file in files for feed in file.poll(wait_for_writer=False) or []]
 
 

@@ -1,6 +1,6 @@
 """Re-run a series' trend windows."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,15 +21,16 @@ _DEFAULT_PERIODS: dict[Period, int] = {"day": 28, "week": 13, "month": 12, "year
 class Windows:
     """The windows that could be decomposed, their memories, and why the others could not."""
 
-    results: list[TrendWindow] = field(default_factory=list)
-    memories: State = field(default_factory=dict)
-    problems: list[str] = field(default_factory=list)
+    results: list[TrendWindow]
+    memories: State
+    problems: list[str]
 
 
 def run_windows(series: Series, grid: Grid, history: History, memories: State) -> Windows:
     configured = series.settings.windows
     default = (WindowSettings(periods=_DEFAULT_PERIODS[grid.period]),)
-    results, remembered, problems = [], {}, []
+    results, problems = [], []
+    remembered: State = {}
     for window in default if configured is None else configured:
         options = WindowOptions(window.periods, window.basis, window.size)
         prefix = f"window:{digest(options)}"
@@ -40,7 +41,7 @@ def run_windows(series: Series, grid: Grid, history: History, memories: State) -
         except Exception as error:  # Whatever went wrong, the forecast still goes out.
             cause = error if isinstance(error, InputError) else repr(error)
             problems.append(f"no trend for the last {window.periods} {grid.period}s: {cause}")
-        remembered.update(nest(prefix, memory))
+        remembered = {**remembered, **nest(prefix, memory)}
     return Windows(results, remembered, problems)
 
 

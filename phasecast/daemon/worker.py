@@ -1,13 +1,14 @@
 """Bring one stored series up to date: load its state, run its cycles, commit each."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, datetime
 
 import numpy as np
 import structlog
 from sqlalchemy import Connection
 
+from phasecast.config.alerts import KINDS
 from phasecast.daemon.alerts.record import record_verdict
 from phasecast.daemon.catch_up import catch_up
 from phasecast.daemon.cycle import Outcome
@@ -49,7 +50,7 @@ class Worker:
     """
 
     database: Database
-    audience: Audience = field(default_factory=dict)
+    audience: Audience = ()
     stopping: Callable[[], bool] = lambda: False
 
     def update(self, series: Series, *, clock: datetime | None = None) -> bool:
@@ -94,9 +95,11 @@ class Worker:
                 claim_commit(connection, row.id, commits, **_row_values(series, row, outcome))
                 now = clock or datetime.now(UTC)
                 _store(connection, series, row.id, outcome, actual, now)
-                if outcome.verdict:
-                    audience = self.audience if outcome.news else {}
-                    record_verdict(connection, series, row.id, outcome.verdict, now, audience)
+                if verdict := outcome.verdict:
+                    told = _worth_telling(outcome, now)
+                    record_verdict(
+                        connection, series, row.id, verdict, now, self.audience, told=told
+                    )
             _report(series, outcome, quiet=clock is not None)
             if self.stopping():
                 return
@@ -114,6 +117,15 @@ def _row_values(series: Series, row: SeriesRow, outcome: Outcome) -> dict[str, o
     if outcome.status:
         values |= {"state": outcome.status.state, "reason": outcome.status.reason}
     return values
+
+
+def _worth_telling(outcome: Outcome, now: datetime) -> tuple[str, ...]:
+    """History pages no one, but a limit about to be crossed is no history, even on import."""
+    if outcome.news:
+        return KINDS
+    points = outcome.forecast.points if outcome.forecast else None
+    ahead = points and points["valid_at"][points["horizon"] <= 1][-1] > now.timestamp()
+    return ("threshold",) if ahead else ()
 
 
 def _closed_readings(outcome: Outcome, archive: StoredArchive) -> Readings:

@@ -79,6 +79,20 @@ def open_database(target: str, *, create: bool = False) -> Iterator[Database]:
         database.engine.dispose()
 
 
+def describe_database(target: str) -> str:
+    """Say whether a database can be used, without changing or creating it."""
+    url = _parse(target, create=True)
+    database, version = Database(_engine(url)), None
+    try:
+        if not _is_sqlite(url) or Path(database.label).exists():
+            with database.reading() as connection:
+                version = schema.stored_version(connection, database.label)
+    finally:
+        database.engine.dispose()
+    plan = "ready" if version == schema.HEAD else "to be upgraded" if version else "to be created"
+    return f"{database.label}: {plan}"
+
+
 def _parse(target: str, create: bool) -> URL:
     try:
         url = make_url(target) if "://" in target else URL.create("sqlite", database=target)

@@ -5,7 +5,7 @@ retry repeats the same message under the same id.
 """
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -21,15 +21,13 @@ from sqlalchemy import (
     insert,
     or_,
     select,
-    true,
     update,
 )
 
+from phasecast.config.sinks import Severity, SinkSettings
 from phasecast.storage.tables import alerts, outbox, series, silences
 
-SEVERITIES = ("info", "warning", "critical")
-# Each sink's name, and the least severity that it wants.
-Audience = Mapping[str, str]
+Audience = Sequence[SinkSettings]
 
 _LARGEST_NOTICE = 500
 _DESCRIBED = (
@@ -45,23 +43,19 @@ class Pending:
 
     id: str
     attempts: int
-    rows: Sequence[Row[Any]]
+    rows: Sequence[Row[*tuple[Any, ...]]]
 
 
-def announce(connection: Connection, alert_id: str, severity: str, audience: Audience) -> None:
-    rank = SEVERITIES.index
-    for sink in (name for name, least in audience.items() if rank(severity) >= rank(least)):
-        row = {"sink": sink, "alert_id": alert_id, "resolves": False, "attempts": 0}
-        connection.execute(insert(outbox), row)
+def announce(connection: Connection, alert_id: str, severity: Severity, audience: Audience) -> None:
+    for sink in (sink.name for sink in audience if sink.accepts(severity)):
+        _enqueue(connection, sink, alert_id, resolves=False)
     connection.execute(update(alerts).filter_by(id=alert_id), {"announced": True})
 
 
 def announce_resolved(connection: Connection, alert_id: str) -> None:
     """Tell the end of an alert to the sinks that are told of its start."""
-    told = select(outbox.c.sink, outbox.c.alert_id, true(), 0).filter_by(alert_id=alert_id)
-    connection.execute(
-        insert(outbox).from_select(["sink", "alert_id", "resolves", "attempts"], told)
-    )
+    for sink in connection.scalars(select(outbox.c.sink).filter_by(alert_id=alert_id)).all():
+        _enqueue(connection, sink, alert_id, resolves=True)
 
 
 def next_notice(connection: Connection, sink: str, now: datetime, *, group: bool) -> Pending | None:
@@ -100,7 +94,7 @@ def has_waiting(connection: Connection, sink: str) -> bool:
     return bool(connection.scalar(select(exists().where(outbox.c.sink == sink, _WAITING))))
 
 
-def backlog(connection: Connection) -> Sequence[Row[Any]]:
+def backlog(connection: Connection) -> Sequence[Row[*tuple[Any, ...]]]:
     """Return, for each sink that has failed, how many messages wait and its last error."""
     error = func.max(outbox.c.error)
     query = select(outbox.c.sink, func.count().label("waiting"), error.label("error"))
@@ -109,11 +103,18 @@ def backlog(connection: Connection) -> Sequence[Row[Any]]:
     ).all()
 
 
-def still_firing(connection: Connection, sink: str, now: datetime) -> Sequence[Row[Any]]:
+def still_firing(
+    connection: Connection, sink: str, now: datetime
+) -> Sequence[Row[*tuple[Any, ...]]]:
     """Return the open alerts that the sink was told of, unless acknowledged or silenced."""
     query = select(*_DESCRIBED, alerts.c.resolved_at).select_from(outbox.join(alerts).join(series))
     told = and_(outbox.c.sink == sink, ~_WAITING, alerts.c.resolved_at.is_(None))
     return connection.execute(query.where(told, ~_hushed(now)).order_by(outbox.c.id)).all()
+
+
+def _enqueue(connection: Connection, sink: str, alert_id: str, *, resolves: bool) -> None:
+    row = {"sink": sink, "alert_id": alert_id, "resolves": resolves, "attempts": 0}
+    connection.execute(insert(outbox), row)
 
 
 def _group(connection: Connection, sink: str, now: datetime) -> str | None:

@@ -8,6 +8,7 @@ from typing import Any
 from sqlalchemy import Connection, delete, insert, select, update
 from sqlalchemy.dialects import postgresql, sqlite
 
+from phasecast.config.series import Period
 from phasecast.storage.tables import series, states
 
 
@@ -17,7 +18,7 @@ class SeriesRow:
 
     id: int
     name: str
-    state: str
+    period: Period | None
     batch: int
     seen_batch: int
     settled: str | None

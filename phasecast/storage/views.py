@@ -57,6 +57,13 @@ def trend_window(connection: Connection, series: str, periods: int, end: datetim
     return _records(connection, window.order_by("valid_at"))
 
 
+def alert_history(connection: Connection, **equal: object) -> list[Record]:
+    """Return the alerts whose columns have the given values, newest first."""
+    names = ("id", "series", "kind", "period_start", "raised_at", "resolved_at", "severity")
+    query = _select("alert_history", *names, "message", "acknowledged_at").filter_by(**equal)
+    return _records(connection, query.order_by(query.selected_columns.raised_at.desc(), "id"))
+
+
 def _select(view: str, *names: str) -> Select[Any]:
     return select(table(view, *(column(n, Instant if _is_instant(n) else None) for n in names)))
 

@@ -1,9 +1,9 @@
 """Conditions: what is wrong with a series now. An alert lasts as long as its condition does."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 from phasecast.config.alerts import Kind
+from phasecast.config.sinks import Severity
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Condition:
 
     kind: Kind
     key: str
-    severity: Literal["info", "warning", "critical"]
+    severity: Severity
     message: str
 
 

@@ -1,9 +1,11 @@
 """Turn a verdict into raised and resolved alerts, in the caller's transaction."""
 
+from collections.abc import Collection
 from datetime import datetime
 
 from sqlalchemy import Connection
 
+from phasecast.config.alerts import KINDS
 from phasecast.daemon.alerts.conditions import Verdict
 from phasecast.daemon.series import Series, digest
 from phasecast.storage import alerts
@@ -18,18 +20,19 @@ def record_verdict(
     verdict: Verdict,
     now: datetime,
     audience: Audience,
+    *,
+    told: Collection[str] = KINDS,
 ) -> None:
     """Raise what is new and resolve what has ended.
 
     Args:
-        audience: Who is told of alerts that are open after this. Leave it empty while history is
-            worked through: an alert that is still open at the end is then told once.
+        told: The kinds that ``audience`` is told of. The others are told later, if they last.
     """
     allowed = series.settings.alerts.kinds
     holding = {(c.kind, c.key): c for c in verdict.conditions if c.kind in allowed}
     for alert in alerts.open_alerts(connection, series_id):
         if holding.pop((alert.kind, alert.key), None):
-            if audience and not alert.announced:
+            if audience and alert.kind in told and not alert.announced:
                 announce(connection, alert.id, alert.severity, audience)
         elif alert.kind in verdict.kinds:
             alerts.resolve(connection, alert.id, now)
@@ -41,5 +44,5 @@ def record_verdict(
         alert_id = digest(series.name, condition.kind, condition.key, verdict.period_start, earlier)
         values = {**vars(condition), "period_start": period_start, "raised_at": now}
         alerts.raise_alert(connection, series_id, alert_id, values)
-        if audience:
+        if audience and condition.kind in told:
             announce(connection, alert_id, condition.severity, audience)

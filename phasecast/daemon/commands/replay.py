@@ -38,7 +38,7 @@ def replay(
     feeds = read_sources(settings)
     plans = timelines(feeds, periods)
     with open_database(settings.db, create=True) as database:
-        count, sound = replay_feeds(database, plans)
+        count, sound = replay_feeds(database, plans, settings.groups)
     if count:
         print(f"Replayed {count} cycles of {len(plans)} series into {database.label}.")
     else:

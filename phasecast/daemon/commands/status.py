@@ -7,10 +7,11 @@ from phasecast.daemon.terminal import local_time, print_json, print_table, print
 def status(*, config: Config = None, db: Db = None, as_json: Json = False) -> None:
     """Show each series' state, its last reading and forecast, and its recent accuracy."""
     from phasecast.daemon.commands.stored import reading_database
-    from phasecast.storage import views
+    from phasecast.storage import outbox, views
 
     with reading_database(config, db) as connection:
         series = views.series_status(connection)
+        failing = outbox.backlog(connection)
     if as_json:
         print_json(series)
         return
@@ -32,3 +33,5 @@ def status(*, config: Config = None, db: Db = None, as_json: Json = False) -> No
     for row in series:
         if row["reason"]:
             print(printable(f"{row['series']}: {row['reason']}"))
+    for sink in failing:
+        print(printable(f"sink {sink.sink}: {sink.waiting} message(s) wait; {sink.error}"))

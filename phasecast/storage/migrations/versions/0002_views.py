@@ -80,13 +80,16 @@ _VIEWS = {
     """,
     "series_status": """
         SELECT s.name AS series,
-               CASE WHEN s.source_error IS NULL THEN s.state ELSE 'failed' END AS state,
-               COALESCE(s.source_error, s.reason) AS reason,
+               CASE WHEN s.source_error IS NOT NULL THEN 'failed'
+                    WHEN late.id IS NOT NULL THEN 'stale' ELSE s.state END AS state,
+               COALESCE(s.source_error, late.message, s.reason) AS reason,
                s.last_reading_at, f.issued_at AS last_forecast_at, f.model,
                s.period, s.timezone, s.unit, s.error_ratio, s.coverage
         FROM pc_series s
         LEFT JOIN pc_forecasts f
           ON f.id = (SELECT MAX(n.id) FROM pc_forecasts n WHERE n.series_id = s.id)
+        LEFT JOIN pc_alerts late
+          ON late.series_id = s.id AND late.resolved_at IS NULL AND late.kind = 'stale'
     """,
 }
 

@@ -1,0 +1,123 @@
+"""Databases, the command line and a running daemon."""
+
+import json
+import os
+import subprocess
+import sys
+import uuid
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import structlog
+from sqlalchemy import create_engine, inspect, make_url, text
+from sqlalchemy.exc import OperationalError
+from sqlalchemy.pool import NullPool
+
+from phasecast.daemon.cli import main
+from tests.support import require
+
+SERVER = os.environ.get("PHASECAST_TEST_POSTGRES", "postgresql:///postgres")
+
+
+class Store:
+    """A database as another program sees it."""
+
+    def __init__(self, url):
+        self.url = url
+        self.engine = create_engine(url, poolclass=NullPool)
+
+    def read(self, query, **parameters):
+        with self.engine.connect() as connection:
+            table = pd.read_sql(text(query), connection, params=parameters)
+        for name in table:
+            if name.endswith(("_at", "_start", "_end", "origin")) or name.startswith("peak_at"):
+                table[name] = pd.to_datetime(table[name], utc=True, format="ISO8601")
+        return table
+
+    def view(self, name, order="1"):
+        return self.read(f"SELECT * FROM {name} ORDER BY {order}")
+
+    def execute(self, statement):
+        with self.engine.begin() as connection:
+            connection.execute(text(statement))
+
+    def row_counts(self):
+        names = inspect(self.engine).get_table_names()
+        return {name: self.read(f"SELECT count(*) FROM {name}").iloc[0, 0] for name in names}
+
+
+@pytest.fixture
+def sqlite(tmp_path):
+    return Store(f"sqlite:///{tmp_path / 'test.db'}")
+
+
+@pytest.fixture
+def postgres():
+    server = create_engine(SERVER, isolation_level="AUTOCOMMIT", poolclass=NullPool)
+    try:
+        connection = server.connect()
+    except OperationalError:
+        connection = None
+    require(connection, "no PostgreSQL server answers; name one in PHASECAST_TEST_POSTGRES")
+    name = f"phasecast_test_{uuid.uuid4().hex}"
+    with connection:
+        connection.execute(text(f"CREATE DATABASE {name}"))
+        # Nothing may depend on the server's own time zone.
+        connection.execute(text(f"ALTER DATABASE {name} SET timezone = 'Asia/Kathmandu'"))
+        yield Store(make_url(SERVER).set(database=name).render_as_string(hide_password=False))
+        connection.execute(text(f"DROP DATABASE {name} WITH (FORCE)"))
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def db(request):
+    return request.getfixturevalue(request.param)
+
+
+@dataclass
+class Result:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch, tmp_path):
+    """Run a command in an empty folder, and insist on its exit status."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("PHASECAST_DB", raising=False)
+
+    def call(*arguments, status=0):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        result = Result(stop.value.code or 0, *capsys.readouterr())
+        assert result.status == status, result.err
+        return result
+
+    yield call
+    structlog.reset_defaults()
+
+
+@pytest.fixture
+def daemon(tmp_path):
+    """Start ``phasecast run`` as a process of its own. Its log is daemon.log."""
+    processes = []
+    root = Path(__file__).parent.parent
+    environment = {**os.environ, "PHASECAST_POLL_SECONDS": "0.1", "PYTHONPATH": str(root)}
+
+    def start(*arguments):
+        command = [sys.executable, "-m", "phasecast", "run", *map(str, arguments)]
+        with (tmp_path / "daemon.log").open("a") as log:
+            processes.append(subprocess.Popen(command, cwd=tmp_path, env=environment, stderr=log))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.wait()

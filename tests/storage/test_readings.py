@@ -1,0 +1,38 @@
+from datetime import UTC, datetime
+
+import numpy as np
+
+from phasecast.readings import Readings, SeriesData
+from phasecast.storage.database import open_database
+from phasecast.storage.readings import StoredArchive, changes_between, store_readings
+
+NOW = datetime(2024, 1, 1, tzinfo=UTC)
+
+
+def readings(pairs):
+    return Readings(np.array(list(pairs)), np.array(list(pairs.values()), float))
+
+
+def as_dict(found):
+    return dict(zip(found.times.tolist(), found.values.tolist(), strict=True))
+
+
+def test_each_batch_can_be_read_as_it_stood(db):
+    first = {-86400: 0.1 + 0.2, 0: 1e-300, 3600: -2.5}
+    second = {**first, 0: 7.0, 7200: 1e300}
+    with open_database(db.url, create=True) as database:
+        with database.writing() as connection:
+            stored = [
+                store_readings(
+                    connection, SeriesData("a", readings(own), {"t": readings({5: 1})}), "", NOW
+                )
+                for own in (first, second, second)
+            ]
+            assert changes_between(connection, 1, 1, 2) == {"": (0, 7200)}
+        assert stored == [4, 2, 0]
+        old, new = (StoredArchive(database, 1, batch) for batch in (1, 2))
+        assert as_dict(old.between(-90000, 9000)) == first
+        assert as_dict(new.between(-90000, 9000)) == second
+        assert as_dict(old.latest(2)) == {0: 1e-300, 3600: -2.5}
+        assert as_dict(new.latest(3)) == {0: 7.0, 3600: -2.5, 7200: 1e300}
+        assert as_dict(new.between(0, 9, "t")) == {5: 1}

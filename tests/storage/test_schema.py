@@ -1,0 +1,74 @@
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import inspect
+
+from phasecast.errors import InputError
+from phasecast.storage import schema, tables, views
+from phasecast.storage.database import open_database
+
+FORECAST = (
+    "series issued_at period_start horizon valid_at model forecast "
+    "q05 q10 q25 q50 q75 q90 q95 band_low band_high"
+)
+CONTRACT = {
+    "latest_forecast": FORECAST,
+    "forecast_history": FORECAST,
+    "observed": "series valid_at value",
+    "trend_history": "series window_end valid_at trend trend_low trend_high seasonal",
+    "alert_history": "id series kind period_start raised_at resolved_at severity message",
+    "series_status": "series state reason last_reading_at last_forecast_at model",
+}
+
+
+def create(db):
+    with open_database(db.url, create=True):
+        pass
+
+
+def test_migrated_schema_equals_the_declared_one(db):
+    create(db)
+    with db.engine.connect() as connection:
+        context = MigrationContext.configure(connection, opts={"version_table": "pc_version"})
+        assert compare_metadata(context, tables.metadata) == []
+        assert context.get_current_revision() == schema.HEAD
+    assert ScriptDirectory(str(schema.MIGRATIONS)).get_current_head() == schema.HEAD
+    assert set(inspect(db.engine).get_view_names()) == views.NAMES
+
+
+def test_views_have_the_promised_columns_and_time_types(db):
+    create(db)
+    for view, promised in CONTRACT.items():
+        columns = {
+            column["name"]: column["type"] for column in inspect(db.engine).get_columns(view)
+        }
+        assert set(promised.split()) <= columns.keys()
+        for name in columns.keys() & {"valid_at", "raised_at", "last_forecast_at"}:
+            assert str(columns[name]) == "TEXT" if "sqlite" in db.url else columns[name].timezone
+
+
+def test_a_failed_migration_leaves_nothing_behind(db, monkeypatch):
+    def fail(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr("alembic.op.execute", fail)
+        with pytest.raises(KeyboardInterrupt):
+            create(db)
+    assert db.row_counts() == {}
+    create(db)
+
+
+def test_a_newer_database_is_refused(db):
+    create(db)
+    db.execute("UPDATE pc_version SET version_num = '9999'")
+    with pytest.raises(InputError, match="newer phasecast"):
+        create(db)
+
+
+def test_a_users_own_table_is_never_taken_over(db):
+    db.execute("CREATE TABLE observed (x INTEGER)")
+    with pytest.raises(InputError, match="named observed"):
+        create(db)
+    assert db.row_counts() == {"observed": 0}
