@@ -1,24 +1,64 @@
-"""What the latest period shows of a series."""
+"""What the latest period shows of a series: changes, an anomaly, or a stuck meter."""
 
-import numpy as np
+from collections.abc import Mapping
 
+from phasecast.config.alerts import Kind
+from phasecast.config.monitor import MonitorSettings
 from phasecast.daemon.alerts.conditions import Condition
+from phasecast.daemon.alerts.wording import Wording, period_seconds
 from phasecast.daemon.grid import Grid
 from phasecast.daemon.series import Series
-from phasecast.models.arrays import State
+from phasecast.models.arrays import State, nest, part
 from phasecast.models.forecast.outlook import Outlook
 from phasecast.models.history import History
+from phasecast.models.monitor.anomaly import follow_anomalies
+from phasecast.models.monitor.budget import Sensitivity
+from phasecast.models.monitor.changes import Aspect, follow_changes
+from phasecast.models.monitor.flatline import find_flatline
+
+_KINDS: Mapping[Aspect, Kind] = {
+    "trend": "trend_change",
+    "timing": "timing_change",
+    "shape": "shape_change",
+}
 
 
 def watch(
     series: Series, grid: Grid, history: History, outlook: Outlook, memory: State, *, revised: bool
 ) -> tuple[State, list[Condition]]:
-    """Return the new memory, and every condition that holds now."""
-    conditions = []
-    if memory and memory["origin"][0] == history.origin - 1:
-        low, high = memory["band"]
-        if np.mean((history.values[-1] < low) | (history.values[-1] > high)) > 0.5:
-            message = f"{series.name}: the last {grid.period} lay mostly outside its band"
-            conditions.append(Condition("anomaly", "", "info", message))
-    band = np.array([outlook.band_low[0], outlook.band_high[0]])
-    return {"origin": np.array([history.origin]), "band": band}, conditions
+    """Return the new memory, and every condition that holds now.
+
+    Args:
+        outlook: The new forecast, from ``history.origin`` on.
+        memory: Empty at first, and then what the last call returned. The origin may repeat.
+        revised: Past values were corrected. Every call reads them afresh, so this changes nothing.
+    """
+    wanted, words = sensitivity(series.settings.alerts, grid), Wording(series, grid)
+    tracks, changes = follow_changes(history, part("changes", memory), wanted)
+    expectations, anomaly = follow_anomalies(
+        history, outlook, part("anomalies", memory), wanted, changed=bool(changes)
+    )
+    conditions = [
+        Condition(_KINDS[aspect], str(change.onset), "warning", words.change(aspect, change))
+        for aspect, change in changes.items()
+    ]
+    if flatline := find_flatline(history, wanted.flatline):
+        conditions.append(Condition("flatline", "", "warning", words.flatline(flatline)))
+    elif anomaly:
+        message = words.anomaly(anomaly, history.origin - 1)
+        conditions.append(Condition("anomaly", str(anomaly.onset), "info", message))
+    return {**nest("changes", tracks), **nest("anomalies", expectations)}, conditions
+
+
+def sensitivity(settings: MonitorSettings, grid: Grid) -> Sensitivity:
+    """Express the settings as shares of the level and of the period."""
+    seconds = period_seconds(grid)
+    minutes, hours = settings.smallest_timing_minutes, settings.shortest_flatline_hours
+    return Sensitivity(
+        false_alerts=settings.false_alerts_per_year,
+        trend=settings.smallest_trend_percent / 100,
+        timing=max(1 / 48, 0.5 / grid.n_points) if minutes is None else 60 * minutes / seconds,
+        shape=settings.smallest_shape_percent / 100,
+        anomaly=settings.smallest_anomaly_percent / 100,
+        flatline=1 / 6 if hours is None else 3600 * hours / seconds,
+    )

@@ -1,0 +1,112 @@
+"""Judge each period against the forecast that was made for it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from phasecast.models.arrays import Floats, State, nest, part
+from phasecast.models.forecast.outlook import Outlook
+from phasecast.models.history import History
+from phasecast.models.monitor.budget import Sensitivity, critical_value
+from phasecast.models.monitor.robust import NORMAL_SPREAD, median
+from phasecast.models.monitor.spans import SPANS
+
+# A run of odd periods goes on while they stay this many standard deviations above the usual.
+_STILL_ODD = 1.5
+# One point must be out by this many times the smallest error of a whole period.
+_SPIKE = 3.0
+# Too few errors make a forecast's spread a guess.
+_FEWEST_PERIODS = 14
+
+
+@dataclass(frozen=True)
+class Anomaly:
+    """The latest of a run of odd periods, in the series' unit.
+
+    Attributes:
+        onset: The run's first period.
+        mean: Of the period's readings; ``expected_mean`` is the forecast's at the same points.
+        point: Where the reading, ``value``, was furthest out.
+        excess: How many times the limit the error was.
+    """
+
+    onset: int
+    mean: float
+    expected_mean: float
+    point: int
+    value: float
+    expected_value: float
+    excess: float
+
+
+def follow_anomalies(
+    history: History, outlook: Outlook, memory: State, sensitivity: Sensitivity, *, changed: bool
+) -> tuple[State, Anomaly | None]:
+    """Return the new memory, and the anomaly if the last period is odd.
+
+    Args:
+        outlook: From ``history.origin`` on.
+        memory: Empty at first, and then what the last call returned. The origin may repeat.
+        changed: A lasting change is open, which the forecast may not have caught up with.
+    """
+    origin = history.origin
+    seen, run_before, run = memory["periods"].tolist() if memory else (origin + 1, 0, 0)
+    if seen == origin:
+        expected = part("last", memory)
+    elif seen == origin - 1:
+        expected, run_before = part("next", memory), run
+    else:
+        expected, run_before = {}, 0
+    anomaly = None
+    if expected and len(history.values) > _FEWEST_PERIODS:
+        anomaly = _judge(history, expected, sensitivity, run_before, changed=changed)
+    state = {
+        "periods": np.array([origin, run_before, run_before + 1 if anomaly else 0]),
+        **nest("last", expected),
+        **nest("next", _expectation(outlook)),
+    }
+    return state, anomaly
+
+
+def _expectation(outlook: Outlook) -> State:
+    """Keep the forecast, and how far the bootstrap's paths stray from it."""
+    forecast = outlook.forecast[0]
+    widths = outlook.quantiles[-1, 0] - outlook.quantiles[0, 0]
+    # Where the forecast is all but sure, as for solar at night, a trifle must not look vast.
+    widths = widths + widths.mean() / 2 + 1e-9 * np.abs(forecast).max() + 1e-100
+    scores = _scores((outlook.paths[:, 0] - forecast) / widths)
+    centre = median(scores)
+    spread = np.maximum(NORMAL_SPREAD * median(np.abs(scores - centre)), 0.1)
+    return {"curves": np.array([forecast, widths]), "scores": np.array([centre, spread])}
+
+
+def _scores(errors: Floats) -> Floats:
+    """Return the logarithms of each row's mean and of its largest absolute error."""
+    sizes = np.abs(errors)
+    return np.asarray(np.log(np.stack([sizes.mean(axis=-1), sizes.max(axis=-1)], axis=-1) + 1e-3))
+
+
+def _judge(
+    history: History, expected: State, sensitivity: Sensitivity, run: int, *, changed: bool
+) -> Anomaly | None:
+    values = history.values[-1]
+    read = np.isfinite(values)
+    (forecast, widths), (centre, spread) = expected["curves"], expected["scores"]
+    errors = np.where(read, values - forecast, 0)
+    critical = critical_value(sensitivity.false_alerts, 2 * SPANS[history.season].per_year)
+    limits = centre + spread * (min(_STILL_ODD, critical) if run else critical)
+    excess = np.exp(_scores(errors / widths) - limits)
+    smallest = sensitivity.anomaly * np.abs(forecast).mean() * np.array([1, _SPIKE])
+    large = np.array([np.abs(errors).mean(), np.abs(errors).max()]) > smallest
+    if not (large & (excess > (2 if changed and not run else 1))).any():
+        return None
+    point = int(np.abs(errors / widths).argmax())
+    return Anomaly(
+        onset=history.origin - 1 - run,
+        mean=float(values[read].mean()),
+        expected_mean=float(forecast[read].mean()),
+        point=point,
+        value=float(values[point]),
+        expected_value=float(forecast[point]),
+        excess=float(excess[large].max()),
+    )

@@ -1,0 +1,98 @@
+"""How much a measure varies when nothing has changed.
+
+Everything is estimated from differences between periods, so that a step in the record spoils only
+the few pairs that straddle it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from phasecast.models.arrays import Floats, Integers
+from phasecast.models.monitor.robust import NORMAL_SPREAD, median
+
+# A few weeks say little about the correlation, so its estimate leans on an assumed one, which
+# counts as this many periods.
+_ASSUMED_PERIODS = 50
+_CORRELATIONS = np.linspace(0, 0.95, 39)
+_FAR_LAGS = np.array([3, 4, 5, 6])
+# For each correlation, the mean squared difference at lag 1 over that at the far lags.
+_NEAR_OVER_FAR = (1 - _CORRELATIONS) / (1 - (_CORRELATIONS[:, None] ** _FAR_LAGS).mean(axis=1))
+_WILDEST = 3.0
+# Measures are of about unit size, and less than this is rounding.
+_LEAST_SPREAD = 1e-6
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A first-order autoregression, and a drift, for each column.
+
+    Attributes:
+        spread: The autoregression's standard deviation.
+        drift: What two windows differ by for each period between their middles, as a rule.
+        degrees: Of freedom, of the variance of a mean over several periods.
+    """
+
+    spread: Floats
+    correlation: Floats
+    drift: Floats
+    degrees: Floats
+
+    def standard_errors(self, recent: Integers, reference: Integers) -> Floats:
+        """Of the difference between the means of adjoining windows with these lengths.
+
+        Returns:
+            Shape (len(recent), n_columns).
+        """
+        rho, one, other = self.correlation, recent[:, None], reference[:, None]
+        near, far = (1 - rho**one) / one, (1 - rho**other) / other
+        variance = (1 + rho) / (1 - rho) * (1 / one + 1 / other)
+        variance -= 2 * rho / (1 - rho) ** 2 * (near / one + far / other + near * far)
+        return np.asarray(
+            np.sqrt(self.spread**2 * variance + (self.drift * (one + other) / 2) ** 2)
+        )
+
+
+def estimate_noise(rows: Floats, assumed_correlation: float, n_fitted: int, stride: int) -> Noise:
+    """Estimate it from consecutive ``rows``, of which there must be at least 8.
+
+    Args:
+        n_fitted: How many means were taken out of each column.
+        stride: The length of the windows whose differences show a drift.
+    """
+    count = len(rows)
+    near = _mean_square(rows[1:] - rows[:-1])
+    far = _mean_square(np.concatenate([rows[lag:] - rows[:-lag] for lag in _FAR_LAGS]))
+    seen = np.interp(-near / far, -_NEAR_OVER_FAR, _CORRELATIONS)
+    # Strong correlation is seen more surely than weak.
+    evidence = count / (1 - seen**2)
+    weight = evidence / (evidence + _ASSUMED_PERIODS / (1 - assumed_correlation**2))
+    correlation = weight * seen + (1 - weight) * assumed_correlation
+    kept = 1 - (n_fitted - 1) / count
+    spread = np.sqrt(near / (2 * (1 - correlation) * kept))
+    degrees = np.full(len(spread), 0.4 * (count + _ASSUMED_PERIODS))
+    steady = Noise(spread, correlation, np.zeros(len(spread)), degrees)
+    return Noise(spread, correlation, _drift(rows, steady, stride), degrees)
+
+
+def _mean_square(differences: Floats) -> Floats:
+    """Return each column's mean square, in which wild values count as merely large."""
+    sizes = np.abs(differences)
+    # The mean stands in where most differences are zero, as for a coarse meter.
+    typical = np.maximum(NORMAL_SPREAD * median(sizes), sizes.mean(axis=0) / 2)
+    return np.asarray((np.minimum(sizes, _WILDEST * typical) ** 2).mean(axis=0) + _LEAST_SPREAD**2)
+
+
+def _drift(rows: Floats, steady: Noise, stride: int) -> Floats:
+    """Return how much more adjoining windows have differed than ``steady`` explains.
+
+    Seasons move most series all the time, and that is no news. A single step or ramp is, so the
+    latest window is left out, and the median is taken of the rest.
+    """
+    sums = np.cumsum(rows[:-stride], axis=0)
+    if len(sums) < 4 * stride:
+        return steady.drift
+    means = (sums[stride:] - sums[:-stride]) / stride
+    seen = NORMAL_SPREAD * median(np.abs(means[stride:] - means[:-stride]))
+    expected = 1.5 * steady.standard_errors(np.array([stride]), np.array([stride]))[0]
+    return np.asarray(np.sqrt(np.maximum(seen**2 - expected**2, 0)) / stride)
