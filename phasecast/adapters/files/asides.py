@@ -7,8 +7,8 @@ import numpy as np
 
 from phasecast.adapters.files.cells import Mask, blank
 from phasecast.adapters.files.numbers import is_missing, is_number
-from phasecast.adapters.files.spellings import is_stamp
 from phasecast.adapters.files.table import Column, Table, fold, quote
+from phasecast.adapters.files.times.spellings import is_stamp
 from phasecast.adapters.files.words import TOTAL_WORDS, words_in
 
 _LIKE_A_STAMP = re.compile(r"\d[\d\s.,:/+TZ-]*$|\d+[-/.]\w+[-/.]\d")

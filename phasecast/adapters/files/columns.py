@@ -20,12 +20,12 @@ def find_column(table: Table, name: str, option: str) -> Column:
         or [column for column in table.columns if str(column.position) == name.strip()]
     )
     if not found:
-        raise table.source.error(
+        raise table.origin.error(
             f"there is no column {quote(name)}; give {option} one of {titles(table.columns)}"
         )
     if len(found) > 1:
         numbers = " or ".join(str(column.position) for column in found)
-        raise table.source.error(
+        raise table.origin.error(
             f"several columns are called {quote(name)}; give {option} its number, {numbers}"
         )
     return found[0]
@@ -39,7 +39,7 @@ def filter_rows(table: Table, where: dict[str, str]) -> Table:
             code for code, label in enumerate(labels) if fold(label) == fold(wanted)
         ]
         if not matches:
-            raise table.source.error(
+            raise table.origin.error(
                 f"no row has {quote(wanted)} in {quote(column.title)}; "
                 f"give --where one of {listing(filter(None, labels))}"
             )
@@ -52,7 +52,7 @@ def value_column(table: Table, options: InputOptions, taken: list[Column]) -> Co
     if options.value:
         column = find_column(table, options.value, "--value")
         if column in taken:
-            raise table.source.error(
+            raise table.origin.error(
                 f"{quote(column.title)} cannot be the value and also the time, the series, "
                 "a filter or a covariate; give --value another column"
             )
@@ -66,17 +66,17 @@ def value_column(table: Table, options: InputOptions, taken: list[Column]) -> Co
     ]
     numeric = [column for column in free if holds_numbers(column, options)]
     if len(numeric) > 1:
-        raise table.source.error(
+        raise table.origin.error(
             f"several columns hold numbers: {titles(numeric)}; "
             "name the one to forecast with --value"
         )
     if not numeric and len(free) != 1:
-        raise table.source.error(
+        raise table.origin.error(
             f"none of the columns {titles(table.columns)} holds values to forecast; "
             "add one, or name it with --value"
         )
     if len(free) > 1:
-        table.source.note(f"the values are from {quote(numeric[0].title)}; --value changes that")
+        table.origin.note(f"the values are from {quote(numeric[0].title)}; --value changes that")
     return (numeric or free)[0]
 
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from phasecast.adapters.files.asides import check_asides
 from phasecast.adapters.files.cells import Floats, texts
-from phasecast.adapters.files.clock import refuse_stray
 from phasecast.adapters.files.columns import filter_rows, find_column, is_row_numbers, mostly
 from phasecast.adapters.files.numbers import holds_numbers, is_number, read_numbers
-from phasecast.adapters.files.spellings import is_clock, is_stamp
-from phasecast.adapters.files.stamps import DAY, read_stamps, stamp_complaint
 from phasecast.adapters.files.table import Column, Table, listing, quote
+from phasecast.adapters.files.times.clock import refuse_stray
+from phasecast.adapters.files.times.spellings import is_clock, is_stamp
+from phasecast.adapters.files.times.stamps import DAY, read_stamps, stamp_complaint
 from phasecast.config.input import InputOptions
 
 
@@ -50,17 +50,17 @@ def to_curves(table: Table, options: InputOptions) -> CurveTable:
     else:
         curves = [column for column in others if holds_numbers(column, options)]
     if not curves:
-        raise table.source.error(
+        raise table.origin.error(
             f"no column beside {quote(key.title)} holds numbers; add one for each curve"
         )
     if left_out := [column.title for column in others if column not in curves]:
-        table.source.note(f"left out for holding no numbers: {listing(left_out)}")
+        table.origin.note(f"left out for holding no numbers: {listing(left_out)}")
     values = np.array([read_numbers(table, column, options) for column in curves])
 
     points, from_end = np.unique(axis[::-1], return_index=True)
     rows = len(axis) - 1 - from_end
     if len(points) < 2:
-        raise table.source.error("a curve needs two points or more; add a row for each point")
+        raise table.origin.error("a curve needs two points or more; add a row for each point")
     table.note_rows(
         np.setdiff1d(np.arange(len(axis)), rows), "replaced by a later row at the same point"
     )
@@ -70,7 +70,7 @@ def to_curves(table: Table, options: InputOptions) -> CurveTable:
         axis=points,
         labels=tuple(cell.strip() for cell in texts(table.same(key).cells[rows])),
         values=values[:, rows],
-        notes=tuple(table.source.notes),
+        notes=tuple(table.origin.notes),
     )
 
 

@@ -99,7 +99,7 @@ def read_numbers(table: Table, column: Column, options: InputOptions) -> Floats:
     if not (column.decimal or options.decimal):
         _refuse_stray_mark(table, column, numeric, values, mark)
     if unit:
-        table.source.note(f"the unit {quote(unit)} in {quote(column.title)} was left off")
+        table.origin.note(f"the unit {quote(unit)} in {quote(column.title)} was left off")
     if (lowest := np.fmin.reduce(values, initial=np.inf)) in _LIKELY_CODES:
         table.note_rows(
             values == lowest,
@@ -201,7 +201,7 @@ def _decimal_mark(table: Table, column: Column, numeric: list[tuple[ShapeGroup, 
             f"{quote(column.cell(row))} in {quote(column.title)} may have three decimals or be "
             "in the thousands; name the decimal mark with --decimal . or --decimal ,",
         )
-    table.source.note(
+    table.origin.note(
         f"'{mark}' was taken as the decimal mark of {quote(column.title)}; --decimal changes that"
     )
     return mark

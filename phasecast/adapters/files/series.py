@@ -9,12 +9,18 @@ import pandas as pd
 
 from phasecast.adapters.files.asides import check_asides
 from phasecast.adapters.files.cells import Floats, Ints, Mask, rows_by_code
-from phasecast.adapters.files.clock import Instants, place, place_ends, refuse_stray, usual_step
 from phasecast.adapters.files.columns import filter_rows, find_column, value_column
 from phasecast.adapters.files.numbers import read_numbers
-from phasecast.adapters.files.stamps import Stamps, read_stamps, stamp_complaint
 from phasecast.adapters.files.table import Column, Table, fold, listing, quote
-from phasecast.adapters.files.time_columns import join_time_columns, time_columns
+from phasecast.adapters.files.times.clock import (
+    Instants,
+    place,
+    place_ends,
+    refuse_stray,
+    usual_step,
+)
+from phasecast.adapters.files.times.columns import join_time_columns, time_columns
+from phasecast.adapters.files.times.stamps import Stamps, read_stamps, stamp_complaint
 from phasecast.config.input import InputOptions
 from phasecast.readings import Readings, SeriesData
 
@@ -58,7 +64,7 @@ def to_series(table: Table, options: InputOptions, name: str) -> Contents:
     table.note_rows(~present, f"no value in {quote(value.title)}, so no reading")
     filled = np.any([present, *(~np.isnan(extra) for extra in extras.values())], axis=0)
     if not present.any():
-        raise table.source.error(
+        raise table.origin.error(
             f"there are no readings in {quote(value.title)}; add some, or pass another --value"
         )
 
@@ -83,10 +89,10 @@ def to_series(table: Table, options: InputOptions, name: str) -> Contents:
         if len(rows)
     )
     if not series:
-        raise table.source.error(f"no timestamp exists in {options.timezone}; check --timezone")
+        raise table.origin.error(f"no timestamp exists in {options.timezone}; check --timezone")
     if empty := [key for key, rows in kept.items() if not len(rows)]:
-        table.source.note(f"left out for having no readings: {listing(empty)}")
-    return Contents(series, tuple(table.source.notes))
+        table.origin.note(f"left out for having no readings: {listing(empty)}")
+    return Contents(series, tuple(table.origin.notes))
 
 
 def _members(table: Table, column: Column, filled: Mask) -> dict[str, Ints]:
@@ -101,7 +107,7 @@ def _members(table: Table, column: Column, filled: Mask) -> dict[str, Ints]:
         )
     spellings = Counter(map(fold, members))
     if alike := [name for name in members if spellings[fold(name)] > 1]:
-        table.source.note(f"kept as different series, though alike but for case: {listing(alike)}")
+        table.origin.note(f"kept as different series, though alike but for case: {listing(alike)}")
     return members
 
 
@@ -128,7 +134,7 @@ def _instants(
         result.in_repeated_hour[rows] = found.in_repeated_hour
     if steps:
         lengths = " or ".join(str(timedelta(seconds=step)) for step in sorted(steps)[:3])
-        table.source.note(f"stamps mark the ends of intervals, and were moved back by {lengths}")
+        table.origin.note(f"stamps mark the ends of intervals, and were moved back by {lengths}")
     return result
 
 
@@ -145,14 +151,14 @@ def _note_clock(table: Table, stamps: Stamps, instants: Instants, options: Input
     )
     for column in table.columns:
         if fold(column.name) in _ZONE_NAMES and not stamps.absolute.all():
-            table.source.note(
+            table.origin.note(
                 f"{quote(column.title)} was not used: the stamps were read in {zone}; "
                 "--timezone changes that"
             )
     if stamps.absolute.any():
         table.note_rows(~stamps.absolute, f"no offset, unlike the others, so read in {zone}")
         if "timezone" not in options.model_fields_set:
-            table.source.note(
+            table.origin.note(
                 "the stamps are exact instants, but days are cut in UTC; --timezone changes that"
             )
 
@@ -213,7 +219,7 @@ def _refuse_mixed_series(table: Table, rows: Ints, winner: Ints, unused: list[Co
             raise table.error(
                 winner[rows[0]],
                 f"many timestamps come again with another value and another {title}, as this one "
-                f"from {table.source.unit} {table.lines[rows[0]]} does; if these are several "
+                f"from {table.origin.unit} {table.lines[rows[0]]} does; if these are several "
                 f"series, pass --series-column {title}, or choose one with "
                 f"--where {quote(f'{column.title}={labels[codes[rows[0]]]}')}",
             )

@@ -18,7 +18,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060"))
 
 
 @dataclass(frozen=True)
-class Source:
+class Origin:
     """The thing being read, and the notes made while reading it."""
 
     name: str
@@ -76,11 +76,11 @@ class Table:
     """Columns of equal length.
 
     Attributes:
-        lines: Where each row is in the source.
+        lines: Where each row is in the origin.
         separator: What parted the cells, if anything. It hints at the decimal mark.
     """
 
-    source: Source
+    origin: Origin
     columns: tuple[Column, ...]
     lines: Ints
     separator: str | None = None
@@ -102,15 +102,15 @@ class Table:
         return [column.cell(row) for column in self.columns]
 
     def error(self, row: int | np.integer, problem: str) -> InputError:
-        return self.source.error(problem, int(self.lines[row]))
+        return self.origin.error(problem, int(self.lines[row]))
 
     def note_rows(self, rows: Mask | Ints, what: str) -> None:
         """Note how many rows something is true of, and where the first one is."""
         lines = self.lines[rows]
         if len(lines):
-            place = f"{self.source.unit} {lines.min()}"
+            place = f"{self.origin.unit} {lines.min()}"
             count = f"1 row ({place})" if len(lines) == 1 else f"{len(lines)} rows (from {place})"
-            self.source.note(f"{count}: {what}")
+            self.origin.note(f"{count}: {what}")
 
 
 def _tidy(text: str) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from phasecast.adapters.files.cells import Cells
-from phasecast.adapters.files.table import Column, Source, Table, fold
+from phasecast.adapters.files.table import Column, Origin, Table, fold
 from phasecast.config.input import InputOptions
 
 _SERIES_KEY = "unique_id"
@@ -12,13 +12,13 @@ _SERIES_KEY = "unique_id"
 
 def frame_table(frame: "pd.DataFrame | pd.Series", name: str) -> Table:
     """Return the columns of a frame, after those of its index that are more than row numbers."""
-    source = Source(f"table '{name}'", unit="row")
+    origin = Origin(f"table '{name}'", unit="row")
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("value" if frame.name is None else frame.name)
     if not isinstance(frame, pd.DataFrame):
-        raise source.error(f"this is a {type(frame).__name__}; pass a pandas DataFrame or Series")
+        raise origin.error(f"this is a {type(frame).__name__}; pass a pandas DataFrame or Series")
     if frame.empty:
-        raise source.error("it is empty; it needs rows of a timestamp and a value")
+        raise origin.error("it is empty; it needs rows of a timestamp and a value")
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
     parts = [
         (level.name, pd.Series(level))
@@ -36,7 +36,7 @@ def frame_table(frame: "pd.DataFrame | pd.Series", name: str) -> Table:
         )
         for position, (label, cells) in enumerate(parts, start=1)
     )
-    return Table(source, columns, np.arange(len(frame)))
+    return Table(origin, columns, np.arange(len(frame)))
 
 
 def frame_options(table: Table, options: InputOptions) -> InputOptions:

@@ -9,8 +9,8 @@ import numpy as np
 from phasecast.adapters.files.cells import Cells, blank
 from phasecast.adapters.files.columns import find_column, mostly, titles
 from phasecast.adapters.files.numbers import is_number
-from phasecast.adapters.files.spellings import is_clock, is_stamp
 from phasecast.adapters.files.table import Column, Table, fold, quote
+from phasecast.adapters.files.times.spellings import is_clock, is_stamp
 from phasecast.adapters.files.words import MONTHS, TIME_WORDS, plain_word, words_in
 from phasecast.config.input import InputOptions
 
@@ -62,7 +62,7 @@ def join_time_columns(table: Table, columns: list[Column]) -> Column:
         cells = np.strings.add(cells, b":00")
     cells[np.all([blank(column.cells) for column in columns], axis=0)] = b""
     title = " + ".join(column.title for column in columns)
-    table.source.note(f"the times are from {quote(title)}; --time changes that")
+    table.origin.note(f"the times are from {quote(title)}; --time changes that")
     return replace(first, name=title, cells=cells)
 
 
@@ -96,7 +96,7 @@ def _likeliest_time(table: Table, dates: list[Column], options: InputOptions) ->
     named_counts = [column for column in named if column in counts]
     found = dates + named_counts or named or counts
     if not found:
-        raise table.source.error(
+        raise table.origin.error(
             f"none of the columns {titles(table.columns)} holds timestamps such as "
             "2024-01-31 13:00; add one, or name it with --time"
         )
@@ -106,7 +106,7 @@ def _likeliest_time(table: Table, dates: list[Column], options: InputOptions) ->
     variety = [len(column.labels()[1]) for column in found]
     varied = [c for c, count in zip(found, variety, strict=True) if count >= 0.9 * max(variety)]
     chosen = _at_edge(varied, options)
-    table.source.note(f"the times are from {quote(chosen.title)}; --time changes that")
+    table.origin.note(f"the times are from {quote(chosen.title)}; --time changes that")
     return chosen
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from phasecast.adapters.files.numbers import is_number
-from phasecast.adapters.files.spellings import is_stamp
+from phasecast.adapters.files.times.spellings import is_stamp
 
 Row = list[str]
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from phasecast.adapters.files.cells import Floats, Ints, Mask
-from phasecast.adapters.files.stamps import DAY, Stamps
 from phasecast.adapters.files.table import Column, Table, quote
+from phasecast.adapters.files.times.stamps import DAY, Stamps
 
 _NO_TIME = np.iinfo(np.int64).min
 _FAR = 270 * DAY

@@ -3,9 +3,8 @@
 import codecs
 import re
 from contextlib import suppress
-from pathlib import Path
 
-from phasecast.adapters.files.table import Source, fold, named_columns
+from phasecast.adapters.files.table import Origin, fold, named_columns
 from phasecast.config.input import InputOptions
 
 # UTF-32 comes first, as its little-endian mark begins with UTF-16's.
@@ -35,46 +34,38 @@ _UTF8_LETTER = re.compile("[^\x00-\x7f\udc80-\udcff]")
 _HEAD = 8192
 
 
-def read_text(path: Path, source: Source, options: InputOptions, *, growing: bool) -> str:
+def read_text(data: bytes, origin: Origin, options: InputOptions, *, growing: bool) -> str:
     """Return a file's text, without an unfinished last line if the file is growing."""
-    try:
-        data = path.read_bytes()
-    except FileNotFoundError:
-        raise source.error("there is no such file; check the path") from None
-    except IsADirectoryError:
-        raise source.error("this is a folder; name a file in it") from None
-    except OSError as error:
-        raise source.error(f"cannot be read ({error.strerror}); check the path's rights") from None
     for magic, kind in _OTHER_FORMATS.items():
         if data.startswith(magic):
-            raise source.error(f"this is {kind}, not delimited text; save it as CSV")
+            raise origin.error(f"this is {kind}, not delimited text; save it as CSV")
 
     # A crash can leave zeros at the end of a file, and DOS programs end theirs with Ctrl-Z.
-    text = _decode(data, source, options, growing=growing).rstrip("\0\x1a").replace("\ufeff", "")
+    text = _decode(data, origin, options, growing=growing).rstrip("\0\x1a").replace("\ufeff", "")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    _refuse_other_content(text, source)
+    _refuse_other_content(text, origin)
     if growing and not text.endswith("\n"):
         text, line_end, unfinished = text.rpartition("\n")
         text += line_end
         if unfinished.strip():
-            source.note("the last line has no line end yet, so it is held back until it has")
+            origin.note("the last line has no line end yet, so it is held back until it has")
     if not text or text.isspace():
-        raise source.error("the file is empty; it needs rows of a timestamp and a value")
+        raise origin.error("the file is empty; it needs rows of a timestamp and a value")
     return text
 
 
-def _refuse_other_content(text: str, source: Source) -> None:
+def _refuse_other_content(text: str, origin: Origin) -> None:
     if len(_CONTROLS.findall(text, 0, _HEAD)) > min(len(text), _HEAD) / 50:
-        raise source.error("this is a binary file, not delimited text; save it as CSV")
+        raise origin.error("this is a binary file, not delimited text; save it as CSV")
     if (position := text.find("\0")) >= 0:
         line = text.count("\n", 0, position) + 1
-        raise source.error("the line holds zero bytes, so the file is damaged; remove them", line)
+        raise origin.error("the line holds zero bytes, so the file is damaged; remove them", line)
     if _MARKUP.match(text):
-        raise source.error("this is JSON, XML or HTML, not delimited text; save it as CSV")
+        raise origin.error("this is JSON, XML or HTML, not delimited text; save it as CSV")
 
 
-def _decode(data: bytes, source: Source, options: InputOptions, *, growing: bool) -> str:
+def _decode(data: bytes, origin: Origin, options: InputOptions, *, growing: bool) -> str:
     marked = next((name for bom, name in _BYTE_ORDER_MARKS.items() if data.startswith(bom)), None)
     known = marked or options.encoding or _unmarked_utf16(data[:_HEAD])
     encoding = known or "utf-8"
@@ -84,7 +75,7 @@ def _decode(data: bytes, source: Source, options: InputOptions, *, growing: bool
     except UnicodeError as error:
         if known:
             before = data[: getattr(error, "start", 0)].decode(encoding, "replace")
-            raise source.error(
+            raise origin.error(
                 f"this is not {encoding} text; save the file as UTF-8, or pass its --encoding",
                 before.count("\n") + 1,
             ) from None
@@ -92,7 +83,7 @@ def _decode(data: bytes, source: Source, options: InputOptions, *, growing: bool
     escaped = data.decode("utf-8", "surrogateescape")
     foreign = _ESCAPED_BYTE.findall(escaped)
     if len(_UTF8_LETTER.findall(escaped)) > 2 * len(foreign):
-        source.note(
+        origin.note(
             f"{len(foreign)} of the bytes are not UTF-8 like the rest, and were read as cp1252"
         )
         return _ESCAPED_BYTE.sub(
@@ -100,7 +91,7 @@ def _decode(data: bytes, source: Source, options: InputOptions, *, growing: bool
             escaped,
         )
     encoding = _code_page(data, named_columns(options))
-    source.note(f"the file is not UTF-8 and was read as {encoding}; --encoding changes that")
+    origin.note(f"the file is not UTF-8 and was read as {encoding}; --encoding changes that")
     return data.decode(encoding, "replace")
 
 

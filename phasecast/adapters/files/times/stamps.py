@@ -12,8 +12,8 @@ import numpy as np
 from phasecast.adapters.files.cells import Floats, Ints, Mask
 from phasecast.adapters.files.numbers import is_number, read_counts
 from phasecast.adapters.files.shapes import ShapeGroup, Span, group_by_shape, shape_of
-from phasecast.adapters.files.spellings import Spelling, spelling_of
 from phasecast.adapters.files.table import Column, Table, quote
+from phasecast.adapters.files.times.spellings import Spelling, spelling_of
 from phasecast.config.input import InputOptions
 
 DAY = 86_400
@@ -81,7 +81,7 @@ def _counted(table: Table, column: Column, counts: Floats) -> Stamps | None:
             seconds = minutes
     else:
         return None
-    table.source.note(f"the numbers in {quote(column.title)} were read as {meaning}")
+    table.origin.note(f"the numbers in {quote(column.title)} were read as {meaning}")
     readable = np.abs(seconds) < (1970 - _FIRST_YEAR) * 365 * DAY
     whole = np.where(readable, seconds, 0).round().astype(np.int64)
     return Stamps(whole, np.full(len(table), unit is not None), readable)
@@ -94,7 +94,7 @@ def _spelled(
     groups = _without_fragments(groups)
     if any(form.hour and 24 in group.digits(form.hour) for group, form in groups):
         advice = "; if stamps mark the end of their interval, pass --stamps end"
-        table.source.note(
+        table.origin.note(
             "24:00 was read as the next day's 00:00" + (advice if options.stamps == "start" else "")
         )
     unordered = [(group, form.unordered) for group, form in groups if form.unordered]
@@ -114,7 +114,7 @@ def _spelled(
             "and no other row tells; pass "
             + " or ".join(f"--date-order {order} ({_ORDER_NAMES[order]})" for order in orders),
         )
-    table.source.note(f"dates were read {_ORDER_NAMES[order]}; --date-order changes that")
+    table.origin.note(f"dates were read {_ORDER_NAMES[order]}; --date-order changes that")
     return readings[order]
 
 

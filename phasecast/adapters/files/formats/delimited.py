@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from phasecast.adapters.files.cells import Cells, Ints, blank, byte_matrix, is_packed
-from phasecast.adapters.files.dialect import Dialect, Row, find_dialect, first_lines
-from phasecast.adapters.files.layout import Layout, find_layout
-from phasecast.adapters.files.spellings import is_clock
-from phasecast.adapters.files.table import Column, Source, Table, named_columns, quote
+from phasecast.adapters.files.formats.dialect import Dialect, Row, find_dialect, first_lines
+from phasecast.adapters.files.formats.layout import Layout, find_layout
+from phasecast.adapters.files.table import Column, Origin, Table, named_columns, quote
+from phasecast.adapters.files.times.spellings import is_clock
 from phasecast.config.input import InputOptions
 from phasecast.errors import InputError
 
@@ -21,7 +21,7 @@ _MAX_COLUMNS = 20_000
 _WIDEST_PACKED = 96
 
 
-def split_text(text: str, source: Source, options: InputOptions) -> Table:
+def split_text(text: str, origin: Origin, options: InputOptions) -> Table:
     """Return the table in a text, without what stands above its data."""
     text, dialect = find_dialect(text)
     head = first_lines(text)
@@ -29,12 +29,12 @@ def split_text(text: str, source: Source, options: InputOptions) -> Table:
     rows = [row for _, row in records]
     layout = find_layout(rows, named_columns(options))
     if layout is None:
-        raise source.error(
+        raise origin.error(
             "there is a header but no readings; add rows of a timestamp and a value"
             if len(rows) == 1
             else "no row has a timestamp or a number; give a table such as '2024-01-31 13:00,4.2'"
         )
-    _note_layout(records, layout, source)
+    _note_layout(records, layout, origin)
 
     first_line = records[layout.first_data][0]
     body = text[sum(map(len, head[: first_line - 1])) :].rstrip("\n") + "\n"
@@ -45,7 +45,7 @@ def split_text(text: str, source: Source, options: InputOptions) -> Table:
         for column in zip_longest([""] * len(names), *rows[layout.first_data :], fillvalue="")
     ]
     cells, lines = _split_quickly(body, dialect, widths, first_line) or _split_carefully(
-        body, dialect, first_line, source
+        body, dialect, first_line, origin
     )
     cells += [np.full(len(lines), "", dtype=object)] * (len(names) - len(cells))
     names = _align_names(names, rows[layout.first_data :], layout, dialect.separator)
@@ -55,7 +55,7 @@ def split_text(text: str, source: Source, options: InputOptions) -> Table:
             zip(cells, names + [""] * len(cells), strict=False), start=1
         )
     )
-    table = Table(source, columns, lines, dialect.separator)
+    table = Table(origin, columns, lines, dialect.separator)
     usual = len(names) or int(np.median([len(row) for row in rows[layout.first_data :]]))
     _check_surplus(table, usual, layout)
     return table
@@ -75,9 +75,9 @@ def _head_records(head: list[str], dialect: Dialect) -> list[tuple[int, Row]]:
     return records
 
 
-def _note_layout(records: list[tuple[int, Row]], layout: Layout, source: Source) -> None:
+def _note_layout(records: list[tuple[int, Row]], layout: Layout, origin: Origin) -> None:
     if layout.header is None:
-        source.note("there is no header, so the columns are called 'column 1', 'column 2', ...")
+        origin.note("there is no header, so the columns are called 'column 1', 'column 2', ...")
     skipped = [
         record for i, record in enumerate(records[: layout.first_data]) if i != layout.header
     ]
@@ -85,7 +85,7 @@ def _note_layout(records: list[tuple[int, Row]], layout: Layout, source: Source)
         line, row = skipped[0]
         more = f" and {len(skipped) - 1} more" if len(skipped) > 1 else ""
         text = quote(" ".join(row))
-        source.note(f"line {line} ({text}){more} above the data: skipped")
+        origin.note(f"line {line} ({text}){more} above the data: skipped")
 
 
 def _split_quickly(
@@ -129,14 +129,14 @@ def _split_quickly(
 
 
 def _split_carefully(
-    body: str, dialect: Dialect, first_line: int, source: Source
+    body: str, dialect: Dialect, first_line: int, origin: Origin
 ) -> tuple[list[Cells], Ints]:
     """Return the columns and line numbers of rows that are ragged or span several lines."""
     rows, lines = [], []
     line = first_line
 
     def open_quote() -> InputError:
-        return source.error("a quote opens here and is not closed; close or remove it", line)
+        return origin.error("a quote opens here and is not closed; close or remove it", line)
 
     try:
         # A quote that is never closed swallows the blank line added here.
@@ -155,7 +155,7 @@ def _split_carefully(
     widest = max(range(len(rows)), key=lambda row: len(rows[row]))
     width = len(rows[widest])
     if width > _MAX_COLUMNS or _is_mostly_padding(len(rows), width, len(body)):
-        raise source.error(f"the row has {width} cells; check its line ends", lines[widest])
+        raise origin.error(f"the row has {width} cells; check its line ends", lines[widest])
     columns = [np.array(cells, dtype=object) for cells in zip_longest(*rows, fillvalue="")]
     return columns, np.array(lines, np.int64)
 
@@ -204,4 +204,4 @@ def _check_surplus(table: Table, width: int, layout: Layout) -> None:
             f"this row has more cells than the {width} columns; if a number or a text holds "
             f"the separator {table.separator!r}, put it in quotes, or else name the column",
         )
-    table.source.note("the rows are longer than the header; its names were given from the left")
+    table.origin.note("the rows are longer than the header; its names were given from the left")

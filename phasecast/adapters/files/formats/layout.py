@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from phasecast.adapters.files.dialect import Row
+from phasecast.adapters.files.formats.dialect import Row
 from phasecast.adapters.files.numbers import is_missing, is_number
-from phasecast.adapters.files.spellings import is_stamp
 from phasecast.adapters.files.table import fold
+from phasecast.adapters.files.times.spellings import is_stamp
 from phasecast.adapters.files.words import TIME_WORDS, words_in
 
 _UNIT = re.compile(r"[\[(].*[\])]|[kmg]?(w|wh|va|var|v|a)|°?[cf]|%|\w{1,3}/\w{1,3}|m3|units?|utc")

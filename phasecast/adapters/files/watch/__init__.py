@@ -1,0 +1,1 @@
+"""Files as a source: what has changed, and what is new in it."""
