@@ -3,10 +3,12 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from phasecast.models.arrays import Floats
 from phasecast.models.elastic.sampling import grid
 from phasecast.models.elastic.warps import centre, from_sphere, invert
+from phasecast.models.history import History
 from phasecast.models.trend.bases import l2_norm, make_basis
 
 Shape = Callable[[Floats], Floats]
@@ -85,6 +87,26 @@ def autoregression(random: np.random.Generator, correlation: float, *shape: int)
     for row in range(1, len(values)):
         values[row] = correlation * values[row - 1] + np.sqrt(1 - correlation**2) * values[row]
     return values
+
+
+def history_of(values: Floats, season: int, weekday: ArrayLike) -> History:
+    """Return a history that begins a season and has no holidays."""
+    calendar = np.broadcast_to(weekday, values.shape).astype(np.int8)
+    covariates = np.zeros((0, *values.shape))
+    return History(100 * season, values, season, calendar, np.zeros(values.shape, bool), covariates)
+
+
+def simulated_days(
+    count: int, seed: int = 0, *, wander: float = 3.0, n_points: int = 24
+) -> History:
+    """Return days with two peaks, quiet weekends, a wandering level and timing jitter."""
+    random, times = np.random.default_rng(seed), grid(n_points)
+    weekday = np.arange(count)[:, None] % 7
+    warps = times + random.normal(0, 0.015, (count, 1)) * np.sin(np.pi * times)
+    peaks = 40 * peak(warps, 0.33, 0.08) + 50 * peak(warps, 0.75, 0.1)
+    level = 100 + wander * autoregression(random, 0.5, count, 1)
+    noise = random.normal(0, 1, warps.shape)
+    return history_of(level + np.where(weekday < 5, 1, 0.3) * peaks + noise, 7, weekday)
 
 
 def comparison_curves() -> tuple[Floats, Floats, Floats, Floats]:

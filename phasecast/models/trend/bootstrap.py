@@ -1,6 +1,6 @@
 """Estimate everything again on resampled curves (chapter 4 of the dissertation)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,14 @@ from phasecast.models.compiled import in_slices
 from phasecast.models.elastic.warps import from_sphere, invert, karcher_mean
 from phasecast.models.trend.bases import make_basis
 from phasecast.models.trend.checks import FEWEST_TO_RESAMPLE, check_count, usable_curves
-from phasecast.models.trend.descent import Fit, Settings, fit_cold, fit_warm, warp_seasonal
+from phasecast.models.trend.descent import (
+    Fit,
+    Settings,
+    fit_cold,
+    fit_warm,
+    levels_differ,
+    warp_seasonal,
+)
 from phasecast.models.trend.resampling import block_length, draw_counts, widen
 
 REPLICATES = 200
@@ -51,7 +58,8 @@ def prepare(
 ) -> tuple[Floats, Fit]:
     """Check a user's curves and basis, and return the curves with their fit."""
     rows = usable_curves(curves, FEWEST_TO_RESAMPLE, name)
-    return rows, fit_cold(rows, make_basis(basis, size, rows.shape[1]), Settings(), threads=threads)
+    settings = Settings(own_levels=levels_differ(rows))
+    return rows, fit_cold(rows, make_basis(basis, size, rows.shape[1]), settings, threads=threads)
 
 
 def bootstrap(
@@ -71,15 +79,14 @@ def bootstrap(
     counts = draw_counts(len(curves), length, replicates, random)
     trends, seasonals = np.empty((2, replicates, curves.shape[1]))
     basis, trend = fit.basis, fit.trend
+    settings = replace(_REPLICATE_SETTINGS, own_levels=bool(fit.own))
 
     def work(some: slice) -> None:
         for index in range(replicates)[some]:
             drawn = counts[index] > 0
-            start = (trend, fit.seasonal, fit.warps[drawn])
-            refit = fit_warm(
-                curves[drawn], basis, _REPLICATE_SETTINGS, *start, counts=counts[index, drawn]
-            )
-            trends[index], seasonals[index] = refit.trends[0], refit.seasonal
+            start = (fit.trends[drawn], fit.seasonal, fit.warps[drawn])
+            refit = fit_warm(curves[drawn], basis, settings, *start, counts=counts[index, drawn])
+            trends[index], seasonals[index] = refit.trend, refit.seasonal
 
     in_slices(work, replicates, threads=threads)
     errors = widen(basis.coefficients(trends - trend), basis.coefficients(curves), length, random)
@@ -88,7 +95,9 @@ def bootstrap(
         trends=trends,
         seasonals=seasonals,
         trend_errors=errors @ basis.functions,
-        seasonal_errors=widen(seasonals - fit.seasonal, curves, length, random),
+        seasonal_errors=widen(
+            seasonals - fit.seasonal, curves - basis.project(curves), length, random
+        ),
         centring_shifts=_centring_shifts(fit),
     )
 

@@ -12,7 +12,7 @@ from phasecast.models.history import History
 
 WEEK = 7
 # Enough for a steady median of each weekday, and short enough to follow the seasons.
-_DAYS_TO_LEARN_FROM = 8 * WEEK
+DAYS_TO_LEARN_FROM = 8 * WEEK
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def ordinary_curves(history: History, periods: int) -> OrdinaryCurves:
     """Return the last ``periods`` periods of ``history`` with day types removed."""
     daily = history.season == WEEK
     total = len(history.values)
-    rows = slice(max(total - max(periods, _DAYS_TO_LEARN_FROM if daily else 0), 0), total)
+    rows = slice(max(total - max(periods, DAYS_TO_LEARN_FROM if daily else 0), 0), total)
     values, weekday, special = history.values[rows], history.weekday[rows], history.special[rows]
     numbers = history.start + np.arange(total)[rows]
     weekly, spread_kept = np.zeros(values.shape[1]), 1.0

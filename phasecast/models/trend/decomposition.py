@@ -8,22 +8,37 @@ from numpy.typing import ArrayLike
 
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats
-from phasecast.models.trend.bases import FAMILIES, l2_norm
+from phasecast.models.trend.bases import integral, l2_norm
 from phasecast.models.trend.checks import FEWEST_TO_FIT, check_count, usable_curves
-from phasecast.models.trend.descent import STIFFNESS, Fit, Settings, fit_cold, fit_from_shape
-from phasecast.models.trend.selection import candidate_bases, first_good_fit, fit_all, suits_sines
+from phasecast.models.trend.descent import (
+    Fit,
+    Settings,
+    fit_cold,
+    fit_from_shape,
+    levels_differ,
+)
+from phasecast.models.trend.selection import (
+    candidate_bases,
+    ends_meet,
+    first_good_fit,
+    fit_all,
+    suitable_families,
+)
 
-_LARGEST_SELECTED = 10
+# In order of preference. If the cost cannot tell, size 1 would leave a plain rise in the seasonal
+# shape, and a large size would take that shape for the trend.
+_SIZES = (3, 4, 2, 5, 6, 1, 7, 8, 9, 10)
 
 
 @dataclass(frozen=True)
 class Decomposition:
-    """``curves[i] ≈ trend + (seasonal ∘ warps[i])·√warps[i]'``.
+    """``curves[i] ≈ offsets[i] + trend + (seasonal ∘ warps[i])·√warps[i]'``.
 
     Attributes:
         trend: h, shape (n_points,), in the curves' unit.
         seasonal: g, the same shape and unit. It is orthogonal to the trend's basis.
         warps: γ, shape (n_curves, n_points). The Karcher mean of their inverses is the identity.
+        offsets: Each curve's level less the trend's, shape (n_curves,). Zero as published.
         fitted: The right-hand side above, shape (n_curves, n_points).
         cost: The mean over the curves of ∫(curve − fitted)².
         basis: The trend's family.
@@ -37,6 +52,7 @@ class Decomposition:
     trend: Floats
     seasonal: Floats
     warps: Floats
+    offsets: Floats
     fitted: Floats
     cost: float
     basis: str
@@ -51,7 +67,8 @@ def decompose(
     basis: str | None = None,
     size: int | None = None,
     *,
-    stiffness: float = STIFFNESS,
+    own_levels: bool | None = None,
+    stiffness: float = 1.0,
     start: Decomposition | None = None,
     threads: int | None = None,
 ) -> Decomposition:
@@ -61,6 +78,8 @@ def decompose(
         curves: Shape (n_curves, n_points), on an even grid over [0, 1].
         basis: ``cosine``, ``legendre``, ``fourier`` or ``sine``. None: selected.
         size: The number of basis functions. None: selected, from 1 to 10.
+        own_levels: Give each curve a level of its own, which the published model does not. None:
+            if levels make up over a quarter of the variance between the curves.
         stiffness: Higher makes smoother warps. It is relative to the noise, so the curves' unit
             does not matter.
         start: A decomposition of similar curves on the same grid, to begin from. Its basis and
@@ -70,7 +89,7 @@ def decompose(
     rows = usable_curves(curves, FEWEST_TO_FIT)
     if not (math.isfinite(stiffness) and 1e-3 <= stiffness <= 1e6):
         raise InputError(f"stiffness is {stiffness}; pass a number from 0.001 to 1e6")
-    settings = Settings(stiffness=stiffness)
+    settings = Settings(stiffness, levels_differ(rows) if own_levels is None else own_levels)
     if start is not None:
         if start.seasonal.shape != rows.shape[1:]:
             raise InputError(
@@ -80,12 +99,14 @@ def decompose(
         basis, size = basis or start.basis, start.size if size is None else size
     if size is not None:
         check_count(size, "size", 1)
-    offered = [family for family in FAMILIES if family != "sine" or suits_sines(rows)]
     bases = candidate_bases(
-        offered if basis is None else [basis],
-        range(1, _LARGEST_SELECTED + 1) if size is None else [size],
+        suitable_families(rows) if basis is None else [basis],
+        _SIZES if size is None else [size],
         rows.shape[1],
     )
+    if basis is None and size is None and not ends_meet(rows):
+        # A constant misses the ends as a Fourier sum does.
+        bases = [b for b in bases if b.size > 1 or b.family == "sine"] or bases
     if start is not None:
         fits = [fit_from_shape(rows, bases[0], settings, start.seasonal, threads=threads)]
     elif len(bases) == 1:
@@ -97,6 +118,7 @@ def decompose(
         trend=best.trend,
         seasonal=best.seasonal,
         warps=best.warps,
+        offsets=integral(best.trends - best.trend) * best.own,
         fitted=best.trends + best.warped,
         cost=float(best.costs.mean()),
         basis=best.basis.family,

@@ -16,7 +16,10 @@ from phasecast.models.elastic.sampling import evaluate, grid, resample
 from phasecast.models.trend import kernel
 from phasecast.models.trend.bases import Basis, integral, l2_norm
 
-STIFFNESS = 2.0
+# One over the variance that log γ' is expected to gain across a period.
+_STIFFNESS = 2.0
+# Curves whose levels differ differ in height in other ways too, which is no business of the warps.
+_STIFFNESS_WITH_OWN_LEVELS = 20.0
 
 # The search only has to land within reach of the refinement, so a coarse grid will do.
 _SEARCH_CELLS = 127
@@ -24,6 +27,8 @@ _SEARCH_PENALTY = 0.05
 _ROUNDS_BETWEEN_SEARCHES = 4
 _REFINEMENTS = 4
 _ROUNDS_FOR_EACH = 12
+# Warps alone seldom put more than a tenth of the variance between curves into their levels.
+_LEVEL_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -31,18 +36,22 @@ class Settings:
     """How a descent runs.
 
     Attributes:
-        stiffness: One over the variance that log γ' is expected to gain across a period.
-        own: For this many leading basis functions each curve has a coefficient to itself. The
-            published model has none; 1 keeps a day's level from bending its warp.
+        stiffness: Multiplies the penalty on the warps' roughness.
+        own_levels: Each curve has a level to itself, and the trend has their mean. Not with
+            sines, which cannot express a level.
         tolerance: Converged once a round moves h and g by less than this, in standard errors.
         searches: How often, at most, to look for better warps far from the present ones.
     """
 
-    stiffness: float = STIFFNESS
-    own: int = 0
+    stiffness: float = 1.0
+    own_levels: bool = False
     tolerance: float = 0.05
     max_rounds: int = 100
     searches: int = 6
+
+    def own_in(self, basis: Basis) -> int:
+        """Return for how many leading functions each curve has a coefficient to itself."""
+        return int(self.own_levels and basis.family != "sine")
 
 
 @dataclass(frozen=True)
@@ -50,7 +59,8 @@ class Fit:
     """Curves taken apart, in their own unit: ``curves = trends + warped + residuals``.
 
     Attributes:
-        trends: h for each curve, shape (n_curves, n_points). They differ in ``own`` coefficients.
+        trend: h, shape (n_points,).
+        trends: Each curve's, shape (n_curves, n_points). They differ in ``own`` coefficients.
         seasonal: g, shape (n_points,).
         warps: γ, shape (n_curves, n_points).
         warped: (g ∘ γ)√γ', the same shape.
@@ -59,6 +69,8 @@ class Fit:
     """
 
     basis: Basis
+    own: int
+    trend: Floats
     trends: Floats
     seasonal: Floats
     warps: Floats
@@ -67,9 +79,14 @@ class Fit:
     penalty: float
     converged: bool
 
-    @property
-    def trend(self) -> Floats:
-        return np.asarray(self.trends.mean(axis=0))
+
+def levels_differ(curves: Floats) -> bool:
+    """Tell whether much of what sets the curves apart is their level.
+
+    The published model has no term for that, so its warps would contort to make up the heights.
+    """
+    departures = curves - curves.mean(axis=0)
+    return bool(np.sum(integral(departures) ** 2) > _LEVEL_SHARE * np.sum(integral(departures**2)))
 
 
 def warp_seasonal(seasonal: Floats, warps: Floats) -> Floats:
@@ -110,7 +127,7 @@ def fit_each(
     Args:
         curves: Shape (n_curves, n_points). One curve is enough.
         seasonal: From an earlier fit, as is ``penalty``.
-        own: As in ``Settings``. By default, every coefficient.
+        own: How many leading coefficients each curve has to itself. By default, all.
     """
     rows, shape = np.array(curves, order="C"), np.array(seasonal)
     shares, trends = np.full(len(rows), 1 / len(rows)), np.empty(rows.shape)
@@ -124,7 +141,9 @@ def fit_each(
         warped = warp_seasonal(shape, warps)
         kernel.update_trends(rows, shares, basis.functions, own, warped, trends)
     costs = integral((rows - trends - warped) ** 2)
-    return Fit(basis, trends, shape, warps, warped, costs, penalty, converged=True)
+    return Fit(
+        basis, own, shares @ trends, trends, shape, warps, warped, costs, penalty, converged=True
+    )
 
 
 def _start(
@@ -133,7 +152,8 @@ def _start(
     """Return the misfit, the trends, the seasonal shape and the warps to begin with."""
     seasonal = shape - basis.project(shape)
     coefficients = basis.coefficients(curves)
-    coefficients[:, settings.own :] = coefficients[:, settings.own :].mean(axis=0)
+    shared = coefficients[:, settings.own_in(basis) :]
+    shared[:] = shared.mean(axis=0)
     trends = coefficients @ basis.functions
     warps = search_warps(curves - trends, seasonal, threads=threads)
     misfit = integral((curves - trends - warp_seasonal(seasonal, warps)) ** 2).sum()
@@ -163,9 +183,11 @@ def fit_warm(
     trends[:] = trend / unit
     warps = np.array(warps, order="C")
     shares = np.full(len(rows), 1 / len(rows)) if counts is None else counts / counts.sum()
+    own = settings.own_in(basis)
+    stiffness = settings.stiffness * (_STIFFNESS_WITH_OWN_LEVELS if own else _STIFFNESS)
 
     def descend(rounds: int) -> tuple[float, bool]:
-        model = (rows, shares, basis.functions, settings.own, settings.stiffness)
+        model = (rows, shares, basis.functions, own, stiffness)
         return kernel.descend(*model, settings.tolerance, rounds, trends, shape, warps, warped)
 
     for _ in range(settings.searches):
@@ -175,14 +197,16 @@ def fit_warm(
     penalty, converged = descend(settings.max_rounds)
     costs = integral((rows - trends - warped) ** 2) * unit**2
     return Fit(
-        basis,
-        trends * unit,
-        shape * unit,
-        warps,
-        warped * unit,
-        costs,
-        penalty * unit**2,
-        converged,
+        basis=basis,
+        own=own,
+        trend=shares @ trends * unit,
+        trends=trends * unit,
+        seasonal=shape * unit,
+        warps=warps,
+        warped=warped * unit,
+        costs=costs,
+        penalty=penalty * unit**2,
+        converged=converged,
     )
 
 

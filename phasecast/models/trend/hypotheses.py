@@ -152,7 +152,7 @@ def seasonal_verdict(
     basis, polynomials = fit.basis, _polynomials(null, curves.shape[1])
     allowed = _orthonormal_span(polynomials - basis.project(polynomials))
     mean = curves.mean(axis=0)
-    under_null = fit_each(curves, basis, mean - _outside(mean, allowed), fit.penalty, own=0)
+    under_null = fit_each(curves, basis, mean - _outside(mean, allowed), fit.penalty, own=fit.own)
     expected = under_null.trends + under_null.warped
     signs = draw_signs(len(curves), block_length(block, len(curves)), replicates, random)
     # The curves themselves go first, through the very procedure that the others do.
@@ -161,7 +161,8 @@ def seasonal_verdict(
 
     def work(some: slice) -> None:
         for index in range(len(signs))[some]:
-            refit = quick_fit(expected + signs[index, :, None] * (curves - expected), basis)
+            flipped = expected + signs[index, :, None] * (curves - expected)
+            refit = quick_fit(flipped, basis, own_levels=bool(fit.own))
             sizes[index] = _beyond_rounding(float(l2_norm(_outside(refit.seasonal, allowed))), fit)
             costs[index] = refit.costs.mean()
 

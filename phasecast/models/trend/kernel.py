@@ -18,9 +18,10 @@ from phasecast.models.compiled import compiled
 # Curves come at unit spread. A fit better than this counts as exact, so that λ stays positive.
 _EXACT = 1e-6
 # However smooth the residuals, a curve is worth this many independent readings.
-_FEWEST_READINGS = 8.0
+_FEWEST_READINGS = 4.0
+_PENALTY_SHARE = 0.3
 _HALVINGS = 4
-_DAMPING = 0.01
+_DAMPING = 0.03
 
 
 @compiled
@@ -61,17 +62,23 @@ def act(shape: Floats, warps: Floats, warped: Floats) -> None:
 
 
 @compiled
-def _objective(target: Floats, shape: Floats, warp: Floats, penalty: float) -> float:
-    cells = len(warp) - 1
-    misfit = roughness = 0.0
-    for point in range(cells + 1):
-        residual = target[point] - _read(shape, warp[point])[0] * _root_slope(warp, point)
-        misfit += _weight(point, cells) * residual**2
-    for point in range(1, cells):
+def _roughness(warp: Floats) -> float:
+    """Return ∫((log γ')')²."""
+    total = 0.0
+    for point in range(1, len(warp) - 1):
         before, after = warp[point] - warp[point - 1], warp[point + 1] - warp[point]
         # The squared step in log γ' to second order, and unbounded as a slope nears zero.
-        roughness += (after - before) ** 2 / (after * before)
-    return misfit + penalty * cells * roughness
+        total += (after - before) ** 2 / (after * before)
+    return total * (len(warp) - 1)
+
+
+@compiled
+def _objective(target: Floats, shape: Floats, warp: Floats, penalty: float) -> float:
+    misfit = 0.0
+    for point in range(len(warp)):
+        residual = target[point] - _read(shape, warp[point])[0] * _root_slope(warp, point)
+        misfit += _weight(point, len(warp) - 1) * residual**2
+    return misfit + penalty * _roughness(warp)
 
 
 @compiled
@@ -171,6 +178,14 @@ def refine(targets: Floats, shape: Floats, warps: Floats, penalty: float, steps:
 
 
 @compiled
+def _locate(warp: Floats, level: float, cell: int) -> tuple[int, float]:
+    """Return the cell, from ``cell`` on, in which ``warp`` reaches ``level``, and how far in."""
+    while cell < len(warp) - 2 and warp[cell + 1] < level:
+        cell += 1
+    return cell, (level - warp[cell]) / (warp[cell + 1] - warp[cell])
+
+
+@compiled
 def recentre(warps: Floats, shares: Floats) -> None:
     """Take one step toward a weighted Karcher mean of the inverse warps that is the identity."""
     count, points = warps.shape
@@ -179,10 +194,8 @@ def recentre(warps: Floats, shares: Floats) -> None:
     for row in range(count):
         warp, cell, last, cosine = warps[row], 0, 0.0, 0.0
         for point in range(1, points):
-            level = point / cells
-            while cell < cells - 1 and warp[cell + 1] < level:
-                cell += 1
-            inverse = cell + (level - warp[cell]) / (warp[cell + 1] - warp[cell])
+            cell, share = _locate(warp, point / cells, cell)
+            inverse = cell + share
             roots[point - 1] = math.sqrt(inverse - last)
             cosine += roots[point - 1] / cells
             last = inverse
@@ -220,27 +233,24 @@ def _update_seasonal(
     """
     count, points = warps.shape
     cells = points - 1
-    pull, mass, between = np.zeros(points), np.full(points, 1e-3 / cells), np.zeros(points)
+    change, between, residuals = np.zeros(points), np.zeros(points), np.empty(points)
     for row in range(count):
-        warp = warps[row]
+        warp, cell = warps[row], 0
         for point in range(points):
-            root = _root_slope(warp, point)
-            residual = targets[row, point] - _read(seasonal, warp[point])[0] * root
-            weight = shares[row] * _weight(point, cells) * root
-            cell = min(int(warp[point] * cells), cells - 1)
-            share = warp[point] * cells - cell
-            pull[cell] += (1 - share) * weight * residual
-            pull[cell + 1] += share * weight * residual
-            mass[cell] += (1 - share) * weight * root
-            mass[cell + 1] += share * weight * root
-            between[cell] += share * (1 - share) * weight * root
+            unscaled = targets[row, point] / _root_slope(warp, point)
+            residuals[point] = unscaled - _read(seasonal, warp[point])[0]
+        for point in range(points):
+            cell, share = _locate(warp, point / cells, cell)
+            residual = (1 - share) * residuals[cell] + share * residuals[cell + 1]
+            change[point] += shares[row] * residual
+            between[point] += shares[row] * share * (1 - share)
     # Read halfway between its points, a zigzag in g is invisible, so nothing else would stop it.
     for point in range(2, cells - 1):
         near = seasonal[point - 1] + seasonal[point + 1]
         zigzag = 6 * seasonal[point] - 4 * near + seasonal[point - 2] + seasonal[point + 2]
-        pull[point] -= _DAMPING * (between[point - 1] + between[point]) * zigzag
+        change[point] -= _DAMPING * between[point] * zigzag
     for point in range(points):
-        seasonal[point] += pull[point] / mass[point]
+        seasonal[point] += change[point]
     for order in range(len(functions)):
         coefficient = _inner(seasonal, functions[order])
         for point in range(points):
@@ -278,24 +288,31 @@ def update_trends(
 
 
 @compiled
-def noise_level(targets: Floats, warped: Floats, shares: Floats) -> float:
-    """Return the residuals' variance over the number of independent readings in a curve.
+def choose_penalty(
+    targets: Floats, warped: Floats, warps: Floats, shares: Floats, stiffness: float
+) -> tuple[float, float]:
+    """Return λ, and the residuals' variance over the number of independent readings in a curve.
 
-    A λ in proportion to this is a Brownian prior on log γ'. Residuals that are smooth, as when
-    a whole day is high, count as few readings and so bend the warps little.
+    A λ in proportion to the latter is a Brownian prior on log γ'. Residuals that are smooth, as
+    when a whole day is high, count as few readings and so bend the warps little.
     """
     count, points = targets.shape
-    square = lagged = 0.0
+    square, lagged, roughness = _EXACT, 0.0, 1e-300
     for row in range(count):
+        roughness += shares[row] * _roughness(warps[row])
         last = 0.0
         for point in range(points):
             residual = targets[row, point] - warped[row, point]
             square += shares[row] * residual**2 / points
             lagged += shares[row] * residual * last / points
             last = residual
-    correlation = max(lagged, 0.0) / (square + _EXACT)
+    correlation = max(lagged, 0.0) / square
     readings = max(points * (1 - correlation) / (1 + correlation), min(_FEWEST_READINGS, points))
-    return (square + _EXACT) / readings
+    noise = square / readings
+    # Warps that are really rough, once held back, leave smooth residuals, which would hold them
+    # back further. So the penalty gives way before it rivals the cost, unless they are white.
+    least = stiffness * square * (1 - correlation) / points
+    return min(stiffness * noise, max(_PENALTY_SHARE * square / roughness, least)), noise
 
 
 @compiled
@@ -330,16 +347,16 @@ def descend(
     count, points = curves.shape
     targets, moves = np.empty_like(curves), np.zeros((2, points))
     _subtract(curves, trends, targets)
-    noise = 0.0
+    penalty = 0.0
     for round_ in range(rounds):
         if round_:
-            refine(targets, seasonal, warps, stiffness * noise, 1)
+            refine(targets, seasonal, warps, penalty, 1)
         recentre(warps, shares)
         _update_seasonal(targets, shares, functions, warps, seasonal)
         act(seasonal, warps, warped)
         update_trends(curves, shares, functions, own, warped, trends)
         _subtract(curves, trends, targets)
-        noise = noise_level(targets, warped, shares)
+        penalty, noise = choose_penalty(targets, warped, warps, shares, stiffness)
         for point in range(points):
             moves[0, point] -= seasonal[point]
             for row in range(count):
@@ -347,9 +364,9 @@ def descend(
         # g has far more freedom than h, and a standard error to match.
         moved = _inner(moves[0], moves[0]) / points + _inner(moves[1], moves[1])
         if round_ > 1 and moved < tolerance**2 * noise / count:
-            return stiffness * noise, True
+            return penalty, True
         for point in range(points):
             moves[0, point], moves[1, point] = seasonal[point], 0.0
             for row in range(count):
                 moves[1, point] += shares[row] * trends[row, point]
-    return stiffness * noise, False
+    return penalty, False

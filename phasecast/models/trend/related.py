@@ -34,7 +34,7 @@ def compare_trend_models(
     *,
     threads: int | None = None,
 ) -> dict[str, ModelFit]:
-    """Fit six models, all in the basis that Trend-L2 is given or selects.
+    """Fit six models, in the basis that Trend-L2 is given or selects. None has own levels.
 
     ====================  =====================
     trend-l2              f = h + (g ∘ γ)√γ'
@@ -46,7 +46,7 @@ def compare_trend_models(
     ====================  =====================
     """
     rows = usable_curves(curves, FEWEST_TO_FIT)
-    ours = decompose(rows, basis, size, threads=threads)
+    ours = decompose(rows, basis, size, own_levels=False, threads=threads)
     project = make_basis(ours.basis, ours.size, rows.shape[1]).project
 
     def cost(fitted: Floats) -> float:

@@ -35,10 +35,10 @@ def draw_counts(n_curves: int, block: int, replicates: int, random: np.random.Ge
 def widen(deviations: Floats, scores: Floats, block: int, random: np.random.Generator) -> Floats:
     """Turn replicates' deviations from an estimate into draws of that estimate's error.
 
-    Two things are put right, column by column. Blocks cut the correlation between them, so the
-    variance comes out low: by two fifths for 28 days at a correlation of 0.5. The shortfall is
-    worked out for a first-order autoregression. And the variance is itself an estimate, so the
-    draws get Student's tails.
+    Two things are put right. Blocks cut the correlation between them, so the variance comes out
+    low: by two fifths for 28 days at a correlation of 0.5. The shortfall is worked out for each
+    column as a first-order autoregression. And the variance is itself an estimate, so the draws get
+    Student's tails.
 
     Args:
         deviations: Shape (replicates, n_columns).
@@ -47,7 +47,8 @@ def widen(deviations: Floats, scores: Floats, block: int, random: np.random.Gene
     count = len(scores)
     if block == 1:
         shortfall = np.full(scores.shape[1], count / (count - 1))
-        degrees = np.full(scores.shape[1], count - 1.0)
+        # As in Hotelling's T², each column costs a degree, but a long curve must leave some.
+        degrees = float(count - min(scores.shape[1], count // 4))
     else:
         correlation = _lag_one_correlation(scores)
         whole = _variance_of_mean(correlation, count)
@@ -55,8 +56,10 @@ def widen(deviations: Floats, scores: Floats, block: int, random: np.random.Gene
         within = _variance_of_mean(correlation, block, kept=1 - np.arange(block) / count)
         shortfall = whole / ((within - whole) * block / count)
         # From the variance of log(σ² / (1 − ρ)²) when both are estimated.
-        degrees = np.maximum(count * (1 - correlation) / (3 + correlation), _FEWEST_DEGREES)
-    student = degrees / random.chisquare(degrees, size=deviations.shape)
+        each = count * (1 - correlation) / (3 + correlation)
+        degrees = float(np.average(each, weights=shortfall * scores.var(axis=0) + 1e-300))
+    degrees = max(degrees, _FEWEST_DEGREES)
+    student = degrees / random.chisquare(degrees, size=(len(deviations), 1))
     return np.asarray(deviations * np.sqrt(shortfall * student))
 
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from phasecast.models.arrays import Floats
 from phasecast.models.compiled import in_slices
-from phasecast.models.trend.bases import Basis, largest_size, make_basis
+from phasecast.models.trend.bases import FAMILIES, Basis, largest_size, make_basis
 from phasecast.models.trend.descent import Fit, Settings, fit_cold
 
 
 def candidate_bases(families: Sequence[str], sizes: Sequence[int], n_points: int) -> list[Basis]:
-    """List the bases that the grid can hold, smallest first. Raises if it holds none."""
+    """List the bases that the grid can hold, size by size. Raises if it holds none."""
     bases = [
         make_basis(family, size, n_points)
         for size in sizes
@@ -25,14 +25,22 @@ def candidate_bases(families: Sequence[str], sizes: Sequence[int], n_points: int
     return bases or [make_basis(families[0], sizes[0], n_points)]
 
 
-def suits_sines(curves: Floats) -> bool:
-    """Tell whether the curves begin and end near zero, as every sum of sines does.
+def suitable_families(curves: Floats) -> list[str]:
+    """List the families that can roughly meet the ends of the mean curve.
 
-    If they do not, their level lands in the seasonal shape. Warps can then scale it to fit each
-    curve, which lowers the cost and means nothing.
+    Sines begin and end at zero, and a Fourier sum ends where it begins. What they miss lands in
+    the seasonal shape, where warps can scale it to fit each curve. That lowers the cost and means
+    nothing.
     """
     mean = curves.mean(axis=0)
-    return bool(np.abs(mean[[0, -1]]).max() <= np.ptp(mean) / 2)
+    suits = {"sine": np.abs(mean[[0, -1]]).max() <= np.ptp(mean) / 2, "fourier": ends_meet(curves)}
+    return [family for family in FAMILIES if suits.get(family, True)]
+
+
+def ends_meet(curves: Floats) -> bool:
+    """Tell whether the mean curve ends near where it begins, as a periodic trend does."""
+    mean = curves.mean(axis=0)
+    return bool(abs(mean[-1] - mean[0]) <= np.ptp(mean) / 2)
 
 
 def fit_all(
@@ -49,15 +57,14 @@ def fit_all(
     return [fits[index] for index in range(len(bases))]
 
 
-def first_good_fit(fits: Iterable[Fit], *, errors: float = 1.0, margin: float = 0.01) -> Fit:
+def first_good_fit(fits: Iterable[Fit], *, margin: float = 0.02) -> Fit:
     """Return the first fit, in order of preference, that the cheapest does not clearly beat.
 
     The published rule takes the cheapest. Where timing varies little all bases cost much the
     same, and that rule picks one by chance.
 
     Args:
-        errors: A clear gain exceeds this many of its standard errors over the curves.
-        margin: It also exceeds this share of the cost.
+        margin: A clear gain exceeds this share of the cost, and twice its own standard error.
     """
     ordered = list(fits)
     cheapest = min(ordered, key=lambda fit: float(fit.costs.mean()))
@@ -67,6 +74,6 @@ def first_good_fit(fits: Iterable[Fit], *, errors: float = 1.0, margin: float = 
     def is_good(fit: Fit) -> bool:
         excess = fit.costs - cheapest.costs
         error = excess.std(ddof=1) / np.sqrt(len(excess))
-        return bool(excess.mean() <= max(errors * error, least))
+        return bool(excess.mean() <= max(2 * error, least))
 
     return next(filter(is_good, ordered))

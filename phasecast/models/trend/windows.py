@@ -17,8 +17,7 @@ from phasecast.models.trend.resampling import block_length, draw_counts, widen
 from phasecast.models.trend.selection import candidate_bases, first_good_fit, fit_all
 
 # A day's level comes from the weather and says nothing of its timing, so each curve has its own.
-# Timing varies by minutes, and stiff warps keep an odd day from being bent by hours.
-WINDOW_SETTINGS = Settings(stiffness=20.0, own=1, tolerance=0.1, max_rounds=30)
+WINDOW_SETTINGS = Settings(own_levels=True, tolerance=0.1, max_rounds=30)
 
 # Sines cannot hold a level. Size 1 would show no trend within the period, and a large basis
 # would show the seasonal shape over again.
@@ -165,7 +164,7 @@ def _select(curves: Floats, bases: list[Basis]) -> Fit:
         coarse = [make_basis(basis.family, basis.size, points) for basis in bases]
         fits = fit_all(resample(curves, points), coarse, WINDOW_SETTINGS)
         # A change of basis breaks the comparison of windows, so it has to gain a good deal.
-        chosen = first_good_fit(fits, errors=2.0, margin=0.1).basis
+        chosen = first_good_fit(fits, margin=0.1).basis
     return fit_cold(curves, make_basis(chosen.family, chosen.size, n_points), WINDOW_SETTINGS)
 
 

@@ -4,6 +4,7 @@ import pytest
 import phasecast
 from benchmarks.trend_simulated import (
     SHAPES,
+    centred,
     comparison_curves,
     compose_curves,
     exponential_warps,
@@ -142,3 +143,28 @@ def test_every_allowed_basis_is_orthonormal_and_fits(family, n_points):
 def test_bad_input_is_named(curves, change, options, message):
     with pytest.raises(InputError, match=message):
         phasecast.decompose(change(curves), **options)
+
+
+def test_curves_at_different_levels_get_their_own(curves):
+    levels = np.linspace(-3, 3, 20)
+    plain, raised = (
+        phasecast.decompose(c, "cosine", 3) for c in (curves, curves + levels[:, None])
+    )
+    assert not plain.offsets.any()
+    np.testing.assert_allclose(raised.offsets, levels, atol=0.1)
+    np.testing.assert_allclose(raised.warps, plain.warps, atol=0.02)
+    assert phasecast.decompose(curves + levels[:, None], "cosine", 3, own_levels=False).cost > 3
+
+
+def test_a_plain_rise_is_not_left_in_the_seasonal_shape():
+    heights = np.random.default_rng(0).normal(1, 0.1, (20, 1)) * (5 + 10 * TIMES)
+    result = phasecast.decompose(heights)
+    assert np.ptp(result.trend) > 0.75 * 10
+
+
+def test_rough_warps_are_followed_when_there_is_no_noise():
+    speeds = np.cos(np.pi * grid(200) - 0.5 + np.arange(20)[:, None] / 20) ** 2 + 0.01
+    rising = np.cumsum(speeds, axis=1) - speeds[:, :1]
+    warps = centred(rising / rising[:, -1:])
+    result = phasecast.decompose(compose_curves(1.0, SHAPES["three sines"], warps), "cosine", 3)
+    assert np.abs(result.warps - warps).mean() < 0.005

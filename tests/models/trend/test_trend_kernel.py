@@ -5,7 +5,13 @@ import pytest
 from scipy.interpolate import CubicHermiteSpline
 from scipy.optimize import minimize
 
-from benchmarks.trend_simulated import SHAPES, compose_curves, random_warps, relative_error
+from benchmarks.trend_simulated import (
+    SHAPES,
+    compose_curves,
+    exponential_warps,
+    random_warps,
+    relative_error,
+)
 from phasecast.models.elastic.sampling import evaluate, grid
 from phasecast.models.elastic.warps import invert, karcher_mean
 from phasecast.models.trend import kernel
@@ -83,10 +89,19 @@ def test_trend_update_equals_its_twin(random, own):
     np.testing.assert_allclose(trends, coefficients @ basis.functions, atol=1e-12)
 
 
-def test_noise_level_counts_smooth_residuals_as_few_readings(random):
+def test_the_penalty_follows_the_noise_and_gives_way_to_rough_warps(random):
     white, shares = random.normal(size=(200, 80)), np.full(200, 1 / 200)
-    assert kernel.noise_level(white, 0 * white, shares) == pytest.approx(1 / 80, rel=0.05)
-    assert kernel.noise_level(0 * white + 1, 0 * white, shares) == pytest.approx(1 / 8, rel=1e-3)
+    smooth, straight = np.ones(white.shape), np.tile(grid(80), (200, 1))
+
+    def penalty(residuals, warps):
+        return kernel.choose_penalty(residuals, 0 * white, warps, shares, 2.0)[0]
+
+    assert penalty(white, straight) == pytest.approx(2 / 80, rel=0.05)
+    assert penalty(smooth, straight) == pytest.approx(2 / 4, rel=1e-3)
+    # The roughness of an exponential warp is the square of its rate.
+    rough = exponential_warps(np.full(200, 3.0), 80)
+    assert penalty(white, exponential_warps(np.full(200, 6.0), 80)) > 0.9 * 2 / 80
+    assert penalty(smooth, rough) == pytest.approx(0.3 / 3**2, rel=0.02)
 
 
 def test_a_round_of_descent_equals_equations_5_and_6(random):

@@ -4,31 +4,14 @@ import numpy as np
 import pytest
 from safetensors.numpy import load, save
 
-from benchmarks.trend_simulated import autoregression, peak
+from benchmarks.trend_simulated import history_of, peak
+from benchmarks.trend_simulated import simulated_days as days
 from phasecast.errors import InputError
 from phasecast.models.elastic.sampling import grid
-from phasecast.models.history import History
 from phasecast.models.trend.day_types import ordinary_curves
 from phasecast.models.trend.windows import WindowOptions, advance_group, advance_window
 
 MONTH = WindowOptions(periods=28)
-
-
-def history_of(values, season, weekday, start=700):
-    weekday = np.broadcast_to(weekday, values.shape).astype(np.int8)
-    covariates = np.zeros((0, *values.shape))
-    return History(start, values, season, weekday, np.zeros(values.shape, bool), covariates)
-
-
-def days(count, seed=0, *, wander=3.0, n_points=24):
-    """Simulated days with two peaks, quiet weekends, a wandering level and timing jitter."""
-    random, times = np.random.default_rng(seed), grid(n_points)
-    weekday = np.arange(count)[:, None] % 7
-    warps = times + random.normal(0, 0.015, (count, 1)) * np.sin(np.pi * times)
-    peaks = 40 * peak(warps, 0.33, 0.08) + 50 * peak(warps, 0.75, 0.1)
-    level = 100 + wander * autoregression(random, 0.5, count, 1)
-    noise = random.normal(0, 1, warps.shape)
-    return history_of(level + np.where(weekday < 5, 1, 0.3) * peaks + noise, 7, weekday)
 
 
 def until(history, count):
@@ -62,7 +45,7 @@ def test_weekdays_inside_months_do_not_pass_for_trend():
     history.values[:, 24] -= 40
     cleaned = ordinary_curves(history, 12).curves
     assert np.abs(cleaned - (truth - 60 / 7)).max() < 2
-    _, result = advance_window(history, {}, WindowOptions(12), 0)
+    _, result = advance_window(history, {}, WindowOptions(12, "legendre", 2), 0)
     np.testing.assert_allclose(result.trend, truth - 60 / 7, atol=0.5)
 
 
