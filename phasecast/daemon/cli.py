@@ -12,6 +12,7 @@ from phasecast.daemon.commands import (
     alerts,
     backtest,
     check,
+    decompose,
     forecast,
     init,
     replay,
@@ -38,6 +39,7 @@ app.command()(trend.trend)
 app.command()(alerts.alerts)
 app.command()(backtest.backtest)
 app.command()(replay.replay)
+app.command()(decompose.decompose)
 app.command()(simulate.simulate)
 app.command()(init.init)
 app.command()(check.check)
