@@ -60,18 +60,19 @@ def trend_part(runs: int) -> None:
         outcomes = []
         for run in range(runs):
             random = np.random.default_rng([number, run])
-            *true_nulls, small = (
+            none, linear, small = (
                 bootstrap(*prepare(curves, "cosine", 3, 1), 1, REPLICATES, random, 1)
-                for trend in (0.0, 1.0, 1 + times, 0.15 * np.cos(np.pi * times))
+                for trend in (0.0, 1 + times, 0.15 * np.cos(np.pi * times))
                 for curves in [simulate(random, trend, **series)]
             )
+            # Adding a constant to the curves only adds it to the trend, so zero stands for any.
             verdicts = [
-                *map(trend_verdict, true_nulls, NULLS),
-                published_verdict(true_nulls[0], "zero", "trend"),
+                *map(trend_verdict, (none, none, linear), NULLS),
+                published_verdict(none, "zero", "trend"),
                 trend_verdict(small, "zero"),
             ]
             held = [
-                holds(bands_of(true_nulls[2], 1 - LEVEL).trend, 1 + line),
+                holds(bands_of(linear, 1 - LEVEL).trend, 1 + line),
                 holds(bands_of(small, 1 - LEVEL).seasonal, seasonal),
             ]
             outcomes.append([verdict.p_value <= LEVEL for verdict in verdicts] + held)

@@ -357,6 +357,9 @@ def descend(
         update_trends(curves, shares, functions, own, warped, trends)
         _subtract(curves, trends, targets)
         penalty, noise = choose_penalty(targets, warped, warps, shares, stiffness)
+        # Where heights differ, rough warps would be making up for that, and must not be let off.
+        if own:
+            penalty = stiffness * noise
         for point in range(points):
             moves[0, point] -= seasonal[point]
             for row in range(count):

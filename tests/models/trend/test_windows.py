@@ -136,3 +136,14 @@ def test_a_group_draws_its_series_whole():
 def test_a_window_that_cannot_be_fitted_says_why(history, options, message):
     with pytest.raises(InputError, match=message):
         advance_window(history, {}, options, 0)
+
+
+def test_days_that_differ_only_in_height_keep_their_shape():
+    sun = np.maximum(np.cos(np.linspace(-4, 4, 96)), 0) ** 2 * (np.abs(np.linspace(-4, 4, 96)) < 2)
+    values = np.random.default_rng(0).uniform(0.1, 2, (56, 1)) * sun
+    history, state = history_of(values, 7, np.arange(56)[:, None] % 7), {}
+    for count in range(50, 57):
+        state, result = advance_window(
+            until(history, count), state, WindowOptions(28, "cosine", 3), 0
+        )
+    np.testing.assert_allclose(result.trend + result.seasonal, values[28:].mean(axis=0), atol=0.05)
