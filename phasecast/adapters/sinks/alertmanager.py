@@ -1,7 +1,6 @@
 """Prometheus Alertmanager, through version 2 of its API."""
 
 import json
-import re
 from datetime import UTC, datetime, timedelta
 
 from phasecast.adapters.sinks.http import Endpoint
@@ -24,8 +23,6 @@ class AlertmanagerSink:
             raise settings.error(f"the label '{taken[0]}' is set for each alert; choose another")
         self._labels = {"job": "phasecast", **settings.labels}
         token = settings.reveal_token()
-        if not re.fullmatch(r"[!-~]*", token):
-            raise settings.error("the token has spaces or characters beyond ASCII; copy it again")
         self._headers = {"authorization": f"Bearer {token}"} if token else {}
 
     def send(self, notice: Notice) -> None:

@@ -5,9 +5,9 @@ from contextlib import suppress
 
 from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType, OverflowMode
 
+from phasecast.adapters.quiet import mute
 from phasecast.adapters.sinks.failures import no_answer, refusal
 from phasecast.adapters.sinks.notice import DeliveryError, Notice
-from phasecast.adapters.sinks.quiet import mute
 from phasecast.adapters.sinks.wording import most_urgent_first, title_and_body
 from phasecast.config.sinks import AppriseSettings
 

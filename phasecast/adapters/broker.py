@@ -1,0 +1,127 @@
+"""One connection to an MQTT 5 broker. It is never reopened: packet ids mean nothing in another."""
+
+import queue
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from phasecast.adapters.deadline import Deadline, OverdueError
+from phasecast.adapters.network import cause, parse_url
+from phasecast.config.remote import Remote
+
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_SESSION_SECONDS = 30 * 86400
+_MOST_UNACKNOWLEDGED = 10_000
+
+
+class BrokerError(Exception):
+    """The broker is away, or has refused. The message holds no secret."""
+
+
+class Connection:
+    def __init__(self, settings: Remote, *, session: str = "") -> None:
+        """Check the settings, without contacting the broker.
+
+        Args:
+            session: The client id under which the broker queues messages while we are away.
+        """
+        url = parse_url(settings.reveal_url(), tuple(_PORTS))
+        if url is None or url.path != "/" or url.query or url.fragment:
+            raise settings.error(
+                "the url is not usable; give one like mqtts://user:password@host:8883, "
+                "and percent-encode signs such as @ and / in the password"
+            )
+        self._url, self._session, self._timeout = url, session, settings.timeout_seconds
+        self._answers: queue.SimpleQueue[Sequence[ReasonCode] | None] = queue.SimpleQueue()
+        self._ended = threading.Event()
+        self._client = client = Client(
+            CallbackAPIVersion.VERSION2,
+            client_id=session,
+            protocol=MQTTProtocolVersion.MQTTv5,
+            reconnect_on_failure=False,
+            manual_ack=True,
+        )
+        client.connect_timeout = self._timeout
+        if url.username:
+            client.username_pw_set(url.username, url.password or None)
+        if url.scheme == "mqtts":
+            client.tls_set()
+        client.on_connect = client.on_publish = lambda *call: self._answers.put([call[3]])
+        client.on_subscribe = lambda *call: self._answers.put(call[3])
+        client.on_disconnect = self._on_disconnect
+
+    @property
+    def is_open(self) -> bool:
+        return self._client.is_connected() and not self._ended.is_set()
+
+    def open(self, receive: Callable[[MQTTMessage], None] | None = None) -> None:
+        """Connect. ``receive`` is called from the network thread, and must not raise."""
+        if receive:
+            self._client.on_message = lambda _client, _data, message: receive(message)
+        try:
+            Deadline(self._timeout).run(self._connect)
+        except OverdueError as error:
+            raise BrokerError(f"{error}; check the broker, or raise timeout_seconds") from None
+        except (OSError, ValueError) as error:
+            raise BrokerError(
+                f"the broker could not be reached ({cause(error)}); check that it is up"
+            ) from None
+        self._client.loop_start()
+        self._await_answer("connection")
+
+    def subscribe(self, topics: Sequence[str]) -> None:
+        options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
+        self._client.subscribe([(topic, options) for topic in topics])
+        self._await_answer("subscription")
+
+    def retain(self, topic: str, payload: bytes) -> None:
+        """Publish a retained message, and wait until the broker has taken it."""
+        self._client.publish(topic, payload, qos=1, retain=True)
+        self._await_answer("message")
+
+    def acknowledge(self, packet_id: int, qos: int) -> None:
+        self._client.ack(packet_id, qos)
+
+    def close(self) -> None:
+        if self._client.socket() is not None:
+            # The acknowledgements that are still to be written go out ahead of the goodbye.
+            self._client.disconnect()
+            self._ended.wait(1)
+
+    def _connect(self) -> None:
+        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        if self._session:
+            properties.SessionExpiryInterval = _SESSION_SECONDS
+            properties.ReceiveMaximum = _MOST_UNACKNOWLEDGED
+        port = self._url.port or _PORTS[self._url.scheme]
+        self._client.connect(
+            self._url.host, port, clean_start=not self._session, properties=properties
+        )
+
+    def _on_disconnect(self, *_: Any) -> None:
+        self._ended.set()
+        self._answers.put(None)
+
+    def _await_answer(self, subject: str) -> None:
+        try:
+            reasons = self._answers.get(timeout=self._timeout)
+        except queue.Empty:
+            raise BrokerError(
+                f"no answer within {self._timeout:g} s; check the broker, or raise timeout_seconds"
+            ) from None
+        if reasons is None:
+            raise BrokerError(
+                "the broker closed the connection; check mqtt:// against mqtts://, the port, "
+                "and that it speaks MQTT 5"
+            )
+        if refusals := [reason for reason in reasons if reason.is_failure]:
+            raise BrokerError(
+                f"the broker refused the {subject} ({refusals[0]}); check the login and its rights"
+            )

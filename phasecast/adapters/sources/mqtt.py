@@ -1,0 +1,161 @@
+"""Readings from MQTT. The broker keeps each message until its readings are in the database."""
+
+import queue
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from paho.mqtt.client import MQTTMessage, topic_matches_sub
+
+from phasecast.adapters.broker import BrokerError, Connection
+from phasecast.adapters.source import Cursor, Delivery, SourceError
+from phasecast.adapters.sources.payloads import BadPayloadError, Sample, read_payload
+from phasecast.config.remote import fingerprint
+from phasecast.config.sources import MqttSource
+from phasecast.readings import OWN, Readings, SeriesData
+
+MOST_WAITING = 100_000
+# After a longer absence, the time of arrival says too little about a queued message.
+BRIEF_ABSENCE_SECONDS = 60
+
+_QUIET_SECONDS = 0.3
+_GATHERING_SECONDS = 2
+# Brokers hold back the rest of a queue until so many messages, or more, are acknowledged.
+_SMALLEST_WINDOW = 10
+_MOST_NOTES = 10
+
+
+@dataclass(frozen=True, slots=True)
+class _Arrival:
+    """A message as it was read, and what its acknowledgement needs."""
+
+    connection: Connection
+    packet_id: int
+    qos: int
+    samples: list[Sample]
+    complaint: str | None
+
+
+class MqttReader:
+    """The cursor holds ``batch``, a count of deliveries, and ``at``, the time of the last."""
+
+    def __init__(self, settings: MqttSource, *, once: bool) -> None:
+        self._settings, self._once = settings, once
+        topics = fingerprint({"topics": sorted(settings.topics)})
+        self._session = settings.client_id or f"phasecast{topics[:14]}"
+        self._connection = Connection(settings, session=self._session)
+        self._inbox: queue.Queue[_Arrival] = queue.Queue()
+        self._dropped = self._dropped_noted = 0
+        self._listening_at = 0.0
+        self._draining = False
+        # While polls follow each other at once: when they began to, and whether to end that.
+        self._streak: tuple[float, bool] | None = None
+
+    def poll(self, cursor: Cursor) -> Delivery | None:
+        began, enough = self._streak or (time.monotonic(), False)
+        self._streak = None
+        if enough:
+            return None
+        # What came over a connection that has since broken is stored first.
+        if not self._connection.is_open and self._inbox.empty():
+            self._connect(max(self._listening_at, cursor.get("at", 0)))
+        if self._connection.is_open:
+            self._listening_at = time.time()
+        arrivals = self._gather(patient=self._once or self._draining)
+        few = len(arrivals) < _SMALLEST_WINDOW
+        overdue = time.monotonic() - began > self._settings.timeout_seconds
+        self._draining = self._draining and not few and not overdue
+        if not arrivals:
+            return None
+        self._streak = (began, few or overdue)
+        return Delivery(
+            _series(sample for arrival in arrivals for sample in arrival.samples),
+            self._notes(arrivals),
+            {"batch": cursor.get("batch", 0) + 1, "at": int(self._listening_at)},
+            partial(_acknowledge, arrivals),
+        )
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def _connect(self, last_listened: float) -> None:
+        self._connection = connection = Connection(self._settings, session=self._session)
+        self._draining = time.time() - last_listened > BRIEF_ABSENCE_SECONDS
+        try:
+            connection.open(partial(self._receive, connection))
+            connection.subscribe(self._settings.topics)
+        except BrokerError as error:
+            connection.close()
+            raise SourceError(str(error)) from None
+
+    def _receive(self, connection: Connection, message: MQTTMessage) -> None:
+        # The broker itself limits the messages that it wants acknowledged.
+        if message.qos == 0 and self._inbox.qsize() >= MOST_WAITING:
+            self._dropped += 1
+            return
+        samples, complaint, topic = [], None, "?"
+        try:
+            topic = message.topic
+            # A session remembers the topics of earlier configs too.
+            if any(topic_matches_sub(wanted, topic) for wanted in self._settings.topics):
+                live = not message.retain and not (self._draining and message.qos)
+                samples = read_payload(
+                    topic, bytes(message.payload), self._settings, now=time.time(), live=live
+                )
+        # Whatever escaped would end the network thread, and the message would come again.
+        except Exception as error:
+            reason = error if isinstance(error, BadPayloadError) else "it cannot be read"
+            complaint = f"on {topic[:100]!r}: {reason}"
+        self._inbox.put(_Arrival(connection, message.mid, message.qos, samples, complaint))
+
+    def _gather(self, *, patient: bool) -> list[_Arrival]:
+        arrivals: list[_Arrival] = []
+        end = time.monotonic() + _GATHERING_SECONDS
+        with suppress(queue.Empty):
+            while time.monotonic() < end and len(arrivals) < MOST_WAITING:
+                arrivals.append(self._inbox.get(patient, _QUIET_SECONDS))
+        return arrivals
+
+    def _notes(self, arrivals: list[_Arrival]) -> tuple[str, ...]:
+        counts = Counter(arrival.complaint for arrival in arrivals if arrival.complaint)
+        shown = counts.most_common(_MOST_NOTES)
+        notes = [f"{_messages(count)} set aside {complaint}" for complaint, count in shown]
+        if others := counts.total() - sum(count for _, count in shown):
+            notes.append(f"{_messages(others)} set aside on other topics")
+        if dropped := self._dropped - self._dropped_noted:
+            self._dropped_noted += dropped
+            notes.append(f"{_messages(dropped)} lost, as too many were waiting; publish with QoS 1")
+        return tuple(notes)
+
+
+def _messages(count: int) -> str:
+    return "1 message" if count == 1 else f"{count:,} messages"
+
+
+def _acknowledge(arrivals: list[_Arrival]) -> None:
+    for arrival in arrivals:
+        arrival.connection.acknowledge(arrival.packet_id, arrival.qos)
+
+
+def _series(samples: Iterable[Sample]) -> tuple[SeriesData, ...]:
+    """Of two values for one instant, the later message's counts."""
+    found: dict[str, dict[str, dict[int, float]]] = defaultdict(lambda: defaultdict(dict))
+    for sample in samples:
+        found[sample.series][sample.channel][sample.time] = sample.value
+    return tuple(
+        SeriesData(
+            name,
+            _readings(channels.pop(OWN, {})),
+            {channel: _readings(values) for channel, values in channels.items()},
+        )
+        for name, channels in found.items()
+    )
+
+
+def _readings(values: dict[int, float]) -> Readings:
+    times = sorted(values)
+    return Readings(np.array(times, np.int64), np.array([values[t] for t in times], np.float64))

@@ -1,0 +1,97 @@
+"""The pages of one answer, put together again.
+
+They are read as one table: a page alone may end within the repeated autumn hour, or not show
+whether its dates have the day or the month first.
+"""
+
+import codecs
+import json
+import re
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+
+def parsed(body: bytes) -> Any:
+    """Return the object or list in a JSON body, or None if it is anything else."""
+    try:
+        document = json.loads(body)
+    except (ValueError, RecursionError):
+        return None
+    return document if isinstance(document, dict | list) else None
+
+
+def field(document: Any, path: str) -> Any:
+    """Return what is at a path such as ``meta.next``, or None."""
+    if isinstance(document, dict) and path in document:
+        return document[path]
+    key, _, rest = path.partition(".")
+    if rest and isinstance(document, dict) and key in document:
+        return field(document[key], rest)
+    return None
+
+
+def is_blank(body: bytes) -> bool:
+    """Return whether a page has no rows: no text, a header alone, or JSON with empty lists."""
+    document = parsed(body)
+    if document is None:
+        text = body.removeprefix(codecs.BOM_UTF8).strip()
+        return b"\n" not in text and not _has_digit_cell(text)
+    lists = _lists(document)
+    return bool(lists) and not any(map(_has_rows, lists))
+
+
+def joined(bodies: Sequence[bytes]) -> bytes:
+    """Return one body that has the rows of all."""
+    if len(bodies) == 1:
+        return bodies[0]
+    documents = [parsed(body) for body in bodies]
+    if all(document is not None and _lists(document) for document in documents):
+        return json.dumps(reduce(_merged, documents)).encode()
+    first, *others = (body.splitlines() for body in bodies)
+    rows = (line for lines in others for line in lines[_common_start(first, lines) :])
+    return b"\n".join([*first, *rows, b""])
+
+
+def _has_digit_cell(line: bytes) -> bool:
+    """A header may have digits too, as in 'pm25', but no cell that starts with one."""
+    return re.search(rb"""(^|[,;|\t])[\s"']*-?\d""", line) is not None
+
+
+def _lists(document: Any) -> list[list[Any]]:
+    found, left = [], [document]
+    while left:
+        if isinstance(part := left.pop(), list):
+            found.append(part)
+        elif isinstance(part, dict):
+            left.extend(part.values())
+    return found
+
+
+def _has_rows(items: list[Any]) -> bool:
+    return bool(items) and not _is_header(items)
+
+
+def _is_header(part: Any) -> bool:
+    return isinstance(part, list) and all(
+        isinstance(name, str) and not re.search(r"\d[-/.:]\d|^[\d.]+$", name) for name in part
+    )
+
+
+def _merged(first: Any, second: Any) -> Any:
+    if isinstance(first, dict) and isinstance(second, dict):
+        # Beside "data": [[...]], a list of names is the header, which every page repeats.
+        has_rows = any(isinstance(p, list) and p and isinstance(p[0], list) for p in first.values())
+        return second | {
+            key: part if has_rows and _is_header(part) else _merged(part, second.get(key))
+            for key, part in first.items()
+        }
+    if isinstance(first, list) and isinstance(second, list):
+        first.extend(second)
+    return first
+
+
+def _common_start(first: list[bytes], second: list[bytes]) -> int:
+    """Count the lines of title and header, which every page repeats."""
+    pairs = enumerate(zip(first, second, strict=False))
+    return next((n for n, (a, b) in pairs if a != b), min(len(first), len(second)))
