@@ -1,4 +1,4 @@
-"""Forecast the benchmark's series with statsforecast, for forecast_accuracy.py to score.
+"""Forecast the benchmark's series with other methods, for forecast_accuracy.py to score.
 
     python benchmarks/forecast_peers.py DATA OUTPUT
 
@@ -18,10 +18,11 @@ from statsforecast.models import MSTL, AutoETS
 MSTL_DAYS = 56
 ETS_DAYS = 112
 ETS_REFIT_DAYS = 21
+ARX_HALF_LIFE = 120
 
 
 class Peer:
-    """A statsforecast model, asked for forecasts from one origin after another."""
+    """A model that is asked for forecasts from one origin after another."""
 
     def __init__(self, name: str, period: str) -> None:
         self._name, self._period = name, period
@@ -29,6 +30,8 @@ class Peer:
         self._calls = self._start = 0
 
     def forecast(self, past: np.ndarray, steps: int, per_period: int) -> np.ndarray:
+        if self._name == "ARX":
+            return ridge_arx(past, steps, per_period)
         if self._name == "MSTL":
             seasons = {"day": [per_period, 7 * per_period], "month": [7, 365], "year": [12]}
             recent = past[-MSTL_DAYS * per_period :] if self._period == "day" else past
@@ -46,6 +49,26 @@ class Peer:
             for model, column in zip(self._fitted, columns, strict=True)
         ]
         return np.column_stack(ahead).ravel()
+
+
+def ridge_arx(past: np.ndarray, steps: int, per_period: int) -> np.ndarray:
+    """For each time of day and horizon, regress on earlier days and the weekday."""
+    days = (past.reshape(-1, per_period) - past.mean()) / past.std()
+    origins = np.arange(8, len(days) + 1)
+    last = days[origins - 1]
+    shared = [last[:, -1], last[:, -per_period // 8 :].mean(axis=1), last.mean(axis=1)]
+    shared += [3.0 * (origins % 7 == weekday) for weekday in range(7)]
+    ahead = []
+    for lead in range(steps // per_period):
+        own = [days[origins - lag].T for lag in (1, 2, 7 - lead, 8 - lead)]
+        inputs = np.stack(np.broadcast_arrays(*own, *shared), axis=2)
+        seen = inputs[:, : -1 - lead]
+        recency = 0.5 ** (np.arange(seen.shape[1], 0, -1) / ARX_HALF_LIFE)
+        weighted = seen.transpose(0, 2, 1) * recency
+        gram = weighted @ seen + 0.3 * np.eye(seen.shape[2])
+        coefficients = np.linalg.solve(gram, weighted @ days[8 + lead :].T[:, :, None])
+        ahead.append((inputs[:, -1:] @ coefficients).ravel())
+    return np.concatenate(ahead) * past.std() + past.mean()
 
 
 def without_gaps(past: pd.Series) -> np.ndarray:
@@ -83,8 +106,8 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("output", type=Path)
     arguments = parser.parse_args()
-    for part in ("long", "panel"):
-        for name in ("MSTL", "AutoETS"):
+    for part, names in (("long", ["MSTL", "AutoETS"]), ("panel", ["ARX", "MSTL", "AutoETS"])):
+        for name in names:
             folder = arguments.output / name
             folder.mkdir(parents=True, exist_ok=True)
             for case in cases(arguments.data / part):

@@ -11,13 +11,13 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.linalg.blas import sgemm
 
 from phasecast.models.arrays import Floats
+from phasecast.models.elastic.kernel import Singles
 from phasecast.models.forecast.departures import Departures, block_means, earlier
 from phasecast.models.forecast.model import Task
-from phasecast.models.forecast.ridge import Singles
 
 # Variances: of noise, and of what is linear in the last departures, shared by similar periods,
 # and shared by neighbours in time.
-_NOISE, _LINEAR, _SIMILAR, _NEARBY = 1.5, 0.4, 2.5, 0.8
+_NOISE, _LINEAR, _SIMILAR, _NEARBY = 1.2, 1.2, 2.5, 0.4
 # How far the last two reach, in usual departures and in periods.
 _SIMILAR_REACH, _NEARBY_REACH = 5.0, 40
 _SECOND_LAG_SAY = 0.2

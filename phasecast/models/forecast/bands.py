@@ -10,18 +10,21 @@ import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, Mask
 from phasecast.models.forecast.outlook import LEVELS
-from phasecast.models.forecast.ridge import smoother
 from phasecast.models.forecast.scores import l2
+from phasecast.models.forecast.smoothing import smoother
 
 N_PATHS = 200
 BAND_COVERAGE = 0.9
 _FEWEST_ERRORS = 12
+# The usual error is a mean over periods, with this half-life and more say for the same place in
+# the season, and over points, within this fraction of the period.
 _HALF_LIFE = 30
 _WIDTH = 1 / 24
 _SAME_PLACE_SAY = 2.0
 _HEIGHT_POWER = 0.5
 _SPELL_HALF_LIFE = 2.5
 _SPELL_DOUBT = 3.0
+_SPELL_KEPT = 0.9
 # Until some have been seen, a special day is taken to be this many times as hard as another.
 _SPECIAL_PRIOR = 2.0
 # One wild period must not widen the next weeks' bands. These are in usual errors.
@@ -154,7 +157,7 @@ def _hardness(ratios: Floats, scored: Mask, special: Mask, apart: Integers) -> F
     spell = (recency @ (ratios[0] / by_calendar[0]) + _SPELL_DOUBT) / (
         recency @ scored[0] + _SPELL_DOUBT
     )
-    return np.asarray(by_calendar * spell ** (0.9 ** np.arange(len(ratios)))[:, None])
+    return np.asarray(by_calendar * spell ** (_SPELL_KEPT ** np.arange(len(ratios)))[:, None])
 
 
 def _bridge(curves: Floats, known: Mask, scored: Mask) -> Floats:

@@ -16,6 +16,7 @@ from phasecast.models.forecast.structural import forecast_sequence
 
 _SUNDAY = 6
 _DAYS_IN_A_PERIOD = {52: 7, 12: 31, 1: 366}
+# Departures are cut at this many times what 98% of them stay under.
 _WILD_FACTOR = 3.0
 
 

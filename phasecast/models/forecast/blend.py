@@ -19,12 +19,15 @@ from phasecast.models.forecast.record import Record
 from phasecast.models.forecast.timing import NODES, unit_srvfs
 
 EXPERTS = ("elastic", "clock", "analog", "baseline")
-# The weights before there is evidence, and how many periods' evidence they count for. Of weeks,
-# months and years there are few to learn from, and their baseline follows the latest readings.
-_PRIOR_FOR_DAYS = (0.15, 0.425, 0.425, 0.0), 8.0
-_PRIOR_OTHERWISE = (0.02, 0.1, 0.1, 0.78), 12.0
+# Before there is evidence: the shares of all that the baseline does not get, and its own weight.
+# Of weeks, months and years there are few to learn from, and their baseline is the stronger one.
+_PRIOR_SHARES = {"elastic": 0.15, "clock": 0.425, "analog": 0.425, "baseline": 0.0}
+_BASELINE_FOR_DAYS, _BASELINE_OTHERWISE = 0.0, 0.8
+# How many periods' evidence those priors count for.
+_SHARES_FIRMNESS = 8.0
+_FIRMNESS_FOR_DAYS, _FIRMNESS_OTHERWISE = 0.5, 12.0
 _HALF_LIFE = 50
-_PEAK_SAY = 0.5
+_PEAK_SAY = 1.5
 _ALIGNMENT_PENALTY = 1.0
 
 
@@ -61,13 +64,7 @@ class Blend:
         curves = baseline.restore(np.stack([by_name[name] for name in self.experts])) + effects
 
         record = Record.load(past, part("record", memory), len(self.experts))
-        shares, firmness = _PRIOR_FOR_DAYS if past.season == 7 else _PRIOR_OTHERWISE
-        prior = np.array([shares[EXPERTS.index(name)] for name in self.experts])
-        weights = _weigh(
-            replace(record, past=past.until(task.first)),
-            (prior + 1e-9) / (prior + 1e-9).sum(),
-            firmness,
-        )
+        weights = _weigh(replace(record, past=past.until(task.first)), self.experts)
         record = record.extended(task.first, curves[:, :, 0].transpose(1, 0, 2))
         return Prediction(
             aligned_mean(curves, weights) if self.aligned else np.tensordot(weights, curves, 1),
@@ -96,24 +93,35 @@ def aligned_mean(curves: Floats, weights: Floats) -> Floats:
     return np.asarray(weights @ moved.reshape(len(members), -1)).reshape(curves.shape[1:])
 
 
-def _weigh(record: Record, prior: Floats, firmness: float) -> Floats:
-    """Return the weights under which recent forecasts would have erred least, in curve and peak.
-
-    The peak's error counts apart because squared error alone rewards a smeared peak.
-    """
+def _weigh(record: Record, experts: tuple[str, ...]) -> Floats:
+    """Return the weights under which recent forecasts would have erred least, in curve and peak."""
+    loss = _prior_loss(experts, record.past.season)
     errors = record.actuals(record.rows)[:, None] - record.curves
     scored = np.isfinite(errors[:, 0]).any(axis=1)
-    if not scored.any():
-        return prior
-    rows, errors = record.rows[scored], np.nan_to_num(errors[scored])
-    peaks = record.past.curves[rows].max(axis=1)[:, None] - record.curves[scored].max(axis=2)
-    recency = 0.5 ** ((rows[-1] - rows) / _HALF_LIFE)
-    loss = _relative_moments(errors, recency)
-    loss += _PEAK_SAY * _relative_moments(peaks[:, :, None], recency)
-    pull = firmness / recency.sum()
-    # On the simplex, ‖w − prior‖² is the quadratic form of (I − prior·1ᵀ).
-    away = np.eye(len(prior)) - prior[:, None]
-    return _minimise_on_simplex(loss + pull * away.T @ away + 1e-9 * np.eye(len(prior)))
+    if scored.any() and len(experts) > 1:
+        rows = record.rows[scored]
+        recency = 0.5 ** ((rows[-1] - rows) / _HALF_LIFE)
+        peaks = record.past.curves[rows].max(axis=1)[:, None] - record.curves[scored].max(axis=2)
+        by_peak = _relative_moments(peaks[:, :, None], recency)
+        # Squared error alone rewards a smeared peak. But a slightly higher peak may be mere
+        # noise in the forecast, so peaks count only as far as the experts clearly differ in them.
+        learners = np.diagonal(by_peak)[np.array(experts) != "baseline"] + 1e-12
+        say = _PEAK_SAY * (1 - learners.min() / learners.max()) ** 2
+        by_curve = _relative_moments(np.nan_to_num(errors[scored]), recency)
+        loss += recency.sum() * (by_curve + say * by_peak)
+    return _minimise_on_simplex(loss)
+
+
+def _prior_loss(experts: tuple[str, ...], season: int) -> Floats:
+    """Return Q such that wᵀQw grows as weights that sum to 1 leave the prior ones."""
+    shares = np.array([_PRIOR_SHARES[name] for name in experts])
+    is_baseline = np.array(experts) == "baseline"
+    apart = (np.eye(len(experts)) - shares[:, None] / (shares.sum() or 1)) * ~is_baseline
+    days = season == 7
+    off = is_baseline - (_BASELINE_FOR_DAYS if days else _BASELINE_OTHERWISE)
+    firmness = _FIRMNESS_FOR_DAYS if days else _FIRMNESS_OTHERWISE
+    ties = 1e-6 * np.eye(len(experts))
+    return np.asarray(_SHARES_FIRMNESS * apart.T @ apart + firmness * np.outer(off, off) + ties)
 
 
 def _relative_moments(errors: Floats, recency: Floats) -> Floats:

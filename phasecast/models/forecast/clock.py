@@ -5,11 +5,13 @@ import numpy as np
 from phasecast.models.arrays import Floats
 from phasecast.models.forecast.departures import Departures, earlier, lengths, span_mean
 from phasecast.models.forecast.model import Task
-from phasecast.models.forecast.profile import running_mean
 from phasecast.models.forecast.ridge import fit_pointwise
+from phasecast.models.forecast.smoothing import running_mean
 
-_STRENGTH = 3.0
+# See ``fit_pointwise``.
+_STRENGTH = 2.0
 _WIDTH = 1 / 24
+# Of the running means of departures.
 _RATE = 0.3
 # Beside the last departure stands a copy cut to this many usual ones, so that the regression
 # can learn how much of a large departure lasts.

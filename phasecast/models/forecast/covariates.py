@@ -3,10 +3,11 @@
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers
+from phasecast.models.elastic.kernel import Singles
 from phasecast.models.forecast.model import Task
 from phasecast.models.forecast.past import Past
-from phasecast.models.forecast.profile import running_mean
-from phasecast.models.forecast.ridge import Singles, fit_pointwise
+from phasecast.models.forecast.ridge import fit_pointwise
+from phasecast.models.forecast.smoothing import running_mean
 
 _FEWEST_PERIODS = 14
 # The response may bend at these quantiles of a covariate, as load does between cold and heat.

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from phasecast.models.arrays import Floats
+from phasecast.models.elastic.kernel import Singles
 from phasecast.models.forecast.model import Task
 from phasecast.models.forecast.profile import Baseline
-from phasecast.models.forecast.ridge import Singles, ridge_operator
+from phasecast.models.forecast.ridge import ridge_operator
 
+# In periods.
 _HALF_LIFE = 150
 _BLOCKS = 12
 # The share of a departure that is taken to last into a period of which nothing was read.
@@ -60,7 +62,7 @@ def find_departures(task: Task, baseline: Baseline) -> Departures:
     latest = np.zeros((len(past) + 1, baseline.cleaned.shape[1]))
     latest[1:] = baseline.cleaned - baseline.expected[:-1, 0]
     # Nothing was expected of the first curve, and little of each weekday's first.
-    settled = max(min(past.season, first // 2), 1) if past.season <= 7 else 1
+    settled = 7 if past.season == 7 else 1
     latest[: settled + 1] = 0
     for row in np.flatnonzero(~past.read.any(axis=1) | past.special_periods[: len(past)]):
         say = _SPECIAL_SAY if past.read[row].any() else 0.0

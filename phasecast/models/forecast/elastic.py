@@ -11,8 +11,8 @@ from phasecast.models.forecast import states
 from phasecast.models.forecast.baseline import profile_baseline
 from phasecast.models.forecast.departures import Departures, earlier, find_departures
 from phasecast.models.forecast.model import Prediction, Task
-from phasecast.models.forecast.profile import running_mean
 from phasecast.models.forecast.ridge import ridge_operator
+from phasecast.models.forecast.smoothing import running_mean
 from phasecast.models.forecast.timing import NODES, recombine, separate
 
 _MAX_STATES = 6

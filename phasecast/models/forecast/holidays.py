@@ -3,7 +3,7 @@
 import numpy as np
 
 from phasecast.models.arrays import Floats, Mask
-from phasecast.models.forecast.ridge import Singles
+from phasecast.models.elastic.kernel import Singles
 
 # Until the series shows otherwise, a special day goes this far toward a Sunday.
 _PRIOR_SHARE = 0.8

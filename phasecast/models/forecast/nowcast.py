@@ -14,6 +14,7 @@ from phasecast.models.forecast.past import standardise
 from phasecast.models.forecast.profile import spikes
 from phasecast.models.forecast.record import Record
 
+# Fractions of the period: up to three hours of a day.
 _SHIFTS = np.linspace(-1 / 8, 1 / 8, 25)
 _FOLDS = 4
 # A long run of readings is reduced to about this many means.
@@ -35,7 +36,7 @@ def revised_precedents(record: Record, partial: Floats) -> Precedents:
     rows, actuals = record.rows[kept], actuals[kept]
     forecasts = record.curves[kept, 0].astype(np.float64)
     if read.any() and not read.all():
-        forecasts = condition(
+        forecasts = _condition(
             forecasts, past.curves[rows[:-1]], standardise(partial, past.centre, past.scale)
         )
         actuals[:, read] = np.nan
@@ -45,7 +46,7 @@ def revised_precedents(record: Record, partial: Floats) -> Precedents:
     )
 
 
-def condition(forecasts: Floats, actuals: Floats, partial: Floats) -> Floats:
+def _condition(forecasts: Floats, actuals: Floats, partial: Floats) -> Floats:
     """Return each forecast revised by its own period's values at the points that ``partial`` has.
 
     Args:

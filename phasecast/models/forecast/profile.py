@@ -1,5 +1,10 @@
 """The usual curve for each place in the season, kept up to date and hard to mislead.
 
+A table holds a quickly smoothed curve for each place. A profile is the table's long-run mean
+plus three terms: the mean's recent change, the place's long-run difference from the mean, and
+that difference's recent change. Each term is trusted as far as it has proved right, so a noisy
+series gets a steady profile, and a series without a weekly pattern gets none.
+
 Everything that is compiled together stays in this file, because numba's cache does not notice
 edits to callees elsewhere.
 """
@@ -11,21 +16,25 @@ import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, Mask
 from phasecast.models.compiled import compiled
-from phasecast.models.forecast.ridge import Singles
+from phasecast.models.elastic.kernel import Singles
 
-_LEVEL_RATE = 0.08
-_PLACE_RATE = 0.1
-# Places that look alike, such as working days, learn this much from one another.
-_SHARED_RATE = 0.025
+# The share of a curve's error that every place learns, that its own place learns besides, and
+# that places which look alike, such as working days, learn from one another.
+_LEVEL_RATE, _PLACE_RATE, _SHARED_RATE = 0.08, 0.1, 0.025
+# The rates of the long-run mean, for each period, and of a place's difference, for each visit.
+_SETTLED_RATE, _LASTING_RATE = 0.02, 0.06
 _SIZE_RATE = 0.07
-_EVIDENCE_KEPT = 0.98
+_EVIDENCE_KEPT = 0.99
+# A term that has proved nine tenths right is trusted in full.
+_GENEROSITY = 1.1
 # A curve counts as if it were no further from the profile than this many usual errors.
 _CLIP = 1.5
 # Wild is twice the third largest of the last eight weeks: what happens now and then is not wild.
 _WILD_FACTOR = 2.0
 _WILD_MEMORY = 56
-_WILD_RANK = 3
 _FEWEST_TO_JUDGE = 10
+# With nothing to judge by, this many of the series' spreads are wild.
+_ALWAYS_WILD = 20.0
 # A shift is taken for a change of gain if that leaves less than this share of the curve's shape.
 _GAIN_FIT = 0.5
 _TINY = 1e-6
@@ -72,17 +81,6 @@ def track_profile(curves: Floats, places: Integers, season: int, learn_from: Mas
 
 
 @compiled
-def running_mean(values: Floats, rate: float, step: int) -> Floats:
-    """Return for each row, and one more, the exponential mean of every ``step``-th before it."""
-    means = np.zeros((len(values) + 1, values.shape[1]))
-    for row in range(step, len(means)):
-        for point in range(values.shape[1]):
-            before = means[row - step, point]
-            means[row, point] = before + rate * (values[row - step, point] - before)
-    return means
-
-
-@compiled
 def spikes(errors: Floats, found: Floats) -> float:
     """Set ``found`` to each error less the median of the five around it; return the largest."""
     if len(errors) < 5:
@@ -105,8 +103,7 @@ def spikes(errors: Floats, found: Floats) -> float:
 def _wild_limit(sizes: Floats, count: int) -> float:
     """Return the size beyond which the next one is wild, from the first ``count`` of ``sizes``."""
     if count < _FEWEST_TO_JUDGE:
-        # No more is known than that the series as a whole has a spread near 1.
-        return 20.0
+        return _ALWAYS_WILD
     first = second = third = 0.0
     for size in sizes[max(count - _WILD_MEMORY, 0) : count]:
         if size > third:
@@ -176,6 +173,48 @@ def _learn(
 
 
 @compiled
+def _update_means(
+    table: Floats, visits: Floats, place: int, mean: Floats, settled: Floats, lasting: Floats
+) -> None:
+    """Follow the table, after a curve at ``place`` was learnt.
+
+    Args:
+        mean: Of the table over the places. ``settled`` is its long-run mean.
+        lasting: Each place's long-run difference from the mean.
+    """
+    mean[:] = 0.0
+    share = 1 / np.count_nonzero(visits)
+    for other in range(len(table)):
+        for t in range(len(mean)):
+            mean[t] += share * table[other, t]
+    first_round = visits[place] == 1
+    rate = 1.0 if first_round else max(_SETTLED_RATE, 2 / visits.sum())
+    for t in range(len(mean)):
+        settled[t] += rate * (mean[t] - settled[t])
+    for other in range(len(table)):
+        if other == place or (first_round and visits[other]):
+            rate = 1.0 if first_round else max(_LASTING_RATE, 2 / visits[place])
+            for t in range(len(mean)):
+                lasting[other, t] += rate * (table[other, t] - mean[t] - lasting[other, t])
+
+
+@compiled
+def _weigh_evidence(
+    error: Floats, weight: float, terms: Floats, trust: Floats, evidence: Floats
+) -> None:
+    """Set each term's trust to the slope on it of what the other terms leave of the curves."""
+    for k in range(len(terms)):
+        proved = claimed = 0.0
+        for t in range(len(error)):
+            proved += terms[k, t] * error[t]
+            claimed += terms[k, t] ** 2
+        evidence[0, k] = evidence[0, k] * _EVIDENCE_KEPT + weight * (proved + trust[k] * claimed)
+        evidence[1, k] = evidence[1, k] * _EVIDENCE_KEPT + weight * claimed
+        slope = (evidence[0, k] + _TINY) / (evidence[1, k] + _TINY)
+        trust[k] = min(max(_GENEROSITY * slope, 0.0), 1.0)
+
+
+@compiled
 def _track(
     curves: Floats,
     places: Integers,
@@ -184,56 +223,65 @@ def _track(
     profiles: Singles,
     footings: Floats,
 ) -> None:
+    """Fill ``profiles`` and ``footings``, and clean ``curves`` in place."""
     n_points = curves.shape[1]
-    profile = np.zeros(n_points)
-    table, visits, mean = np.zeros((season, n_points)), np.zeros(season), np.zeros(n_points)
-    reading, error, found = np.zeros(n_points), np.zeros(n_points), np.zeros(n_points)
+    table, lasting = np.zeros((season, n_points)), np.zeros((season, n_points))
+    visits, mean, settled = np.zeros(season), np.zeros(n_points), np.zeros(n_points)
+    terms, trust, evidence = np.zeros((3, n_points)), np.ones(3), np.zeros((2, 3))
+    reading, profile = np.zeros(n_points), np.zeros(n_points)
+    error, found = np.zeros(n_points), np.zeros(n_points)
     footing = np.zeros(1 + n_points)
     footing[0] = 1.0
     former, suspected = footing.copy(), footing.copy()
     spike_sizes, error_sizes = np.zeros(len(curves)), np.zeros(len(curves))
-    # Places differ as far as that has proved right: by the slope of the curves on the differences.
-    proved, claimed, usual, count, repeats, was_wild = _TINY, _TINY, 0.0, 0, 0, False
+    usual, count, repeats, was_wild = 0.0, 0, 0, False
 
     for row in range(len(profiles)):
         _copy(footing, footings[row])
-        trust = min(max(1.1 * proved / claimed, 0.0), 1.0)
-        # Backwards, which leaves the profile of the row's own period at hand.
-        for kind in range(profiles.shape[1] - 1, -1, -1):
-            own, reported = table[places[row, kind]], profiles[row, kind]
-            share = trust if visits[places[row, kind]] else 0.0
+        for kind in range(profiles.shape[1]):
+            place = places[row, kind]
+            seen, own, long_run = min(visits[place], 1.0), table[place], lasting[place]
+            by_level, by_place, by_change = trust[0], seen * trust[1], seen * trust[2]
+            reported = profiles[row, kind]
             for t in range(n_points):
-                reported[t] = profile[t] = mean[t] + share * (own[t] - mean[t])
+                level = settled[t] + by_level * (mean[t] - settled[t])
+                change = own[t] - mean[t] - long_run[t]
+                reported[t] = level + by_place * long_run[t] + by_change * change
         if row == len(curves):
             break
 
         curve, place = curves[row], places[row, 0]
-        _copy(curve, reading)
+        for t in range(n_points):
+            reading[t], profile[t] = curve[t], profiles[row, 0, t]
         # A place's first curve, like a special day's, may differ from the others in any way.
         judged_by = count if visits[place] and learn_from[row] else 0
         size = _misfit(reading, footing, profile)
+        # Go back to the former footing, or on to the one that the last curve suggested.
         if judged_by and _misfit(reading, former, profile) < size / 3:
-            footing[:] = former
+            _copy(former, footing)
         elif judged_by and was_wild and _misfit(reading, suspected, profile) < size / 2:
-            former[:] = footing
+            _copy(footing, former)
             _fit_footing(reading, profile, footing[0], footing)
-            footing[:] = (footing + suspected) / 2
+            _copy((footing + suspected) / 2, footing)
         for t in range(n_points):
             curve[t] = (reading[t] - footing[1 + t]) / footing[0]
             error[t] = curve[t] - profile[t]
 
+        # Mend single readings first, so that they do not condemn their curve.
         limit = _wild_limit(spike_sizes, judged_by)
         spike_sizes[count] = spikes(error, found)
         for t in range(n_points):
             if abs(found[t]) > limit:
                 curve[t] -= found[t]
+                error[t] -= found[t]
         limit = _wild_limit(error_sizes, judged_by)
         size = error_sizes[count] = _distance(curve, profile)
         count += learn_from[row]
         was_wild = size > limit and row > 0
         if was_wild:
             _fit_footing(reading, profile, footing[0], suspected)
-            curve[:] = profile + (curve - profile) * (limit / size) ** 2 / 2
+            # The further off, the less of it is kept.
+            _copy(profile + error * (limit / size) ** 2 / 2, curve)
         if was_wild or not learn_from[row]:
             continue
 
@@ -241,13 +289,9 @@ def _track(
         if visits[place]:
             repeats += 1
             usual += max(_SIZE_RATE, 1 / repeats) * (weight * size - usual)
-            proved, claimed = proved * _EVIDENCE_KEPT + _TINY, claimed * _EVIDENCE_KEPT + _TINY
             for t in range(n_points):
-                proved += weight * (table[place, t] - mean[t]) * (curve[t] - mean[t])
-                claimed += weight * (table[place, t] - mean[t]) ** 2
+                terms[0, t], terms[1, t] = mean[t] - settled[t], lasting[place, t]
+                terms[2, t] = table[place, t] - mean[t] - lasting[place, t]
+            _weigh_evidence(error, weight, terms, trust, evidence)
         _learn(curve, place, weight, usual, visits, table)
-        mean[:] = 0.0
-        share = 1 / np.count_nonzero(visits)
-        for other in range(season):
-            for t in range(n_points):
-                mean[t] += share * table[other, t]
+        _update_means(table, visits, place, mean, settled, lasting)

@@ -1,14 +1,10 @@
 """Weighted ridge regression, for whole curves and for each point of a curve."""
 
-from functools import lru_cache
-
 import numpy as np
-from numpy.typing import NDArray
 
 from phasecast.models.arrays import Floats
-
-# The largest arrays are held in single precision, which halves the time spent moving them.
-Singles = NDArray[np.float32]
+from phasecast.models.elastic.kernel import Singles
+from phasecast.models.forecast.smoothing import smoother
 
 
 def ridge_operator(inputs: Floats, weights: Floats, penalty: Floats | float) -> Floats:
@@ -42,12 +38,3 @@ def fit_pointwise(
     penalty = strength * variance + 1e-4 * variance.mean() + rounding + 1e-12
     gram = moments[:, :, :n_inputs] + penalty[:, None, None] * np.eye(n_inputs)
     return np.asarray(np.linalg.solve(gram, moments[:, :, n_inputs:]))
-
-
-@lru_cache(maxsize=8)
-def smoother(n_points: int, width: float) -> Floats:
-    """Return the matrix whose rows are Gaussian weights about each point. Never write to it."""
-    points = np.arange(n_points)
-    distance = np.abs(points[:, None] - points) / (width * n_points)
-    weights = np.exp(-0.5 * np.minimum(distance, 8) ** 2) * (distance < 8)
-    return np.asarray(weights / weights.sum(axis=1, keepdims=True))

@@ -22,6 +22,7 @@ _LEVEL, _SLOPE, _SWING, _CALENDAR = 0, 1, 2, 3
 _CLIP = 4.0
 _SHIFT_RUN = 3
 _LOSS_HALF_LIFE_YEARS = 8.0
+# A filter loses this much log-weight for a year in which it erred by the mean error more.
 _SHARPNESS = 3.0
 # The filters are every combination of these. Variances are per year, relative to the noise.
 # The level's variance, the slope's, and the share of the slope that fades in a year.

@@ -16,8 +16,8 @@ from phasecast.models.forecast.model import Task
 NODES = 47
 _TEMPLATE_CURVES = 120
 # The less of the curves' shape a warp can explain, the more of what it would chase is noise.
-# These are a polynomial's coefficients: smooth curves get about 0.05, real days 3 to 20.
-_PENALTY_BY_MISFIT = (200.0, 8.0, 0.0)
+# These are a polynomial's coefficients: smooth curves get about 0.5, real days 3 to 20.
+_PENALTY_BY_MISFIT = (200.0, 8.0, 0.4)
 _DRIFT_PERIODS = 7
 _DRIFT_RATIO = 2.0
 # Warps are remembered as 16-bit fractions of the period.

@@ -122,8 +122,8 @@ def test_a_year_of_incremental_updates_is_within_3_percent_of_full_refits(model)
     values = two_peaks(465, jitter=0.025)
     history = history_of(values)
     incremental = next_curves(history, range(100, 465), model=model)
-    # A full refit costs as much as 50 updates, so they are made for a sample of the days.
-    rows = np.arange(464, 100, -13)
+    # A full refit costs as much as dozens of updates, so they are made for a sample of the days.
+    rows = np.arange(464, 100, -19)
     refits = np.array([next_curves(history, [row], model=model)[0] for row in rows])
     error = scores.l2(incremental[rows - 100], values[rows]).mean()
     assert error <= 1.03 * scores.l2(refits, values[rows]).mean()

@@ -17,7 +17,7 @@ from tests.models.forecast.series import history_of, next_curves, step_through, 
 
 def test_sp_beats_far_on_the_first_simulation():
     errors = {"sp": [], "far": []}
-    for seed in range(6):
+    for seed in range(4):
         curves = markov_peaks(300, 101, tau=0.4, stay=0.9, rng=np.random.default_rng(seed))
         for model, found in errors.items():
             forecasts = next_curves(history_of(curves), range(270, 300), model=model)

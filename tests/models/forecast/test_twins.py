@@ -1,0 +1,125 @@
+"""Each fast routine against a plain one."""
+
+import numpy as np
+import pytest
+
+from phasecast.models.forecast import analog, profile, structural
+from phasecast.models.forecast.baseline import find_baseline
+from phasecast.models.forecast.departures import block_means, earlier, find_departures
+from phasecast.models.forecast.model import Task
+from phasecast.models.forecast.past import prepare
+from phasecast.models.forecast.ridge import fit_pointwise
+from phasecast.models.forecast.smoothing import running_mean, smoother
+from tests.models.forecast.series import history_of, two_peaks
+
+
+@pytest.mark.parametrize("step", [1, 7])
+def test_running_mean(step):
+    values = np.random.default_rng(0).normal(size=(30, 3))
+    for row, mean in enumerate(running_mean(values, 0.3, step)):
+        past = values[np.arange(row - step, -1, -step)]
+        np.testing.assert_allclose(mean, 0.3 * 0.7 ** np.arange(len(past)) @ past)
+
+
+@pytest.mark.parametrize("n_points", [5, 6, 24])
+def test_spikes(n_points):
+    errors, found = np.random.default_rng(0).normal(size=n_points), np.empty(n_points)
+    largest = profile.spikes(errors, found)
+    starts = np.clip(np.arange(n_points) - 2, 0, n_points - 5)
+    np.testing.assert_allclose(found, errors - [np.median(errors[at : at + 5]) for at in starts])
+    assert largest == np.abs(found).max()
+
+
+def plain_profiles(curves):
+    """The profile of a week's places, for curves with nothing wild in them."""
+    table, lasting = np.zeros((2, 7, curves.shape[1]))
+    visits, trust, evidence, usual, profiles = np.zeros(7), np.ones(3), np.zeros((2, 3)), 0, []
+    mean = settled = np.zeros(curves.shape[1])
+    for row, curve in enumerate(curves):
+        place = row % 7
+        terms = np.array([mean - settled, lasting[place], table[place] - mean - lasting[place]])
+        profiles.append(settled + trust @ terms if row >= 7 else mean)
+        visits[place] += 1
+        if row < 7:
+            table[place] = curve
+            mean = settled = curves[: row + 1].mean(axis=0)
+            lasting = table - mean
+            continue
+        error = curve - profiles[-1]
+        size = np.sqrt(np.mean(error**2))
+        weight = min(1, 1.5 * usual / size) if row >= 14 else 1
+        usual += max(0.07, 1 / (row - 6)) * (weight * size - usual)
+        claimed = (terms**2).sum(axis=1)
+        evidence = 0.99 * evidence + weight * np.array([terms @ error + trust * claimed, claimed])
+        trust = np.clip(1.1 * (evidence[0] + 1e-6) / (evidence[1] + 1e-6), 0, 1)
+        apart = np.sqrt(np.mean((table - table[place]) ** 2, axis=1)) / usual
+        to_all = max(0.08, 1 / (row + 1))
+        rates = to_all + 0.025 / (1 + apart**4 / 8)
+        rates[place] = to_all + max(0.1, 1 / visits[place]) * (1 - to_all)
+        table += weight * np.outer(rates, curve - table[place])
+        mean = table.mean(axis=0)
+        settled = settled + max(0.02, 2 / (row + 1)) * (mean - settled)
+        lasting[place] += max(0.06, 2 / visits[place]) * (table[place] - mean - lasting[place])
+    return np.array(profiles)
+
+
+def test_profile():
+    curves = two_peaks(120, jitter=0, noise=0.06) / 30
+    tracked = profile.track_profile(curves, np.arange(121)[:, None] % 7, 7, np.ones(120, bool))
+    np.testing.assert_array_equal(tracked.cleaned, curves)
+    np.testing.assert_allclose(tracked.expected[:-1, 0], plain_profiles(curves), atol=1e-4)
+
+
+def test_kalman_filter():
+    rng = np.random.default_rng(0)
+    calendar, sequence = rng.normal(size=(48, 2)), rng.normal(size=40).cumsum() / 3
+    sequence[[5, 17]] = np.nan
+    spread, shocks = np.array([10, 0.1, 1, 1, 1]), np.array([0.1, 0.01, 1, 0.02, 0.03])
+    forecasts = np.empty((11, 2, 4))
+    structural._filter(sequence, calendar, spread, shocks, 0.9, 0.6, 0.2, forecasts)
+
+    step = np.diag([1, 0.9, 0.6, 1, 1])
+    step[0, 1] = 1
+    loadings = np.column_stack([np.tile([1, 0, 1], (48, 1)), calendar])
+    state, covariance = np.zeros(5), np.diag(spread)
+    for at, reading in enumerate(sequence):
+        if at % 4 == 0:
+            ahead = [loadings[at + k] @ np.linalg.matrix_power(step, k) @ state for k in range(8)]
+            np.testing.assert_allclose(forecasts[at // 4].ravel(), ahead, atol=1e-9)
+        if np.isfinite(reading):
+            gain = covariance @ loadings[at] / (loadings[at] @ covariance @ loadings[at] + 0.2)
+            state = state + gain * (reading - loadings[at] @ state)
+            covariance = covariance - np.outer(gain, loadings[at] @ covariance)
+        state, covariance = step @ state, step @ covariance @ step.T + np.diag(shocks)
+
+
+def test_pointwise_ridge():
+    rng = np.random.default_rng(0)
+    inputs, targets = (rng.normal(size=(6, k, 50)).astype(np.float32) for k in (3, 2))
+    weights = rng.random(50)
+    fitted = fit_pointwise(inputs, targets, weights, strength=4.0, width=0.2)
+    for point, shares in enumerate(smoother(6, 0.2)):
+        pooled = np.outer(shares, weights).ravel()
+        x, y = (np.concatenate(side.transpose(0, 2, 1)) for side in (inputs, targets))
+        penalty = 4 * np.average(y[:, 0] ** 2, weights=pooled) * np.eye(3)
+        plain = np.linalg.solve(x.T * pooled @ x + penalty, x.T * pooled @ y)
+        np.testing.assert_allclose(fitted[point], plain, atol=1e-4)
+
+
+def test_analog_expert():
+    past = prepare(history_of(two_peaks(60)))
+    task = Task(past, first=57, horizon=2, seed=0)
+    baseline = find_baseline(task, past.curves)
+    departures = find_departures(task, baseline)
+    lags = np.hstack([departures.summary, 0.2 * earlier(departures.summary, 1)])
+    context = 1.5 * baseline.expected[:, 0] @ block_means(24) / departures.usual
+    traits = np.hstack([lags, context])
+    ages = np.abs(np.subtract.outer(np.arange(61), np.arange(61)))
+    distances = np.linalg.norm(traits[:, None] - traits, axis=2)
+    kernel = (2.5 * np.exp(-distances / 5) + 0.4 * np.exp(-ages / 40)) * np.where(ages % 7, 0.65, 1)
+    kernel += 1.2 * lags @ lags.T
+    rows = np.arange(7, 57)
+    among = kernel[np.ix_(rows, rows)] + np.diag(1.2 / departures.trust[rows] ** 2)
+    change = baseline.cleaned[rows] - baseline.expected[rows, 0]
+    plain = baseline.expected[57:, 0] + kernel[57:, rows] @ np.linalg.solve(among, change)
+    np.testing.assert_allclose(analog.forecast_by_analogy(task, departures)[:, 0], plain, atol=1e-3)
