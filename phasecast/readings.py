@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -47,3 +47,16 @@ class SeriesData:
     @property
     def channels(self) -> Mapping[str, Readings]:
         return {OWN: self.readings, **self.covariates}
+
+
+def merged(name: str, parts: Sequence[SeriesData]) -> SeriesData:
+    """Return ``parts`` as one series. Where they overlap, the later one holds."""
+    channels = {}
+    for channel in dict.fromkeys(key for part in parts for key in part.channels):
+        own = [part.channels[channel] for part in parts if channel in part.channels]
+        if len(own) == 1:
+            channels[channel] = own[0]
+            continue
+        times, last = np.unique(np.concatenate([r.times for r in own])[::-1], return_index=True)
+        channels[channel] = Readings(times, np.concatenate([r.values for r in own])[::-1][last])
+    return SeriesData(name, channels.pop(OWN), channels)

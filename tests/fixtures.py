@@ -1,9 +1,7 @@
-"""Databases, the command line and a running daemon."""
+"""Databases and the command line."""
 
 import json
 import os
-import subprocess
-import sys
 import uuid
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,6 +40,13 @@ class Store:
     def execute(self, statement):
         with self.engine.begin() as connection:
             connection.execute(text(statement))
+
+    def wipe(self):
+        if self.engine.dialect.name == "postgresql":
+            self.execute("DROP SCHEMA public CASCADE; CREATE SCHEMA public")
+            return
+        for suffix in ("", "-wal", "-shm"):
+            Path(self.engine.url.database + suffix).unlink(missing_ok=True)
 
     def row_counts(self):
         names = inspect(self.engine).get_table_names()
@@ -91,6 +96,8 @@ def cli(capsys, monkeypatch, tmp_path):
     """Run a command in an empty folder, and insist on its exit status."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("PHASECAST_DB", raising=False)
+    # A worker process takes seconds to start. A few tests start them on purpose.
+    monkeypatch.setenv("PHASECAST_WORKERS", "0")
 
     def call(*arguments, status=0):
         capsys.readouterr()
@@ -102,22 +109,3 @@ def cli(capsys, monkeypatch, tmp_path):
 
     yield call
     structlog.reset_defaults()
-
-
-@pytest.fixture
-def daemon(tmp_path):
-    """Start ``phasecast run`` as a process of its own. Its log is daemon.log."""
-    processes = []
-    root = Path(__file__).parent.parent
-    environment = {**os.environ, "PHASECAST_POLL_SECONDS": "0.1", "PYTHONPATH": str(root)}
-
-    def start(*arguments):
-        command = [sys.executable, "-m", "phasecast", "run", *map(str, arguments)]
-        with (tmp_path / "daemon.log").open("a") as log:
-            processes.append(subprocess.Popen(command, cwd=tmp_path, env=environment, stderr=log))
-        return processes[-1]
-
-    yield start
-    for process in processes:
-        process.kill()
-        process.wait()

@@ -14,7 +14,8 @@ from pydantic_settings import SettingsError
 
 from phasecast.config.input import InputOptions
 from phasecast.config.series import SeriesSettings
-from phasecast.config.settings import FileSource, Settings, merge
+from phasecast.config.settings import Settings, merge
+from phasecast.config.sources import FileSource
 from phasecast.errors import InputError
 
 DEFAULT_CONFIG = Path("phasecast.toml")
@@ -42,7 +43,9 @@ def load_settings(
         settings = Settings(**(_read_toml(config) if config else {}))
     sources = settings.sources
     if file is not None:
-        listed = tuple(s for s in sources if s.path.resolve() == file.resolve())
+        listed = tuple(
+            s for s in sources if s.kind == "file" and s.path.resolve() == file.resolve()
+        )
         sources = listed or (FileSource(path=file),)
     reading = {k: v for k, v in (flags or {}).items() if k in InputOptions.model_fields}
     series = {k: v for k, v in (flags or {}).items() if k not in reading}
@@ -103,10 +106,14 @@ def _anchor_paths(keys: dict[str, Any], folder: Path) -> None:
     """Make the file's paths mean the same from any working directory."""
     if isinstance(db := keys.get("db"), str) and db and "://" not in db:
         keys["db"] = str(folder / Path(db).expanduser())
-    sources = keys.get("sources")
-    for source in sources if isinstance(sources, list) else []:
-        if isinstance(source, dict) and isinstance(source.get("path"), str):
-            source["path"] = folder / Path(source["path"]).expanduser()
+    for key in ("sources", "outputs"):
+        for table in keys[key] if isinstance(keys.get(key), list) else []:
+            if (
+                isinstance(table, dict)
+                and isinstance(path := table.get("path"), str)
+                and path != "-"
+            ):
+                table["path"] = folder / Path(path).expanduser()
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from phasecast.config.alerts import AlertSettings
 from phasecast.config.input import Section
+from phasecast.config.retention import RetentionSettings
 from phasecast.config.windows import WindowSettings
 
 Period = Literal["day", "week", "month", "year"]
@@ -38,6 +39,9 @@ class SeriesSettings(Section):
         None, description="Trend windows. Unset: 28 days, 13 weeks, 12 months or 10 years."
     )
     alerts: AlertSettings = Field(AlertSettings(), description="Which alerts are raised.")
+    retention: RetentionSettings = Field(
+        RetentionSettings(), description="How long things are kept."
+    )
 
     @field_validator("period", "model", mode="before")
     @classmethod

@@ -1,31 +1,16 @@
 """The whole configuration."""
 
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
 
-from phasecast.config.input import InputOptions
+from phasecast.config.outputs import OutputSettings
 from phasecast.config.series import SeriesSettings
 from phasecast.config.sinks import LogSettings, SinkSettings
+from phasecast.config.sources import SourceSettings
 from phasecast.config.windows import GroupSettings
-
-
-class FileSource(InputOptions):
-    """A file of readings, watched for changes."""
-
-    path: Path = Field(description="The file. A relative path starts at the config's folder.")
-    name: str | None = Field(
-        None, min_length=1, description="Name of the file's one series. Unset: the file's stem."
-    )
-
-    @model_validator(mode="after")
-    def _one_naming(self) -> Self:
-        if self.name and self.series_column:
-            raise ValueError("give name for one series or series_column for many, not both")
-        return self
 
 
 class Settings(BaseSettings):
@@ -43,14 +28,28 @@ class Settings(BaseSettings):
     db: str = Field(
         "phasecast.db", min_length=1, repr=False, description="SQLite path or SQLAlchemy URL."
     )
+    db_schema: str | None = Field(
+        None, pattern=r"^[a-z_][a-z0-9_]{0,62}$", description="A PostgreSQL schema to live in."
+    )
+    workers: int | None = Field(
+        None,
+        ge=0,
+        le=1024,
+        description="Processes that run cycles. Unset: one a core. 0: none, and no deadline.",
+    )
+    deadline_seconds: float = Field(
+        300, ge=1, le=86400, description="Time for one poll of a source, or one turn of a series."
+    )
+    log_format: Literal["text", "json"] = Field("text", description="json: one object a line.")
     poll_seconds: float = Field(2, gt=0, le=86400, description="How often sources are checked.")
-    sources: tuple[FileSource, ...] = Field((), description="Where readings come from.")
+    sources: tuple[SourceSettings, ...] = Field((), description="Where readings come from.")
     defaults: SeriesSettings = Field(SeriesSettings(), description="Settings of every series.")
     series: dict[str, SeriesSettings] = Field({}, description="Overrides, by series name.")
     groups: dict[str, GroupSettings] = Field({}, description="Trend windows over several series.")
     sinks: tuple[SinkSettings, ...] = Field(
         (LogSettings(),), description="Where alerts are sent. Unset: the log."
     )
+    outputs: tuple[OutputSettings, ...] = Field((), description="Where else forecasts are written.")
 
     @field_validator("sinks")
     @classmethod

@@ -12,6 +12,7 @@ from phasecast.daemon.catch_up import catch_up
 from phasecast.daemon.curves import MemoryArchive
 from phasecast.daemon.progress import track
 from phasecast.daemon.scoring import score
+from phasecast.daemon.terminal import printable
 from phasecast.daemon.timeline import Timeline
 from phasecast.errors import InputError
 from phasecast.models.forecast.scores import peak_error
@@ -87,7 +88,8 @@ def _period_scores(table: pd.DataFrame) -> pd.DataFrame:
 
 def _forecasts(timeline: Timeline, origins: Sequence[int]) -> Iterator[Forecast]:
     series, state = timeline.series, None
-    for origin in track(origins, f"Backtesting {series.name} with {series.settings.model}"):
+    label = f"Backtesting {printable(series.name)} with {series.settings.model}"
+    for origin in track(origins, label, len(origins)):
         archive = MemoryArchive(timeline.known_at(origin).channels)
         now = timeline.grid.start(origin)
         for outcome in catch_up(series, state, archive, timeline.news_at(origin), now=now):

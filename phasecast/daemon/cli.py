@@ -8,15 +8,18 @@ from typing import Annotated
 
 import typer
 
+from phasecast.adapters.source import SourceError
 from phasecast.daemon.commands import (
     alerts,
     backtest,
+    backup,
     check,
     decompose,
     forecast,
     init,
     replay,
     run,
+    series,
     simulate,
     status,
     trend,
@@ -43,6 +46,8 @@ app.command()(decompose.decompose)
 app.command()(simulate.simulate)
 app.command()(init.init)
 app.command()(check.check)
+app.command()(series.series)
+app.command()(backup.backup)
 
 
 def _show_version(asked: bool) -> None:
@@ -68,7 +73,7 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="replace")
     try:
         app(arguments, prog_name="phasecast")
-    except (InputError, StorageError) as error:
+    except (InputError, SourceError, StorageError) as error:
         for line in str(error).split("\n"):
             print(f"phasecast: {printable(line)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -65,6 +65,7 @@ def read_curve_sets(settings: Settings, *, periods: int | None, columns: bool) -
         columns: Take the file for a table of curves, whatever it looks like.
     """
     source = settings.sources[0]
+    assert source.kind == "file"
     of_series = (source.value, source.series_column, source.covariates, settings.defaults.period)
     if columns and (periods or any(of_series)):
         raise InputError(

@@ -1,15 +1,15 @@
-"""Trend windows over a group of series. A group is listed in the views like a series."""
+"""Trend windows over a group of series."""
 
-from collections.abc import Collection, Mapping
-from fnmatch import fnmatchcase
+from collections.abc import Mapping
 
 import numpy as np
-import structlog
 
 from phasecast.config.windows import GroupSettings
 from phasecast.daemon.curves import Curves
 from phasecast.daemon.grid import SEASON
-from phasecast.daemon.series import digest
+from phasecast.daemon.report import Report
+from phasecast.daemon.retention import apply_retention
+from phasecast.daemon.series import Group, digest, matches
 from phasecast.daemon.state import decode, pack, unpack
 from phasecast.daemon.windows import on_instants
 from phasecast.errors import InputError
@@ -26,20 +26,16 @@ from phasecast.storage.series import (
 )
 from phasecast.storage.trends import TrendWindow, store_window
 
-log = structlog.get_logger()
 
-
-def update_group(
-    database: Database, name: str, settings: GroupSettings, tended: Collection[str]
-) -> None:
+def update_group(database: Database, group: Group) -> Report:
     """Store the group's windows up to the last period that all of its series have completed."""
+    name, settings, members, report = group.name, group.settings, list(group.members), Report()
     with database.reading() as connection:
         rows = all_series(connection)
-        members = sorted(n for n in tended if n in rows and _matches(n, settings.series))
-        settled = digest(settings, [(n, rows[n].seen_batch, rows[n].settled) for n in members])
-        if name in rows and rows[name].settled == settled:
-            return
-        saved = {member: load_state(connection, rows[member].id) for member in members}
+        if not group.has_work(rows):
+            return report
+        settled = group.settled(rows)
+        saved = {n: load_state(connection, rows[n].id) for n in members if n in rows}
         own = load_state(connection, rows[name].id) if name in rows else None
     curves = {n: state.curves for n, data in saved.items() if data and (state := decode(*data))}
 
@@ -60,27 +56,25 @@ def update_group(
         expected = isinstance(error, InputError)
         status = {"state": "waiting" if expected else "failed"}
         status["reason"] = f"no trend: {error if expected else repr(error)}"
-        log.warning(status["state"], group=name, reason=status["reason"])
+        report.log("warning", "no trend", reason=str(error))
 
     with database.writing() as connection:
         row = lock_series(connection, name)
         if row.settled == settled:
-            return
+            return report
         update_series(connection, row.id, settled=settled, **status)
         for window in windows:
             store_window(connection, row.id, window)
         if windows:
             seal, data = pack(memory)
             save_state(connection, row.id, {**seal, "key": key, "origin": target}, data)
-
-
-def _matches(name: str, patterns: Collection[str]) -> bool:
-    return name in patterns or any(fnmatchcase(name, pattern) for pattern in patterns)
+            apply_retention(connection, row.id, grid, target, group.retention, 1)
+    return report
 
 
 def _check(settings: GroupSettings, members: list[str], curves: Mapping[str, Curves]) -> None:
     for pattern in settings.series:
-        if not any(_matches(member, [pattern]) for member in members):
+        if not any(matches(member, pattern) for member in members):
             raise InputError(f"no series is named '{pattern}'; correct the group's list")
     for member in members:
         if member not in curves:

@@ -9,19 +9,17 @@ from structlog.typing import EventDict
 from phasecast.daemon.terminal import printable
 
 
-def start_logging(*, verbose: bool = False) -> None:
+def start_logging(*, verbose: bool = False, as_json: bool = False) -> None:
+    console = structlog.dev.ConsoleRenderer(
+        colors=sys.stderr.isatty(), pad_event_to=10, sort_keys=False
+    )
     structlog.configure(
         processors=[
             structlog.processors.add_log_level,
-            structlog.processors.TimeStamper("%Y-%m-%d %H:%M:%SZ"),
-            _one_line,
-            structlog.dev.ConsoleRenderer(
-                colors=sys.stderr.isatty(),
-                pad_event_to=10,
-                sort_keys=False,
-                # The richer ones show local variables, and with them secrets.
-                exception_formatter=structlog.dev.plain_traceback,
-            ),
+            structlog.processors.TimeStamper("%Y-%m-%dT%H:%M:%SZ"),
+            # A plain traceback. Richer ones show local variables, and with them secrets.
+            structlog.processors.format_exc_info,
+            *([structlog.processors.JSONRenderer()] if as_json else [_one_line, console]),
         ],
         wrapper_class=structlog.make_filtering_bound_logger("debug" if verbose else "info"),
         # Looked up for each line, since a progress bar stands in for the stream.
@@ -32,4 +30,7 @@ def start_logging(*, verbose: bool = False) -> None:
 
 
 def _one_line(_: object, __: str, event: EventDict) -> EventDict:
-    return {key: printable(v) if isinstance(v, str) else v for key, v in event.items()}
+    return {
+        key: printable(v) if isinstance(v, str) and key != "exception" else v
+        for key, v in event.items()
+    }

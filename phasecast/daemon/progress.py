@@ -1,7 +1,7 @@
 """Progress bars on standard error, where that is a terminal."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 from rich.console import Console
@@ -11,11 +11,11 @@ from rich.progress import MofNCompleteColumn, Progress, SpinnerColumn
 Item = TypeVar("Item")
 
 
-def track(items: Sequence[Item], description: str) -> Iterator[Item]:
+def track(items: Iterable[Item], description: str, total: int) -> Iterator[Item]:
     """Yield ``items``, showing how far the caller has come."""
-    if not items or not sys.stderr.isatty():
+    if not total or not sys.stderr.isatty():
         yield from items
         return
     columns = (SpinnerColumn(), *Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
-        yield from progress.track(items, description=escape(description))
+        yield from progress.track(items, total, description=escape(description))

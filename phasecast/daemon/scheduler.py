@@ -1,71 +1,77 @@
-"""Keep the service ticking until it is told to stop.
+"""Repeat jobs.
 
 APScheduler only ticks, in UTC and from memory. The database decides what is owed, so a tick that
 is missed or doubled does no harm.
 """
 
-import signal
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
-from threading import Event
 
 import structlog
 from apscheduler.schedulers.background import BackgroundScheduler
 
+from phasecast.adapters.sinks import DeliveryError
 from phasecast.errors import StorageError
 
 log = structlog.get_logger()
 
-_LONGEST_PAUSE = 60.0
+LONGEST_PAUSE = 60.0
+_JUMP_SECONDS = 10
 
 
-@contextmanager
-def stop_on_signals(stop: Event) -> Iterator[None]:
-    """Let SIGINT and SIGTERM set ``stop``, so that the work in hand is committed first."""
-    numbers = (signal.SIGINT, signal.SIGTERM)
-    previous = [signal.signal(number, lambda *_: stop.set()) for number in numbers]
-    try:
-        yield
-    finally:
-        for number, handler in zip(numbers, previous, strict=True):
-            signal.signal(number, handler)
+@dataclass
+class Job:
+    """Work that is repeated every so many seconds. After a failure it pauses, ever longer."""
 
+    work: Callable[[], object]
+    seconds: float
+    _pause: float = 0.0
+    _paused_until: float = 0.0
 
-def repeat(jobs: Sequence[tuple[Callable[[], object], float]], stop: Event) -> None:
-    """Call each job every so many seconds, in a thread of its own, until ``stop`` is set."""
-    scheduler = BackgroundScheduler(
-        timezone=UTC,
-        executors={"default": {"type": "threadpool", "max_workers": len(jobs)}},
-        job_defaults={"coalesce": True, "max_instances": 1, "misfire_grace_time": None},
-    )
-    for job, seconds in jobs:
-        scheduler.add_job(
-            _guarded(job, stop), "interval", seconds=seconds, next_run_time=datetime.now(UTC)
-        )
-    scheduler.start()
-    # Not stop.wait(): a signal handler that set it meanwhile would wait for its own lock.
-    while not stop.is_set():
-        time.sleep(0.2)
-    log.info("stopping")
-    scheduler.shutdown(wait=True)
-
-
-def _guarded(job: Callable[[], object], stop: Event) -> Callable[[], None]:
-    """Wrap ``job`` so that a failure is logged, and followed by a growing pause."""
-    pause = 1.0
-
-    def run() -> None:
-        nonlocal pause
+    def run(self) -> None:
+        if time.monotonic() < self._paused_until:
+            return
         try:
-            job()
+            self.work()
         except Exception as error:
-            expected = isinstance(error, StorageError)
-            log.error("will retry", reason=str(error), seconds=pause, exc_info=not expected)
-            stop.wait(pause)
-            pause = min(2 * pause, _LONGEST_PAUSE)
-        else:
-            pause = 1.0
+            self._pause = min(2 * self._pause or 1, LONGEST_PAUSE)
+            self._paused_until = time.monotonic() + self._pause
+            expected = isinstance(error, StorageError | DeliveryError)
+            log.error("will retry", reason=str(error), seconds=self._pause, exc_info=not expected)
+            return
+        if self._pause:
+            log.info("recovered")
+        self._pause = 0.0
 
-    return run
+
+class Scheduler:
+    """Runs each job in a thread of its own, from now until it is closed."""
+
+    def __init__(self, jobs: Sequence[Job]) -> None:
+        self._ticker = BackgroundScheduler(
+            timezone=UTC,
+            executors={"default": {"type": "threadpool", "max_workers": len(jobs)}},
+            job_defaults={"coalesce": True, "max_instances": 1, "misfire_grace_time": None},
+        )
+        for job in jobs:
+            now = datetime.now(UTC)
+            self._ticker.add_job(job.run, "interval", seconds=job.seconds, next_run_time=now)
+        self._offset = time.time() - time.monotonic()
+        self._ticker.start()
+
+    def clock_jump(self) -> float:
+        """Return by how many seconds the clock has jumped since the last call, if it has."""
+        offset = time.time() - time.monotonic()
+        jump, self._offset = offset - self._offset, offset
+        return jump if abs(jump) > _JUMP_SECONDS else 0.0
+
+    def restart_ticks(self) -> None:
+        """Tick from now on. Ticks are due by the wall clock, and would wait out its jump back."""
+        for job in self._ticker.get_jobs():
+            job.modify(next_run_time=datetime.now(UTC))
+
+    def close(self) -> None:
+        """Stop ticking, and wait for the jobs that are under way."""
+        self._ticker.shutdown(wait=True)

@@ -1,11 +1,17 @@
 """A series as the daemon knows it: its name, its clock and its settings."""
 
 import hashlib
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
+from phasecast.config.retention import RetentionSettings
 from phasecast.config.series import Period, SeriesSettings
+from phasecast.config.settings import Settings
+from phasecast.config.windows import GroupSettings
+from phasecast.storage.series import SeriesRow
 
 _DEFAULT_HORIZON: dict[Period, int] = {"day": 7, "week": 1, "month": 1, "year": 1}
 
@@ -17,10 +23,16 @@ class Series:
     settings: SeriesSettings
     covariates: tuple[str, ...] = ()
 
+    @classmethod
+    def configured(
+        cls, name: str, zone: str, covariates: Iterable[str], settings: Settings
+    ) -> "Series":
+        return cls(name, zone, settings.for_series(name), tuple(sorted(covariates)))
+
     @cached_property
     def fingerprint(self) -> str:
         """Changes whenever a setting does."""
-        own = self.settings.model_dump_json(exclude_defaults=True)
+        own = self.settings.model_dump_json(exclude_defaults=True, exclude={"retention"})
         return digest(self.zone, self.covariates, own)
 
     @property
@@ -37,6 +49,43 @@ class Series:
 
     def seed(self, origin: int) -> int:
         return int(digest(self.name, origin), 16)
+
+    def settled(self, row: SeriesRow) -> str:
+        """Return the mark that nothing is left to do, until readings or settings change."""
+        return f"{row.batch}:{self.fingerprint}"
+
+    def has_work(self, row: SeriesRow) -> bool:
+        return not row.paused and row.settled != self.settled(row)
+
+
+@dataclass(frozen=True)
+class Group:
+    """Series that share a trend window. It is listed in the views like a series."""
+
+    name: str
+    settings: GroupSettings
+    members: tuple[str, ...]
+    retention: RetentionSettings
+
+    @classmethod
+    def among(cls, name: str, names: Iterable[str], settings: Settings) -> "Group":
+        """Return the configured group ``name``, with its members among ``names``."""
+        own = settings.groups[name]
+        members = tuple(sorted(n for n in names if any(matches(n, p) for p in own.series)))
+        return cls(name, own, members, settings.for_series(name).retention)
+
+    def settled(self, rows: Mapping[str, SeriesRow]) -> str:
+        """Return the mark of its members' present states."""
+        own = [rows[name] for name in self.members if name in rows]
+        return digest(self.settings, [(row.name, row.seen_batch, row.settled) for row in own])
+
+    def has_work(self, rows: Mapping[str, SeriesRow]) -> bool:
+        row = rows.get(self.name)
+        return row is None or (not row.paused and row.settled != self.settled(rows))
+
+
+def matches(name: str, pattern: str) -> bool:
+    return name == pattern or fnmatchcase(name, pattern)
 
 
 def digest(*parts: object) -> str:

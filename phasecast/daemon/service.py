@@ -1,154 +1,134 @@
-"""The daemon's round: store what the sources have, then run the cycles that are owed."""
+"""The daemon's work under one config: store readings, run cycles, send results."""
 
-import threading
 import time
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from datetime import UTC, datetime
 from functools import partial
 
 import structlog
 
-from phasecast.adapters.sinks import open_sink
+from phasecast.adapters.sinks import DeliveryError, open_sink
+from phasecast.adapters.source import Cursor
 from phasecast.config.settings import Settings
 from phasecast.daemon.alerts.courier import Courier
 from phasecast.daemon.alerts.lateness import check_lateness
-from phasecast.daemon.groups import update_group
-from phasecast.daemon.progress import track
-from phasecast.daemon.scheduler import repeat, stop_on_signals
-from phasecast.daemon.series import Series
-from phasecast.daemon.sources import Feed, WatchedFile, watched_files
-from phasecast.daemon.worker import Worker, has_work
-from phasecast.errors import InputError
-from phasecast.storage.database import Database
+from phasecast.daemon.exporter import Exporter
+from phasecast.daemon.intake import Intake
+from phasecast.daemon.roster import Roster
+from phasecast.daemon.scheduler import Job
+from phasecast.storage.database import Database, open_database, survey
 from phasecast.storage.outbox import retry_now
-from phasecast.storage.readings import store_readings
-from phasecast.storage.series import all_series, set_source_error
+from phasecast.storage.sources import all_cursors
 
 log = structlog.get_logger()
 
-_RETRY_SECONDS = 600
 _DELIVERY_SECONDS = 1
 _GROUPING_SECONDS = 120
+# After a sleep, whatever feeds the sources needs time to wake too.
+_GRACE_SECONDS = 900
 
 
 class Service:
     """Tends the series of the configured sources. Others in the database are left alone."""
 
-    def __init__(self, settings: Settings, *, once: bool) -> None:
-        """Read every source, before the database is touched.
+    def __init__(self, settings: Settings, stopping: Callable[[], bool], *, once: bool) -> None:
+        """Try the settings out, and only then create or open the database.
 
         Raises:
-            InputError: If none can be read, or two hold a series of the same name.
+            InputError: If a sink or an output is unusable, or no source can be read.
         """
-        self.stop = threading.Event()
-        self._settings, self._once = settings, once
-        self._sinks = [open_sink(sink) for sink in settings.sinks]
+        self.settings, self._once = settings, once
+        self._halted = False
+        self._stopping: Callable[[], bool] = lambda: self._halted or stopping()
         self._round_began: float | None = None
-        self._files = watched_files(settings)
-        self._series: dict[str, Series] = {}
-        self._owners: dict[str, WatchedFile] = {}
-        self._unstored: dict[WatchedFile, list[Feed] | InputError] = {}
-        self._failed: dict[str, tuple[int, float]] = {}
-        self._poll(starting=True)
-        errors = [found for found in self._unstored.values() if isinstance(found, InputError)]
-        if len(errors) == len(self._files):
-            raise InputError("\n".join(map(str, errors)))
-        for name in settings.series.keys() - self._series.keys():
-            log.warning("the config names a series that no source has", series=name)
+        self._idle_since = time.monotonic()
+        self._grace_ends = 0.0
+        with ExitStack() as resources:
+            sinks = [open_sink(sink) for sink in settings.sinks]
+            self._exporters = [Exporter(output) for output in settings.outputs]
+            self._intake = Intake(settings, self._stopping, once=once)
+            resources.callback(self._intake.close)
+            for exporter in self._exporters:
+                resources.callback(exporter.close)
+            self._intake.try_out(_stored_cursors(settings))
+            opening = open_database(settings.db, settings.db_schema, create=True)
+            self.database: Database = resources.enter_context(opening)
+            with self.database.writing() as connection:
+                retry_now(connection)
+            self._roster = Roster(settings, self.database, self._stopping, once=once)
+            resources.callback(self._roster.close)
+            self._couriers = [Courier(sink, self.database, self._may_group) for sink in sinks]
+            self._resources = resources.pop_all()
 
-    def run(self, database: Database) -> bool:
-        """Do one round, or rounds until stopped. Return False if a single round failed in part."""
-        with database.writing() as connection:
-            retry_now(connection)
-        couriers = [Courier(sink, database, self._may_group).deliver for sink in self._sinks]
-        with stop_on_signals(self.stop):
-            if self._once:
-                sound = self.tick(database)
-                with ThreadPoolExecutor(len(couriers) + 1) as pool:
-                    return all([*pool.map(lambda deliver: deliver(), couriers)]) and sound
-            log.info("watching", files=len(self._files), database=database.label)
-            rounds = (partial(self.tick, database), self._settings.poll_seconds)
-            repeat([rounds, *((deliver, _DELIVERY_SECONDS) for deliver in couriers)], self.stop)
-            return True
+    def run_once(self) -> bool:
+        """Catch up, publish and send. Return False if some of it failed."""
+        self.tick()
+        sending = [courier.deliver for courier in self._couriers]
+        sending += [partial(self._export_once, exporter) for exporter in self._exporters]
+        with ThreadPoolExecutor(len(sending) + 1) as pool:
+            sent = list(pool.map(lambda send: self._stopping() or send(), sending))
+        return all(sent) and self._intake.sound and self._roster.sound
 
-    def tick(self, database: Database) -> bool:
-        """Do all that is due. Return False if some of it failed."""
+    def jobs(self) -> list[Job]:
+        """Return what a daemon repeats. Each has a thread, so that none can delay another."""
+        seconds = self.settings.poll_seconds
+        return [
+            Job(self.tick, seconds),
+            *(Job(courier.deliver, _DELIVERY_SECONDS) for courier in self._couriers),
+            *(Job(partial(self._export, exporter), seconds) for exporter in self._exporters),
+        ]
+
+    def tick(self) -> None:
+        """Do one round."""
         self._round_began = time.monotonic()
         try:
-            self._poll(starting=False)
-            stored = self._store(database)
-            cycled = self._run_cycles(database)
-            for name, group in self._settings.groups.items():
-                update_group(database, name, group, self._series)
-            now = datetime.now(UTC)
-            check_lateness(database, self._series.values(), now, self._settings.sinks)
+            collectors = self._intake.collectors
+            self._intake.collect(self.database)
+            self._roster.catch_up(collectors)
+            if time.monotonic() >= self._grace_ends and not self._stopping():
+                polled = {key for key, c in collectors.items() if c.has_answered and not c.paging}
+                watched = self._roster.series_of(polled)
+                check_lateness(self.database, watched, datetime.now(UTC), self.settings.sinks)
         finally:
-            self._round_began = None
-        return stored and cycled
+            self._round_began, self._idle_since = None, time.monotonic()
+
+    def is_alive(self) -> bool:
+        """Tell whether rounds still come round, or at least get on."""
+        quiet = time.monotonic() - max(self._idle_since, self._roster.progressed_at)
+        return quiet < self.settings.poll_seconds + 2 * self.settings.deadline_seconds + 120
+
+    def clock_jumped(self) -> None:
+        self._grace_ends = time.monotonic() + _GRACE_SECONDS
+
+    def halt(self) -> None:
+        """Have the jobs that are under way end soon."""
+        self._halted = True
+
+    def close(self) -> None:
+        self._resources.close()
 
     def _may_group(self) -> bool:
         """Let the alerts of one round go out together, unless the round is a long one."""
         began = self._round_began
         return began is None or time.monotonic() - began > _GROUPING_SECONDS
 
-    def _run_cycles(self, database: Database) -> bool:
-        sound = True
-        with database.reading() as connection:
-            rows = all_series(connection)
-        due = [
-            (series, rows[name].batch)
-            for name, series in self._series.items()
-            if has_work(series, rows[name]) and not self._resting(name, rows[name].batch)
-        ]
-        worker = Worker(database, self._settings.sinks, self.stop.is_set)
-        for series, batch in track(due, "Forecasting"):
-            if self.stop.is_set():
-                break
-            if not worker.update(series):
-                self._failed[series.name] = (batch, time.monotonic() + _RETRY_SECONDS)
-                sound = False
-        return sound
+    def _export(self, exporter: Exporter) -> None:
+        exporter.export(self.database, lambda name: name in self._roster and not self._stopping())
 
-    def _poll(self, *, starting: bool) -> None:
-        for file in self._files:
-            try:
-                feeds = file.poll(wait_for_writer=not self._once)
-            except InputError as error:
-                self._unstored[file] = error
-                continue
-            if feeds is None:
-                continue
-            names = [feed.series.name for feed in feeds]
-            if taken := [name for name in names if self._is_taken(name, file)]:
-                clash = InputError(f"two sources or groups have the name '{taken[0]}'; rename one")
-                if starting:
-                    raise clash
-                self._unstored[file] = clash
-                continue
-            self._owners |= dict.fromkeys(names, file)
-            self._series |= {feed.series.name: feed.series for feed in feeds}
-            self._unstored[file] = feeds
+    def _export_once(self, exporter: Exporter) -> bool:
+        try:
+            self._export(exporter)
+        except DeliveryError as error:
+            log.error("not written", reason=str(error))
+            return False
+        return True
 
-    def _is_taken(self, name: str, file: WatchedFile) -> bool:
-        return self._owners.get(name, file) is not file or name in self._settings.groups
 
-    def _store(self, database: Database) -> bool:
-        """Store what was polled. What the database does not take waits for the next round."""
-        sound = True
-        for file, found in list(self._unstored.items()):
-            with database.writing() as connection:
-                if isinstance(found, InputError):
-                    log.error("cannot read a source", reason=str(found))
-                    set_source_error(connection, file.label, str(found))
-                    sound = False
-                else:
-                    now = datetime.now(UTC)
-                    count = sum(store_readings(connection, f.data, f.source, now) for f in found)
-                    log.info("stored", file=str(file.path), new_values=count)
-            del self._unstored[file]
-        return sound
-
-    def _resting(self, name: str, batch: int) -> bool:
-        """A series that has failed waits a while, or for new readings."""
-        failed_batch, until = self._failed.get(name, (None, 0.0))
-        return failed_batch == batch and time.monotonic() < until
+def _stored_cursors(settings: Settings) -> Mapping[str, Cursor]:
+    _, version = survey(settings.db, settings.db_schema)
+    if version is None:
+        return {}
+    with open_database(settings.db, settings.db_schema) as database, database.reading() as reader:
+        return all_cursors(reader)

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 
 import structlog
 
+from phasecast.config.series import Period
 from phasecast.daemon.grid import Grid
 from phasecast.daemon.series import Series
 from phasecast.daemon.sources import Feed
 from phasecast.daemon.spacing import find_grid, find_origin
 from phasecast.errors import InputError
+from phasecast.models.arrays import Integers
 from phasecast.readings import Changes, SeriesData
 
 log = structlog.get_logger()
@@ -26,7 +28,6 @@ class Timeline:
 
     series: Series
     data: SeriesData
-    source: str
     grid: Grid
     first: int
     origins: range
@@ -81,12 +82,20 @@ def _last_periods(feed: Feed, count: int) -> Timeline:
             f"series '{series.name}' has {end - first} complete {grid.period}s, and the first "
             f"forecast needs one before it; {_fewer(end - first - 1)}"
         )
-    # Periods must mean the same throughout, even if the readings were once further apart.
-    settings = series.settings.model_copy(update={"period": grid.period})
     origins = range(end - count, end + 1)
-    return Timeline(
-        replace(series, settings=settings), feed.data, feed.source, grid, first, origins
-    )
+    if _period_of(times[times < grid.cutoff(origins[0])], series) != grid.period:
+        # The readings were once further apart, but periods must mean the same throughout.
+        series = replace(
+            series, settings=series.settings.model_copy(update={"period": grid.period})
+        )
+    return Timeline(series, feed.data, grid, first, origins)
+
+
+def _period_of(times: Integers, series: Series) -> Period | None:
+    try:
+        return find_grid(times, series.zone, series.settings.period).period
+    except InputError:
+        return None
 
 
 def _fewer(most: int) -> str:

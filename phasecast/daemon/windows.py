@@ -15,6 +15,8 @@ from phasecast.models.trend.windows import WindowOptions, WindowResult, advance_
 from phasecast.storage.trends import TrendWindow
 
 _DEFAULT_PERIODS: dict[Period, int] = {"day": 28, "week": 13, "month": 12, "year": 10}
+# Retention keeps the curves of one window in so many.
+_LANDMARK_EVERY = 7
 
 
 @dataclass(frozen=True)
@@ -57,4 +59,5 @@ def on_instants(result: WindowResult, grid: Grid, origin: int, periods: int) -> 
         name: getattr(result, name) for name in ("level", "level_low", "level_high", "basis")
     }
     summary |= {"basis_size": result.size, "curves": result.n_curves}
+    summary["expendable"] = origin % _LANDMARK_EVERY != 0
     return TrendWindow(grid.start(origin), periods, summary, {"valid_at": instants, **columns})

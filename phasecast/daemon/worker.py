@@ -1,43 +1,27 @@
-"""Bring one stored series up to date: load its state, run its cycles, commit each."""
+"""Bring one stored series up to date: lease it, load its state, run its cycles, commit each."""
 
-from collections.abc import Callable
+import time
+import traceback
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-import numpy as np
-import structlog
-from sqlalchemy import Connection
-
-from phasecast.config.alerts import KINDS
-from phasecast.daemon.alerts.record import record_verdict
 from phasecast.daemon.catch_up import catch_up
+from phasecast.daemon.commit import store_outcome
 from phasecast.daemon.cycle import Outcome
-from phasecast.daemon.grid import Grid
-from phasecast.daemon.scoring import score
+from phasecast.daemon.report import Report
 from phasecast.daemon.series import Series
-from phasecast.daemon.state import decode, encode
+from phasecast.daemon.state import SeriesState, decode
 from phasecast.errors import StorageError
-from phasecast.readings import Readings
-from phasecast.storage import forecasts
+from phasecast.readings import Changes, Readings
 from phasecast.storage.database import Database
+from phasecast.storage.leases import Lease, OvertakenError
 from phasecast.storage.outbox import Audience
 from phasecast.storage.readings import StoredArchive, changes_between
-from phasecast.storage.series import (
-    OvertakenError,
-    SeriesRow,
-    claim_commit,
-    find_series,
-    load_state,
-    save_state,
-    update_series,
-)
-from phasecast.storage.trends import store_window
+from phasecast.storage.series import SeriesRow, find_series, load_state
 
-log = structlog.get_logger()
-
-
-def has_work(series: Series, row: SeriesRow) -> bool:
-    return row.settled != _settled(series, row)
+# A series that is far behind makes way for the others after this long.
+_TURN_SECONDS = 5
 
 
 @dataclass(frozen=True)
@@ -46,86 +30,100 @@ class Worker:
 
     Attributes:
         audience: The sinks that are told of alerts.
-        stopping: Asked after each commit. If it says yes, the next start does the rest.
+        clock: In a replay, the time that it is taken to be.
     """
 
     database: Database
+    lease: Lease
     audience: Audience = ()
-    stopping: Callable[[], bool] = lambda: False
+    clock: datetime | None = None
 
-    def update(self, series: Series, *, clock: datetime | None = None) -> bool:
-        """Commit every cycle that the series owes. Return False if it failed.
-
-        Args:
-            clock: In a replay, the time that it is taken to be.
-        """
-        with self.database.reading() as connection:
-            row = find_series(connection, series.name)
-        if row is None:
-            return True
-        try:
-            self._update(series, row, clock)
-        except OvertakenError:
-            log.info("left to another process", series=series.name)
-        except StorageError:
-            raise
-        except Exception as error:
-            # A fault in one series must not stop the others.
-            reason = f"its cycle failed ({type(error).__name__}: {error}); it will be tried again"
-            log.error("cycle failed", series=series.name, reason=reason)
-            log.debug("traceback", exc_info=True)
-            with self.database.writing() as connection:
-                update_series(connection, row.id, state="failed", reason=reason)
-            return False
-        return True
-
-    def _update(self, series: Series, row: SeriesRow, clock: datetime | None) -> None:
-        with self.database.reading() as connection:
+    def update(self, series: Series) -> Report:
+        """Commit the cycles that the series owes, or as many as fit into its turn."""
+        report = Report()
+        with self.database.writing() as connection:
+            row = find_series(connection, series.name, lock=True)
+            if row is None or not series.has_work(row):
+                return report
+            if not self.lease.acquire(connection, row.id):
+                return Report("taken")
             saved = load_state(connection, row.id)
             changes = changes_between(connection, row.id, row.seen_batch, row.batch)
         state = decode(*saved) if saved else None
         if saved and state is None:
-            log.warning("saved state is unusable; rebuilding from readings", series=series.name)
+            report.log("warning", "rebuilding", reason="its saved state is damaged or outdated")
+        try:
+            self._commit_cycles(series, row, state, changes, report)
+        except OvertakenError:
+            report.result = "taken"
+            report.log("warning", "left to another process", reason="its lease has run out")
+        except StorageError:
+            raise
+        except Exception as error:  # A fault in one series must not stop the others.
+            report.log("debug", "traceback", exception=traceback.format_exc())
+            report.fail(f"its cycle failed ({type(error).__name__}: {error})")
+        return report
+
+    def _commit_cycles(
+        self,
+        series: Series,
+        row: SeriesRow,
+        state: SeriesState | None,
+        changes: Changes,
+        report: Report,
+    ) -> None:
         archive = StoredArchive(self.database, row.id, row.batch)
-        replayed = int(clock.timestamp()) if clock else None
-        outcomes = catch_up(series, state, archive, changes, now=replayed)
+        turn_ends = time.monotonic() + _TURN_SECONDS
+        outcomes = self._outcomes(series, state, archive, changes, report)
         for commits, outcome in enumerate(outcomes, row.commits):
-            actual = _closed_readings(outcome, archive)
+            actual, now = _closed_readings(outcome, archive), self.clock or datetime.now(UTC)
+            # A series' first cycle and the revision after it are one piece of work.
+            last = outcome.final or (state is not None and time.monotonic() > turn_ends)
             with self.database.writing() as connection:
-                claim_commit(connection, row.id, commits, **_row_values(series, row, outcome))
-                now = clock or datetime.now(UTC)
-                _store(connection, series, row.id, outcome, actual, now)
-                if verdict := outcome.verdict:
-                    told = _worth_telling(outcome, now)
-                    record_verdict(
-                        connection, series, row.id, verdict, now, self.audience, told=told
-                    )
-            _report(series, outcome, quiet=clock is not None)
-            if self.stopping():
+                values = _row_values(series, row, outcome)
+                self.lease.claim_commit(connection, row.id, commits, last=last, **values)
+                store_outcome(
+                    connection,
+                    series,
+                    row.id,
+                    outcome,
+                    actual=actual,
+                    now=now,
+                    audience=self.audience,
+                )
+            _describe(series, outcome, report)
+            if last:
+                report.result = "done" if outcome.final else "unfinished"
                 return
 
-
-def _settled(series: Series, row: SeriesRow) -> str:
-    return f"{row.batch}:{series.fingerprint}"
+    def _outcomes(
+        self,
+        series: Series,
+        state: SeriesState | None,
+        archive: StoredArchive,
+        changes: Changes,
+        report: Report,
+    ) -> Iterator[Outcome]:
+        now = int(self.clock.timestamp()) if self.clock else None
+        try:
+            yield from catch_up(series, state, archive, changes, now=now)
+        except StorageError:
+            raise
+        except Exception as error:
+            if state is None:
+                raise
+            report.log("warning", "rebuilding", reason=f"its saved state led to {error!r}")
+            yield from catch_up(series, None, archive, {}, now=now)
 
 
 def _row_values(series: Series, row: SeriesRow, outcome: Outcome) -> dict[str, object]:
     values: dict[str, object] = {"timezone": series.zone, "unit": series.settings.unit}
-    values["settled"] = _settled(series, row) if outcome.final else None
+    values |= {"settled": series.settled(row) if outcome.final else None, "failure": None}
     if outcome.state:
         values |= {"seen_batch": row.batch, "period": outcome.state.curves.grid.period}
     if outcome.status:
         values |= {"state": outcome.status.state, "reason": outcome.status.reason}
     return values
-
-
-def _worth_telling(outcome: Outcome, now: datetime) -> tuple[str, ...]:
-    """History pages no one, but a limit about to be crossed is no history, even on import."""
-    if outcome.news:
-        return KINDS
-    points = outcome.forecast.points if outcome.forecast else None
-    ahead = points and points["valid_at"][points["horizon"] <= 1][-1] > now.timestamp()
-    return ("threshold",) if ahead else ()
 
 
 def _closed_readings(outcome: Outcome, archive: StoredArchive) -> Readings:
@@ -135,50 +133,10 @@ def _closed_readings(outcome: Outcome, archive: StoredArchive) -> Readings:
     return archive.between(grid.cutoff(outcome.closed.start), grid.cutoff(outcome.closed.stop))
 
 
-def _store(
-    connection: Connection,
-    series: Series,
-    series_id: int,
-    outcome: Outcome,
-    actual: Readings,
-    now: datetime,
-) -> None:
-    if outcome.forecast:
-        forecasts.store_forecast(connection, series_id, outcome.forecast, now)
-    for window in outcome.windows:
-        store_window(connection, series_id, window)
-    if outcome.state:
-        save_state(connection, series_id, *encode(outcome.state))
-        for period in outcome.closed:
-            _score_period(connection, series, series_id, outcome.state.curves.grid, period, actual)
-
-
-def _score_period(
-    connection: Connection,
-    series: Series,
-    series_id: int,
-    grid: Grid,
-    period: int,
-    readings: Readings,
-) -> None:
-    start, earliest = grid.start(period), grid.start(period - series.reach(grid.period) + 1)
-    readings = readings.between(grid.cutoff(period), grid.cutoff(period + 1))
-    rows = []
-    for identity, points in forecasts.forecasts_of_period(connection, series_id, start, earliest):
-        actual = grid.values_at(readings, points["valid_at"])
-        if np.isfinite(actual).any():
-            rows.append({**identity, **score(points, actual)})
-    if rows:
-        forecasts.store_scores(connection, series_id, start, rows)
-
-
-def _report(series: Series, outcome: Outcome, *, quiet: bool) -> None:
-    if quiet:
-        return
+def _describe(series: Series, outcome: Outcome, report: Report) -> None:
     if outcome.forecast:
         first = datetime.fromtimestamp(int(outcome.forecast.points["valid_at"][0]), series.tzinfo)
-        log.info(
-            "published", series=series.name, model=outcome.forecast.model, start=first.isoformat()
-        )
+        report.log("info", "published", model=outcome.forecast.model, start=first.isoformat())
     if outcome.status and outcome.status.reason:
-        log.warning(outcome.status.state, series=series.name, reason=outcome.status.reason)
+        event = "note" if outcome.status.state == "ok" else outcome.status.state
+        report.log("warning", event, reason=outcome.status.reason)

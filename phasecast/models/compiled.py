@@ -6,8 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TypeVar, cast
 
-import numba
-
 from phasecast.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -19,6 +17,9 @@ def compiled(function: Function) -> Function:
     numba's own ``parallel`` can abort the process when two threads enter it, so kernels stay
     serial and ``in_slices`` runs them side by side.
     """
+    # Imported here, so that a process that only hands out work does without it.
+    import numba
+
     jit = partial(numba.njit, nogil=True, error_model="numpy")
     try:
         return cast(Function, jit(cache=True)(function))

@@ -1,4 +1,4 @@
-"""Insert whole columns at once, by each database's fastest way."""
+"""Inserts that each database does in its own way."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -6,12 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection, Table
+from sqlalchemy.dialects import postgresql, sqlite
 
 from phasecast.storage.instants import Instant
 
 Columns = Mapping[str, NDArray[Any]]
 
 _CHUNK = 50_000
+
+
+def insert_if_absent(connection: Connection, table: Table, **values: Any) -> None:
+    dialect = sqlite if connection.dialect.name == "sqlite" else postgresql
+    connection.execute(dialect.insert(table).on_conflict_do_nothing(), values)
 
 
 def insert_columns(connection: Connection, table: Table, columns: Mapping[str, Any]) -> None:

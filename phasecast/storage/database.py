@@ -13,6 +13,8 @@ from phasecast.errors import InputError, StorageError
 from phasecast.storage import schema
 
 _LOCK_WAIT_SECONDS = 30
+# Without these, a server that vanishes is waited for for hours.
+_NETWORK_PATIENCE = {"connect_timeout": 10, "keepalives_idle": 30, "tcp_user_timeout": 60_000}
 
 
 class Database:
@@ -33,6 +35,13 @@ class Database:
         """Begin a transaction that commits whole or not at all."""
         # On SQLite, a read that turns into a write fails at once instead of waiting its turn.
         return self._transaction(sqlite_begin="BEGIN IMMEDIATE")
+
+    def back_up(self, target: Path) -> None:
+        """Copy a SQLite database as it stands, to a file that does not exist. Writers carry on."""
+        if not _is_sqlite(self.engine.url):
+            raise InputError("backup is for SQLite; for PostgreSQL, use pg_dump")
+        with self._transaction(sqlite_begin="SELECT 1") as connection:
+            connection.exec_driver_sql("VACUUM INTO ?", (str(target.absolute()),))
 
     @contextmanager
     def _transaction(self, **options: Any) -> Iterator[Connection]:
@@ -55,13 +64,16 @@ class Database:
 
 
 @contextmanager
-def open_database(target: str, *, create: bool = False) -> Iterator[Database]:
+def open_database(
+    target: str, schema_name: str | None = None, *, create: bool = False
+) -> Iterator[Database]:
     """Open a SQLite path or an SQLAlchemy URL, and migrate it if need be.
 
     Args:
+        schema_name: On PostgreSQL, the schema that holds the tables and views.
         create: Whether a database in which phasecast has stored nothing will do.
     """
-    database = Database(_engine(_parse(target, create)))
+    database = Database(_engine(_parse(target, create), schema_name))
     try:
         with database.reading() as connection:
             version = schema.stored_version(connection, database.label)
@@ -69,7 +81,7 @@ def open_database(target: str, *, create: bool = False) -> Iterator[Database]:
             raise InputError(_nothing_at(database.label))
         if version != schema.HEAD:
             with database.writing() as connection:
-                schema.migrate(connection)
+                schema.migrate(connection, schema_name)
         if create and _is_sqlite(database.engine.url):
             # The mode stays with the file. It lets readers and the daemon work side by side.
             with database._transaction(sqlite_begin="PRAGMA journal_mode = WAL"):
@@ -79,18 +91,17 @@ def open_database(target: str, *, create: bool = False) -> Iterator[Database]:
         database.engine.dispose()
 
 
-def describe_database(target: str) -> str:
-    """Say whether a database can be used, without changing or creating it."""
+def survey(target: str, schema_name: str | None) -> tuple[str, str | None]:
+    """Return a usable database's label and its schema's version. Nothing is changed or made."""
     url = _parse(target, create=True)
-    database, version = Database(_engine(url)), None
+    database = Database(_engine(url, schema_name))
     try:
-        if not _is_sqlite(url) or Path(database.label).exists():
-            with database.reading() as connection:
-                version = schema.stored_version(connection, database.label)
+        if _is_sqlite(url) and not Path(database.label).exists():
+            return database.label, None
+        with database.reading() as connection:
+            return database.label, schema.stored_version(connection, database.label)
     finally:
         database.engine.dispose()
-    plan = "ready" if version == schema.HEAD else "to be upgraded" if version else "to be created"
-    return f"{database.label}: {plan}"
 
 
 def _parse(target: str, create: bool) -> URL:
@@ -114,13 +125,11 @@ def _parse(target: str, create: bool) -> URL:
     return url.set(database=str(path))
 
 
-def _engine(url: URL) -> Engine:
+def _engine(url: URL, schema_name: str | None) -> Engine:
     if not _is_sqlite(url):
-        patience = {} if "connect_timeout" in url.query else {"connect_timeout": 10}
-        try:
-            return create_engine(url, pool_pre_ping=True, connect_args=patience)
-        except ImportError:
-            raise InputError("PostgreSQL needs the extra: install phasecast[postgres]") from None
+        return _server_engine(url, schema_name)
+    if schema_name:
+        raise InputError("db_schema is for PostgreSQL; remove it, or give --db a server's URL")
     # Left to itself the driver begins transactions too late, and DDL would survive a rollback.
     arguments = {"isolation_level": None, "timeout": _LOCK_WAIT_SECONDS}
     engine = create_engine(url, connect_args=arguments)
@@ -133,6 +142,28 @@ def _engine(url: URL) -> Engine:
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:
         connection.exec_driver_sql(connection.get_execution_options().get("sqlite_begin", "BEGIN"))
+
+    return engine
+
+
+def _server_engine(url: URL, schema_name: str | None) -> Engine:
+    patience = {key: value for key, value in _NETWORK_PATIENCE.items() if key not in url.query}
+    try:
+        engine = create_engine(url, pool_pre_ping=True, connect_args=patience)
+    except ImportError:
+        raise InputError("PostgreSQL needs the extra: install phasecast[postgres]") from None
+    session = {
+        "lock_timeout": f"{_LOCK_WAIT_SECONDS}s",
+        # A daemon that freezes in a transaction must not keep its rows locked.
+        "idle_in_transaction_session_timeout": f"{2 * _LOCK_WAIT_SECONDS}s",
+        **({"search_path": f'"{schema_name}"'} if schema_name else {}),
+    }
+
+    @event.listens_for(engine, "connect", insert=True)
+    def configure(connection: Any, _: object) -> None:
+        for setting in session.items():
+            connection.execute("SELECT set_config(%s, %s, false)", setting)
+        connection.commit()
 
     return engine
 

@@ -53,8 +53,8 @@ def store_forecast(
     values = {
         "series_id": series_id,
         "origin": origin,
-        # Users tell versions apart by this, so it must rise even if the clock does not.
-        "issued_at": max(now, previous + timedelta(microseconds=1)) if previous else now,
+        "issued_at": _issue_time(now, previous),
+        "thinned": False,
         "first_at": moment(int(forecast.points["valid_at"][0])),
         "last_at": moment(int(forecast.points["valid_at"][-1])),
         "version": (version or 0) + 1,
@@ -66,6 +66,13 @@ def store_forecast(
     insert_columns(connection, forecast_points, {**key, **forecast.points})
     if forecast.periods["horizon"][0] > 0:
         update_series(connection, series_id, **key)
+
+
+def _issue_time(now: datetime, previous: datetime | None) -> datetime:
+    """Users tell versions apart by this, so it rises, unless the clock has really been set back."""
+    if previous and now <= previous < now + timedelta(hours=1):
+        return previous + timedelta(microseconds=1)
+    return now
 
 
 def forecasts_of_period(
@@ -103,9 +110,10 @@ def forecasts_of_period(
 def store_scores(
     connection: Connection, series_id: int, start: int, rows: Sequence[Mapping[str, Any]]
 ) -> None:
-    """Replace the scores of the period at ``start``, and the series' summary of recent ones."""
+    """Replace these scores of the period at ``start``, and the series' summary of recent ones."""
     key = {"series_id": series_id, "period_start": moment(start)}
-    connection.execute(delete(scores).filter_by(**key))
+    again = scores.c.issued_at.in_([row["issued_at"] for row in rows])
+    connection.execute(delete(scores).filter_by(**key).where(again))
     connection.execute(insert(scores), [{**key, **row} for row in rows])
     recent = (
         select(scores.c.rmse, scores.c.naive_rmse, scores.c.coverage)

@@ -7,7 +7,7 @@ retry repeats the same message under the same id.
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from sqlalchemy import (
@@ -29,6 +29,8 @@ from phasecast.storage.tables import alerts, outbox, series, silences
 
 Audience = Sequence[SinkSettings]
 
+LONGEST_PAUSE = timedelta(minutes=10)
+_TIME_TO_SEND = timedelta(minutes=2)
 _LARGEST_NOTICE = 500
 _DESCRIBED = (
     *(alerts.c.id, series.c.name.label("series"), alerts.c.kind, alerts.c.severity),
@@ -68,12 +70,15 @@ def next_notice(connection: Connection, sink: str, now: datetime, *, group: bool
     oldest = select(outbox.c.notice, outbox.c.attempts, outbox.c.retry_at).where(
         own, outbox.c.notice.is_not(None)
     )
-    found = connection.execute(oldest.order_by(outbox.c.id).limit(1)).first()
-    if found and found.retry_at and found.retry_at > now:
+    found = connection.execute(oldest.order_by(outbox.c.id).limit(1).with_for_update()).first()
+    # A time beyond the longest pause was written before the clock went back.
+    if found and found.retry_at and now < found.retry_at <= now + LONGEST_PAUSE:
         return None
     notice = found.notice if found else _group(connection, sink, now) if group else None
     if notice is None:
         return None
+    # Keeps another daemon from sending it too.
+    mark(connection, sink, notice, retry_at=now + _TIME_TO_SEND)
     resolved_at = case((outbox.c.resolves, alerts.c.resolved_at)).label("resolved_at")
     query = select(*_DESCRIBED, resolved_at).select_from(outbox.join(alerts).join(series))
     rows = connection.execute(query.where(own, outbox.c.notice == notice).order_by(outbox.c.id))

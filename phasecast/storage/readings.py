@@ -13,27 +13,50 @@ from phasecast.storage.instants import UnixSeconds, moment
 from phasecast.storage.series import lock_series, update_series
 from phasecast.storage.tables import batches, readings
 
+_ROWS_AT_ONCE = 50_000
+_WIDEST_ZONE_GAP = 26 * 3600
 
-def store_readings(connection: Connection, data: SeriesData, source: str, now: datetime) -> int:
-    """Store what is new or different as one batch. Return the number of values in it."""
+
+def store_readings(
+    connection: Connection, data: SeriesData, now: datetime, *, restamped: bool = False
+) -> int:
+    """Store what is new or different as one batch. Return the number of values in it.
+
+    Args:
+        restamped: The source is now read in another zone. If that has moved its readings, those
+            left at the old instants are withdrawn.
+    """
     row = lock_series(connection, data.name)
     number, stored = row.batch + 1, 0
-    updates: dict[str, object] = {"source": source, "source_error": None}
+    updates: dict[str, object] = {}
     for channel, offered in data.channels.items():
-        fresh = _unknown(connection, row.id, channel, offered)
+        if not len(offered):
+            continue
+        margin = _WIDEST_ZONE_GAP if restamped else 0
+        start, end = int(offered.times[0]) - margin, int(offered.times[-1]) + margin + 1
+        known = _newest(connection, _stretch(row.id, channel, start, end))
+        fresh = _unknown(offered, known)
         if not len(fresh):
             continue
-        first_at, last_at = moment(int(fresh.times[0])), moment(int(fresh.times[-1]))
+        moved = restamped and 2 * len(fresh) > len(offered)
+        withdrawn = np.setdiff1d(known.times, offered.times) if moved else fresh.times[:0]
+        first, last = (
+            moment(int(f(np.append(fresh.times[[0, -1]], withdrawn)))) for f in (min, max)
+        )
         key = {"series_id": row.id, "channel": channel}
-        span = {"known_at": now, "first_at": first_at, "last_at": last_at}
+        span = {"known_at": now, "first_at": first, "last_at": last}
         connection.execute(insert(batches), {**key, "number": number, **span})
-        columns = {"valid_at": fresh.times, "batch": number, "value": fresh.values}
-        insert_columns(connection, readings, {**key, **columns})
+        for times, values in ((fresh.times, fresh.values), (withdrawn, None)):
+            if len(times):
+                columns = {"valid_at": times, "batch": number, "value": values}
+                insert_columns(connection, readings, {**key, **columns})
         stored += len(fresh)
         updates["batch"] = number
-        if channel == OWN and (row.last_reading_at is None or last_at > row.last_reading_at):
-            updates |= {"last_reading_at": last_at, "last_arrival_at": now}
-    update_series(connection, row.id, **updates)
+        newest = moment(int(offered.times[-1]))
+        if channel == OWN and (moved or not row.last_reading_at or newest > row.last_reading_at):
+            updates |= {"last_reading_at": newest, "last_arrival_at": now}
+    if updates:
+        update_series(connection, row.id, **updates)
     return stored
 
 
@@ -74,11 +97,7 @@ class StoredArchive:
             return _newest(connection, query.where(readings.c.batch <= self.batch))
 
 
-def _unknown(connection: Connection, series_id: int, channel: str, offered: Readings) -> Readings:
-    if not len(offered):
-        return offered
-    start, end = int(offered.times[0]), int(offered.times[-1]) + 1
-    known = _newest(connection, _stretch(series_id, channel, start, end))
+def _unknown(offered: Readings, known: Readings) -> Readings:
     if not len(known):
         return offered
     at = np.searchsorted(known.times, offered.times).clip(max=len(known) - 1)
@@ -100,9 +119,14 @@ def _stretch(series_id: int, channel: str, start: int, end: int) -> Select[int, 
 
 
 def _newest(connection: Connection, versions: Select[int, float]) -> Readings:
-    rows = connection.execute(versions).all()
-    if not rows:
+    # In parts, because a row as Python objects takes ten times the memory.
+    parts = [
+        (np.array(times), np.array(values, float))
+        for rows in connection.execute(versions).partitions(_ROWS_AT_ONCE)
+        for times, values in [zip(*rows, strict=True)]
+    ]
+    if not parts:
         return Readings()
-    times, values = (np.array(column) for column in zip(*rows, strict=True))
-    last_of_its_instant = np.append(times[1:] != times[:-1], True)
-    return Readings(times[last_of_its_instant], values[last_of_its_instant])
+    times, values = map(np.concatenate, zip(*parts, strict=True))
+    standing = np.append(times[1:] != times[:-1], True) & ~np.isnan(values)
+    return Readings(times[standing], values[standing])

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from sqlalchemy import Connection, func, inspect, select, text
+from sqlalchemy.schema import CreateSchema
 
 from phasecast.errors import InputError
 from phasecast.storage import views
@@ -23,22 +24,24 @@ def stored_version(connection: Connection, label: str) -> str | None:
         if version is None or version > HEAD:
             raise InputError(f"{label} was written by a newer phasecast; upgrade this one")
         return str(version)
-    if taken := sorted(n for n in names if n in views.NAMES or n.startswith("pc_")):
-        raise InputError(
-            f"{label} is not phasecast's, yet has a table or view named {taken[0]}; "
-            "give --db a database of its own"
-        )
+    # A SQLite file has one owner. On PostgreSQL the user's tables may stand beside ours.
+    alone = connection.dialect.name == "sqlite"
+    if taken := sorted(n for n in names if alone or n in views.NAMES or n.startswith("pc_")):
+        mend = "give --db a file of its own" if alone else "set db_schema to a schema of its own"
+        raise InputError(f"{label} is not phasecast's: it has a table named {taken[0]}; {mend}")
     return None
 
 
-def migrate(connection: Connection) -> None:
-    """Apply the missing migrations, all in the caller's transaction."""
+def migrate(connection: Connection, name: str | None) -> None:
+    """Apply the missing migrations, all in the caller's transaction, in the schema ``name``."""
     from alembic import command
     from alembic.config import Config
 
     if connection.dialect.name == "postgresql":
         # Two daemons may start at once. On SQLite the transaction itself is the lock.
         connection.execute(select(func.pg_advisory_xact_lock(_LOCK)))
+        if name and not inspect(connection).has_schema(name):
+            connection.execute(CreateSchema(name))
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
     command.upgrade(config, "head")

@@ -6,9 +6,9 @@ from datetime import datetime
 from typing import Any
 
 from sqlalchemy import Connection, delete, insert, select, update
-from sqlalchemy.dialects import postgresql, sqlite
 
 from phasecast.config.series import Period
+from phasecast.storage.bulk import insert_if_absent
 from phasecast.storage.tables import series, states
 
 
@@ -19,16 +19,16 @@ class SeriesRow:
     id: int
     name: str
     period: Period | None
+    paused: bool
+    source: str | None
+    source_zone: str | None
+    covariates: list[str]
     batch: int
     seen_batch: int
     settled: str | None
     commits: int
     last_reading_at: datetime | None
     last_arrival_at: datetime | None
-
-
-class OvertakenError(RuntimeError):
-    """Another process has committed this series' cycle first."""
 
 
 _ROWS = select(*(series.c[field.name] for field in fields(SeriesRow)))
@@ -38,38 +38,29 @@ def all_series(connection: Connection) -> dict[str, SeriesRow]:
     return {row.name: SeriesRow(*row) for row in connection.execute(_ROWS)}
 
 
-def find_series(connection: Connection, name: str) -> SeriesRow | None:
-    row = connection.execute(_ROWS.where(series.c.name == name)).first()
+def find_series(connection: Connection, name: str, *, lock: bool = False) -> SeriesRow | None:
+    """Return the series' row. With ``lock``, hold it until the transaction ends."""
+    query = _ROWS.where(series.c.name == name)
+    row = connection.execute(query.with_for_update() if lock else query).first()
     return SeriesRow(*row) if row else None
 
 
 def lock_series(connection: Connection, name: str) -> SeriesRow:
     """Return the series' row, made if need be, and hold it until the transaction ends."""
-    dialect = sqlite if connection.dialect.name == "sqlite" else postgresql
-    locking = _ROWS.where(series.c.name == name).with_for_update()
-    row = connection.execute(locking).first()
-    if row is None:
-        fresh = {"timezone": "UTC", "unit": "", "batch": 0, "seen_batch": 0, "commits": 0}
-        creation = dialect.insert(series).values(name=name, state="waiting", **fresh)
-        connection.execute(creation.on_conflict_do_nothing())
-        row = connection.execute(locking).one()
-    return SeriesRow(*row)
+    while (row := find_series(connection, name, lock=True)) is None:
+        counters = {"batch": 0, "seen_batch": 0, "commits": 0}
+        fresh = {"timezone": "UTC", "unit": "", "state": "waiting", "paused": False}
+        insert_if_absent(connection, series, name=name, covariates=[], **fresh, **counters)
+    return row
 
 
 def update_series(connection: Connection, series_id: int, **values: Any) -> None:
     connection.execute(update(series).where(series.c.id == series_id), values)
 
 
-def claim_commit(connection: Connection, series_id: int, commits: int, **values: Any) -> None:
-    """Update the row, unless its ``commits`` show that the caller worked from an old state."""
-    claim = update(series).where(series.c.id == series_id, series.c.commits == commits)
-    if not connection.execute(claim, {"commits": commits + 1, **values}).rowcount:
-        raise OvertakenError
-
-
-def set_source_error(connection: Connection, source: str, error: str) -> None:
-    """Mark a source's series as failed, until readings are next stored for them."""
-    connection.execute(update(series).where(series.c.source == source), {"source_error": error})
+def remove_series(connection: Connection, series_id: int) -> None:
+    """Delete the series and everything that is stored of it."""
+    connection.execute(delete(series).filter_by(id=series_id))
 
 
 def load_state(connection: Connection, series_id: int) -> tuple[Mapping[str, Any], bytes] | None:

@@ -44,6 +44,14 @@ def _required(kind: Any, *names: str) -> list[Column[Any]]:
     return [Column(name, kind, nullable=False) for name in names]
 
 
+sources = Table(
+    "pc_sources",
+    metadata,
+    Column("id", Text, primary_key=True, doc="A digest of the settings that give it its meaning."),
+    Column("cursor", JSON, nullable=False),
+    Column("error", Text),
+)
+
 series = Table(
     "pc_series",
     metadata,
@@ -52,8 +60,13 @@ series = Table(
     *_required(Text, "timezone", "unit", "state"),
     Column("period", Text),
     Column("reason", Text),
+    Column("failure", Text, doc="Why its last attempt at a cycle came to nothing."),
+    Column("paused", Boolean, nullable=False),
     Column("source", Text, doc="Where its readings last came from; NULL for a group."),
-    Column("source_error", Text),
+    Column("source_zone", Text, doc="The zone in which they were read."),
+    Column("covariates", JSON, nullable=False),
+    Column("lease_owner", Text),
+    Column("lease_until", Instant),
     Column("last_reading_at", Instant),
     Column("last_arrival_at", Instant, doc="When the last reading became known."),
     Column("batch", Integer, nullable=False, doc="The number of its newest batch."),
@@ -63,6 +76,8 @@ series = Table(
     Column("forecast_id", _ID, doc="The newest forecast of whole periods."),
     Column("error_ratio", Double),
     Column("coverage", Double),
+    # Work in hand must never land on a new series that got a removed one's id.
+    sqlite_autoincrement=True,
 )
 
 batches = Table(
@@ -82,7 +97,7 @@ readings = Table(
     Column("channel", Text, primary_key=True, doc="A covariate's name; empty for the series."),
     Column("valid_at", Instant, primary_key=True),
     Column("batch", Integer, primary_key=True),
-    Column("value", Double, nullable=False),
+    Column("value", Double, doc="NULL withdraws the reading."),
     sqlite_with_rowid=False,
 )
 
@@ -103,8 +118,10 @@ forecasts = Table(
     Column("version", Integer, nullable=False),
     Column("model", Text, nullable=False),
     Column("details", JSON, nullable=False),
+    Column("thinned", Boolean, nullable=False),
     UniqueConstraint("series_id", "origin", "version"),
     Index(None, "series_id", "id"),
+    Index("pc_forecasts_thinned_ix", "series_id", "thinned", "origin"),
     # Views take a larger id to be a newer forecast, so none may be used twice.
     sqlite_autoincrement=True,
 )
@@ -143,6 +160,14 @@ scores = Table(
     sqlite_with_rowid=False,
 )
 
+exports = Table(
+    "pc_exports",
+    metadata,
+    _parent("series_id", "pc_series", key=True),
+    Column("output", Text, primary_key=True),
+    Column("forecast_id", _ID, nullable=False),
+)
+
 trend_windows = Table(
     "pc_trend_windows",
     metadata,
@@ -152,7 +177,9 @@ trend_windows = Table(
     *_required(Integer, "window_periods", "curves", "basis_size"),
     Column("basis", Text, nullable=False),
     *_required(Double, "level", "level_low", "level_high"),
+    Column("expendable", Boolean, nullable=False, doc="Whether its points are yet to be thinned."),
     UniqueConstraint("series_id", "window_end", "window_periods"),
+    Index(None, "series_id", "expendable", "window_end"),
 )
 
 trend_points = Table(

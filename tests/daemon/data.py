@@ -14,7 +14,7 @@ NUMBERS = ["forecast", "q05", "q10", "q25", "q50", "q75", "q90", "q95"]
 
 def hourly(days, start="2024-01-01", seed=0, **changes):
     """Return simulated hourly readings, indexed by naive timestamps."""
-    weekdays = pd.date_range(start, periods=days).weekday.to_numpy()
+    weekdays = pd.date_range(start, periods=days).day_of_week.to_numpy()
     values = simulate_days(weekdays, 24, np.random.default_rng(seed), **changes).ravel().round(2)
     stamps = pd.date_range(start, periods=len(values), freq="h", name="timestamp")
     return pd.Series(values, stamps, name="value")

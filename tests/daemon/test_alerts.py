@@ -1,19 +1,15 @@
 """From a condition to a delivered message."""
 
-import json
-import threading
 from datetime import UTC, datetime, timedelta
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from phasecast.daemon import worker
+from phasecast.daemon import commit
 from phasecast.errors import StorageError
 from tests.daemon.data import eventually, fleet, hourly, save, utc
 
-SECRET = "whsec_" + "c2ltdWxhdGVk" * 3
 # Weekdays peak near 155 and weekends near 120.
 RULES = """
 [defaults]
@@ -25,51 +21,6 @@ thresholds = [{ above = 138 }]
 """
 # The days that these readings end on.
 SATURDAY, SUNDAY, FRIDAY = 27, 28, 33
-
-
-class Receiver(ThreadingHTTPServer):
-    def __init__(self):
-        super().__init__(("127.0.0.1", 0), Handler)
-        self.up, self.attempts, self.accepted = True, [], []
-        self.url = f"http://127.0.0.1:{self.server_port}/token-in-path"
-
-    def sink(self, name="hook", more=""):
-        keys = f"kind = 'webhook'\nname = '{name}'\nurl = '{self.url}'\nsecret = '{SECRET}'"
-        return f"[[sinks]]\n{keys}\n{more}\n"
-
-    def news(self):
-        """Return each accepted message's alerts, as (series, whether it is resolved)."""
-        bodies = [json.loads(body)["data"]["alerts"] for body in self.accepted]
-        return [[(a["series"], bool(a["resolved_at"])) for a in alerts] for alerts in bodies]
-
-
-class Handler(BaseHTTPRequestHandler):
-    def do_POST(self):
-        body, up = self.rfile.read(int(self.headers["Content-Length"])), self.server.up
-        self.server.attempts.append(self.headers["webhook-id"])
-        if up:
-            self.server.accepted.append(body)
-        self.send_response(204 if up else 503)
-        self.end_headers()
-
-    def log_message(self, *_):
-        pass
-
-
-@pytest.fixture
-def receivers():
-    servers = [Receiver(), Receiver()]
-    for server in servers:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-    yield servers
-    for server in servers:
-        server.shutdown()
-        server.server_close()
-
-
-@pytest.fixture
-def receiver(receivers):
-    return receivers[0]
 
 
 @pytest.fixture
@@ -117,13 +68,13 @@ def test_a_limit_about_to_be_crossed_is_told_even_on_import(run, receiver):
 
 
 def test_an_alert_commits_with_its_forecast_or_not_at_all(run, db, receiver, monkeypatch):
-    def fail_afterwards(*arguments, record=worker.record_verdict, **keywords):
+    def fail_afterwards(*arguments, record=commit.record_verdict, **keywords):
         record(*arguments, **keywords)
         raise StorageError("simulated")
 
     run(SATURDAY)
     with monkeypatch.context() as patch:
-        patch.setattr(worker, "record_verdict", fail_afterwards)
+        patch.setattr(commit, "record_verdict", fail_afterwards)
         run(SUNDAY, status=1)
     counts = db.row_counts()
     assert (counts["pc_forecasts"], counts["pc_alerts"], counts["pc_outbox"]) == (1, 0, 0)
@@ -150,7 +101,6 @@ def test_alerts_outlive_a_dead_receiver_and_a_killed_daemon(run, daemon, db, rec
     process = daemon(*options(db))
     eventually(lambda: len(receiver.attempts) >= 2)
     process.kill()
-    process.wait()
     receiver.up = True
     daemon(*options(db))
     eventually(lambda: len(receiver.accepted) == 2)

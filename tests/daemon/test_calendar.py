@@ -59,8 +59,8 @@ def test_readings_go_to_curves_and_back(zone, frequency, period, found, n_points
     )
     if grid.step <= 86400:
         weekdays = grid.weekdays(first, count)[periods[inside] - first, points[inside]]
-        np.testing.assert_array_equal(weekdays, wall.weekday[inside])
-    place = {"day": wall.weekday, "month": wall.month - 1}.get(found)
+        np.testing.assert_array_equal(weekdays, wall.day_of_week[inside])
+    place = {"day": wall.day_of_week, "month": wall.month - 1}.get(found)
     assert place is None or (periods % SEASON[found] == place).all()
 
 
@@ -132,7 +132,7 @@ def test_every_kind_of_period_is_forecast(cli, db, frequency, last, options, cou
     due = pd.date_range(last, periods=count + 1, freq=frequency)[1:]
 
     def pattern(index):
-        return 100 + 10 * (index.month % 3 if frequency == "MS" else index.weekday >= 5)
+        return 100 + 10 * (index.month % 3 if frequency == "MS" else index.day_of_week >= 5)
 
     values = pattern(stamps) + np.random.default_rng(0).normal(0, 0.5, len(stamps))
     save(pd.Series(values, stamps.rename("timestamp"), name="value"))

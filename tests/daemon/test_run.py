@@ -1,6 +1,5 @@
 """The main job: a file in, forecasts in the views."""
 
-import signal
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +8,8 @@ import pytest
 
 from phasecast.config.load import load_settings
 from phasecast.daemon import catch_up, cycle
-from phasecast.daemon.service import Service
-from phasecast.storage.database import open_database
+from phasecast.daemon.signals import Requests
+from phasecast.daemon.supervisor import run_once
 from tests.daemon.data import NUMBERS, eventually, fleet, hourly, save, utc
 
 
@@ -179,8 +178,7 @@ def test_one_failing_series_does_not_stop_the_others(run, db, monkeypatch):
 def test_of_two_racing_daemons_only_one_publishes(run, db, monkeypatch):
     def overtaken(*arguments, **options):
         monkeypatch.setattr(catch_up, "run_cycle", cycle.run_cycle)
-        with open_database(db.url) as database:
-            assert Service(load_settings(file=Path("load.csv")), once=True).tick(database)
+        assert run_once(load_settings(file=Path("load.csv"), db=db.url), Requests())
         return cycle.run_cycle(*arguments, **options)
 
     monkeypatch.setattr(catch_up, "run_cycle", overtaken)
@@ -218,7 +216,7 @@ def test_a_late_covariate_is_reported_and_used_once_it_comes(run, db):
 def test_a_daemon_publishes_again_when_a_day_is_appended(cli, daemon, db):
     readings = hourly(22)
     path = save(readings[:-48])
-    process = daemon(path, "--db", db.url)
+    process = daemon(path, "--db", db.url, workers=2)
 
     def forecasts_from(day):
         return lambda: db.view("latest_forecast").valid_at.min() == utc(day)
@@ -234,6 +232,5 @@ def test_a_daemon_publishes_again_when_a_day_is_appended(cli, daemon, db):
     eventually(forecasts_from("2024-01-23"))
     assert db.view("series_status").state[0] != "failed"
 
-    process.send_signal(signal.SIGTERM)
-    assert process.wait(60) == 0
+    assert process.stop() == 0
     assert "Traceback" not in Path("daemon.log").read_text()

@@ -24,7 +24,7 @@ def test_each_batch_can_be_read_as_it_stood(db):
         with database.writing() as connection:
             stored = [
                 store_readings(
-                    connection, SeriesData("a", readings(own), {"t": readings({5: 1})}), "", NOW
+                    connection, SeriesData("a", readings(own), {"t": readings({5: 1})}), NOW
                 )
                 for own in (first, second, second)
             ]

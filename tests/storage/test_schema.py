@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
@@ -65,6 +67,14 @@ def test_a_newer_database_is_refused(db):
     db.execute("UPDATE pc_version SET version_num = '9999'")
     with pytest.raises(InputError, match="newer phasecast"):
         create(db)
+
+
+def test_a_sqlite_file_of_another_program_is_refused_untouched(sqlite):
+    sqlite.execute("CREATE TABLE invoices (x INTEGER)")
+    before = Path(sqlite.engine.url.database).read_bytes()
+    with pytest.raises(InputError, match="not phasecast's"):
+        create(sqlite)
+    assert Path(sqlite.engine.url.database).read_bytes() == before
 
 
 def test_a_users_own_table_is_never_taken_over(db):

@@ -14,7 +14,7 @@ from phasecast.storage.database import Database
 
 log = structlog.get_logger()
 
-_FIRST_PAUSE, _LONGEST_PAUSE = 2, 600
+_FIRST_PAUSE = 2
 
 
 class Courier:
@@ -34,7 +34,7 @@ class Courier:
         while pending := self._next():
             error = self._send(pending.id, pending.rows)
             now, attempts = datetime.now(UTC), pending.attempts + 1
-            pause = min(_FIRST_PAUSE * 2 ** min(pending.attempts, 20), _LONGEST_PAUSE)
+            pause = min(_FIRST_PAUSE * 2 ** min(pending.attempts, 20), outbox.LONGEST_PAUSE.seconds)
             result = (
                 {"retry_at": now + timedelta(seconds=pause)} if error else {"delivered_at": now}
             )

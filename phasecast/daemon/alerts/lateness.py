@@ -35,7 +35,7 @@ def check_lateness(
 def _verdict(series: Series, row: SeriesRow, now: datetime) -> Verdict:
     on_time = Verdict(("stale",), (), 0)
     settings, last = series.settings.alerts, row.last_reading_at
-    if "stale" not in settings.kinds or not (last and row.last_arrival_at):
+    if row.paused or "stale" not in settings.kinds or not (last and row.last_arrival_at):
         return on_time
     period = row.period or "day"
     hours = settings.stale_after_hours or _PERIODS_OF_PATIENCE * 24 * MOST_DAYS[period]

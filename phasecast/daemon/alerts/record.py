@@ -10,6 +10,7 @@ from phasecast.daemon.alerts.conditions import Verdict
 from phasecast.daemon.series import Series, digest
 from phasecast.storage import alerts
 from phasecast.storage.instants import moment
+from phasecast.storage.notify import notify
 from phasecast.storage.outbox import Audience, announce, announce_resolved
 
 
@@ -37,6 +38,7 @@ def record_verdict(
         elif alert.kind in verdict.kinds:
             alerts.resolve(connection, alert.id, now)
             announce_resolved(connection, alert.id)
+            notify(connection, "alert", series.name)
     period_start = moment(verdict.period_start)
     for condition in holding.values():
         # The id depends on what happened and not on when it ran, so a rerun gives the same one.
@@ -44,5 +46,6 @@ def record_verdict(
         alert_id = digest(series.name, condition.kind, condition.key, verdict.period_start, earlier)
         values = {**vars(condition), "period_start": period_start, "raised_at": now}
         alerts.raise_alert(connection, series_id, alert_id, values)
+        notify(connection, "alert", series.name)
         if audience and condition.kind in told:
             announce(connection, alert_id, condition.severity, audience)

@@ -91,14 +91,12 @@ def _change(
     ack: list[str],
     silence: str | None,
 ) -> None:
-    from phasecast.config.load import load_settings
-    from phasecast.daemon.commands.stored import chosen_series
+    from phasecast.daemon.commands.stored import chosen_series, writing_database
     from phasecast.storage import alerts as stored
     from phasecast.storage import views
-    from phasecast.storage.database import open_database
 
     now, done = datetime.now(UTC), []
-    with open_database(load_settings(config, db=db).db) as database, database.writing() as writer:
+    with writing_database(config, db) as writer:
         chosen_series(writer, series)
         for alert_id in ack:
             if not views.alert_history(writer, id=alert_id):

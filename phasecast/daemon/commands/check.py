@@ -25,18 +25,25 @@ def check(
     flags: Flags,
 ) -> None:
     """Test the config, its sources, its database and its sinks."""
+    from phasecast.adapters.outputs import open_output
     from phasecast.adapters.sinks import open_sink
     from phasecast.config.load import load_settings
     from phasecast.daemon.logs import start_logging
-    from phasecast.daemon.sources import read_sources
-    from phasecast.storage.database import describe_database
+    from phasecast.daemon.sources import configured_sources, read_source
+    from phasecast.storage.database import survey
 
     start_logging()
     settings = load_settings(config, file=file, db=db, flags=flags)
     sinks = [open_sink(sink) for sink in settings.sinks]
-    for feed in read_sources(settings):
-        print(printable(f"series {feed.series.name}: {_describe(feed)}"))
-    print(printable(f"database {describe_database(settings.db)}"))
+    for output in settings.outputs:
+        open_output(output).close()
+    for source in configured_sources(settings):
+        feeds = read_source(source, settings, pages=None if source.kind == "file" else 1)
+        print(printable(f"source {source.label}: {len(feeds)} series"))
+        for feed in feeds:
+            print(printable(f"  {feed.series.name}: {_describe(feed)}"))
+    label, version = survey(settings.db, settings.db_schema)
+    print(printable(f"database {label}: {'ready' if version else 'to be created'}"))
     errors = [_send_test(sink) if send else None for sink in sinks]
     for sink, error in zip(sinks, errors, strict=True):
         fine = "a test message was sent" if send else "its settings are valid; --send tests it"

@@ -28,7 +28,7 @@ def replay(
     """Feed the last periods through real cycles, on the data's own clock. Nothing is sent."""
     from phasecast.config.load import load_settings
     from phasecast.daemon.logs import start_logging
-    from phasecast.daemon.replay import replay_feeds
+    from phasecast.daemon.replay import replay_timelines
     from phasecast.daemon.sources import read_sources
     from phasecast.daemon.timeline import timelines
     from phasecast.storage.database import open_database
@@ -37,8 +37,8 @@ def replay(
     settings = load_settings(config, file=file, db=db, flags=flags)
     feeds = read_sources(settings)
     plans = timelines(feeds, periods)
-    with open_database(settings.db, create=True) as database:
-        count, sound = replay_feeds(database, plans, settings.groups)
+    with open_database(settings.db, settings.db_schema, create=True) as database:
+        count, sound = replay_timelines(database, plans, settings)
     if count:
         print(f"Replayed {count} cycles of {len(plans)} series into {database.label}.")
     else:

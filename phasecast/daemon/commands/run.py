@@ -1,11 +1,13 @@
 """``phasecast run``: the main job."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from phasecast.daemon.commands.options import HORIZON, INPUT, MODEL, Config, Db, Flags, with_flags
+from phasecast.daemon.signals import catching_signals
 
 
 @with_flags(*MODEL, *HORIZON, *INPUT)
@@ -21,14 +23,15 @@ def run(
     flags: Flags,
 ) -> None:
     """Store the readings and publish a forecast, again whenever there are new ones."""
-    from phasecast.config.load import load_settings
-    from phasecast.daemon.logs import start_logging
-    from phasecast.daemon.service import Service
-    from phasecast.storage.database import open_database
+    with catching_signals() as requests:
+        from phasecast.config.load import load_settings
+        from phasecast.daemon.logs import start_logging
+        from phasecast.daemon.supervisor import run_forever, run_once
 
-    start_logging(verbose=verbose)
-    settings = load_settings(config, file=file, db=db, flags=flags)
-    service = Service(settings, once=once)
-    with open_database(settings.db, create=True) as database:
-        if not service.run(database):
+        load = partial(load_settings, config, file=file, db=db, flags=flags)
+        settings = load()
+        start_logging(verbose=verbose, as_json=settings.log_format == "json")
+        if not once:
+            run_forever(settings, load, requests)
+        elif not run_once(settings, requests):
             raise typer.Exit(1)

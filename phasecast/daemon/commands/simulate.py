@@ -58,7 +58,7 @@ def simulate(
                 argument, before, after = _CHANGES[change]
                 changes[argument] = np.where(np.arange(days) < days - 14, before, after)
             rng = np.random.default_rng([seed, number])
-            curves = simulate_days(dates.weekday.to_numpy(np.int64), n_points, rng, **changes)
+            curves = simulate_days(dates.day_of_week.to_numpy(np.int64), n_points, rng, **changes)
             table = pd.DataFrame({"timestamp": stamps, "value": curves.ravel().round(2)})
             if series > 1:
                 table.insert(1, "series", f"simulated-{number + 1}")

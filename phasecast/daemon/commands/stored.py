@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from sqlalchemy import Connection
@@ -10,13 +10,24 @@ from sqlalchemy import Connection
 from phasecast.config.load import load_settings
 from phasecast.errors import InputError
 from phasecast.storage import views
-from phasecast.storage.database import open_database
+from phasecast.storage.database import Database, open_database
+
+
+def existing_database(config: Path | None, db: str | None) -> AbstractContextManager[Database]:
+    settings = load_settings(config, db=db)
+    return open_database(settings.db, settings.db_schema)
 
 
 @contextmanager
 def reading_database(config: Path | None, db: str | None) -> Iterator[Connection]:
-    with open_database(load_settings(config, db=db).db) as database, database.reading() as reader:
-        yield reader
+    with existing_database(config, db) as database, database.reading() as connection:
+        yield connection
+
+
+@contextmanager
+def writing_database(config: Path | None, db: str | None) -> Iterator[Connection]:
+    with existing_database(config, db) as database, database.writing() as connection:
+        yield connection
 
 
 def chosen_series(connection: Connection, name: str | None) -> list[views.Record]:

@@ -12,6 +12,13 @@ _INSTANT = sa.DateTime(timezone=True).with_variant(sa.Text(), "sqlite")
 
 def upgrade() -> None:
     op.create_table(
+        "pc_sources",
+        sa.Column("id", sa.Text, nullable=False),
+        sa.Column("cursor", sa.JSON, nullable=False),
+        sa.Column("error", sa.Text),
+        sa.PrimaryKeyConstraint("id", name="pc_sources_pk"),
+    )
+    op.create_table(
         "pc_series",
         sa.Column("id", _ID, nullable=False),
         sa.Column("name", sa.Text, nullable=False),
@@ -20,8 +27,13 @@ def upgrade() -> None:
         sa.Column("state", sa.Text, nullable=False),
         sa.Column("period", sa.Text),
         sa.Column("reason", sa.Text),
+        sa.Column("failure", sa.Text),
+        sa.Column("paused", sa.Boolean, nullable=False),
         sa.Column("source", sa.Text),
-        sa.Column("source_error", sa.Text),
+        sa.Column("source_zone", sa.Text),
+        sa.Column("covariates", sa.JSON, nullable=False),
+        sa.Column("lease_owner", sa.Text),
+        sa.Column("lease_until", _INSTANT),
         sa.Column("last_reading_at", _INSTANT),
         sa.Column("last_arrival_at", _INSTANT),
         sa.Column("batch", sa.Integer, nullable=False),
@@ -33,6 +45,7 @@ def upgrade() -> None:
         sa.Column("coverage", sa.Double),
         sa.PrimaryKeyConstraint("id", name="pc_series_pk"),
         sa.UniqueConstraint("name", name="pc_series_name_uq"),
+        sqlite_autoincrement=True,
     )
     op.create_table(
         "pc_batches",
@@ -54,7 +67,7 @@ def upgrade() -> None:
         sa.Column("channel", sa.Text, nullable=False),
         sa.Column("valid_at", _INSTANT, nullable=False),
         sa.Column("batch", sa.Integer, nullable=False),
-        sa.Column("value", sa.Double, nullable=False),
+        sa.Column("value", sa.Double),
         sa.PrimaryKeyConstraint("series_id", "channel", "valid_at", "batch", name="pc_readings_pk"),
         sa.ForeignKeyConstraint(
             ["series_id"], ["pc_series.id"], name="pc_readings_series_id_fk", ondelete="CASCADE"
@@ -82,6 +95,7 @@ def upgrade() -> None:
         sa.Column("version", sa.Integer, nullable=False),
         sa.Column("model", sa.Text, nullable=False),
         sa.Column("details", sa.JSON, nullable=False),
+        sa.Column("thinned", sa.Boolean, nullable=False),
         sa.PrimaryKeyConstraint("id", name="pc_forecasts_pk"),
         sa.ForeignKeyConstraint(
             ["series_id"], ["pc_series.id"], name="pc_forecasts_series_id_fk", ondelete="CASCADE"
@@ -90,6 +104,7 @@ def upgrade() -> None:
         sqlite_autoincrement=True,
     )
     op.create_index("pc_forecasts_series_id_ix", "pc_forecasts", ["series_id", "id"])
+    op.create_index("pc_forecasts_thinned_ix", "pc_forecasts", ["series_id", "thinned", "origin"])
     op.create_table(
         "pc_forecast_periods",
         sa.Column("forecast_id", _ID, nullable=False),
@@ -172,6 +187,16 @@ def upgrade() -> None:
         sqlite_with_rowid=False,
     )
     op.create_table(
+        "pc_exports",
+        sa.Column("series_id", _ID, nullable=False),
+        sa.Column("output", sa.Text, nullable=False),
+        sa.Column("forecast_id", _ID, nullable=False),
+        sa.PrimaryKeyConstraint("series_id", "output", name="pc_exports_pk"),
+        sa.ForeignKeyConstraint(
+            ["series_id"], ["pc_series.id"], name="pc_exports_series_id_fk", ondelete="CASCADE"
+        ),
+    )
+    op.create_table(
         "pc_trend_windows",
         sa.Column("id", _ID, nullable=False),
         sa.Column("series_id", _ID, nullable=False),
@@ -183,6 +208,7 @@ def upgrade() -> None:
         sa.Column("level", sa.Double, nullable=False),
         sa.Column("level_low", sa.Double, nullable=False),
         sa.Column("level_high", sa.Double, nullable=False),
+        sa.Column("expendable", sa.Boolean, nullable=False),
         sa.PrimaryKeyConstraint("id", name="pc_trend_windows_pk"),
         sa.ForeignKeyConstraint(
             ["series_id"],
@@ -193,6 +219,11 @@ def upgrade() -> None:
         sa.UniqueConstraint(
             "series_id", "window_end", "window_periods", name="pc_trend_windows_series_id_uq"
         ),
+    )
+    op.create_index(
+        "pc_trend_windows_series_id_ix",
+        "pc_trend_windows",
+        ["series_id", "expendable", "window_end"],
     )
     op.create_table(
         "pc_trend_points",

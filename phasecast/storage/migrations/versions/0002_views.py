@@ -56,7 +56,7 @@ _VIEWS = {
         FROM pc_series s
         JOIN pc_readings r ON r.series_id = s.id AND r.channel = ''
         JOIN pc_batches b ON b.series_id = s.id AND b.number = r.batch AND b.channel = ''
-        WHERE NOT EXISTS (
+        WHERE r.value IS NOT NULL AND NOT EXISTS (
             SELECT 1 FROM pc_readings n
             WHERE n.series_id = r.series_id AND n.channel = '' AND n.valid_at = r.valid_at
               AND n.batch > r.batch)
@@ -80,14 +80,16 @@ _VIEWS = {
     """,
     "series_status": """
         SELECT s.name AS series,
-               CASE WHEN s.source_error IS NOT NULL THEN 'failed'
+               CASE WHEN s.paused THEN 'paused'
+                    WHEN COALESCE(o.error, s.failure) IS NOT NULL THEN 'failed'
                     WHEN late.id IS NOT NULL THEN 'stale' ELSE s.state END AS state,
-               COALESCE(s.source_error, late.message, s.reason) AS reason,
+               COALESCE(o.error, s.failure, late.message, s.reason) AS reason,
                s.last_reading_at, f.issued_at AS last_forecast_at, f.model,
                s.period, s.timezone, s.unit, s.error_ratio, s.coverage
         FROM pc_series s
         LEFT JOIN pc_forecasts f
           ON f.id = (SELECT MAX(n.id) FROM pc_forecasts n WHERE n.series_id = s.id)
+        LEFT JOIN pc_sources o ON o.id = s.source
         LEFT JOIN pc_alerts late
           ON late.series_id = s.id AND late.resolved_at IS NULL AND late.kind = 'stale'
     """,

@@ -1,0 +1,133 @@
+"""Faults, to be planted in a daemon's process. Files in its folder switch them on and off."""
+
+import glob
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import time_machine
+
+from phasecast.daemon import catch_up, collector, roster
+from phasecast.daemon.runner import Task
+from tests.fixtures import Store
+from tests.support import require
+
+
+class HangingTask(Task):
+    def run(self, database):
+        if not Path(f"hang-{self.subject.name}").exists():
+            return super().run(database)
+        real, catch_up.run_cycle = catch_up.run_cycle, _spin
+        try:
+            return super().run(database)
+        finally:
+            catch_up.run_cycle = real
+
+
+def _spin(*_, **__):
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    while True:
+        time.sleep(1)
+
+
+def hanging_fits():
+    """The fit of series NAME never returns while the file hang-NAME exists."""
+    roster.Task = HangingTask
+
+
+def hanging_sources():
+    """A poll of the file NAME blocks while the file hang-NAME exists."""
+    open_source = collector.open_source
+
+    def open_hanging(settings, *, once):
+        source = open_source(settings, once=once)
+
+        def poll(cursor, real=source.poll):
+            while Path(f"hang-{Path(settings.label).name}").exists():
+                time.sleep(0.1)
+            return real(cursor)
+
+        source.poll = poll
+        return source
+
+    collector.open_source = open_hanging
+
+
+def freeze_in_first_cycle():
+    """The process stops dead, as on a suspended machine, until it gets SIGCONT."""
+    real = catch_up.run_cycle
+
+    def frozen(*arguments, **options):
+        catch_up.run_cycle = real
+        Path("frozen").touch()
+        os.kill(os.getpid(), signal.SIGSTOP)
+        return real(*arguments, **options)
+
+    catch_up.run_cycle = frozen
+
+
+def movable_clock():
+    """The wall clock jumps by the seconds in each file jump-N, in the order of N."""
+    traveller = time_machine.travel(time.time(), tick=True).start()
+
+    def follow():
+        for number in range(10**6):
+            while not (path := Path(f"jump-{number}")).exists() or not path.read_text():
+                time.sleep(0.05)
+            traveller.shift(float(path.read_text()))
+
+    threading.Thread(target=follow, daemon=True).start()
+
+
+def all_but_the_freeze():
+    hanging_fits()
+    hanging_sources()
+    movable_clock()
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+class Cluster:
+    """A PostgreSQL server of the test's own, which may be stopped."""
+
+    def __init__(self):
+        found = glob.glob("/usr/lib/postgresql/*/bin/initdb")  # noqa: PTH207
+        initdb = shutil.which("initdb") or max(found, default=None)
+        require(initdb, "PostgreSQL's initdb is not installed")
+        self._tools, self._folder, port = (
+            Path(initdb).resolve().parent,
+            tempfile.mkdtemp(),
+            free_port(),
+        )
+        # The server refuses to run as root.
+        self._user = "postgres" if os.geteuid() == 0 else None
+        if self._user:
+            shutil.chown(self._folder, self._user)
+        self._options = f"-p {port} -h 127.0.0.1 -k {self._folder}"
+        self._call("initdb", "--no-sync", "--auth=trust", "--username=tester")
+        self.start()
+        self.store = Store(f"postgresql://tester@127.0.0.1:{port}/postgres")
+
+    def start(self):
+        self._call("pg_ctl", "start", "-w", "-l", "log", "-o", self._options)
+
+    def crash(self):
+        self._call("pg_ctl", "stop", "-m", "immediate")
+
+    def close(self):
+        self._call("pg_ctl", "stop", "-m", "immediate", check=False)
+        shutil.rmtree(self._folder)
+
+    def _call(self, tool, *arguments, check=True):
+        command = [self._tools / tool, "-D", "data", *arguments]
+        subprocess.run(command, cwd=self._folder, user=self._user, check=check, capture_output=True)

@@ -1,0 +1,18 @@
+"""Importing this loads the daemon and its kernels, for processes that are then forked."""
+
+import tempfile
+from pathlib import Path
+
+from phasecast.config.load import load_settings
+from phasecast.daemon import cli  # noqa: F401
+from phasecast.daemon.logs import start_logging
+from phasecast.daemon.signals import Requests
+from phasecast.daemon.supervisor import run_once
+from tests.daemon.data import hourly
+
+with tempfile.TemporaryDirectory() as folder:
+    start_logging()
+    file = Path(folder, "warm.csv")
+    hourly(30)[:-5].to_csv(file)
+    settings = load_settings(file=file, db=f"{folder}/warm.db")
+    run_once(settings.model_copy(update={"workers": 0}), Requests())
