@@ -13,8 +13,9 @@ from phasecast.models.forecast.outlook import Outlook
 from phasecast.models.history import History
 from phasecast.models.monitor.anomaly import follow_anomalies
 from phasecast.models.monitor.budget import Sensitivity
-from phasecast.models.monitor.changes import Aspect, follow_changes
+from phasecast.models.monitor.changes import first_origin, follow_changes
 from phasecast.models.monitor.flatline import find_flatline
+from phasecast.models.monitor.gauges import Aspect
 
 _KINDS: Mapping[Aspect, Kind] = {
     "trend": "trend_change",
@@ -35,18 +36,20 @@ def watch(
     """
     wanted, words = sensitivity(series.settings.alerts, grid), Wording(series, grid)
     tracks, changes = follow_changes(history, part("changes", memory), wanted)
+    flatline = find_flatline(history, wanted.flatline)
+    if flatline and not flatline.ongoing and history.origin == first_origin(tracks):
+        flatline = None
     expectations, anomaly = follow_anomalies(
-        history, outlook, part("anomalies", memory), wanted, changed=bool(changes)
+        history, outlook, part("anomalies", memory), wanted, stuck=flatline is not None
     )
     conditions = [
         Condition(_KINDS[aspect], str(change.onset), "warning", words.change(aspect, change))
         for aspect, change in changes.items()
     ]
-    if flatline := find_flatline(history, wanted.flatline):
+    if flatline:
         conditions.append(Condition("flatline", "", "warning", words.flatline(flatline)))
-    elif anomaly:
-        message = words.anomaly(anomaly, history.origin - 1)
-        conditions.append(Condition("anomaly", str(anomaly.onset), "info", message))
+    if anomaly:
+        conditions.append(Condition("anomaly", str(anomaly.onset), "info", words.anomaly(anomaly)))
     return {**nest("changes", tracks), **nest("anomalies", expectations)}, conditions
 
 

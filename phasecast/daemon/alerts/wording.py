@@ -8,8 +8,8 @@ from phasecast.daemon.grid import MONTH, Grid
 from phasecast.daemon.series import Series
 from phasecast.daemon.zones import DAY
 from phasecast.models.monitor.anomaly import Anomaly
-from phasecast.models.monitor.changes import Aspect
 from phasecast.models.monitor.flatline import Flatline
+from phasecast.models.monitor.gauges import Aspect
 from phasecast.models.monitor.measures import FIRST_HALF, LEVEL, WHOLE
 from phasecast.models.monitor.tracks import Change
 
@@ -40,13 +40,13 @@ class Wording:
             moved = f"{self._delay(change.delay)} {_either(change.delay, 'later', 'earlier')}"
             clauses.append(f"timing {moved if change.delay else 'unchanged'}")
         if aspect == "trend" and change.relative:
-            after = change.unit * (1 + change.size)
+            after = change.unit * math.exp(change.size)
             clauses.append(f"mean from {_number(change.unit)} to {self._amount(after)}")
         return f"{self.series.name}: {'; '.join(clauses)}"
 
-    def anomaly(self, anomaly: Anomaly, period: int) -> str:
+    def anomaly(self, anomaly: Anomaly) -> str:
         return (
-            f"{self.series.name}: {self._period(period)} was far from its forecast: "
+            f"{self.series.name}: {self._period(anomaly.period)} was far from its forecast: "
             f"{self._amount(anomaly.value)} {self._within(anomaly.point)} against "
             f"{_number(anomaly.expected_value)} expected; "
             f"mean {self._amount(anomaly.mean)} against {_number(anomaly.expected_mean)}"
@@ -65,7 +65,11 @@ class Wording:
             return f"trend from the start to the end of the {self.grid.period} {direction} {amount}"
         if not change.relative:
             return f"level {direction} {self._amounts(change)}"
-        size, low, high = _interval(change, 100)
+        reach = math.copysign(change.margin, change.size)
+        size, low, high = (
+            math.copysign(100, change.size) * math.expm1(change.size + k * reach)
+            for k in (0, -1, 1)
+        )
         return f"level {direction} {size:.1f}% ({low:.1f} to {high:.1f})"
 
     def _timing(self, change: Change) -> str:

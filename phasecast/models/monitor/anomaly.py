@@ -15,6 +15,8 @@ from phasecast.models.monitor.spans import SPANS
 _STILL_ODD = 1.5
 # One point must be out by this many times the smallest error of a whole period.
 _SPIKE = 3.0
+# One ordinary period, or one without readings, does not end a run.
+_PERIODS_JUDGED = 2
 # Too few errors make a forecast's spread a guess.
 _FEWEST_PERIODS = 14
 
@@ -27,44 +29,41 @@ class Anomaly:
         onset: The run's first period.
         mean: Of the period's readings; ``expected_mean`` is the forecast's at the same points.
         point: Where the reading, ``value``, was furthest out.
-        excess: How many times the limit the error was.
     """
 
     onset: int
+    period: int
     mean: float
     expected_mean: float
     point: int
     value: float
     expected_value: float
-    excess: float
 
 
 def follow_anomalies(
-    history: History, outlook: Outlook, memory: State, sensitivity: Sensitivity, *, changed: bool
+    history: History, outlook: Outlook, memory: State, sensitivity: Sensitivity, *, stuck: bool
 ) -> tuple[State, Anomaly | None]:
-    """Return the new memory, and the anomaly if the last period is odd.
+    """Return the new memory, and the anomaly if either of the last two periods is odd.
+
+    Both are judged afresh in each call, so a correction can raise an anomaly or withdraw it.
 
     Args:
         outlook: From ``history.origin`` on.
         memory: Empty at first, and then what the last call returned. The origin may repeat.
-        changed: A lasting change is open, which the forecast may not have caught up with.
+        stuck: The meter stuck in the last period, which says all there is to say of it.
     """
-    origin = history.origin
-    seen, run_before, run = memory["periods"].tolist() if memory else (origin + 1, 0, 0)
-    if seen == origin:
-        expected = part("last", memory)
-    elif seen == origin - 1:
-        expected, run_before = part("next", memory), run
-    else:
-        expected, run_before = {}, 0
-    anomaly = None
-    if expected and len(history.values) > _FEWEST_PERIODS:
-        anomaly = _judge(history, expected, sensitivity, run_before, changed=changed)
-    state = {
-        "periods": np.array([origin, run_before, run_before + 1 if anomaly else 0]),
-        **nest("last", expected),
-        **nest("next", _expectation(outlook)),
-    }
+    origin, anomaly = history.origin, None
+    state = {"onset": np.empty(0, np.int64)}
+    if len(history.values) >= _FEWEST_PERIODS:
+        state.update(nest(str(origin), _expectation(outlook)))
+    onset = int(memory["onset"][0]) if memory and len(memory["onset"]) else None
+    for period in range(max(origin - _PERIODS_JUDGED, history.start), origin - stuck):
+        if expected := part(str(period), memory):
+            state.update(nest(str(period), expected))
+            anomaly = _judge(history, period, expected, sensitivity, onset) or anomaly
+            onset = anomaly.onset if anomaly else onset
+    if anomaly:
+        state["onset"] = np.array([anomaly.onset])
     return state, anomaly
 
 
@@ -87,26 +86,28 @@ def _scores(errors: Floats) -> Floats:
 
 
 def _judge(
-    history: History, expected: State, sensitivity: Sensitivity, run: int, *, changed: bool
+    history: History, period: int, expected: State, sensitivity: Sensitivity, onset: int | None
 ) -> Anomaly | None:
-    values = history.values[-1]
+    """Return the anomaly if the period is odd, or still odd after the ``onset`` of a run."""
+    values, run = history.values[period - history.start], onset is not None and onset < period
     read = np.isfinite(values)
     (forecast, widths), (centre, spread) = expected["curves"], expected["scores"]
     errors = np.where(read, values - forecast, 0)
-    critical = critical_value(sensitivity.false_alerts, 2 * SPANS[history.season].per_year)
-    limits = centre + spread * (min(_STILL_ODD, critical) if run else critical)
-    excess = np.exp(_scores(errors / widths) - limits)
     smallest = sensitivity.anomaly * np.abs(forecast).mean() * np.array([1, _SPIKE])
     large = np.array([np.abs(errors).mean(), np.abs(errors).max()]) > smallest
-    if not (large & (excess > (2 if changed and not run else 1))).any():
+    if not large.any():
+        return None
+    critical = critical_value(sensitivity.false_alerts, 2 * SPANS[history.season].per_year)
+    limits = centre + spread * (min(_STILL_ODD, critical) if run else critical)
+    if not (large & (_scores(errors / widths) > limits)).any():
         return None
     point = int(np.abs(errors / widths).argmax())
     return Anomaly(
-        onset=history.origin - 1 - run,
+        onset=period if onset is None else onset,
+        period=period,
         mean=float(values[read].mean()),
         expected_mean=float(forecast[read].mean()),
         point=point,
         value=float(values[point]),
         expected_value=float(forecast[point]),
-        excess=float(excess[large].max()),
     )

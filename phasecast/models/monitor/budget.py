@@ -38,7 +38,7 @@ def critical_value(false_alerts: float, tests_per_year: float) -> float:
     return -NormalDist().inv_cdf(chance)
 
 
-def student(deviate: Floats, degrees: Floats) -> Floats:
+def student(deviate: Floats, degrees: float) -> Floats:
     """Return Student's t with the tail of a normal ``deviate``; within 2% from 8 degrees on."""
     return np.asarray(
         np.sqrt(degrees * np.expm1(deviate**2 * (degrees - 1.5) / (degrees - 1) ** 2))

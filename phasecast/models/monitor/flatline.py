@@ -73,6 +73,8 @@ def find_flatline(history: History, shortest: float) -> Flatline | None:
 def stuck_periods(values: Floats, season: int) -> Mask:
     """Tell which periods stood still for a quarter of their length, where most others moved."""
     repeats = _repeats(values)
+    if not repeats.any():
+        return np.zeros(len(values), np.bool_)
     rests = _rates(repeats, np.isfinite(values), season) >= 0.5
     unusual = (repeats & ~rests[np.arange(len(values)) % len(rests)]).sum(axis=1)
     usual = 2 * np.sort(unusual)[len(unusual) // 2]

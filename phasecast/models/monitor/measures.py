@@ -10,7 +10,7 @@ from phasecast.models.history import History
 from phasecast.models.monitor.flatline import stuck_periods
 from phasecast.models.monitor.robust import median, trimmed_mean
 from phasecast.models.monitor.spans import SPANS
-from phasecast.models.monitor.warps import warp_onto
+from phasecast.models.monitor.warps import tilt_line, warp_onto
 from phasecast.models.trend.day_types import WEEK, ordinary_curves
 
 # The columns of ``Measures.trend`` and of ``Measures.timing``.
@@ -20,6 +20,8 @@ WHOLE, FIRST_HALF, SECOND_HALF = range(3)
 _MOST_POINTS_A_DAY, _MOST_POINTS = 48, 168
 _FEWEST_POINTS_TO_WARP = 8
 _FEWEST_OF_A_TYPE = 4
+# As a share of the series' size. A ripple on a nearly flat curve is no peak.
+_LEAST_HEIGHT = 0.4
 # The share of the variance within a period that the templates must explain to have a timing.
 _CLEAR_PATTERN = 0.4
 
@@ -35,6 +37,8 @@ class Measures:
             logarithm if ``relative``.
         timing: Delays, as shares of the period.
         shape: What level, tilt, gain and timing leave at each point, in units of ``height``.
+        moved: What warping changed at each point, in the same unit.
+        unexplained: The shape with the tilt left in.
         size: The series' usual root mean square, in its unit.
         height: The usual range within a period, in the series' unit.
         relative: Whether the level is far enough above zero for percentages to have a meaning.
@@ -46,6 +50,8 @@ class Measures:
     trend: Floats
     timing: Floats
     shape: Floats
+    moved: Floats
+    unexplained: Floats
     size: float
     height: float
     relative: bool
@@ -65,12 +71,12 @@ def measure(history: History) -> Measures | None:
     means, usual = curves.mean(axis=1), templates.mean(axis=1)
     relative = bool(usual.mean() > 0.2 and np.mean(means < 0) < 0.02)
     trend, timing = np.zeros((len(curves), 2)), np.zeros((len(curves), 3))
-    shape = np.zeros((len(curves), 1))
+    shape = moved = unexplained = np.zeros((len(curves), 1))
     # A type that is nearly idle, such as Sunday in an office, must not count in percentages.
     scales = np.maximum(usual, usual.mean() / 2)[types] if relative else np.ones(len(curves))
     departures = (means - usual[types]) / scales
     trend[:, LEVEL] = np.log(np.maximum(1 + departures, 0.02)) if relative else departures
-    height = max(float(np.ptp(templates, axis=1).mean()), 0.1)
+    height = max(float(np.ptp(templates, axis=1).mean()), _LEAST_HEIGHT)
 
     if curves.shape[1] >= _FEWEST_POINTS_TO_WARP:
         curves, templates = _smooth(curves), _smooth(templates)
@@ -79,6 +85,10 @@ def measure(history: History) -> Measures | None:
         stature = np.maximum(1 + departures, 0.5) if relative else np.ones(len(curves))
         trend[:, TILT] = warped.tilts / stature
         shape = warped.residuals / (height * stature[:, None])
+        # At the ends a warp cannot be told from a change of height.
+        shape[:, [0, -1]] = 0
+        moved = (warped.aligned - curves) / (height * stature[:, None])
+        unexplained = shape + trend[:, TILT, None] * tilt_line(curves.shape[1]) / height
         if median(warped.residuals.var(axis=1)) < (1 - _CLEAR_PATTERN) * median(curves.var(axis=1)):
             timing = _mean_delays(warped.delays, templates, types)
         curves = warped.aligned
@@ -87,7 +97,17 @@ def measure(history: History) -> Measures | None:
     within -= within.mean(axis=1, keepdims=True)
     plain = templates.mean(axis=0) + within + (departures * scales.mean())[:, None]
     return Measures(
-        numbers, plain, trend, timing, shape, size, height * size, relative, len(templates)
+        numbers,
+        plain,
+        trend,
+        timing,
+        shape,
+        moved,
+        unexplained,
+        size,
+        height * size,
+        relative,
+        len(templates),
     )
 
 
@@ -96,7 +116,9 @@ def _ordinary(history: History) -> tuple[Integers, Floats]:
     count = min(SPANS[history.season].record, len(history.values))
     rows = slice(len(history.values) - count, len(history.values))
     values, numbers = history.values[rows], history.origin + np.arange(-count, 0)
-    keep = well_read(values) & ~stuck_periods(values, history.season)
+    keep = ~stuck_periods(values, history.season)
+    if np.isnan(values).any():
+        keep &= well_read(values)
     if not keep.any():
         return numbers[keep], values[keep]
     if history.season == WEEK:

@@ -13,7 +13,7 @@ from phasecast.models.monitor.robust import NORMAL_SPREAD, median
 
 # A few weeks say little about the correlation, so its estimate leans on an assumed one, which
 # counts as this many periods.
-_ASSUMED_PERIODS = 50
+_ASSUMED_PERIODS = 60
 _CORRELATIONS = np.linspace(0, 0.95, 39)
 _FAR_LAGS = np.array([3, 4, 5, 6])
 # For each correlation, the mean squared difference at lag 1 over that at the far lags.
@@ -36,7 +36,7 @@ class Noise:
     spread: Floats
     correlation: Floats
     drift: Floats
-    degrees: Floats
+    degrees: float
 
     def standard_errors(self, recent: Integers, reference: Integers) -> Floats:
         """Of the difference between the means of adjoining windows with these lengths.
@@ -64,13 +64,11 @@ def estimate_noise(rows: Floats, assumed_correlation: float, n_fitted: int, stri
     near = _mean_square(rows[1:] - rows[:-1])
     far = _mean_square(np.concatenate([rows[lag:] - rows[:-lag] for lag in _FAR_LAGS]))
     seen = np.interp(-near / far, -_NEAR_OVER_FAR, _CORRELATIONS)
-    # Strong correlation is seen more surely than weak.
-    evidence = count / (1 - seen**2)
-    weight = evidence / (evidence + _ASSUMED_PERIODS / (1 - assumed_correlation**2))
+    weight = count / (count + _ASSUMED_PERIODS)
     correlation = weight * seen + (1 - weight) * assumed_correlation
     kept = 1 - (n_fitted - 1) / count
     spread = np.sqrt(near / (2 * (1 - correlation) * kept))
-    degrees = np.full(len(spread), 0.4 * (count + _ASSUMED_PERIODS))
+    degrees = 0.4 * (count + _ASSUMED_PERIODS)
     steady = Noise(spread, correlation, np.zeros(len(spread)), degrees)
     return Noise(spread, correlation, _drift(rows, steady, stride), degrees)
 

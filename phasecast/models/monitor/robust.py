@@ -18,3 +18,11 @@ def trimmed_mean(rows: Floats) -> Floats:
     """Return each column's mean without its highest and its lowest sixth."""
     cut = (len(rows) + 1) // 6
     return np.asarray(np.sort(rows, axis=0)[cut : len(rows) - cut].mean(axis=0))
+
+
+def usual_mean(rows: Floats, reach: Floats) -> Floats:
+    """Return each column's mean over the rows within ``reach`` of its median."""
+    centre = median(rows)
+    usual = np.abs(rows - centre) <= reach
+    totals = (usual * (rows - centre)).sum(axis=0)
+    return np.asarray(centre + totals / np.maximum(usual.sum(axis=0), 1))

@@ -4,75 +4,90 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phasecast.models.arrays import Floats
-from phasecast.models.monitor.noise import Noise
-from phasecast.models.monitor.robust import median
+from phasecast.models.arrays import Floats, Integers, Mask
+from phasecast.models.monitor.gauges import ODD, Gauge
+from phasecast.models.monitor.robust import NORMAL_SPREAD, median, usual_mean
 from phasecast.models.monitor.spans import Spans
 
-# In standard deviations from their window's median. Periods further out count as this far.
-_FURTHEST = 2.5
+# Running sums are cheap. A shift is looked at closely only if they show this share of enough.
+_NEAR = 0.8
 # The share of a shift that its first and its last period must show.
-_AT_THE_ENDS = 0.3
+_AT_THE_ENDS = 0.25
+# The share of a window that must belong to its shift. Weekends may be spared.
+_BELONGING = 0.6
+# Windows over a week are for slow changes, which can wait for more evidence.
+_PATIENCE = 1.12
+# A window may scatter this much more than the record before its own scatter counts.
+_ROUGHER = 1.5
 
 
 @dataclass(frozen=True)
 class Shift:
-    """A difference of means in one column.
-
-    Attributes:
-        recent: The number of rows since the onset.
-        reference: The number of rows before it that they were set against.
-    """
+    """A difference in one column between the means of the rows ``before`` and ``after``."""
 
     column: int
-    recent: int
-    reference: int
+    before: Integers
+    after: Integers
     size: float
     standard_error: float
 
 
-def find_shift(
-    rows: Floats, noise: Noise, critical: Floats, smallest: Floats, spans: Spans
-) -> Shift | None:
-    """Return the clearest shift that is significant, large enough and lasting, if there is one.
+def find_shifts(gauge: Gauge, rows: Integers, most_recent: int, spans: Spans) -> list[Shift]:
+    """Return the columns' shifts that are significant, large enough and lasting, clearest first.
 
     Args:
-        rows: The periods since the last change, shape (n_periods, n_columns).
-        critical: For each column, in standard errors.
-        smallest: For each column, in its unit.
+        rows: Those since the last change.
+        most_recent: How many of them may lie after the onset.
     """
-    count = len(rows)
-    recent = np.arange(spans.shortest, min(spans.longest, count - spans.shortest - 1) + 1)
+    longest = min(spans.longest, most_recent, len(rows) - spans.shortest - 1)
+    recent = np.arange(spans.shortest, longest + 1)
     if not len(recent):
-        return None
-    reference = np.minimum(count - recent, spans.reference)
-    errors = noise.standard_errors(recent, reference)
-    needed = np.maximum(critical * errors, smallest)
-    latest = rows[-(spans.longest + spans.reference) :][::-1]
-    sums = np.cumsum(_tamed(latest, median(latest[spans.shortest :]), 3 * noise.spread), axis=0)
-    plain = np.cumsum(latest, axis=0)[recent - 1] / recent[:, None]
-    plain -= (sums[recent + reference - 1] - sums[recent - 1]) / reference[:, None]
-    # Plain means are cheap. Only where they come near are the robust ones worked out.
-    near = np.abs(plain) > 0.8 * needed
-    best, clearest = None, 0.0
+        return []
+    reference = np.minimum(len(rows) - recent, spans.reference)
+    rough = np.abs(_rough_sizes(gauge, rows, recent, reference))
+    if rough.max() <= _NEAR * gauge.smallest:
+        return []
+    errors = gauge.noise.standard_errors(recent, reference)
+    critical = gauge.critical * np.where(recent > spans.shortest + 1, _PATIENCE, 1)[:, None]
+    near = rough > _NEAR * np.maximum(critical * errors, gauge.smallest)
+    best: dict[int, Shift] = {}
+    clearest = np.ones(errors.shape[1])
     for k in np.flatnonzero(near.any(axis=1)):
-        after, before = latest[: recent[k]], latest[recent[k] : recent[k] + reference[k]]
-        base = robust_mean(before, noise.spread)
-        sizes = robust_mean(after, noise.spread) - base
-        lasting = ((after[[0, -1]] - base) * sizes >= _AT_THE_ENDS * sizes**2).all(axis=0)
-        clarity = np.where(lasting & (np.abs(sizes) >= needed[k]), np.abs(sizes) / errors[k], 0)
-        column = int(np.argmax(clarity / critical))
-        if clarity[column] / critical[column] > clearest:
-            clearest = clarity[column] / critical[column]
-            size, error = float(sizes[column]), float(errors[k, column])
-            best = Shift(column, len(after), len(before), size, error)
-    return best
+        after, before = rows[-recent[k] :], rows[-recent[k] - reference[k] : -recent[k]]
+        sizes, lasting, widening = _look_closely(gauge, before, after, spans)
+        clarity = np.abs(sizes) / (critical[k] * errors[k] * widening)
+        clarity *= lasting & (np.abs(sizes) >= gauge.smallest)
+        for column in np.flatnonzero(clarity > clearest).tolist():
+            error = float(errors[k, column] * widening[column])
+            best[column] = Shift(column, before, after, float(sizes[column]), error)
+        clearest = np.maximum(clearest, clarity)
+    return sorted(best.values(), key=lambda shift: -clearest[shift.column])
 
 
-def robust_mean(rows: Floats, spread: Floats) -> Floats:
-    """Return each column's mean, with odd periods pulled in."""
-    return np.asarray(_tamed(rows, median(rows), _FURTHEST * spread).mean(axis=0))
+def _rough_sizes(gauge: Gauge, rows: Integers, recent: Integers, reference: Integers) -> Floats:
+    """Return each recent window's mean less its reference's, with single odd periods tamed."""
+    latest = gauge.rows[rows[-(recent[-1] + reference[-1]) :][::-1]]
+    tamed = np.concatenate([latest[:1], median(np.array([latest[:-2], latest[1:-1], latest[2:]]))])
+    tamed, reach = np.concatenate([tamed, latest[-1:]]), 2 * gauge.smallest
+    sums = np.cumsum(np.where(np.abs(latest - tamed) > reach, tamed, latest), axis=0)
+    after, whole = sums[recent - 1], sums[recent + reference - 1]
+    return np.asarray(after / recent[:, None] - (whole - after) / reference[:, None])
 
 
-def _tamed(rows: Floats, centre: Floats, reach: Floats) -> Floats:
-    return np.minimum(np.maximum(rows, centre - reach), centre + reach)
+def _look_closely(
+    gauge: Gauge, before: Integers, after: Integers, spans: Spans
+) -> tuple[Floats, Mask, Floats]:
+    """Return each column's shift, whether it has lasted, and a factor for its standard error."""
+    old, new, spread = gauge.rows[before], gauge.rows[after], gauge.noise.spread
+    base, centre = usual_mean(old, ODD * spread), median(new)
+    # The periods of a large change may differ much among themselves, and still all belong to it.
+    belongs = np.abs(new - centre) <= np.maximum(ODD * spread, 0.7 * np.abs(centre - base))
+    counts = belongs.sum(axis=0)
+    sizes = (belongs * (new - base)).sum(axis=0) / np.maximum(counts, 1)
+    at_ends = (new[[0, -1]] - base) * sizes >= _AT_THE_ENDS * sizes**2
+    lasting = at_ends.all(axis=0) & (counts >= max(spans.shortest, _BELONGING * len(new)))
+    # Weather makes some seasons rougher than others.
+    scatter = NORMAL_SPREAD * median(
+        np.abs(np.concatenate([old - base, new - centre])[-spans.longest :])
+    )
+    return sizes, lasting, np.maximum(scatter / (_ROUGHER * spread), 1)

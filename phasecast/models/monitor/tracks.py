@@ -1,10 +1,11 @@
 """What is remembered about one kind of change: its reference window, and any change still open."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, fields
+from typing import Self
 
 import numpy as np
 
-from phasecast.models.arrays import Integers, Mask, State
+from phasecast.models.arrays import Integers, State
 
 _LONG_AGO = -(2**40)
 
@@ -16,21 +17,19 @@ class Change:
     Attributes:
         column: Which of its kind's measures changed.
         onset: Its first period.
-        found: The origin at which it was found.
         reference: The first period of the window that it is measured against.
-        size: Trend: a share of ``unit``. Timing: a delay, as a share of the period. Shape: a share
-            of ``unit``, at ``place``.
+        size: In the unit of that measure: see ``Measures``.
         margin: Half the width of the 95% interval of ``size``.
-        unit: In the series' unit. For a level that is ``relative``, the level before.
+        unit: What a size of 1 is in the series' unit. If ``relative``, the level before.
+        relative: Whether ``size`` is the logarithm of a ratio of levels.
         place: Where in the period a shape changed most, from 0 to 1.
         level: The change of level that came with it, as a share; 0 if none worth a message.
-        delay: Likewise the change of timing. Either is NaN if the series has no such measure.
-        news: False if it began before the series was watched, or another change explains it.
+        delay: Likewise the change of timing. Either is NaN if it cannot be told.
+        news: False if it was there already when the series was first watched.
     """
 
     column: int
     onset: int
-    found: int
     reference: int
     size: float
     margin: float
@@ -47,37 +46,30 @@ class Track:
     """The periods that count as normal, and the change that is open.
 
     Attributes:
-        since: The onset of the last change that became the new normal.
+        since: The onset of the latest shift. No reference window reaches back past it.
         episode: The periods of the last change that went away again.
+        settles: The origin at which the open change becomes the new normal.
     """
 
     since: int = _LONG_AGO
-    episode: range = range(0)
+    episode: range = range(_LONG_AGO, _LONG_AGO)
     change: Change | None = None
+    settles: int = 0
 
-    def normal(self, numbers: Integers, first: int) -> Mask:
-        """Tell which of these periods lie from ``first`` on, and outside the episode."""
-        inside = (numbers >= self.episode.start) & (numbers < self.episode.stop)
-        return np.asarray((numbers >= first) & ~inside)
+    def rows(self, numbers: Integers, first: int) -> Integers:
+        """Return the rows whose periods lie from ``first`` on, and outside the episode."""
+        outside = (numbers < self.episode.start) | (numbers >= self.episode.stop)
+        return np.flatnonzero((numbers >= first) & outside)
 
     def save(self) -> State:
         return {
-            "periods": np.array([self.since, self.episode.start, self.episode.stop]),
+            "periods": np.array([self.since, self.episode.start, self.episode.stop, self.settles]),
             "change": np.array(astuple(self.change) if self.change else (), np.float64),
         }
 
     @classmethod
-    def load(cls, state: State) -> "Track":
-        since, start, stop = state["periods"].tolist()
-        return cls(since, range(start, stop), _load_change(state["change"].tolist()))
-
-
-def _load_change(saved: list[float]) -> Change | None:
-    if not saved:
-        return None
-    column, onset, found, reference = map(int, saved[:4])
-    size, margin, unit, relative, place, level, delay, news = saved[4:]
-    return Change(
-        column, onset, found, reference, size, margin, unit, bool(relative), place, level, delay,
-        bool(news),
-    )  # fmt: skip
+    def load(cls, state: State) -> Self:
+        since, start, stop, settles = state["periods"].tolist()
+        saved = zip(fields(Change), state["change"].tolist(), strict=False)
+        values = [field.type(value) for field, value in saved if callable(field.type)]
+        return cls(since, range(start, stop), Change(*values) if values else None, settles)

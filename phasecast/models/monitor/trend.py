@@ -19,12 +19,12 @@ class TrendDifference:
 
     Attributes:
         before: The reference window's level.
-        level: The change of level.
-        tilt: The root mean square of the change about that level; positive if it rises.
+        after: The recent window's.
+        tilt: The root mean square of the change about its level; positive if it rises.
     """
 
     before: float
-    level: float
+    after: float
     tilt: float
 
 
@@ -36,8 +36,7 @@ def compare_trends(reference: Floats, recent: Floats) -> TrendDifference:
         basis.coefficients(fit_cold(_tamed(curves), basis, WINDOW_SETTINGS).trend)
         for curves in (reference, recent)
     )
-    change = after - before
-    return TrendDifference(float(before[0]), float(change[0]), float(change[1:].sum()))
+    return TrendDifference(float(before[0]), float(after[0]), float((after - before)[1:].sum()))
 
 
 def _tamed(curves: Floats) -> Floats:

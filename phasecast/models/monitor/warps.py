@@ -18,19 +18,19 @@ _STEPS = 3
 _STARTS = np.array([0, -1, 1, -2, 2, -3, 3]) / 24
 _FURTHEST = 1 / 6
 # The price of a difference between neighbouring knots, where 1 is that of a plain shift's misfit.
-_STIFFNESS = 0.01
+_STIFFNESS = 0.03
 # A curve with less than this much of its template in it says little about timing.
 _FAINTEST = 0.3
 
 
 @dataclass(frozen=True)
 class Warped:
-    """``aligned = offset + tilt·line + gain·template + residuals``, for each curve.
+    """``aligned = offset + tilt·tilt_line + gain·template + residuals``, for each curve.
 
     Attributes:
         delays: γ(t) − t, shape (n_curves, n_points): how much later each point comes.
         aligned: f ∘ γ, the same shape.
-        tilts: Shape (n_curves,). The line rises, and has a root mean square of 1.
+        tilts: Shape (n_curves,).
         residuals: Zero where the warp reaches outside the period.
     """
 
@@ -40,6 +40,12 @@ class Warped:
     residuals: Floats
 
 
+def tilt_line(n_points: int) -> Floats:
+    """Return the rising line with mean 0 and root mean square 1."""
+    times = grid(n_points)
+    return np.asarray((times - 0.5) / times.std())
+
+
 def warp_onto(curves: Floats, templates: Floats, types: Integers) -> Warped:
     """Align ``curves[i]`` with ``templates[types[i]]``. All should be of about unit size."""
     times = grid(curves.shape[1])
@@ -47,7 +53,7 @@ def warp_onto(curves: Floats, templates: Floats, types: Integers) -> Warped:
     shapes = templates - templates.mean(axis=1, keepdims=True)
     slopes = np.gradient(shapes, times[1], axis=1)
     design = np.empty((len(templates), 3 + _KNOTS, len(times)))
-    design[:, 0], design[:, 1], design[:, 2] = 1, (times - 0.5) / times.std(), shapes
+    design[:, 0], design[:, 1], design[:, 2] = 1, tilt_line(len(times)), shapes
     design[:, 3:] = -slopes[:, None] * hats
     differences = np.diff(np.eye(3 + _KNOTS)[3:], axis=0)
     penalty = _STIFFNESS * (slopes**2).sum(axis=1)[:, None, None] * (differences.T @ differences)

@@ -1,0 +1,84 @@
+"""Share out the budget of false alerts among a series' measures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from phasecast.models.arrays import Floats, Integers
+from phasecast.models.monitor.budget import Sensitivity, critical_value, student
+from phasecast.models.monitor.measures import Measures
+from phasecast.models.monitor.noise import Noise, estimate_noise
+from phasecast.models.monitor.robust import usual_mean
+from phasecast.models.monitor.spans import Spans
+
+Aspect = Literal["shape", "timing", "trend"]
+
+# In standard deviations from their window's median. Periods further out are odd, and left out.
+ODD = 3.5
+# Each column's share of the budget. The level has most, as it varies most by itself.
+_TREND_SHARES, _TIMING_SHARES, _SHAPE_SHARE = (0.8, 0.02), (0.1, 0.01, 0.01), 0.06
+# Trying every onset in every period gives no more false alerts than this many independent
+# one-sided tests a period would. Found by simulation; benchmarks/alerts_simulated.py checks it.
+_TESTS_A_PERIOD = 1.25
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """The measures of one aspect, a row for each period, and what a shift in them must reach.
+
+    Attributes:
+        smallest: In the columns' unit.
+        false_alerts: A year, for each column or for all alike.
+        caution: A factor for the critical values.
+        n_types: As in ``Measures``.
+    """
+
+    rows: Floats
+    smallest: float
+    false_alerts: Floats
+    assumed_correlation: float
+    caution: float
+    n_types: int
+    spans: Spans
+
+    @cached_property
+    def noise(self) -> Noise:
+        # The latest periods are on trial, and do not get to say what is normal.
+        past = self.rows[: -self.spans.shortest]
+        return estimate_noise(past, self.assumed_correlation, self.n_types, self.spans.longest)
+
+    @cached_property
+    def critical(self) -> Floats:
+        """How many standard errors a shift must be."""
+        tests = _TESTS_A_PERIOD * self.spans.per_year
+        deviates = np.array([critical_value(budget, tests) for budget in self.false_alerts])
+        return self.caution * student(deviates, self.noise.degrees)
+
+    def difference(self, before: Integers, after: Integers) -> tuple[Floats, Floats]:
+        """Return the change in each column's mean between two sets of rows, and its error."""
+        reach = ODD * self.noise.spread
+        sizes = usual_mean(self.rows[after], reach) - usual_mean(self.rows[before], reach)
+        return sizes, self.noise.standard_errors(np.array([len(after)]), np.array([len(before)]))[0]
+
+
+Gauges = Mapping[Aspect, Gauge]
+
+
+def make_gauges(measures: Measures, spans: Spans, wanted: Sensitivity, caution: float) -> Gauges:
+    """Return a gauge for each aspect."""
+
+    def gauge(
+        rows: Floats, smallest: float, shares: tuple[float, ...], correlation: float
+    ) -> Gauge:
+        budgets = wanted.false_alerts * np.array(shares)
+        return Gauge(rows, smallest, budgets, correlation, caution, measures.n_types, spans)
+
+    each_point = (_SHAPE_SHARE / measures.shape.shape[1],)
+    return {
+        "shape": gauge(measures.shape, wanted.shape, each_point, correlation=0.4),
+        "timing": gauge(measures.timing, wanted.timing, _TIMING_SHARES, correlation=0.2),
+        "trend": gauge(measures.trend, wanted.trend, _TREND_SHARES, correlation=0.5),
+    }

@@ -1,0 +1,94 @@
+"""Decide what a shift that the screen has found is a change of, and how large that is."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from phasecast.models.monitor.budget import student
+from phasecast.models.monitor.gauges import Aspect, Gauge, Gauges
+from phasecast.models.monitor.measures import LEVEL, WHOLE, Measures
+from phasecast.models.monitor.robust import median
+from phasecast.models.monitor.screen import Shift
+from phasecast.models.monitor.tracks import Change
+from phasecast.models.monitor.trend import compare_trends
+
+# The share of the screen's estimate that the full decomposition has to find again.
+_CONFIRMED = 0.75
+# A change of timing moves the curves by this many times what it leaves unexplained.
+_MOSTLY_TIMING = 2.5
+# In standard errors: enough to mention, or to suspect, beside a change that is certain.
+_NOTABLE = 2.5
+
+
+def judge(aspect: Aspect, shift: Shift, measures: Measures, gauges: Gauges) -> Change | None:
+    """Return the change, or None if the shift is only the shadow of a change of another kind."""
+    level, delay = _beside(shift, gauges["trend"], LEVEL), _beside(shift, gauges["timing"], WHOLE)
+    if aspect == "timing":
+        # A busier or a quieter period is also longer or shorter, which moves one of its flanks.
+        one_flank = shift.column != WHOLE and level != 0
+        if one_flank or not _mostly_timing(shift, measures):
+            return None
+    reshaped = aspect == "trend" and _reshaped(shift, gauges["shape"])
+    if reshaped and not _broad(shift, measures, gauges["trend"].smallest):
+        return None
+    reach = student(np.array(1.96), gauges[aspect].noise.degrees)
+    return Change(
+        column=shift.column,
+        onset=int(measures.numbers[shift.after[0]]),
+        reference=int(measures.numbers[shift.before[0]]),
+        size=shift.size,
+        margin=float(reach * shift.standard_error),
+        unit=measures.height if aspect == "shape" else measures.size,
+        relative=False,
+        place=(shift.column + 0.5) / measures.shape.shape[1],
+        level=float(np.expm1(level)) if measures.relative else np.nan,
+        delay=delay if not delay or _mostly_timing(shift, measures) else np.nan,
+        news=True,
+    )
+
+
+def confirm_trend(change: Change, shift: Shift, measures: Measures) -> Change | None:
+    """Return the change as Trend-L2 sizes it, or None if that does not bear the screen out."""
+    trends = compare_trends(measures.curves[shift.before], measures.curves[shift.after])
+    if shift.column != LEVEL:
+        change = replace(change, size=trends.tilt)
+    elif measures.relative and min(trends.before, trends.after) > 0:
+        size, unit = float(np.log(trends.after / trends.before)), trends.before * measures.size
+        change = replace(change, size=size, unit=unit, relative=True)
+    else:
+        # The screen's logarithm of a level that fell to nothing is no yardstick.
+        change = replace(change, size=trends.after - trends.before)
+        if measures.relative:
+            return change
+    return change if change.size / shift.size >= _CONFIRMED else None
+
+
+def _beside(shift: Shift, gauge: Gauge, column: int) -> float:
+    """Return another measure's change between the same windows; 0 if slight, NaN if unclear."""
+    if not gauge.rows.any():
+        return np.nan
+    sizes, errors = gauge.difference(shift.before, shift.after)
+    if abs(sizes[column]) < gauge.smallest:
+        return 0.0
+    return float(sizes[column]) if abs(sizes[column]) >= _NOTABLE * errors[column] else np.nan
+
+
+def _mostly_timing(shift: Shift, measures: Measures) -> bool:
+    """Tell whether warping accounts for the difference. A peak that grows drags a warp too."""
+    moved, left = (
+        np.linalg.norm(rows[shift.after].mean(axis=0) - rows[shift.before].mean(axis=0))
+        for rows in (measures.moved, measures.unexplained)
+    )
+    return bool(moved >= _MOSTLY_TIMING * left)
+
+
+def _reshaped(shift: Shift, shape: Gauge) -> bool:
+    sizes, errors = shape.difference(shift.before, shift.after)
+    return bool((np.abs(sizes) >= np.maximum(shape.smallest, _NOTABLE * errors)).any())
+
+
+def _broad(shift: Shift, measures: Measures, smallest: float) -> bool:
+    """Tell whether the level moved through most of the period, and not by one peak alone."""
+    moves = median(measures.curves[shift.after]) - median(measures.curves[shift.before])
+    typical = median(moves) * np.sign(shift.size)
+    return shift.column == LEVEL and bool(typical >= max(abs(moves.mean()) / 2, smallest))
