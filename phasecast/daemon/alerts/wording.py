@@ -55,7 +55,7 @@ class Wording:
     def flatline(self, flatline: Flatline) -> str:
         first, last = self._instant(flatline.first), self._instant(flatline.last)
         span = f"since {first}" if flatline.ongoing else f"from {first} to {last}"
-        value = f"{flatline.value:.10g} {self.series.settings.unit}".rstrip()
+        value = f"{flatline.value:.7g} {self.series.settings.unit}".rstrip()
         return f"{self.series.name}: stuck at {value} {span}; check the meter"
 
     def _trend(self, change: Change) -> str:

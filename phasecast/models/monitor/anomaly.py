@@ -50,11 +50,11 @@ def follow_anomalies(
     Args:
         outlook: From ``history.origin`` on.
         memory: Empty at first, and then what the last call returned. The origin may repeat.
-        stuck: The meter stuck in the last period, which says all there is to say of it.
+        stuck: The meter stuck in the last period, so neither it nor ``outlook`` can be trusted.
     """
     origin, anomaly = history.origin, None
     state = {"onset": np.empty(0, np.int64)}
-    if len(history.values) >= _FEWEST_PERIODS:
+    if len(history.values) >= _FEWEST_PERIODS and not stuck:
         state.update(nest(str(origin), _expectation(outlook)))
     onset = int(memory["onset"][0]) if memory and len(memory["onset"]) else None
     for period in range(max(origin - _PERIODS_JUDGED, history.start), origin - stuck):

@@ -1,6 +1,6 @@
 """Follow lasting changes of trend, timing and shape, from their onset until they are over."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import get_args
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from phasecast.models.arrays import Integers, State, nest, part
 from phasecast.models.history import History
 from phasecast.models.monitor.budget import Sensitivity
-from phasecast.models.monitor.gauges import Aspect, Gauge, Gauges, make_gauges
+from phasecast.models.monitor.gauges import Aspect, Gauges, make_gauges
 from phasecast.models.monitor.measures import Measures, measure
 from phasecast.models.monitor.robust import median
 from phasecast.models.monitor.screen import find_shifts
@@ -25,6 +25,8 @@ _OVERSHADOWS = 1.5
 _UNREST_YEARS = 1 / 3
 _CAUTION = 0.25
 
+Tracks = dict[Aspect, Track]
+
 
 def follow_changes(
     history: History, memory: State, sensitivity: Sensitivity
@@ -35,31 +37,32 @@ def follow_changes(
         memory: Empty at first, and then what the last call returned. The origin may repeat.
     """
     spans, origin = SPANS[history.season], history.origin
-    cold = not memory or memory["origins"][1] > origin
-    began = origin if cold else first_origin(memory)
-    # A first look runs through the past, so that no reference window straddles an old step.
-    past = range(origin - spans.reference - spans.longest, origin, spans.shortest // 2)
-    measures = measure(history)
-    unrest = 0.0 if cold else _faded_unrest(memory, origin, spans)
-    surplus = max(unrest - 1 - sensitivity.false_alerts * _UNREST_YEARS, 0)
-    gauges = make_gauges(measures, spans, sensitivity, 1 + _CAUTION * surplus) if measures else {}
-    state = {"origins": np.array([began, origin])}
-    changes: dict[Aspect, Change] = {}
-    for aspect in get_args(Aspect):
-        track = Track() if cold else Track.load(part(aspect, memory))
-        known = track.change
-        for now in [*past, origin] if cold else [origin]:
-            if now >= track.settles:
-                track = replace(track, change=None)
-            if measures:
-                numbers = measures.numbers[measures.numbers < now]
-                track = _close_if_gone(track, gauges[aspect], numbers, spans)
-                track = _open_if_shifted(track, aspect, measures, gauges, spans, now, began)
+    if memory and memory["origins"][1] <= origin:
+        began, origins = first_origin(memory), [origin]
+        known: Tracks = {aspect: Track.load(part(aspect, memory)) for aspect in get_args(Aspect)}
+        years = (origin - memory["origins"][1]) / spans.per_year
+        unrest = float(memory["unrest"][0] * np.exp(-years / _UNREST_YEARS))
+    else:
+        # A first look runs through the past, so that no reference window straddles an old step.
+        past = range(origin - spans.reference - spans.longest, origin, spans.shortest // 2)
+        began, origins, unrest = origin, [*past, origin], 0.0
+        known = dict.fromkeys(get_args(Aspect), Track())
+
+    tracks = known
+    if measures := measure(history, _usual_periods(known["shape"].at(origin), origin)):
+        surplus = max(unrest - 1 - sensitivity.false_alerts * _UNREST_YEARS, 0)
+        gauges = make_gauges(measures, spans, sensitivity, 1 + _CAUTION * surplus)
+        for now in origins:
+            numbers = measures.numbers[measures.numbers < now]
+            tracks = _Look(measures, gauges, spans, numbers, now, began).advance(tracks)
+    tracks = {aspect: track.at(origin) for aspect, track in tracks.items()}
+
+    changes = {aspect: t.change for aspect, t in tracks.items() if t.change and t.change.news}
+    unrest += sum(tracks[aspect].change is not known[aspect].change for aspect in changes)
+    state = {"origins": np.array([began, origin]), "unrest": np.array([unrest])}
+    for aspect, track in tracks.items():
         state.update(nest(aspect, track.save()))
-        if track.change and track.change.news:
-            changes[aspect] = track.change
-            unrest += known is None or known.onset != track.change.onset
-    return {**state, "unrest": np.array([unrest])}, changes
+    return state, changes
 
 
 def first_origin(memory: State) -> int:
@@ -67,54 +70,70 @@ def first_origin(memory: State) -> int:
     return int(memory["origins"][0])
 
 
-def _faded_unrest(memory: State, origin: int, spans: Spans) -> float:
-    years = (origin - memory["origins"][1]) / spans.per_year
-    return float(memory["unrest"][0] * np.exp(-years / _UNREST_YEARS))
+def _usual_periods(shape: Track, origin: int) -> range:
+    """Return the periods for the templates to learn from. A blend of two shapes fits neither."""
+    if shape.change:
+        return range(shape.change.reference, shape.change.onset)
+    return range(shape.since, origin)
 
 
-def _close_if_gone(track: Track, gauge: Gauge, numbers: Integers, spans: Spans) -> Track:
-    """Set the latest periods against the reference window that the open change was found with."""
-    change = track.change
-    if change is None:
+@dataclass(frozen=True)
+class _Look:
+    """A look at the periods before the origin ``now``.
+
+    Attributes:
+        numbers: Of those periods, which are the first rows of the measures.
+        began: The origin of the first look. What was there by then is no news.
+    """
+
+    measures: Measures
+    gauges: Gauges
+    spans: Spans
+    numbers: Integers
+    now: int
+    began: int
+
+    def advance(self, tracks: Tracks) -> Tracks:
+        """Close the changes that are over, and open new ones."""
+        advanced = dict(tracks)
+        for aspect, track in tracks.items():
+            still_open = self._close(aspect, track.at(self.now))
+            advanced[aspect] = self._open(aspect, still_open, advanced["shape"].since)
+        return advanced
+
+    def _close(self, aspect: Aspect, track: Track) -> Track:
+        """Set the latest periods against the reference that the open change was found with."""
+        change, gauge, numbers = track.change, self.gauges[aspect], self.numbers
+        if change is None:
+            return track
+        before = track.rows(numbers[numbers < change.onset], change.reference)
+        after = np.flatnonzero(numbers >= change.onset)
+        if not len(before):
+            return replace(track, change=None)
+        if not len(after):
+            return Track(change.reference, track.episode)
+        # An odd number, so that the greater part of them has come back when their median has.
+        latest = after[-((self.spans.shortest - 1) | 1) :]
+        values = np.sign(change.shift) * gauge.rows[:, change.column]
+        base = median(values[before])
+        left, whole = (float(median(values[rows]) - base) for rows in (latest, after))
+        if left >= _REMNANT * max(whole, gauge.smallest):
+            return track
+        return Track(change.reference, range(change.onset, int(numbers[latest[len(latest) // 2]])))
+
+    def _open(self, aspect: Aspect, track: Track, reshaped: int) -> Track:
+        """Screen for a shift since the last one. The shape last changed in period ``reshaped``."""
+        numbers, spans, news = self.numbers, self.spans, self.now > self.began
+        earliest = max(track.episode.stop, self.began - spans.shortest + 1 if news else track.since)
+        rows, most_recent = track.rows(numbers, track.since), int(np.sum(numbers >= earliest))
+        for shift in find_shifts(self.gauges[aspect], rows, most_recent, spans):
+            onset, known = int(numbers[shift.after[0]]), track.change
+            moved_on = replace(track, since=onset, settles=self.now + spans.longest)
+            if known and known.news and abs(shift.size) < _OVERSHADOWS * abs(known.shift):
+                return moved_on
+            change = judge(aspect, shift, self.measures, self.gauges, reshaped)
+            if change and news and aspect == "trend":
+                change = confirm_trend(change, shift, self.measures)
+            if change:
+                return replace(moved_on, change=replace(change, news=news))
         return track
-    values = gauge.rows[: len(numbers), change.column]
-    before = values[track.rows(numbers[numbers < change.onset], change.reference)]
-    after = values[numbers >= change.onset]
-    if not len(before):
-        return replace(track, change=None)
-    if not len(after):
-        return Track(change.reference, track.episode)
-    # An odd number, so that the greater part of them has come back when their median has.
-    count = min((spans.shortest - 1) | 1, len(after))
-    left, whole = (
-        np.sign(change.size) * (median(some) - median(before)) for some in (after[-count:], after)
-    )
-    if left >= _REMNANT * max(whole, gauge.smallest):
-        return track
-    return Track(change.reference, range(change.onset, int(numbers[-((count + 1) // 2)])))
-
-
-def _open_if_shifted(
-    track: Track,
-    aspect: Aspect,
-    measures: Measures,
-    gauges: Gauges,
-    spans: Spans,
-    now: int,
-    began: int,
-) -> Track:
-    """Screen the periods before ``now``. What was there by the origin ``began`` is no news."""
-    numbers, news = measures.numbers[measures.numbers < now], now > began
-    earliest = max(track.episode.stop, began - spans.shortest + 1 if news else track.since)
-    rows, most_recent = track.rows(numbers, track.since), int(np.sum(numbers >= earliest))
-    for shift in find_shifts(gauges[aspect], rows, most_recent, spans):
-        moved_on = replace(track, since=int(numbers[shift.after[0]]), settles=now + spans.longest)
-        known = track.change
-        if known and known.news and abs(shift.size) < _OVERSHADOWS * abs(known.size):
-            return moved_on
-        change = judge(aspect, shift, measures, gauges)
-        if change and news and aspect == "trend":
-            change = confirm_trend(change, shift, measures)
-        if change:
-            return replace(moved_on, change=replace(change, news=news))
-    return track

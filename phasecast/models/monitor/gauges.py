@@ -14,6 +14,7 @@ from phasecast.models.monitor.noise import Noise, estimate_noise
 from phasecast.models.monitor.robust import usual_mean
 from phasecast.models.monitor.spans import Spans
 
+# Shape is looked at first, as its changes cast shadows on the others.
 Aspect = Literal["shape", "timing", "trend"]
 
 # In standard deviations from their window's median. Periods further out are odd, and left out.

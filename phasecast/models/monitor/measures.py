@@ -58,14 +58,22 @@ class Measures:
     n_types: int
 
 
-def measure(history: History) -> Measures | None:
-    """Measure the latest periods; None if too few of them are ordinary."""
+def measure(history: History, usual_periods: range) -> Measures | None:
+    """Measure the latest periods; None if too few of them are ordinary.
+
+    Args:
+        usual_periods: Those that the templates are made from, if they are enough.
+    """
     numbers, curves = _ordinary(history)
     if len(numbers) < SPANS[history.season].fewest:
         return None
     types = _types(numbers, history.season)
     numbers, curves, types = numbers[types >= 0], curves[types >= 0], types[types >= 0]
-    templates = np.array([trimmed_mean(curves[types == k]) for k in range(types.max() + 1)])
+    models = (numbers >= usual_periods.start) & (numbers < usual_periods.stop)
+    if np.bincount(types, models).min() < _FEWEST_OF_A_TYPE - 1:
+        models[:] = True
+    members = (models & (types == k) for k in range(types.max() + 1))
+    templates = np.array([trimmed_mean(curves[rows]) for rows in members])
     size = _size(templates) or _size(curves) or 1.0
     curves, templates = curves / size, templates / size
     means, usual = curves.mean(axis=1), templates.mean(axis=1)
@@ -89,7 +97,8 @@ def measure(history: History) -> Measures | None:
         shape[:, [0, -1]] = 0
         moved = (warped.aligned - curves) / (height * stature[:, None])
         unexplained = shape + trend[:, TILT, None] * tilt_line(curves.shape[1]) / height
-        if median(warped.residuals.var(axis=1)) < (1 - _CLEAR_PATTERN) * median(curves.var(axis=1)):
+        left, whole = (median(rows[models].var(axis=1)) for rows in (warped.residuals, curves))
+        if left < (1 - _CLEAR_PATTERN) * whole:
             timing = _mean_delays(warped.delays, templates, types)
         curves = warped.aligned
 

@@ -1,6 +1,6 @@
 """What is remembered about one kind of change: its reference window, and any change still open."""
 
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -18,7 +18,8 @@ class Change:
         column: Which of its kind's measures changed.
         onset: Its first period.
         reference: The first period of the window that it is measured against.
-        size: In the unit of that measure: see ``Measures``.
+        shift: What the screen found, in the unit of that measure: see ``Measures``.
+        size: The closer estimate that is reported, in the same unit.
         margin: Half the width of the 95% interval of ``size``.
         unit: What a size of 1 is in the series' unit. If ``relative``, the level before.
         relative: Whether ``size`` is the logarithm of a ratio of levels.
@@ -31,6 +32,7 @@ class Change:
     column: int
     onset: int
     reference: int
+    shift: float
     size: float
     margin: float
     unit: float
@@ -55,6 +57,10 @@ class Track:
     episode: range = range(_LONG_AGO, _LONG_AGO)
     change: Change | None = None
     settles: int = 0
+
+    def at(self, origin: int) -> Self:
+        """Return the track, without its change if that has become the new normal by then."""
+        return replace(self, change=None) if self.change and origin >= self.settles else self
 
     def rows(self, numbers: Integers, first: int) -> Integers:
         """Return the rows whose periods lie from ``first`` on, and outside the episode."""

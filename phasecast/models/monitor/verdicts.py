@@ -18,33 +18,43 @@ _CONFIRMED = 0.75
 _MOSTLY_TIMING = 2.5
 # In standard errors: enough to mention, or to suspect, beside a change that is certain.
 _NOTABLE = 2.5
+_TRIMMINGS = 4
 
 
-def judge(aspect: Aspect, shift: Shift, measures: Measures, gauges: Gauges) -> Change | None:
-    """Return the change, or None if the shift is only the shadow of a change of another kind."""
+def judge(
+    aspect: Aspect, shift: Shift, measures: Measures, gauges: Gauges, reshaped: int
+) -> Change | None:
+    """Return the change, or None if the shift is only the shadow of a change of another kind.
+
+    Args:
+        reshaped: The period in which the shape last changed.
+    """
     level, delay = _beside(shift, gauges["trend"], LEVEL), _beside(shift, gauges["timing"], WHOLE)
     if aspect == "timing":
         # A busier or a quieter period is also longer or shorter, which moves one of its flanks.
         one_flank = shift.column != WHOLE and level != 0
         if one_flank or not _mostly_timing(shift, measures):
             return None
-    reshaped = aspect == "trend" and _reshaped(shift, gauges["shape"])
-    if reshaped and not _broad(shift, measures, gauges["trend"].smallest):
-        return None
+    if aspect == "trend" and not _broad(shift, measures, gauges["trend"].smallest):
+        across = reshaped > measures.numbers[shift.before[0]]
+        if across or _reshaped(shift, gauges["shape"]):
+            return None
     reach = student(np.array(1.96), gauges[aspect].noise.degrees)
-    return Change(
+    change = Change(
         column=shift.column,
         onset=int(measures.numbers[shift.after[0]]),
         reference=int(measures.numbers[shift.before[0]]),
+        shift=shift.size,
         size=shift.size,
         margin=float(reach * shift.standard_error),
-        unit=measures.height if aspect == "shape" else measures.size,
+        unit=measures.size,
         relative=False,
-        place=(shift.column + 0.5) / measures.shape.shape[1],
+        place=np.nan,
         level=float(np.expm1(level)) if measures.relative else np.nan,
         delay=delay if not delay or _mostly_timing(shift, measures) else np.nan,
         news=True,
     )
+    return _at_the_peak(change, shift, measures) if aspect == "shape" else change
 
 
 def confirm_trend(change: Change, shift: Shift, measures: Measures) -> Change | None:
@@ -61,6 +71,30 @@ def confirm_trend(change: Change, shift: Shift, measures: Measures) -> Change | 
         if measures.relative:
             return change
     return change if change.size / shift.size >= _CONFIRMED else None
+
+
+def _at_the_peak(change: Change, shift: Shift, measures: Measures) -> Change:
+    """Size a change of shape where it is greatest, against the points that kept their shape.
+
+    Least squares spreads a new peak over the whole period, and the screen sees only the rest.
+    """
+    old, new = (median(measures.curves[rows]) for rows in (shift.before, shift.after))
+    design, kept = np.stack([np.ones(len(old)), old], axis=1), np.ones(len(old), np.bool_)
+    for _ in range(_TRIMMINGS):
+        moves = new - design @ np.linalg.lstsq(design[kept], new[kept])[0]
+        kept = np.abs(moves) <= np.quantile(np.abs(moves), 2 / 3)
+    point = 1 + int(np.abs(moves[1:-1]).argmax())
+    scale = measures.size / measures.height
+    # A peak that is new varies more than that point ever did.
+    heights = measures.curves[shift.after, point] - median(measures.curves[shift.after].T)
+    scatter = _NOTABLE * heights.std(ddof=1) / np.sqrt(len(heights))
+    return replace(
+        change,
+        size=float(moves[point] * scale),
+        margin=float(np.hypot(change.margin, scatter * scale)),
+        unit=measures.height,
+        place=(point + 0.5) / len(old),
+    )
 
 
 def _beside(shift: Shift, gauge: Gauge, column: int) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 
 from phasecast.models.arrays import Floats, Integers
 from phasecast.models.elastic.sampling import evaluate, grid
+from phasecast.models.monitor.robust import median
 
 _KNOTS = 5
 _STEPS = 3
@@ -21,6 +22,11 @@ _FURTHEST = 1 / 6
 _STIFFNESS = 0.03
 # A curve with less than this much of its template in it says little about timing.
 _FAINTEST = 0.3
+# A curve is of another shape if its squared misfit is this many times the usual, and is also more
+# than this share of what it is without a warp.
+_MISFIT, _LEFT_BY_A_GOOD_WARP = 9.0, 0.1
+# Keeps the equations of a flat template solvable.
+_RIDGE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -57,12 +63,9 @@ def warp_onto(curves: Floats, templates: Floats, types: Integers) -> Warped:
     design[:, 3:] = -slopes[:, None] * hats
     differences = np.diff(np.eye(3 + _KNOTS)[3:], axis=0)
     penalty = _STIFFNESS * (slopes**2).sum(axis=1)[:, None, None] * (differences.T @ differences)
-    inverse = np.linalg.inv(design @ design.mT + penalty + 1e-6 * np.eye(3 + _KNOTS))
-    solver, pull, model = (
-        (inverse @ design)[types],
-        (inverse @ penalty)[types, :, 3:],
-        design[types],
-    )
+    inverse = np.linalg.inv(design @ design.mT + penalty + _RIDGE * np.eye(3 + _KNOTS))
+    solver, pull = (inverse @ design)[types], (inverse @ penalty)[types, :, 3:]
+    model = design[types]
 
     knots = np.repeat(_best_shifts(curves, shapes, types)[:, None], _KNOTS, axis=1)
     gains, fitted = np.ones((len(curves), 1)), curves
@@ -70,13 +73,31 @@ def warp_onto(curves: Floats, templates: Floats, types: Integers) -> Warped:
         warps = times + knots @ hats
         inside = np.abs(warps - 0.5) <= 0.5 + times[1] / 4
         aligned = evaluate(curves, warps, cubic=True)
+        # Where a warp reaches outside the period, the last fit stands in for the readings.
         aligned = aligned if fitted is curves else np.where(inside, aligned, fitted)
         weights = (solver @ aligned[..., None] - pull @ (gains * knots)[..., None])[..., 0]
         fitted = (weights[:, None, :3] @ model[:, :3])[:, 0]
         gains = np.maximum(weights[:, 2:3], _FAINTEST)
         knots = np.clip(knots + weights[:, 3:] / gains, -_FURTHEST, _FURTHEST)
     residuals = np.where(inside, aligned - (weights[:, None] @ model)[:, 0], 0)
-    return Warped(knots @ hats, fitted + residuals, weights[:, 1], residuals)
+    warped = Warped(knots @ hats, fitted + residuals, weights[:, 1], residuals)
+    return _unwarp_misfits(warped, curves, design[:, :3], types)
+
+
+def _unwarp_misfits(warped: Warped, curves: Floats, design: Floats, types: Integers) -> Warped:
+    """Leave unwarped the curves of another shape, whose warps would only hide a new peak."""
+    misfits = (warped.residuals**2).mean(axis=1)
+    solver = np.linalg.solve(design @ design.mT + _RIDGE * np.eye(3), design)
+    weights = (solver[types] @ curves[..., None])[..., 0]
+    plain = curves - (weights[:, None] @ design[types])[:, 0]
+    bars = np.maximum(_MISFIT * median(misfits), _LEFT_BY_A_GOOD_WARP * (plain**2).mean(axis=1))
+    other = (misfits > bars)[:, None]
+    return Warped(
+        np.where(other, 0, warped.delays),
+        np.where(other, curves, warped.aligned),
+        np.where(other[:, 0], weights[:, 1], warped.tilts),
+        np.where(other, plain, warped.residuals),
+    )
 
 
 def _best_shifts(curves: Floats, shapes: Floats, types: Integers) -> Floats:
