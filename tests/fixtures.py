@@ -3,6 +3,7 @@
 import json
 import os
 import uuid
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -58,8 +59,8 @@ def sqlite(tmp_path):
     return Store(f"sqlite:///{tmp_path / 'test.db'}")
 
 
-@pytest.fixture
-def postgres():
+@contextmanager
+def scratch_postgres():
     server = create_engine(SERVER, isolation_level="AUTOCOMMIT", poolclass=NullPool)
     try:
         connection = server.connect()
@@ -73,6 +74,12 @@ def postgres():
         connection.execute(text(f"ALTER DATABASE {name} SET timezone = 'Asia/Kathmandu'"))
         yield Store(make_url(SERVER).set(database=name).render_as_string(hide_password=False))
         connection.execute(text(f"DROP DATABASE {name} WITH (FORCE)"))
+
+
+@pytest.fixture
+def postgres():
+    with scratch_postgres() as store:
+        yield store
 
 
 @pytest.fixture(params=["sqlite", "postgres"])

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from phasecast.adapters.outputs.formats import spreadsheet_text
 from phasecast.daemon.backtest import COLUMNS, Backtest
-from phasecast.daemon.output import replacing, spreadsheet_text
+from phasecast.daemon.output import replacing
 from phasecast.daemon.terminal import number_format, print_table, printable
 
 _SCORES = ("horizon", "rmse", "mae", "peak error", "pinball", "rmse/naive", "q05-q95", "band")

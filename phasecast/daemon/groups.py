@@ -1,6 +1,8 @@
 """Trend windows over a group of series."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from phasecast.daemon.series import Group, digest, matches
 from phasecast.daemon.state import decode, pack, unpack
 from phasecast.daemon.windows import on_instants
 from phasecast.errors import InputError
-from phasecast.models.arrays import State
+from phasecast.models.arrays import Floats, State
 from phasecast.models.gaps import fill_gaps, well_read
 from phasecast.models.trend.windows import WindowOptions, advance_group
 from phasecast.storage.database import Database
@@ -27,53 +29,78 @@ from phasecast.storage.series import (
 from phasecast.storage.trends import TrendWindow, store_window
 
 
+@dataclass
+class _Progress:
+    """A group's saved state, and what this turn adds to it."""
+
+    header: Mapping[str, Any]
+    memory: State
+    windows: list[TrendWindow] = field(default_factory=list)
+
+
 def update_group(database: Database, group: Group) -> Report:
     """Store the group's windows up to the last period that all of its series have completed."""
-    name, settings, members, report = group.name, group.settings, list(group.members), Report()
     with database.reading() as connection:
         rows = all_series(connection)
         if not group.has_work(rows):
-            return report
-        settled = group.settled(rows)
-        saved = {n: load_state(connection, rows[n].id) for n in members if n in rows}
-        own = load_state(connection, rows[name].id) if name in rows else None
+            return Report()
+        saved = {n: load_state(connection, rows[n].id) for n in group.members if n in rows}
+        own = load_state(connection, rows[group.name].id) if group.name in rows else None
     curves = {n: state.curves for n, data in saved.items() if data and (state := decode(*data))}
-
-    windows: list[TrendWindow] = []
+    progress = _Progress(own[0], unpack(*own)) if own else _Progress({}, {})
+    report, settled = Report(), group.settled(rows)
     try:
-        _check(settings, members, curves)
-        grid = curves[members[0]].grid
-        key = digest(settings, members, grid.period, grid.step, grid.zone)
-        memory = unpack(*own) if own and own[0].get("key") == key else {}
-        target = min(c.origin for c in curves.values())
-        first = min(int(own[0]["origin"]) + 1, target) if own and memory else target
-        for origin in range(first, target + 1):
-            memory, window = _decompose(name, settings, curves, origin, memory)
-            windows.append(window)
-        status = {"state": "ok", "reason": _laggards(curves), "period": grid.period}
-        status["timezone"] = grid.zone
-    except Exception as error:  # Whatever went wrong, the series' own work goes on.
-        expected = isinstance(error, InputError)
-        status = {"state": "waiting" if expected else "failed"}
-        status["reason"] = f"no trend: {error if expected else repr(error)}"
+        _check(group, curves)
+        _advance(group, curves, progress)
+        status = {"state": "ok", "reason": _laggards(curves)}
+    except InputError as error:
+        status = {"state": "waiting", "reason": f"no trend: {error}"}
         report.log("warning", "no trend", reason=str(error))
+    except Exception as error:  # Whatever went wrong, the series' own work goes on.
+        status = {"state": "failed", "reason": f"no trend: {error!r}"}
+        report.log("warning", "no trend", reason=repr(error))
 
     with database.writing() as connection:
-        row = lock_series(connection, name)
+        row = lock_series(connection, group.name)
         if row.settled == settled:
             return report
         update_series(connection, row.id, settled=settled, **status)
-        for window in windows:
+        for window in progress.windows:
             store_window(connection, row.id, window)
-        if windows:
-            seal, data = pack(memory)
-            save_state(connection, row.id, {**seal, "key": key, "origin": target}, data)
-            apply_retention(connection, row.id, grid, target, group.retention, 1)
+        if progress.windows:
+            grid, (seal, data) = curves[group.members[0]].grid, pack(progress.memory)
+            update_series(connection, row.id, period=grid.period, timezone=grid.zone)
+            save_state(connection, row.id, {**progress.header, **seal}, data)
+            apply_retention(connection, row.id, grid, progress.header["origin"], group.retention, 1)
     return report
 
 
-def _check(settings: GroupSettings, members: list[str], curves: Mapping[str, Curves]) -> None:
-    for pattern in settings.series:
+def _advance(group: Group, curves: Mapping[str, Curves], progress: _Progress) -> None:
+    """Decompose each window that is due. Raise InputError if the newest cannot be."""
+    settings, grid = group.settings, curves[group.members[0]].grid
+    options = WindowOptions(settings.periods, settings.basis, settings.size)
+    key = digest(settings, group.members, grid.period, grid.step, grid.zone)
+    if not progress.memory or progress.header.get("key") != key:
+        progress.header, progress.memory = {}, {}
+    target = min(own.origin for own in curves.values())
+    for origin in range(min(progress.header.get("origin", target) + 1, target), target + 1):
+        try:
+            rows = _latest_curves(settings, curves, origin)
+            header = {"key": key, "origin": origin, "inputs": digest(origin, rows.tobytes())}
+            # Fitted again from its own result, the same window would move a little.
+            if header["inputs"] != progress.header.get("inputs"):
+                seed = int(digest(group.name, origin), 16)
+                memory, result = advance_group(rows, progress.memory, options, seed)
+                progress.windows.append(on_instants(result, grid, origin, settings.periods))
+                progress.header, progress.memory = header, memory
+        except InputError:
+            if origin == target:
+                raise
+
+
+def _check(group: Group, curves: Mapping[str, Curves]) -> None:
+    members = group.members
+    for pattern in group.settings.series:
         if not any(matches(member, pattern) for member in members):
             raise InputError(f"no series is named '{pattern}'; correct the group's list")
     for member in members:
@@ -86,9 +113,7 @@ def _check(settings: GroupSettings, members: list[str], curves: Mapping[str, Cur
             )
 
 
-def _decompose(
-    name: str, settings: GroupSettings, curves: Mapping[str, Curves], origin: int, memory: State
-) -> tuple[State, TrendWindow]:
+def _latest_curves(settings: GroupSettings, curves: Mapping[str, Curves], origin: int) -> Floats:
     rows = []
     for member, own in curves.items():
         values = own.values[: max(origin - own.start, 0)]
@@ -97,9 +122,7 @@ def _decompose(
                 f"'{member}' lacks readings for the last {settings.periods} {own.grid.period}(s)"
             )
         rows.append(fill_gaps(values, SEASON[own.grid.period])[-settings.periods :])
-    options = WindowOptions(settings.periods, settings.basis, settings.size)
-    memory, result = advance_group(np.vstack(rows), memory, options, int(digest(name, origin), 16))
-    return memory, on_instants(result, own.grid, origin, settings.periods)
+    return np.vstack(rows)
 
 
 def _laggards(curves: Mapping[str, Curves]) -> str | None:

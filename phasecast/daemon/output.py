@@ -1,10 +1,10 @@
 """Write a result file whole or not at all."""
 
-import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
+from phasecast.adapters import atomic
 from phasecast.errors import InputError
 
 
@@ -30,18 +30,8 @@ def replacing(path: Path) -> Iterator[Path]:
     check_target(path)
     # A device or a link, such as /dev/stdout, must be written through and not replaced.
     direct = path.is_symlink() or (path.exists() and not path.is_file())
-    draft = path if direct else path.with_name(f".{os.getpid()}.{path.name}")
     try:
-        yield draft
-        if not direct:
-            draft.replace(path)
+        with nullcontext(path) if direct else atomic.replacing(path) as draft:
+            yield draft
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}; choose another place") from None
-    finally:
-        if not direct and draft.exists():
-            draft.unlink()
-
-
-def spreadsheet_text(text: str) -> str:
-    """Return ``text`` such that a spreadsheet will not take it for a formula."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -7,10 +7,11 @@ is missed or doubled does no harm.
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import structlog
 from apscheduler.schedulers.background import BackgroundScheduler
+from apscheduler.triggers.base import BaseTrigger
 
 from phasecast.adapters.sinks import DeliveryError
 from phasecast.errors import StorageError
@@ -46,6 +47,29 @@ class Job:
         self._pause = 0.0
 
 
+class ClockWatch:
+    """Notices when the wall clock is set, or the machine has slept."""
+
+    def __init__(self) -> None:
+        self._offset = time.time() - time.monotonic()
+
+    def jump(self) -> float:
+        """Return by how many seconds the clock has jumped since the last call, if it has."""
+        offset = time.time() - time.monotonic()
+        jump, self._offset = offset - self._offset, offset
+        return jump if abs(jump) > _JUMP_SECONDS else 0.0
+
+
+class _Every(BaseTrigger):  # type: ignore[misc]
+    """Counts from now. The stock trigger lists every tick missed in a sleep, by the million."""
+
+    def __init__(self, seconds: float) -> None:
+        self._interval = timedelta(seconds=seconds)
+
+    def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
+        return now + self._interval
+
+
 class Scheduler:
     """Runs each job in a thread of its own, from now until it is closed."""
 
@@ -56,16 +80,8 @@ class Scheduler:
             job_defaults={"coalesce": True, "max_instances": 1, "misfire_grace_time": None},
         )
         for job in jobs:
-            now = datetime.now(UTC)
-            self._ticker.add_job(job.run, "interval", seconds=job.seconds, next_run_time=now)
-        self._offset = time.time() - time.monotonic()
+            self._ticker.add_job(job.run, _Every(job.seconds), next_run_time=datetime.now(UTC))
         self._ticker.start()
-
-    def clock_jump(self) -> float:
-        """Return by how many seconds the clock has jumped since the last call, if it has."""
-        offset = time.time() - time.monotonic()
-        jump, self._offset = offset - self._offset, offset
-        return jump if abs(jump) > _JUMP_SECONDS else 0.0
 
     def restart_ticks(self) -> None:
         """Tick from now on. Ticks are due by the wall clock, and would wait out its jump back."""

@@ -17,7 +17,7 @@ from phasecast.daemon.alerts.lateness import check_lateness
 from phasecast.daemon.exporter import Exporter
 from phasecast.daemon.intake import Intake
 from phasecast.daemon.roster import Roster
-from phasecast.daemon.scheduler import Job
+from phasecast.daemon.scheduler import ClockWatch, Job
 from phasecast.storage.database import Database, open_database, survey
 from phasecast.storage.outbox import retry_now
 from phasecast.storage.sources import all_cursors
@@ -44,7 +44,7 @@ class Service:
         self._stopping: Callable[[], bool] = lambda: self._halted or stopping()
         self._round_began: float | None = None
         self._idle_since = time.monotonic()
-        self._grace_ends = 0.0
+        self._clock, self._grace_ends = ClockWatch(), 0.0
         with ExitStack() as resources:
             sinks = [open_sink(sink) for sink in settings.sinks]
             self._exporters = [Exporter(output) for output in settings.outputs]
@@ -87,10 +87,13 @@ class Service:
             collectors = self._intake.collectors
             self._intake.collect(self.database)
             self._roster.catch_up(collectors)
+            now = datetime.now(UTC)
+            if self._clock.jump():
+                self._grace_ends = time.monotonic() + _GRACE_SECONDS
             if time.monotonic() >= self._grace_ends and not self._stopping():
                 polled = {key for key, c in collectors.items() if c.has_answered and not c.paging}
                 watched = self._roster.series_of(polled)
-                check_lateness(self.database, watched, datetime.now(UTC), self.settings.sinks)
+                check_lateness(self.database, watched, now, self.settings.sinks)
         finally:
             self._round_began, self._idle_since = None, time.monotonic()
 
@@ -98,9 +101,6 @@ class Service:
         """Tell whether rounds still come round, or at least get on."""
         quiet = time.monotonic() - max(self._idle_since, self._roster.progressed_at)
         return quiet < self.settings.poll_seconds + 2 * self.settings.deadline_seconds + 120
-
-    def clock_jumped(self) -> None:
-        self._grace_ends = time.monotonic() + _GRACE_SECONDS
 
     def halt(self) -> None:
         """Have the jobs that are under way end soon."""

@@ -7,7 +7,7 @@ from contextlib import closing
 import structlog
 
 from phasecast.config.settings import Settings
-from phasecast.daemon.scheduler import LONGEST_PAUSE, Scheduler
+from phasecast.daemon.scheduler import LONGEST_PAUSE, ClockWatch, Scheduler
 from phasecast.daemon.service import Service
 from phasecast.daemon.signals import Requests, tell_systemd
 from phasecast.errors import InputError, StorageError
@@ -55,13 +55,13 @@ def _watch(
     service: Service, scheduler: Scheduler, reload: Callable[[], Settings], requests: Requests
 ) -> Service | None:
     """Return the service that is to take over, or None if it is time to stop."""
+    clock = ClockWatch()
     while not requests.stop:
         time.sleep(_BEAT_SECONDS)
         if service.is_alive():
             tell_systemd("WATCHDOG=1")
-        if jump := scheduler.clock_jump():
+        if jump := clock.jump():
             log.warning("the clock jumped", seconds=round(jump))
-            service.clock_jumped()
             scheduler.restart_ticks()
         if requests.reload:
             requests.reload = False

@@ -139,4 +139,4 @@ def _describe(series: Series, outcome: Outcome, report: Report) -> None:
         report.log("info", "published", model=outcome.forecast.model, start=first.isoformat())
     if outcome.status and outcome.status.reason:
         event = "note" if outcome.status.state == "ok" else outcome.status.state
-        report.log("warning", event, reason=outcome.status.reason)
+        report.log("info" if event == "note" else "warning", event, reason=outcome.status.reason)

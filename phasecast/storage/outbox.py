@@ -143,7 +143,7 @@ def _group(connection: Connection, sink: str, now: datetime) -> str | None:
     chosen = [r for r in chosen if not (r.resolves and r.alert_id in starting)][:_LARGEST_NOTICE]
     if not chosen:
         return None
-    contents = " ".join(f"{row.alert_id}:{row.resolves}" for row in chosen)
+    contents = " ".join(sorted(f"{row.alert_id}:{row.resolves}" for row in chosen))
     notice = f"msg_{hashlib.sha256(contents.encode()).hexdigest()[:24]}"
     members = outbox.c.id.in_([row.id for row in chosen])
     connection.execute(update(outbox).where(members), {"notice": notice})

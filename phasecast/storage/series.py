@@ -35,7 +35,7 @@ _ROWS = select(*(series.c[field.name] for field in fields(SeriesRow)))
 
 
 def all_series(connection: Connection) -> dict[str, SeriesRow]:
-    return {row.name: SeriesRow(*row) for row in connection.execute(_ROWS)}
+    return {row.name: SeriesRow(*row) for row in connection.execute(_ROWS.order_by("id"))}
 
 
 def find_series(connection: Connection, name: str, *, lock: bool = False) -> SeriesRow | None:

@@ -18,6 +18,13 @@ from phasecast.daemon.runner import Task
 from tests.fixtures import Store
 from tests.support import require
 
+FULL_DISK = """
+CREATE FUNCTION no_space() RETURNS trigger LANGUAGE plpgsql AS
+$$ BEGIN RAISE disk_full USING MESSAGE = 'No space left on device'; END $$;
+CREATE TRIGGER no_space BEFORE INSERT ON pc_trend_points EXECUTE FUNCTION no_space();
+CREATE TRIGGER no_space BEFORE INSERT ON pc_states EXECUTE FUNCTION no_space();
+"""
+
 
 class HangingTask(Task):
     def run(self, database):
@@ -83,12 +90,6 @@ def movable_clock():
             traveller.shift(float(path.read_text()))
 
     threading.Thread(target=follow, daemon=True).start()
-
-
-def all_but_the_freeze():
-    hanging_fits()
-    hanging_sources()
-    movable_clock()
 
 
 def free_port():

@@ -17,7 +17,7 @@ from phasecast.storage import database
 from phasecast.storage.views import NAMES
 from tests.daemon.data import eventually, fleet, hourly, save, utc
 from tests.fixtures import Store
-from tests.guarantees.faults import Cluster
+from tests.guarantees.faults import FULL_DISK, Cluster
 from tests.support import require
 
 READINGS = hourly(8)
@@ -69,14 +69,6 @@ def test_a_reader_blocks_nothing_and_a_lock_is_waited_out(daemon, db):
         eventually(lambda: "will retry" in process.log)
         user.exec_driver_sql("ROLLBACK")
     eventually(reaches(db, 9))
-
-
-FULL_DISK = """
-CREATE FUNCTION no_space() RETURNS trigger LANGUAGE plpgsql AS
-$$ BEGIN RAISE disk_full USING MESSAGE = 'No space left on device'; END $$;
-CREATE TRIGGER no_space BEFORE INSERT ON pc_trend_points EXECUTE FUNCTION no_space();
-CREATE TRIGGER no_space BEFORE INSERT ON pc_states EXECUTE FUNCTION no_space();
-"""
 
 
 def test_a_full_disk_loses_nothing(daemon, db):

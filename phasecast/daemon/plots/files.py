@@ -48,7 +48,7 @@ def picture(path: Path, rows: int, *, height: float = 3.6) -> Iterator[Figure]:
         figure = Figure(figsize=(12, height * rows), dpi=110, layout="constrained")
         yield figure
         with replacing(path) as draft:
-            figure.savefig(draft)
+            figure.savefig(draft, format=path.suffix[1:].lower())
 
 
 def local_dates(axes: Axes, zone: str) -> None:
