@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
@@ -14,6 +14,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from phasecast.adapters.deadline import Deadline, OverdueError
 from phasecast.adapters.network import cause, parse_url
+from phasecast.adapters.quiet import mute
 from phasecast.config.remote import Remote
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -32,6 +33,7 @@ class Connection:
         Args:
             session: The client id under which the broker queues messages while we are away.
         """
+        mute("paho")
         url = parse_url(settings.reveal_url(), tuple(_PORTS))
         if url is None or url.path != "/" or url.query or url.fragment:
             raise settings.error(
@@ -41,6 +43,8 @@ class Connection:
         self._url, self._session, self._timeout = url, session, settings.timeout_seconds
         self._answers: queue.SimpleQueue[Sequence[ReasonCode] | None] = queue.SimpleQueue()
         self._ended = threading.Event()
+        # Whether the broker knew the session, and so may have queued messages for it.
+        self.resumed = False
         self._client = client = Client(
             CallbackAPIVersion.VERSION2,
             client_id=session,
@@ -53,7 +57,8 @@ class Connection:
             client.username_pw_set(url.username, url.password or None)
         if url.scheme == "mqtts":
             client.tls_set()
-        client.on_connect = client.on_publish = lambda *call: self._answers.put([call[3]])
+        client.on_connect = self._on_connect
+        client.on_publish = lambda *call: self._answers.put([call[3]])
         client.on_subscribe = lambda *call: self._answers.put(call[3])
         client.on_disconnect = self._on_disconnect
 
@@ -104,6 +109,12 @@ class Connection:
         self._client.connect(
             self._url.host, port, clean_start=not self._session, properties=properties
         )
+
+    def _on_connect(
+        self, _client: Client, _data: Any, flags: ConnectFlags, reason: ReasonCode, _more: Any
+    ) -> None:
+        self.resumed = flags.session_present
+        self._answers.put([reason])
 
     def _on_disconnect(self, *_: Any) -> None:
         self._ended.set()

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
+from functools import partial
 from urllib.parse import quote
 
 import httpx
@@ -109,12 +110,22 @@ class HttpReader(Sweeper):
         return download
 
     def _add(self, download: _Download, page: httpx.URL, answer: Answer) -> None:
-        blank = pages.is_blank(answer.body)
+        document, blank = pages.parsed(answer.body), pages.is_blank(answer.body)
+        if pages.reports_error(document):
+            raise SourceError(
+                "the server's JSON reports an error; check the url and the credentials"
+            )
         if not blank and download.bodies[-1:] == [answer.body]:
             raise self._settings.error("the next page equals the last; check page_parameter")
         download.visited.add(page)
         download.bodies += [] if blank else [answer.body]
         download.following = self._next_page(page, answer, blank=blank)
+        hint = pages.next_page_hint(document)
+        if hint and download.following is None and not blank and len(download.visited) == 1:
+            raise self._settings.error(
+                f"the answer's '{hint}' says that more pages follow; set next_page to the field "
+                "with their link or token, or page_parameter to count them"
+            )
         if download.following in download.visited or len(download.visited) > MOST_PAGES:
             raise self._settings.error("the pages do not end; check next_page and page_parameter")
         if sum(map(len, download.bodies)) > MOST_BYTES:
@@ -147,10 +158,10 @@ class HttpReader(Sweeper):
         if not bodies:
             return NOTHING
         settings = self._settings
-        name = settings.name or settings.kind
-        return allowing_none(
-            lambda: read_bytes(pages.joined(bodies), settings, name=name, label=settings.label)
-        )
+        body, name = pages.joined(bodies), settings.name or settings.kind
+        read = partial(read_bytes, body, settings, name=name, label=settings.label)
+        # A line of prose, such as "Busy", would pass for a header without rows.
+        return allowing_none(read) if re.search(rb"[,;|\t]", body) else read()
 
     def _too_large(self) -> TooLargeError:
         return TooLargeError(

@@ -49,8 +49,11 @@ class MqttReader:
         self._session = settings.client_id or f"phasecast{topics[:14]}"
         self._connection = Connection(settings, session=self._session)
         self._inbox: queue.Queue[_Arrival] = queue.Queue()
+        self._unacknowledged: list[_Arrival] = []
+        self._offered: Cursor = {}
         self._dropped = self._dropped_noted = 0
         self._listening_at = 0.0
+        # From a connection after a long absence, until the messages thin out.
         self._draining = False
         # While polls follow each other at once: when they began to, and whether to end that.
         self._streak: tuple[float, bool] | None = None
@@ -58,24 +61,28 @@ class MqttReader:
     def poll(self, cursor: Cursor) -> Delivery | None:
         began, enough = self._streak or (time.monotonic(), False)
         self._streak = None
-        if enough:
+        if enough and cursor == self._offered:
             return None
         # What came over a connection that has since broken is stored first.
         if not self._connection.is_open and self._inbox.empty():
             self._connect(max(self._listening_at, cursor.get("at", 0)))
         if self._connection.is_open:
             self._listening_at = time.time()
-        arrivals = self._gather(patient=self._once or self._draining)
-        few = len(arrivals) < _SMALLEST_WINDOW
+        # If the last delivery was not stored, the broker will not repeat it on this connection.
+        again = [] if cursor == self._offered else self._unacknowledged
+        new = self._gather(MOST_WAITING - len(again), patient=self._once or self._draining)
+        self._unacknowledged = arrivals = again + new
+        few = len(new) < _SMALLEST_WINDOW
         overdue = time.monotonic() - began > self._settings.timeout_seconds
         self._draining = self._draining and not few and not overdue
         if not arrivals:
             return None
         self._streak = (began, few or overdue)
+        self._offered = {"batch": cursor.get("batch", 0) + 1, "at": int(self._listening_at)}
         return Delivery(
             _series(sample for arrival in arrivals for sample in arrival.samples),
             self._notes(arrivals),
-            {"batch": cursor.get("batch", 0) + 1, "at": int(self._listening_at)},
+            self._offered,
             partial(_acknowledge, arrivals),
         )
 
@@ -102,7 +109,8 @@ class MqttReader:
             topic = message.topic
             # A session remembers the topics of earlier configs too.
             if any(topic_matches_sub(wanted, topic) for wanted in self._settings.topics):
-                live = not message.retain and not (self._draining and message.qos)
+                queued = self._draining and connection.resumed and message.qos > 0
+                live = not message.retain and not queued
                 samples = read_payload(
                     topic, bytes(message.payload), self._settings, now=time.time(), live=live
                 )
@@ -112,11 +120,11 @@ class MqttReader:
             complaint = f"on {topic[:100]!r}: {reason}"
         self._inbox.put(_Arrival(connection, message.mid, message.qos, samples, complaint))
 
-    def _gather(self, *, patient: bool) -> list[_Arrival]:
+    def _gather(self, most: int, *, patient: bool) -> list[_Arrival]:
         arrivals: list[_Arrival] = []
         end = time.monotonic() + _GATHERING_SECONDS
         with suppress(queue.Empty):
-            while time.monotonic() < end and len(arrivals) < MOST_WAITING:
+            while time.monotonic() < end and len(arrivals) < most:
                 arrivals.append(self._inbox.get(patient, _QUIET_SECONDS))
         return arrivals
 
@@ -139,6 +147,7 @@ def _messages(count: int) -> str:
 def _acknowledge(arrivals: list[_Arrival]) -> None:
     for arrival in arrivals:
         arrival.connection.acknowledge(arrival.packet_id, arrival.qos)
+    arrivals.clear()
 
 
 def _series(samples: Iterable[Sample]) -> tuple[SeriesData, ...]:

@@ -11,6 +11,11 @@ from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
+_NEXT_FIELDS = (
+    *("next", "next_page", "next_cursor", "nextPageToken", "@odata.nextLink", "has_more"),
+    *("links.next", "_links.next", "meta.next", "paging.next", "pagination.next"),
+)
+
 
 def parsed(body: bytes) -> Any:
     """Return the object or list in a JSON body, or None if it is anything else."""
@@ -36,9 +41,20 @@ def is_blank(body: bytes) -> bool:
     document = parsed(body)
     if document is None:
         text = body.removeprefix(codecs.BOM_UTF8).strip()
-        return b"\n" not in text and not _has_digit_cell(text)
+        return not text or _is_header_line(text)
     lists = _lists(document)
-    return bool(lists) and not any(map(_has_rows, lists))
+    return [] in lists and all(map(_is_header, lists))
+
+
+def reports_error(document: Any) -> bool:
+    """Return whether the JSON tells of a failure, as some servers do with status 200."""
+    reports = (field(document, key) for key in ("error", "errors"))
+    return any(report and isinstance(report, str | dict | list) for report in reports)
+
+
+def next_page_hint(document: Any) -> str | None:
+    """Return a field which suggests that more pages follow."""
+    return next((path for path in _NEXT_FIELDS if field(document, path)), None)
 
 
 def joined(bodies: Sequence[bytes]) -> bytes:
@@ -53,9 +69,11 @@ def joined(bodies: Sequence[bytes]) -> bytes:
     return b"\n".join([*first, *rows, b""])
 
 
-def _has_digit_cell(line: bytes) -> bool:
+def _is_header_line(text: bytes) -> bool:
     """A header may have digits too, as in 'pm25', but no cell that starts with one."""
-    return re.search(rb"""(^|[,;|\t])[\s"']*-?\d""", line) is not None
+    cells = re.split(rb"[,;|\t]", text)
+    name = rb"""(?![ "']*-?\d)[^<{\x00-\x1f]*"""
+    return len(cells) > 1 and all(re.fullmatch(name, cell) for cell in cells)
 
 
 def _lists(document: Any) -> list[list[Any]]:
@@ -66,10 +84,6 @@ def _lists(document: Any) -> list[list[Any]]:
         elif isinstance(part, dict):
             left.extend(part.values())
     return found
-
-
-def _has_rows(items: list[Any]) -> bool:
-    return bool(items) and not _is_header(items)
 
 
 def _is_header(part: Any) -> bool:
