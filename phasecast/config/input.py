@@ -19,10 +19,20 @@ class InputOptions(Section):
     time: str | None = Field(None, description="Column of the timestamps; found if not given.")
     value: str | None = Field(None, description="Column of the values; found if not given.")
     series_column: str | None = Field(None, description="Column that names each row's series.")
+    wide: bool = Field(False, description="Each column of numbers is a series of its own.")
     where: dict[str, str] = Field({}, description="Keep only rows whose columns have these values.")
     timezone: str = Field("UTC", description="IANA zone of the series' wall clock.")
     stamps: Literal["start", "end"] = Field(
         "start", description="Whether a timestamp marks the start or the end of its interval."
+    )
+    interval: int | None = Field(
+        None,
+        ge=1,
+        le=1440,
+        description="Minutes in a numbered period, or before an end stamp; found if not given.",
+    )
+    counter: bool = Field(
+        False, description="The values are a meter's running total; forecast its rises."
     )
     missing: tuple[str, ...] = Field((), description="Further values that mean 'no reading'.")
     covariates: tuple[str, ...] = Field((), description="Columns that help to forecast the value.")
@@ -31,6 +41,10 @@ class InputOptions(Section):
     )
     decimal: Literal[".", ","] | None = Field(None, description="Decimal mark; found if not given.")
     encoding: str | None = Field(None, description="Text encoding; found if not given.")
+    sheet: str | None = Field(
+        None, description="Sheet of a workbook, or files of a zip archive; found if not given."
+    )
+    strict: bool = Field(False, description="Refuse a file for one bad row; do not set it aside.")
 
     @field_validator("stamps", "date_order", mode="before")
     @classmethod
@@ -52,13 +66,20 @@ class InputOptions(Section):
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str) -> str:
-        wanted = name.strip().lower().replace(" ", "_")
-        zones = _zones()
-        if wanted in zones:
-            return zones[wanted]
-        alike = sorted(zone for key, zone in zones.items() if key.endswith(f"/{wanted}"))
+        if known := zone_named(name):
+            return known
+        alike = sorted(zone for key, zone in _zones().items() if key.endswith(f"/{_key(name)}"))
         example = alike[0] if alike else "Europe/Berlin"
         raise ValueError(f"'{name}' is not a time zone; give an IANA name such as {example}")
+
+
+def zone_named(name: str) -> str | None:
+    """Return the IANA zone of this name, in any letter case."""
+    return _zones().get(_key(name))
+
+
+def _key(name: str) -> str:
+    return name.strip().lower().replace(" ", "_")
 
 
 @cache

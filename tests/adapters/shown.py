@@ -13,3 +13,7 @@ def only(contents):
 
 def noted(contents, words):
     return any(words in note for note in contents.notes)
+
+
+def by_name(contents):
+    return {series.name: series.readings.values.tolist() for series in contents.series}

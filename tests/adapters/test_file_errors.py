@@ -1,6 +1,6 @@
 """Bad input is refused with the file, the true line and the mend."""
 
-import gzip
+import re
 
 import pytest
 from pydantic import ValidationError
@@ -39,8 +39,47 @@ CLEAN = "time,load\n" + "\n".join(ROWS) + "\n"
 def test_bad_row_is_named_by_its_true_line(read, row, message, position):
     rows = ROWS.copy()
     rows[position] = row.format(time=rows[position][:16])
+    text = "sep=,\r\nTitle\r\n\r\ntime,load\r\n" + "\r\n".join(rows) + "\r\n"
     with pytest.raises(InputError, match=rf"load\.csv, line {position + 5}: .*{message}"):
-        read("sep=,\r\nTitle\r\n\r\ntime,load\r\n" + "\r\n".join(rows))
+        read(text, strict=True)
+    contents = read(text)
+    assert re.search(rf"line {position + 5} was set aside: .*{message}", "\n".join(contents.notes))
+    assert contents.set_aside == 1
+    assert contents.series[0].readings.values.tolist() == [
+        hour + 0.5 for hour in range(400) if hour != position
+    ]
+
+
+@pytest.mark.parametrize(("rows", "allowed"), [(9, 0), (10, 1), (100, 5), (400, 8)])
+@pytest.mark.parametrize("fault", ["{time},oops", "oops,1"])
+def test_too_many_bad_rows_refuse_the_file(read, rows, allowed, fault):
+    def spoiled(count):
+        bad = [fault.format(time=row[:16]) for row in ROWS[1 : count + 1]]
+        return "\n".join(["time,load", ROWS[0], *bad, *ROWS[count + 1 : rows], ""])
+
+    assert read(spoiled(allowed)).set_aside == allowed
+    with pytest.raises(InputError, match="line 3: 'oops'"):
+        read(spoiled(allowed + 1))
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        (["time,other", "2024-02-01 00:00,1"], "line 402: .*other columns"),
+        ([f"2042{row[4:]}" for row in ROWS[:50]], "line 402: .*gap of over 10 years"),
+        (["Meter B", "time,load", *(f"{row}5" for row in ROWS)], "come again"),
+        ([f"{row}{digit}" for row in ROWS for digit in "123"], "come again"),
+    ],
+)
+def test_faults_that_are_more_than_a_row(read, rows, message):
+    with pytest.raises(InputError, match=message):
+        read(CLEAN + "\n".join(rows) + "\n")
+
+
+def test_dates_in_both_orders_are_not_set_aside(read):
+    days = [f"{day}/01/2024,1\n" for day in range(1, 31)]
+    with pytest.raises(InputError, match=r"line 32: '01/31/2024'.*--date-order"):
+        read("time,load\n" + "".join(days) + "01/31/2024,1\n")
 
 
 def test_lines_inside_quotes_are_counted(read):
@@ -58,14 +97,16 @@ def test_lines_inside_quotes_are_counted(read):
         ("time,load\n2024-01-01,\n2024-01-02,NaN\n", {}, "no readings in 'load'"),
         ("time\n2024-01-01\n2024-01-02\n", {}, "holds values"),
         ("a,b\n1,2\n3,4\n", {}, "--time"),
-        ("time,a,b\n2024-01-01,1,2\n", {}, "several columns hold numbers: 'a', 'b'"),
+        ("time,a,b\n2024-01-01,1,2\n", {}, "several columns hold numbers: 'a', 'b'.*--wide"),
         ("time,a,a\n2024-01-01,1,2\n", {"value": "a"}, "its number, 2 or 3"),
         ("time,load\n2024-01-01,1,5\n2024-01-02,2,5\n", {}, "line 2: .*put it in quotes"),
         ("time,load\n2024-01-01,1\n,2\n2024-01-03,3\n", {}, "line 3: the row has no timestamp"),
         ("time,load\n2024-01-01,1\n,2\n,3\n", {}, "line 4: the row has no timestamp"),
         ("t,a,b\n2024-01-01,1,2\nt,b,a\n2024-01-02,2,1\n", {"value": "a"}, "line 3: 't'"),
         ("t,y\n1 Feb 2024,1\n2 Feb 2024,2\n3 Feb 2024;3\n", {}, "line 4: '3 Feb 2024;3'"),
-        ("t,y\n2024-01-01 00:00-01:00,1\n2024-01-01 01:00-02:00,2\n", {}, "line 2: .*timestamp"),
+        ("t,y\n" + "".join(f"{year},1\n" for year in range(1600, 2020)), {}, "over 400 years"),
+        ("t,y\n2024-01-01,1\n2024-01-02," + "1" * 2**20 + "\n", {}, "line 3: .*longer than"),
+        ("t" + ",a" * 20_000 + "\n2024-01-01,1\n", {}, "20,001 columns"),
         ("t;y\n2024-01-01;12,5\n2024-01-02;12.345\n", {}, "line 3: .*another decimal mark"),
         ("t,y\n2024-01-01,1\n1970-01-01,2\n", {}, "line 3: .*correct its year"),
         pytest.param(CLEAN + "," * 15_000, {}, "line 402: the row has 15001 cells", id="wide"),
@@ -78,9 +119,9 @@ def test_lines_inside_quotes_are_counted(read):
         (CLEAN, {"value": "load", "covariates": ["load"]}, "cannot be the value and also"),
         (CLEAN, {"where": {"load": "x"}}, "no row has 'x' in 'load'"),
         (b"time,load\n2024-01-01,1\n\xff", {"encoding": "utf-8"}, "line 3: this is not utf-8"),
-        (gzip.compress(CLEAN.encode(), mtime=0), {}, "gzip"),
+        (b"%PDF-1.7", {}, "a PDF document"),
         (bytes(range(256)) * 8, {}, "binary"),
-        ('[{"time": "2024-01-01", "load": 1}]', {}, "JSON"),
+        ("<!DOCTYPE html><p>Please log in", {}, "a web page"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",
 )
@@ -98,7 +139,7 @@ def test_stacked_series_are_not_merged_as_corrections(read):
 def test_path_that_is_no_file(tmp_path):
     with pytest.raises(InputError, match=r"absent\.csv: there is no such file"):
         read_file(tmp_path / "absent.csv", InputOptions())
-    with pytest.raises(InputError, match="this is a folder"):
+    with pytest.raises(InputError, match="there is no file to read"):
         read_file(tmp_path, InputOptions())
 
 

@@ -122,8 +122,33 @@ def test_day_without_a_midnight_is_kept(read):
     assert only(contents) == {"2024-09-07 04:00": 0, "2024-09-08 04:00": 1}
 
 
-def test_a_zone_column_is_not_ignored_in_silence(read):
-    assert noted(read("time,tz,load\n2024-01-01 00:00,EST,1\n"), "'tz' was not used")
+@pytest.mark.parametrize(
+    ("name", "summer", "winter"),
+    [
+        ("Time Zone", "EDT", "EST"),
+        ("zone", "-04:00", "-05:00"),
+        ("utc_offset", "-4", "-5"),
+        ("tz_offset", "-240", "-300"),
+        ("utc_offset_seconds", "-14400", "-18000"),
+        ("tz", "-0400", "UTC-5"),
+        ("timezone", "America/New_York", "america/new_york"),
+    ],
+)
+def test_a_zone_column_is_applied(read, name, summer, winter):
+    text = f"time,{name},load\n2025-11-02 01:00,{summer},1\n2025-11-02 01:00,{winter},2\n"
+    assert only(read(text)) == {"2025-11-02 05:00": 1, "2025-11-02 06:00": 2}
+
+
+def test_a_zone_column_must_be_understood_but_an_area_is_none(read):
+    with pytest.raises(InputError, match=r"line 2: 'IST' in 'tz'.*--timezone"):
+        read("time,tz,load\n2024-01-01 12:00,IST,1\n")
+    assert only(read("time,zone,load\n2024-01-01 12:00,N,1\n")) == {"2024-01-01 12:00": 1}
+
+
+def test_a_column_named_utc_is_in_utc(read):
+    contents = read("time_utc,load\n2024-01-01 12:00,1\n", timezone="Europe/Berlin")
+    assert only(contents) == {"2024-01-01 12:00": 1}
+    assert noted(read("Time (CET),load\n2024-01-01 12:00,1\n"), "names a zone")
 
 
 def test_offsets_win_over_the_zone_row_by_row(read):
@@ -158,8 +183,91 @@ def test_ends_of_calendar_periods(read, ends, starts):
 
 def test_hours_numbered_to_24(read):
     text = "Date,Hour Ending,load\n" + "".join(f"2024-01-31,{h},{h}\n" for h in range(1, 25))
-    assert noted(read(text), "--stamps end")
-    assert only(read(text, stamps="end")) == {f"2024-01-31 {h:02}:00": h + 1 for h in range(24)}
+    for options in ({}, {"stamps": "start"}, {"stamps": "end"}):
+        assert only(read(text, **options)) == {f"2024-01-31 {h:02}:00": h + 1 for h in range(24)}
+
+
+@pytest.mark.parametrize(("day", "zone"), CHANGES[:3])
+@pytest.mark.parametrize("stamps", ["start", "end"])
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("time", "{a:%d.%m.%Y %H:%M} - {b:%d.%m.%Y %H:%M}"),
+        ("time", "{a:%d/%m/%Y %H:%M:%S} – {b:%d/%m/%Y %H:%M:%S} (CET/CEST)"),
+        ("time", "{a:%Y-%m-%dT%H:%M%z}/{b:%Y-%m-%dT%H:%M%z}"),
+        ("time", "{a:%Y-%m-%d %H:%M}-{b:%H:%M}"),
+        ("time", "{a:%m/%d/%Y %I:%M %p} to {b:%I:%M %p}"),
+        ("date;time", "{a:%Y-%m-%d};{a:%H:%M}-{b:%H:%M}"),
+    ],
+)
+def test_an_interval_is_read_by_its_start(read, day, zone, stamps, header, form):
+    starts = quarter_hours(day, zone)
+    cells = [form.format(a=start, b=start + pd.Timedelta("15min")) for start in starts]
+    contents = read(table(cells).replace("time", header), timezone=zone, stamps=stamps)
+    assert only(contents) == dict(zip(in_utc(starts), range(len(starts)), strict=True))
+
+
+@pytest.mark.parametrize(("day", "zone"), CHANGES[:3])
+@pytest.mark.parametrize(
+    ("name", "minutes"), [("SettlementPeriod", 30), ("Slot", 15), ("Hour", 60)]
+)
+@pytest.mark.parametrize("counted", ["as they pass", "by the clock"])
+def test_numbered_periods(read, day, zone, name, minutes, counted):
+    starts = quarter_hours(day, zone)[:: minutes // 15]
+    passed = starts - starts.normalize()
+    if counted == "by the clock":
+        passed = starts.tz_localize(None) - starts.tz_localize(None).normalize()
+    numbers = passed // pd.Timedelta(minutes=minutes) + 1
+    cells = [f"{start:%d-%b-%Y};{number}" for start, number in zip(starts, numbers, strict=True)]
+    contents = read(table(cells).replace("time", f"date;{name}"), timezone=zone)
+    assert only(contents) == dict(zip(in_utc(starts), range(len(starts)), strict=True))
+
+
+def test_periods_ask_for_what_they_do_not_show(read):
+    def day(count):
+        return "date,period,load\n" + "".join(f"2025-10-26,{n + 1},{n}\n" for n in range(count))
+
+    with pytest.raises(InputError, match=r"line 50: .*--timezone"):
+        read(day(50))
+    with pytest.raises(InputError, match="--interval"):
+        read(day(24))
+    assert max(only(read(day(24), interval=30))) == "2025-10-26 11:30"
+
+
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("Delivery Date;Delivery Hour;Delivery Interval", "{day};{hour_ending};{quarter}"),
+        ("date;time", "{day};{military}"),
+    ],
+)
+def test_other_ways_to_number_the_quarter_hours(read, header, form):
+    starts = quarter_hours("2024-01-30", "UTC")
+    cells = [
+        form.format(
+            day=s.date(),
+            hour_ending=s.hour + 1,
+            quarter=s.minute // 15 + 1,
+            military=int(f"{s:%H%M}"),
+        )
+        for s in starts
+    ]
+    assert list(only(read(table(cells).replace("time", header)))) == in_utc(starts)
+
+
+@pytest.mark.parametrize("mark", [" DST", "*"])
+def test_a_mark_on_the_repeated_hour_ending(read, mark):
+    ends = [f"2023-11-05 {clock}" for clock in ("01:00", "02:00", f"02:00{mark}", "03:00", "04:00")]
+    contents = read(table(ends).replace("time", "Hour Ending"), timezone="America/Chicago")
+    assert only(contents) == {f"2023-11-05 {5 + n:02}:00": n for n in range(5)}
+
+
+@pytest.mark.parametrize("steps", [(60, 15), (15, 60), (30, 20, 30)])
+def test_ends_follow_a_step_that_changes_but_not_a_gap(read, steps):
+    lengths = pd.to_timedelta([step for step in steps for _ in range(30)], unit="min")
+    ends = pd.Timestamp("2024-01-01", tz="UTC") + pd.TimedeltaIndex(lengths.to_series().cumsum())
+    contents = read(table(ends.delete([12, 13, 45]).strftime("%F %R")), stamps="end")
+    assert list(only(contents)) == in_utc((ends - lengths).delete([12, 13, 45]))
 
 
 def test_long_outage_is_not_a_mistyped_year(read):

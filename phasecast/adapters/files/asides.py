@@ -5,38 +5,59 @@ from collections.abc import Callable
 
 import numpy as np
 
+from phasecast.adapters.files import limits
 from phasecast.adapters.files.cells import Mask, blank
 from phasecast.adapters.files.numbers import is_missing, is_number
 from phasecast.adapters.files.table import Column, Table, fold, quote
 from phasecast.adapters.files.times.spellings import is_stamp
 from phasecast.adapters.files.words import TOTAL_WORDS, words_in
 
+SKIPPED = "skipped as a total, footer, comment or repeated header"
+
 _LIKE_A_STAMP = re.compile(r"\d[\d\s.,:/+TZ-]*$|\d+[-/.]\w+[-/.]\d")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?|#{3,}")
 
 
 def check_asides(table: Table, key: Column, readable: Mask, complain: Callable[[str], str]) -> None:
-    """Note the rows whose key is not readable, or raise at the first that may hold a reading.
+    """Note the rows whose key is not readable, and set aside those that may hold a reading.
 
     Args:
-        complain: Makes the message for an unreadable cell.
+        complain: Makes the reason for an unreadable cell.
     """
     if readable.all():
         return
     last_data = int(np.flatnonzero(readable)[-1]) if readable.any() else len(table)
     header = [fold(column.name) for column in table.columns]
-    dropped = []
+    skipped: list[int] = []
+    bad: list[int] = []
     empty = np.all([blank(column.cells) for column in table.columns], axis=0)
     for row in np.flatnonzero(~readable & ~empty).tolist():
         cells = table.row(row)
         if all(map(is_missing, cells)):
             continue
-        if list(map(fold, cells)) != header and not _is_aside(table, key, row, last_data):
-            raise table.error(row, complain(key.cell(row)))
-        dropped.append(row)
-    if dropped:
-        text = quote(" ".join(table.row(dropped[0])))
-        table.note_rows(np.array(dropped), f"skipped as a total, footer or comment, such as {text}")
+        if list(map(fold, cells)) == header:
+            skipped.append(row)
+        elif row < last_data and _is_other_header(cells, key):
+            raise table.error(
+                row,
+                f"{quote(key.cell(row))} begins a table with other columns than the first; "
+                "save each table as a file of its own",
+            )
+        else:
+            (skipped if _is_aside(table, key, row, last_data) else bad).append(row)
+        if len(bad) > limits.bad_rows(table.origin.row_count):
+            table.origin.require_whole()
+            break  # The file is lost, and going on would only take time.
+    if skipped and (skipped[-1] > last_data or not readable.any()):
+        table.origin.ends_in_aside = True
+    table.note_rows(np.array(skipped, np.int64), SKIPPED)
+    table.set_aside(np.array(bad, np.int64), lambda row: complain(key.cell(row)))
+
+
+def _is_other_header(cells: list[str], key: Column) -> bool:
+    names = [fold(cell) for cell in cells if cell]
+    parts = {fold(part) for part in key.name.split(" + ")}
+    return len(names) > 1 and not names[0].startswith("#") and bool(parts.intersection(names))
 
 
 def _is_aside(table: Table, key: Column, row: int, last_data: int) -> bool:
@@ -50,9 +71,7 @@ def _is_aside(table: Table, key: Column, row: int, last_data: int) -> bool:
     if words_in(label) & TOTAL_WORDS:
         return True
     if row < last_data:
-        # Below a header that differs from the first, the columns may mean something else.
-        new_header = others and key.name and fold(key.name) in map(fold, cells)
-        return not (has_number or new_header or any(map(str.isdigit, label)))
+        return not (has_number or any(map(str.isdigit, label)))
     stands_apart = row > last_data + 1 and not any(table.row(last_data + 1))
     if not has_number or label.endswith(":") or (label and stands_apart):
         return True

@@ -20,6 +20,16 @@ def is_packed(cells: Cells) -> bool:
     return cells.dtype.kind == "S"
 
 
+def cell_text(cell: object) -> str:
+    """Spell a typed cell such that reading the text gives it back."""
+    if cell is None:
+        return ""
+    # Whole floats may be names, hours or Unix times.
+    if isinstance(cell, float):
+        return str(cell).removesuffix(".0")
+    return str(cell).replace("\0", "\ufffd").encode(errors="replace").decode()
+
+
 def texts(cells: Cells) -> list[str]:
     if is_packed(cells):
         return [cell.decode(errors="replace") for cell in cells.tolist()]

@@ -9,7 +9,7 @@ from phasecast.adapters.files.cells import Floats, texts
 from phasecast.adapters.files.columns import filter_rows, find_column, is_row_numbers, mostly
 from phasecast.adapters.files.numbers import holds_numbers, is_number, read_numbers
 from phasecast.adapters.files.table import Column, Table, listing, quote
-from phasecast.adapters.files.times.clock import refuse_stray
+from phasecast.adapters.files.times.span import find_strays
 from phasecast.adapters.files.times.spellings import is_clock, is_stamp
 from phasecast.adapters.files.times.stamps import DAY, read_stamps, stamp_complaint
 from phasecast.config.input import InputOptions
@@ -36,9 +36,12 @@ class CurveTable:
 
 
 def to_curves(table: Table, options: InputOptions) -> CurveTable:
+    # Nobody runs these unattended, and a gap would change the curves that are compared.
+    table.origin.strict = True
     table = filter_rows(table, options.where)
     key = _axis_column(table, options)
     table, axis = _read_axis(table, key, options)
+    table.origin.check_bad_rows()
     taken = [table.same(key), *(find_column(table, name, "--where") for name in options.where)]
     others = [
         column
@@ -56,6 +59,7 @@ def to_curves(table: Table, options: InputOptions) -> CurveTable:
     if left_out := [column.title for column in others if column not in curves]:
         table.origin.note(f"left out for holding no numbers: {listing(left_out)}")
     values = np.array([read_numbers(table, column, options) for column in curves])
+    table.origin.check_bad_rows()
 
     points, from_end = np.unique(axis[::-1], return_index=True)
     rows = len(axis) - 1 - from_end
@@ -70,7 +74,7 @@ def to_curves(table: Table, options: InputOptions) -> CurveTable:
         axis=points,
         labels=tuple(cell.strip() for cell in texts(table.same(key).cells[rows])),
         values=values[:, rows],
-        notes=tuple(table.origin.notes),
+        notes=table.origin.notes,
     )
 
 
@@ -88,7 +92,7 @@ def _read_axis(table: Table, key: Column, options: InputOptions) -> tuple[Table,
         stamps = read_stamps(table, key, options)
         check_asides(table, key, stamps.readable, stamp_complaint)
         table, seconds = table.keep(stamps.readable), stamps.seconds[stamps.readable]
-        refuse_stray(table, table.same(key), seconds, np.arange(len(table)))
+        find_strays(table.origin, seconds, table.lines)
         return table, seconds / DAY
     if mostly(key, is_clock):
         dated = replace(

@@ -18,7 +18,10 @@ _MISSING_WORDS = frozenset(
     | {"na", "n/a", "n.a.", "n/e", "nd", "n.d.", "n/d", "k.a.", "nan", "-nan", "nat", "nil"}
     | {"#n/a", "#na", "#nv", "null", "none", "missing", "no data", "undefined"}
 )
-_LIKELY_CODES = (-999, -9999, -99999, -999.9, -9999.9, -99.99, -999.99)
+_LOW_CODES = (-999, -9999, -99999, -999999, -999.9, -9999.9, -99.99, -999.99, -32768)
+# These are also ordinary readings, so they are only pointed out where they stand out.
+_OTHER_CODES = (-99, -99.9, 999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 65535)
+_NEIGHBOURS = 40
 _UNIT = r"[$€£¥₹%]|[kMG]?Wh?|°[CF]"
 _NUMBER = re.compile(
     rf"\s*(?P<sign>[-+(]?)(?P<before>[$€£¥₹]?) ?(?P<inner_sign>-?)"
@@ -71,42 +74,65 @@ def holds_numbers(column: Column, options: InputOptions) -> bool:
     return bool(cells) and 2 * sum(map(is_number, cells)) >= len(cells)
 
 
-def read_numbers(table: Table, column: Column, options: InputOptions) -> Floats:
-    """Return a column's numbers, with NaN for the missing ones."""
+def read_numbers(table: Table, column: Column, options: InputOptions, weight: float = 1) -> Floats:
+    """Return a column's numbers, with NaN for the missing ones and for those set aside.
+
+    Args:
+        weight: The share of a row that is lost with one cell.
+    """
     groups = _without_codes(group_by_shape(column.cells), options.missing)
     numeric = [(group, spelling) for group in groups if (spelling := _spelling(group.shape))]
     mark = column.decimal or options.decimal or _decimal_mark(table, column, numeric)
-    units: Counter[str] = Counter()
-    for group, spelling in numeric:
-        units[spelling.unit] += len(group.rows)
-    unit = units.most_common(1)[0][0] if units else ""
+    unit = _unit(table, column, numeric)
 
     values = np.full(len(table), np.nan)
+    bad = np.zeros(len(table), bool)
     for group in groups:
-        if is_missing(group.shape):
-            continue
         found = _spelling(group.shape)
-        if found is None or mark not in found.marks or found.unit not in (unit, ""):
-            raise table.error(group.rows[0], _complaint(column, group, mark))
-        values[group.rows] = _convert(group, found, mark)
-
+        if found and mark in found.marks and found.unit in (unit, ""):
+            values[group.rows] = _convert(group, found, mark)
+        elif not is_missing(group.shape):
+            bad[group.rows] = True
     for code in options.missing:
         with suppress(ValueError):
             values[values == float(code.replace(",", ".") if mark == "," else code)] = np.nan
-    if (infinite := np.flatnonzero(np.isinf(values))).size:
-        cell = quote(column.cell(infinite[0]))
-        raise table.error(infinite[0], f"{cell} is too large for a number; correct it")
+    bad |= np.isinf(values)
+    table.note_rows(np.isnan(values) & ~bad, f"no value in {quote(column.title)}")
+    values[bad] = np.nan
+    table.set_aside(np.flatnonzero(bad), lambda row: _complaint(column, row, mark, unit), weight)
     if not (column.decimal or options.decimal):
         _refuse_stray_mark(table, column, numeric, values, mark)
+    _point_out_codes(table, column, values)
+    return values
+
+
+def _unit(table: Table, column: Column, numeric: list[tuple[ShapeGroup, _Spelling]]) -> str:
+    """Return the unit that most cells carry, which is usually none."""
+    units: Counter[str] = Counter()
+    for group, spelling in numeric:
+        units[spelling.unit] += len(group.rows)
+    if not units:
+        return ""
+    unit = units.most_common(1)[0][0]
+    table.origin.decide(f"unit {column.position}", unit)
     if unit:
         table.origin.note(f"the unit {quote(unit)} in {quote(column.title)} was left off")
-    if (lowest := np.fmin.reduce(values, initial=np.inf)) in _LIKELY_CODES:
+    return unit
+
+
+def _point_out_codes(table: Table, column: Column, values: Floats) -> None:
+    lowest = np.fmin.reduce(values, initial=np.inf)
+    codes = [code for code in _LOW_CODES if code >= lowest]
+    for extreme in {lowest, np.fmax.reduce(values, initial=-np.inf)}.intersection(_OTHER_CODES):
+        others = np.abs(values[(values != extreme) & ~np.isin(values, codes)])
+        if abs(extreme) > 1.5 * np.fmax.reduce(others, initial=0):
+            codes.append(extreme)
+    for code in codes:
         table.note_rows(
-            values == lowest,
-            f"{quote(column.title)} is {lowest:g}, which was taken as a reading; "
-            f"if it means 'no reading', pass --missing={lowest:g}",
+            values == code,
+            f"{quote(column.title)} is {code:g}, which was taken as a reading; "
+            f"if it means 'no reading', pass --missing={code:g}",
         )
-    return values
 
 
 def read_counts(groups: list[ShapeGroup], size: int) -> Floats:
@@ -153,15 +179,17 @@ def _convert(group: ShapeGroup, spelling: _Spelling, mark: str) -> Floats:
     return np.asarray(-values if spelling.negative else values, np.float64)
 
 
-def _complaint(column: Column, group: ShapeGroup, mark: str) -> str:
-    cell = quote(column.cell(group.rows[0]))
-    spelling = _spelling(group.shape)
+def _complaint(column: Column, row: int, mark: str, unit: str) -> str:
+    cell, shape = quote(column.cell(row)), shape_of(column.cell(row))
+    spelling = _spelling(shape)
     subject = f"{cell} in {quote(column.title)}"
     if spelling and mark not in spelling.marks:
         return f"{subject} does not fit the decimal mark '{mark}'; correct it, or pass --decimal"
-    if spelling:
+    if spelling and spelling.unit not in (unit, ""):
         return f"{subject} is in another unit than the other rows; convert it"
-    fault = "infinite" if fold(group.shape).lstrip("+-") in ("inf", "infinity", "∞") else None
+    if spelling:
+        return f"{subject} is too large for a number; correct it"
+    fault = "infinite" if fold(shape).lstrip("+-") in ("inf", "infinity", "∞") else None
     return (
         f"{subject} is {fault or 'not a number'}; correct it, "
         f"or pass --missing={cell} if it means 'no reading'"
@@ -170,24 +198,36 @@ def _complaint(column: Column, group: ShapeGroup, mark: str) -> str:
 
 def _decimal_mark(table: Table, column: Column, numeric: list[tuple[ShapeGroup, _Spelling]]) -> str:
     """Decide from the column's own numbers, then from its neighbours'; failing that, ask."""
-    votes = _votes(numeric)
-    if votes:
-        return votes.most_common(1)[0][0]
+    question = f"decimal mark {column.position}"
     unclear = [(group, form) for group, form in numeric if form.digits.strip("0 '")]
-    if not unclear:
+    if votes := _votes(numeric):
+        mark = votes.most_common(1)[0][0]
+    elif not unclear:
         return "."
+    elif all(form.digits.strip("0") == table.origin.recall(question) for _, form in unclear):
+        mark = table.origin.recall(question)
+    else:
+        table.origin.require_whole()
+        mark = _likeliest_mark(table, column, unclear, has_bare=len(unclear) < len(numeric))
+    table.origin.decide(question, mark)
+    return mark
 
-    # What is left looks like 1.234 or 1,234. No program that writes 1.230 for a fraction also
+
+def _likeliest_mark(
+    table: Table, column: Column, unclear: list[tuple[ShapeGroup, _Spelling]], *, has_bare: bool
+) -> str:
+    # All these look like 1.234 or 1,234. No program that writes 1.230 for a fraction also
     # writes a bare 987, so the two together speak for thousands.
     only_points = all("." in form.digits for _, form in unclear)
-    like_thousands = len(unclear) < len(numeric) and any(
+    like_thousands = has_bare and any(
         (group.digits((end - 1, end)) == 0).any()
         for group, form in unclear
         for end in [form.start + len(form.digits)]
     )
     if only_points and not like_thousands and table.separator in (",", None):
         return "."
-    for other in table.columns:
+    votes: Counter[str] = Counter()
+    for other in table.columns[:_NEIGHBOURS]:
         groups = group_by_shape(np.array(other.sample, dtype=object))
         votes += _votes([(group, form) for group in groups if (form := _spelling(group.shape))])
     if len(votes) == 1:

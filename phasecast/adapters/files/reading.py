@@ -1,21 +1,32 @@
-"""Reading a whole file or table at once."""
+"""Reading a file, a folder, some bytes or a table, once."""
 
+import io
 from pathlib import Path
 
 import pandas as pd
 
+from phasecast.adapters.files.contents import Contents, combine, name_among_many
 from phasecast.adapters.files.curves import CurveTable, to_curves
-from phasecast.adapters.files.formats.decode import read_text
-from phasecast.adapters.files.formats.delimited import split_text
-from phasecast.adapters.files.formats.frames import frame_options, frame_table
-from phasecast.adapters.files.paths import label_of, opened, stem_of
-from phasecast.adapters.files.series import Contents, to_series
-from phasecast.adapters.files.table import Origin, Table
+from phasecast.adapters.files.formats.frames import frame_table
+from phasecast.adapters.files.formats.last_line import Hold
+from phasecast.adapters.files.origin import Origin
+from phasecast.adapters.files.paths import (
+    Blob,
+    files_in,
+    folder_name,
+    is_many,
+    label_of,
+    no_files,
+    opened,
+    stem_of,
+)
+from phasecast.adapters.files.whole import one_table, read_table, read_whole
 from phasecast.config.input import InputOptions
+from phasecast.errors import InputError
 
 
 def read_file(path: Path, options: InputOptions, *, growing: bool = False) -> Contents:
-    """Return the series in a file of delimited text; a lone one is named after the file's stem.
+    """Return the series in a file, a folder, a glob or "-"; a lone one is named after its file.
 
     Args:
         growing: The file may be being written, so a last line without a line end is held back.
@@ -23,7 +34,38 @@ def read_file(path: Path, options: InputOptions, *, growing: bool = False) -> Co
     Raises:
         InputError: With the file, the line and the mend.
     """
-    return to_series(_file_table(path, options, growing=growing), options, stem_of(path))
+
+    def read(file: Path) -> Contents:
+        with opened(file) as blob:
+            hold = Hold.ALWAYS if growing else Hold.IF_CUT
+            return read_whole(blob, label_of(file), options, hold).contents
+
+    if not is_many(path):
+        return read(path).named(stem_of(path))
+    files, faults = {}, []
+    for name in files_in(path):
+        try:
+            contents = read(Path(name))
+        except InputError as error:
+            faults.append(str(error))
+        else:
+            own = name_among_many(stem_of(Path(name)), contents.span, folder_name(Path(name)))
+            files[name] = contents.named(own)
+    if not files:
+        raise InputError(faults[0]) if faults else no_files(path)
+    return combine(files, faults)
+
+
+def read_bytes(data: bytes, options: InputOptions, *, name: str, label: str) -> Contents:
+    """Return the series in a file's complete content; a lone one is called ``name``.
+
+    Args:
+        label: Stands for the file in messages.
+
+    Raises:
+        InputError: With the line and the mend.
+    """
+    return read_whole(Blob(io.BytesIO(data), len(data)), label, options, None).contents.named(name)
 
 
 def read_frame(frame: "pd.DataFrame | pd.Series", options: InputOptions, name: str) -> Contents:
@@ -32,8 +74,8 @@ def read_frame(frame: "pd.DataFrame | pd.Series", options: InputOptions, name: s
     Raises:
         InputError: With the row's position, counted from 0, and the mend.
     """
-    table = frame_table(frame, name)
-    return to_series(table, frame_options(table, options), name)
+    origin = Origin(f"table '{name}'", unit="row", strict=options.strict)
+    return read_table(frame_table(frame, origin), options).contents.named(name)
 
 
 def read_curve_table(path: Path, options: InputOptions) -> CurveTable:
@@ -42,22 +84,5 @@ def read_curve_table(path: Path, options: InputOptions) -> CurveTable:
     Raises:
         InputError: With the file, the line and the mend.
     """
-    return to_curves(_file_table(path, options, growing=False), options)
-
-
-def read_bytes(data: bytes, options: InputOptions, *, name: str, label: str) -> Contents:
-    """Return the series in a file's content; a lone one is called ``name``.
-
-    Args:
-        label: Stands for the file in messages.
-    """
-    return to_series(_table(data, Origin(label), options, growing=False), options, name)
-
-
-def _file_table(path: Path, options: InputOptions, *, growing: bool) -> Table:
-    with opened(path) as file:
-        return _table(file.read(), Origin(label_of(path)), options, growing=growing)
-
-
-def _table(data: bytes, origin: Origin, options: InputOptions, *, growing: bool) -> Table:
-    return split_text(read_text(data, origin, options, growing=growing), origin, options)
+    with opened(path) as blob:
+        return to_curves(one_table(blob, Origin(label_of(path)), options), options)

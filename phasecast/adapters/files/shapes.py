@@ -70,7 +70,7 @@ class ShapeGroup:
 
 
 def shape_of(cell: str) -> str:
-    return _plain(cell).translate(_ZEROED)
+    return plain(cell).translate(_ZEROED)
 
 
 def group_by_shape(cells: Cells) -> list[ShapeGroup]:
@@ -87,22 +87,22 @@ def group_by_shape(cells: Cells) -> list[ShapeGroup]:
             for shape, rows in zip(shapes, rows_by_code(codes), strict=True)
         ]
 
-    joined = _plain(_JOINT.join(texts(cells)))
-    plain = np.array(joined.split(_JOINT), dtype=object)
+    joined = plain(_JOINT.join(texts(cells)))
+    whole = np.array(joined.split(_JOINT), dtype=object)
     codes, shapes = distinct(np.array(joined.translate(_ZEROED).split(_JOINT), dtype=object))
     groups = []
     for shape, rows in zip(shapes, rows_by_code(codes), strict=True):
-        one_byte_each = "".join(plain[rows]).encode("ascii", "replace")
+        one_byte_each = "".join(whole[rows]).encode("ascii", "replace")
         matrix = np.frombuffer(one_byte_each, np.uint8).reshape(len(rows), len(shape))
         groups.append(ShapeGroup(shape, rows, matrix))
     return groups
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """Replace full-width digits, no-break spaces and typographic signs with plain ones."""
     if text.isascii():
         return text
     text = unicodedata.normalize("NFKC", text)
-    for fancy, plain in _PLAIN_SIGNS.items():
-        text = text.replace(fancy, plain)
+    for fancy, simple in _PLAIN_SIGNS.items():
+        text = text.replace(fancy, simple)
     return text

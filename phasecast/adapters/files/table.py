@@ -3,35 +3,19 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from phasecast.adapters.files.cells import Cells, Ints, Mask, blank, distinct, texts
+from phasecast.adapters.files.origin import Origin
 from phasecast.config.input import InputOptions
 from phasecast.errors import InputError
 
 _SAMPLE_SIZE = 60
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060"))
-
-
-@dataclass(frozen=True)
-class Origin:
-    """The thing being read, and the notes made while reading it."""
-
-    name: str
-    unit: str = "line"
-    notes: list[str] = field(default_factory=list)
-
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
-
-    def error(self, problem: str, line: int | None = None) -> InputError:
-        place = self.name if line is None else f"{self.name}, {self.unit} {line}"
-        return InputError(f"{place}: {problem}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +43,11 @@ class Column:
     @cached_property
     def sample(self) -> list[str]:
         """Cells that are not blank, from all over the column."""
-        filled = np.flatnonzero(~blank(self.cells))
+        # In a long column, a thinned one will do. The odd stride avoids one series of several.
+        filled = np.arange(0, len(self.cells), 1009)
+        filled = filled[~blank(self.cells[filled])]
+        if len(filled) < _SAMPLE_SIZE:
+            filled = np.flatnonzero(~blank(self.cells))
         picks = np.linspace(0, len(filled) - 1, min(len(filled), _SAMPLE_SIZE)).round().astype(int)
         return [text for cell in texts(self.cells[filled[picks]]) if (text := cell.strip())]
 
@@ -78,12 +66,14 @@ class Table:
     Attributes:
         lines: Where each row is in the origin.
         separator: What parted the cells, if anything. It hints at the decimal mark.
+        naming: The column that names the series, where the format has one.
     """
 
     origin: Origin
     columns: tuple[Column, ...]
     lines: Ints
     separator: str | None = None
+    naming: str | None = None
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -106,11 +96,11 @@ class Table:
 
     def note_rows(self, rows: Mask | Ints, what: str) -> None:
         """Note how many rows something is true of, and where the first one is."""
-        lines = self.lines[rows]
-        if len(lines):
-            place = f"{self.origin.unit} {lines.min()}"
-            count = f"1 row ({place})" if len(lines) == 1 else f"{len(lines)} rows (from {place})"
-            self.origin.note(f"{count}: {what}")
+        self.origin.tally(self.lines[rows], what)
+
+    def set_aside(self, rows: Ints, reason: Callable[[int], str], weight: float = 1) -> None:
+        """Count rows as bad. Leaving them out is up to the caller."""
+        self.origin.set_aside(self.lines[rows], lambda at: reason(int(rows[at])), weight)
 
 
 def _tidy(text: str) -> str:

@@ -62,3 +62,9 @@ MONTHS = {
 DATE_FILLERS = words_in(_DATE_FILLERS) | _abbreviations(_WEEKDAY_NAMES, 2)
 TIME_WORDS = words_in(_TIME_NAMES)
 TOTAL_WORDS = words_in(_TOTAL_NAMES)
+HOUR_WORDS = words_in("hour hr hh he stunde heure hora ora uur")
+PERIOD_WORDS = words_in("period periode periodo interval intervall slot block sp tp ptu isp qh")
+EDGE_WORDS = {
+    "start": words_in("start starting from begin beginning von beginn debut"),
+    "end": words_in("end to until ending stop bis ende fin"),
+}

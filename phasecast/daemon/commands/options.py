@@ -14,7 +14,9 @@ from phasecast.errors import InputError
 Flags = Mapping[str, Any]
 Command = Callable[..., None]
 
-File = Annotated[Path, typer.Argument(metavar="FILE", help="A table of readings.")]
+File = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A file, folder or glob of readings, or - for stdin.")
+]
 Config = Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML config.")]
 Db = Annotated[
     str | None, typer.Option(metavar="DB", help="SQLite path or URL.  [default: phasecast.db]")
@@ -33,13 +35,18 @@ INPUT = (
     _flag("time", "COL", "Column of the timestamps."),
     _flag("value", "COL", "Column of the values."),
     _flag("series_column", "COL", "Column that names each row's series."),
+    _flag("wide", "", "Each column of numbers is a series.", bool),
     _flag("where", "COL=V", "Keep only rows with this value. Repeatable.", list[str]),
     _flag("timezone", "ZONE", "The series' wall clock, such as Europe/Berlin.  [default: UTC]"),
     _flag("stamps", "start|end", "The end of its interval that a stamp marks.  [default: start]"),
+    _flag("interval", "MINUTES", "Length of a numbered period, or before an end stamp.", int),
+    _flag("counter", "", "The values are a running total; forecast its rises.", bool),
     _flag("missing", "V", "A value that means 'no reading'. Repeatable.", list[str]),
     _flag("date_order", "dmy|mdy|ymd", "How to read dates like 01/02/03."),
     _flag("decimal", ".|,", "The decimal mark."),
     _flag("encoding", "NAME", "The text encoding."),
+    _flag("sheet", "NAME", "The sheet of a workbook, or the files of a zip archive."),
+    _flag("strict", "", "Refuse a file for one bad row; do not set it aside.", bool),
     _flag("period", "day|week|month|year", "What one curve spans."),
     _flag("holidays", "CC", "Country, or country and subdivision: US, AU-VIC."),
     _flag(

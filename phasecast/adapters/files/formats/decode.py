@@ -4,74 +4,81 @@ import codecs
 import re
 from contextlib import suppress
 
-from phasecast.adapters.files.table import Origin, fold, named_columns
+import numpy as np
+
+from phasecast.adapters.files import limits
+from phasecast.adapters.files.origin import Origin
+from phasecast.adapters.files.table import fold, named_columns
 from phasecast.config.input import InputOptions
 
 # UTF-32 comes first, as its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
-}
-_OTHER_FORMATS = {
-    b"\x1f\x8b": "a gzip archive",
-    b"PK\x03\x04": "a zip archive or a workbook",
-    b"\xd0\xcf\x11\xe0": "a workbook",
-    b"PAR1": "a Parquet file",
-    b"%PDF": "a PDF document",
-    b"SQLite format 3": "a database",
 }
 _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("cp932", "gb18030", "cp949", "big5", "euc_jp", "koi8_r", "cp850", "mac_roman"),
 )
-_MARKUP = re.compile(r'\s*(<\?xml|<!doctype|<html|\{\s*"|\[\s*[{\[])', re.IGNORECASE)
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19]")
 _ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
 _UTF8_LETTER = re.compile("[^\x00-\x7f\udc80-\udcff]")
-_HEAD = 8192
+_LINE_WITH_ZEROS = re.compile(r"^[^\n\0]*\0.*", re.MULTILINE)
+HEAD = 8192
 
 
-def read_text(data: bytes, origin: Origin, options: InputOptions, *, growing: bool) -> str:
-    """Return a file's text, without an unfinished last line if the file is growing."""
-    for magic, kind in _OTHER_FORMATS.items():
-        if data.startswith(magic):
-            raise origin.error(f"this is {kind}, not delimited text; save it as CSV")
+def evident_encoding(head: bytes) -> str | None:
+    """Return the encoding that the first bytes of a file show."""
+    marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark))
+    return next(marked, None) or _unmarked_utf16(head[:HEAD])
 
+
+def read_text(data: bytes, origin: Origin, options: InputOptions, first_line: int) -> str:
+    """Return the text of a file, or of a part that begins at ``first_line``."""
     # A crash can leave zeros at the end of a file, and DOS programs end theirs with Ctrl-Z.
-    text = _decode(data, origin, options, growing=growing).rstrip("\0\x1a").replace("\ufeff", "")
+    text = _decode(data, origin, options).rstrip("\0\x1a").replace("\ufeff", "")
     if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    _refuse_other_content(text, origin)
-    if growing and not text.endswith("\n"):
-        text, line_end, unfinished = text.rpartition("\n")
-        text += line_end
-        if unfinished.strip():
-            origin.note("the last line has no line end yet, so it is held back until it has")
-    if not text or text.isspace():
-        raise origin.error("the file is empty; it needs rows of a timestamp and a value")
-    return text
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n")
+    if "\r" in text:
+        origin.forbid_parts()  # Parts are cut at line feeds.
+        text = text.replace("\r", "\n")
+    head = text[:HEAD]
+    if len(_CONTROLS.findall(re.sub("\0{4,}", "", head))) > len(head) / 50:
+        raise origin.error("this is a binary file of no format that is known; save it as CSV")
+    return _without_zeros(text, origin, first_line) if "\0" in text else text
 
 
-def _refuse_other_content(text: str, origin: Origin) -> None:
-    if len(_CONTROLS.findall(text, 0, _HEAD)) > min(len(text), _HEAD) / 50:
-        raise origin.error("this is a binary file, not delimited text; save it as CSV")
-    if (position := text.find("\0")) >= 0:
-        line = text.count("\n", 0, position) + 1
-        raise origin.error("the line holds zero bytes, so the file is damaged; remove them", line)
-    if _MARKUP.match(text):
-        raise origin.error("this is JSON, XML or HTML, not delimited text; save it as CSV")
+def refuse_long_line(text: str, origin: Origin, first_line: int) -> None:
+    start = 0
+    while len(text) - start > limits.LINE_CHARACTERS:
+        end = text.rfind("\n", start, start + limits.LINE_CHARACTERS + 1)
+        if end < 0:
+            raise origin.error(
+                f"the line is longer than the limit of {limits.LINE_CHARACTERS:,} characters; "
+                "check the file's line ends",
+                first_line + text.count("\n", 0, start),
+            )
+        start = end + 1
 
 
-def _decode(data: bytes, origin: Origin, options: InputOptions, *, growing: bool) -> str:
-    marked = next((name for bom, name in _BYTE_ORDER_MARKS.items() if data.startswith(bom)), None)
-    known = marked or options.encoding or _unmarked_utf16(data[:_HEAD])
+def _without_zeros(text: str, origin: Origin, first_line: int) -> str:
+    """Empty the lines in which a loss of power has left zero bytes."""
+    lines = [first_line + at for at, line in enumerate(text.split("\n")) if "\0" in line]
+    origin.set_aside(np.array(lines), lambda _: "it holds zero bytes, so it is damaged; remove it")
+    return _LINE_WITH_ZEROS.sub("", text)
+
+
+def _decode(data: bytes, origin: Origin, options: InputOptions) -> str:
+    marked = data.startswith(tuple(_BYTE_ORDER_MARKS))
+    known = evident_encoding(data) if marked or not options.encoding else options.encoding
     encoding = known or "utf-8"
+    if "\n".encode(encoding) != b"\n":
+        origin.forbid_parts()
     try:
-        # A growing file may end in the middle of a character.
-        return codecs.getincrementaldecoder(encoding)().decode(data, final=not growing)
+        text = data.decode(encoding)
     except UnicodeError as error:
         if known:
             before = data[: getattr(error, "start", 0)].decode(encoding, "replace")
@@ -79,10 +86,15 @@ def _decode(data: bytes, origin: Origin, options: InputOptions, *, growing: bool
                 f"this is not {encoding} text; save the file as UTF-8, or pass its --encoding",
                 before.count("\n") + 1,
             ) from None
+    else:
+        if not text.isascii():
+            origin.decide("encoding", encoding)
+        return text
     # Text in a code page is hardly ever valid UTF-8 by chance, so this is UTF-8 with foreign bytes.
     escaped = data.decode("utf-8", "surrogateescape")
     foreign = _ESCAPED_BYTE.findall(escaped)
     if len(_UTF8_LETTER.findall(escaped)) > 2 * len(foreign):
+        origin.forbid_parts()
         origin.note(
             f"{len(foreign)} of the bytes are not UTF-8 like the rest, and were read as cp1252"
         )
@@ -90,7 +102,11 @@ def _decode(data: bytes, origin: Origin, options: InputOptions, *, growing: bool
             lambda byte: byte[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"),
             escaped,
         )
-    encoding = _code_page(data, named_columns(options))
+    earlier = origin.recall("encoding")
+    encoding = (
+        earlier if earlier not in (None, "utf-8") else _code_page(data, named_columns(options))
+    )
+    origin.decide("encoding", encoding)
     origin.note(f"the file is not UTF-8 and was read as {encoding}; --encoding changes that")
     return data.decode(encoding, "replace")
 

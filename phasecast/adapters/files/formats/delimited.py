@@ -4,61 +4,93 @@ import csv
 import io
 import re
 import warnings
-from itertools import zip_longest
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from itertools import islice, zip_longest
 
 import numpy as np
 import pandas as pd
 
+from phasecast.adapters.files import limits
 from phasecast.adapters.files.cells import Cells, Ints, blank, byte_matrix, is_packed
 from phasecast.adapters.files.formats.dialect import Dialect, Row, find_dialect, first_lines
-from phasecast.adapters.files.formats.layout import Layout, find_layout
-from phasecast.adapters.files.table import Column, Origin, Table, named_columns, quote
+from phasecast.adapters.files.formats.layout import Layout, settle_layout
+from phasecast.adapters.files.origin import Origin
+from phasecast.adapters.files.table import Column, Table
 from phasecast.adapters.files.times.spellings import is_clock
 from phasecast.config.input import InputOptions
-from phasecast.errors import InputError
 
-_MAX_COLUMNS = 20_000
 _WIDEST_PACKED = 96
+_OPEN_QUOTE = "a quote opens here and is not closed; close or remove it"
+_MOST_OPEN_QUOTES = 200
+_SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
 
-def split_text(text: str, origin: Origin, options: InputOptions) -> Table:
-    """Return the table in a text, without what stands above its data."""
-    text, dialect = find_dialect(text)
-    head = first_lines(text)
-    records = _head_records(head, dialect)
-    rows = [row for _, row in records]
-    layout = find_layout(rows, named_columns(options))
-    if layout is None:
-        raise origin.error(
-            "there is a header but no readings; add rows of a timestamp and a value"
-            if len(rows) == 1
-            else "no row has a timestamp or a number; give a table such as '2024-01-31 13:00,4.2'"
-        )
-    _note_layout(records, layout, origin)
+@dataclass(frozen=True)
+class _Form:
+    """What the top of a file says about all its rows.
 
-    first_line = records[layout.first_data][0]
-    body = text[sum(map(len, head[: first_line - 1])) :].rstrip("\n") + "\n"
-    names = [] if layout.header is None else rows[layout.header]
-    # Room to spare for longer cells further down, and for letters of several bytes.
-    widths = [
-        (max(len(cell.encode(errors="replace")) for cell in column) + 12) // 8 * 8
-        for column in zip_longest([""] * len(names), *rows[layout.first_data :], fillvalue="")
-    ]
-    cells, lines = _split_quickly(body, dialect, widths, first_line) or _split_carefully(
+    Attributes:
+        width: How many cells a row should have.
+        room: The bytes to allow for a cell of each column.
+    """
+
+    dialect: Dialect
+    layout: Layout
+    names: Row
+    width: int
+    room: list[int]
+
+
+def split_text(text: str, origin: Origin, options: InputOptions, first_line: int) -> Table:
+    """Return the table in a text, without what stands above its data.
+
+    Args:
+        first_line: Where the text begins, if it is a part of a file.
+    """
+    if known := origin.recall("form"):
+        parts = {"dialect": Dialect(**known["dialect"]), "layout": Layout(**known["layout"])}
+        form = _Form(**known | parts)
+    else:
+        form, text, first_line = _find_form(text, origin, options)
+        origin.decide("form", asdict(form))
+        origin.decide("first line", first_line)
+    dialect = form.dialect
+    sign = _SEPARATOR_NAMES.get(dialect.separator, repr(dialect.separator))
+    origin.facts["format"] = f"text with cells parted by {sign}"
+
+    body = text.rstrip("\n") + "\n"
+    cells, lines = _split_quickly(body, dialect, form.room, first_line) or _split_carefully(
         body, dialect, first_line, origin
     )
-    cells += [np.full(len(lines), "", dtype=object)] * (len(names) - len(cells))
-    names = _align_names(names, rows[layout.first_data :], layout, dialect.separator)
+    cells += [np.full(len(lines), "", dtype=object)] * (len(form.room) - len(cells))
     columns = tuple(
         Column(" ".join(name.split()), position, column)
         for position, (column, name) in enumerate(
-            zip(cells, names + [""] * len(cells), strict=False), start=1
+            zip(cells, form.names + [""] * len(cells), strict=False), start=1
         )
     )
-    table = Table(origin, columns, lines, dialect.separator)
-    usual = len(names) or int(np.median([len(row) for row in rows[layout.first_data :]]))
-    _check_surplus(table, usual, layout)
-    return table
+    return _without_surplus(Table(origin, columns, lines, dialect.separator), form)
+
+
+def _find_form(text: str, origin: Origin, options: InputOptions) -> tuple[_Form, str, int]:
+    """Return the form, the text from the first row of data on, and that row's line."""
+    text, dialect = find_dialect(text, origin)
+    head = first_lines(text)
+    records = _head_records(head, dialect)
+    layout = settle_layout(records, origin, options)
+    data = [row for _, row in records[layout.first_data :]]
+    names = [] if layout.header is None else records[layout.header][1]
+    # Room to spare for longer cells further down, and for letters of several bytes.
+    room = [
+        (max(len(cell.encode(errors="replace")) for cell in column) + 10) // 8 * 8
+        for column in zip_longest([""] * len(names), *data, fillvalue="")
+    ]
+    names = _align_names(names, data, layout, dialect.separator)
+    width = len(names) or int(np.median([len(row) for row in data]))
+    first_line = records[layout.first_data][0]
+    body = text[sum(map(len, head[: first_line - 1])) :]
+    return _Form(dialect, layout, names, width, room), body, first_line
 
 
 def _head_records(head: list[str], dialect: Dialect) -> list[tuple[int, Row]]:
@@ -75,19 +107,6 @@ def _head_records(head: list[str], dialect: Dialect) -> list[tuple[int, Row]]:
     return records
 
 
-def _note_layout(records: list[tuple[int, Row]], layout: Layout, origin: Origin) -> None:
-    if layout.header is None:
-        origin.note("there is no header, so the columns are called 'column 1', 'column 2', ...")
-    skipped = [
-        record for i, record in enumerate(records[: layout.first_data]) if i != layout.header
-    ]
-    if skipped:
-        line, row = skipped[0]
-        more = f" and {len(skipped) - 1} more" if len(skipped) > 1 else ""
-        text = quote(" ".join(row))
-        origin.note(f"line {line} ({text}){more} above the data: skipped")
-
-
 def _split_quickly(
     body: str, dialect: Dialect, widths: list[int], first_line: int
 ) -> tuple[list[Cells], Ints] | None:
@@ -96,7 +115,7 @@ def _split_quickly(
         return None
     data = body.encode(errors="replace")
     size = data.count(b"\n")
-    if len(widths) > _MAX_COLUMNS or _is_mostly_padding(size, len(widths), len(data)):
+    if _is_mostly_padding(size, len(widths), len(data)):
         return None
 
     def read(types: list[str]) -> list[Cells]:
@@ -121,7 +140,7 @@ def _split_quickly(
         full = [is_packed(cells) and byte_matrix(cells)[:, -1].any() for cells in columns]
         if any(full):
             columns = read(["O" if cut else kind for cut, kind in zip(full, types, strict=True)])
-    except (pd.errors.ParserError, pd.errors.ParserWarning):
+    except (pd.errors.ParserError, pd.errors.ParserWarning, pd.errors.EmptyDataError):
         return None
     if len(columns[0]) != size:
         return None
@@ -132,29 +151,34 @@ def _split_carefully(
     body: str, dialect: Dialect, first_line: int, origin: Origin
 ) -> tuple[list[Cells], Ints]:
     """Return the columns and line numbers of rows that are ragged or span several lines."""
-    rows, lines = [], []
-    line = first_line
-
-    def open_quote() -> InputError:
-        return origin.error("a quote opens here and is not closed; close or remove it", line)
-
-    try:
-        # A quote that is never closed swallows the blank line added here.
-        for row, lines_read in dialect.records(io.StringIO(body + "\n")):
-            following = first_line + lines_read
-            if following > line + 1 and dialect.swallows_data(row):
-                raise open_quote()
-            rows.append(row)
-            lines.append(line)
-            line = following
-    except csv.Error:
-        raise open_quote() from None
-    if rows[-1]:
-        line = lines[-1]
-        raise open_quote()
+    rows: list[Row] = []
+    lines: list[int] = []
+    # A quote that is never closed swallows the blank line added here.
+    pending, start = [*io.StringIO(body), "\n"], 0
+    for _ in range(_MOST_OPEN_QUOTES):
+        done = start
+        with suppress(csv.Error):
+            for row, lines_read in dialect.records(islice(pending, start, None)):
+                following = start + lines_read
+                if following > done + 1:
+                    origin.forbid_parts()
+                    if following == len(pending) or dialect.swallows_data(row):
+                        break
+                rows.append(row)
+                lines.append(first_line + done)
+                done = following
+        if done == len(pending):
+            break
+        origin.set_aside(np.array([first_line + done]), lambda _: _OPEN_QUOTE)
+        start = done + 1
+    else:
+        raise origin.error(_OPEN_QUOTE, origin.bad_rows[0][0])
+    if len(rows) < 2:
+        raise origin.error(_OPEN_QUOTE, first_line)
+    del rows[-1], lines[-1]
     widest = max(range(len(rows)), key=lambda row: len(rows[row]))
     width = len(rows[widest])
-    if width > _MAX_COLUMNS or _is_mostly_padding(len(rows), width, len(body)):
+    if width > limits.COLUMNS or _is_mostly_padding(len(rows), width, len(body)):
         raise origin.error(f"the row has {width} cells; check its line ends", lines[widest])
     columns = [np.array(cells, dtype=object) for cells in zip_longest(*rows, fillvalue="")]
     return columns, np.array(lines, np.int64)
@@ -182,26 +206,32 @@ def _align_names(names: Row, rows: list[Row], layout: Layout, separator: str) ->
     return names
 
 
-def _check_surplus(table: Table, width: int, layout: Layout) -> None:
-    """Refuse cells beyond the header that may have pushed a value out of its place."""
-    surplus = table.columns[width:]
-    if not surplus:
-        return
-    key = table.columns[layout.key]
-    longer = np.flatnonzero(~np.all([blank(column.cells) for column in surplus], axis=0))
-    rows = [r for r in longer.tolist() if layout.fits(key.cell(r)) and any(table.row(r)[width:])]
-    if not rows:
-        return
+def _without_surplus(table: Table, form: _Form) -> Table:
+    """Set aside rows whose cells beyond the header may have pushed a value out of its place."""
+    width, key = form.width, table.columns[form.layout.key]
+    filled = [~blank(column.cells) for column in table.columns[width:]]
+    longer = np.flatnonzero(np.any(filled, axis=0)) if filled else np.empty(0, np.int64)
+
+    def is_data(row: int) -> bool:
+        return form.layout.fits(key.cell(row)) and any(table.row(row)[width:])
 
     def may_be_split_number(row: int) -> bool:
         return bool(re.search(r"(^|,)-?\d+,\d+(\.\d+)?(,|$)", ",".join(table.row(row)[1:])))
 
-    everywhere = len(rows) > 0.9 * np.sum(~blank(key.cells))
-    split = table.separator in (",", " ") and all(map(may_be_split_number, rows[:200]))
-    if split or not everywhere:
-        raise table.error(
-            rows[0],
-            f"this row has more cells than the {width} columns; if a number or a text holds "
-            f"the separator {table.separator!r}, put it in quotes, or else name the column",
-        )
-    table.origin.note("the rows are longer than the header; its names were given from the left")
+    some = [row for row in longer[:: len(longer) // 200 + 1].tolist() if is_data(row)]
+    everywhere = bool(some) and len(longer) > 0.9 * np.sum(~blank(key.cells))
+    split = table.separator in (",", " ") and all(map(may_be_split_number, some))
+    harmless = bool(everywhere and not split)
+    table.origin.decide("rows are longer", harmless)
+    if harmless:
+        table.origin.note("the rows are longer than the header; its names were given from the left")
+        return table
+    bad = longer if everywhere else np.array([r for r in longer.tolist() if is_data(r)], np.int64)
+    reason = (
+        f"this row has more cells than the {width} columns; if a number or a text holds "
+        f"the separator {table.separator!r}, put it in quotes, or else name the column"
+    )
+    table.set_aside(bad, lambda _: reason)
+    if len(bad) == len(table):
+        raise table.error(0, reason)
+    return table.keep(~np.isin(np.arange(len(table)), bad)) if len(bad) else table

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from phasecast.adapters.files.numbers import is_number
+from phasecast.adapters.files.origin import Origin
 from phasecast.adapters.files.times.spellings import is_stamp
 
 Row = list[str]
@@ -53,7 +54,7 @@ def first_lines(text: str) -> list[str]:
     return [line[0] for line in islice(re.finditer(r".*\n|.+", text), _HEAD_LINES)]
 
 
-def find_dialect(text: str) -> tuple[str, Dialect]:
+def find_dialect(text: str, origin: Origin) -> tuple[str, Dialect]:
     """Return the text, less what a spreadsheet added but on the same lines, and its dialect."""
     declared = _SEPARATOR_LINE.match(text)
     if declared:
@@ -63,6 +64,7 @@ def find_dialect(text: str) -> tuple[str, Dialect]:
     if lines and all(_QUOTED_LINE.fullmatch(line) for line in lines):
         text = _QUOTED_LINE.sub(lambda line: line[1].replace('""', '"'), text)
         lines = _telling_lines(text)
+        origin.forbid_parts()
     single = 2 * sum(bool(_SINGLE_QUOTED.search(line)) for line in lines) > len(lines)
     quote = "'" if single and not any('"' in line for line in lines) else '"'
     separators = (declared[1],) if declared else _SEPARATORS

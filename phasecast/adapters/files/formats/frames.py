@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from phasecast.adapters.files.cells import Cells
-from phasecast.adapters.files.table import Column, Origin, Table, fold
-from phasecast.config.input import InputOptions
+from phasecast.adapters.files.cells import Cells, cell_text
+from phasecast.adapters.files.origin import Origin
+from phasecast.adapters.files.table import Column, Table, fold
 
 _SERIES_KEY = "unique_id"
+_BLOCK = 100_000
 
 
-def frame_table(frame: "pd.DataFrame | pd.Series", name: str) -> Table:
+def frame_table(frame: "pd.DataFrame | pd.Series", origin: Origin) -> Table:
     """Return the columns of a frame, after those of its index that are more than row numbers."""
-    origin = Origin(f"table '{name}'", unit="row")
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("value" if frame.name is None else frame.name)
     if not isinstance(frame, pd.DataFrame):
@@ -36,17 +36,22 @@ def frame_table(frame: "pd.DataFrame | pd.Series", name: str) -> Table:
         )
         for position, (label, cells) in enumerate(parts, start=1)
     )
-    return Table(origin, columns, np.arange(len(frame)))
-
-
-def frame_options(table: Table, options: InputOptions) -> InputOptions:
-    """Return the options, with the series column that other forecasting libraries use."""
-    if options.series_column or all(fold(column.name) != _SERIES_KEY for column in table.columns):
-        return options
-    return options.model_copy(update={"series_column": _SERIES_KEY})
+    # The name that other forecasting libraries give to the column of series.
+    naming = _SERIES_KEY if any(fold(column.name) == _SERIES_KEY for column in columns) else None
+    return Table(origin, columns, np.arange(len(frame)), naming=naming)
 
 
 def _as_text(cells: pd.Series) -> Cells:
+    """Spell a block at a time, as text takes several times the memory of what it spells."""
+    if isinstance(cells.dtype, (pd.StringDtype, pd.CategoricalDtype)):
+        codes, labels = pd.factorize(cells)
+        return np.array([*map(cell_text, labels), ""], dtype=object)[codes]
+    return np.concatenate(
+        [_spell(cells.iloc[at : at + _BLOCK]) for at in range(0, len(cells), _BLOCK)]
+    )
+
+
+def _spell(cells: pd.Series) -> Cells:
     if isinstance(cells.dtype, pd.PeriodDtype):
         cells = cells.dt.start_time
     if isinstance(cells.dtype, pd.DatetimeTZDtype):
@@ -54,13 +59,7 @@ def _as_text(cells: pd.Series) -> Cells:
     elif pd.api.types.is_datetime64_dtype(cells):
         text = np.datetime_as_string(cells.dt.round("s").to_numpy(), "s")
     else:
-        text = np.array([_cell_text(cell) for cell in cells.tolist()], dtype=object)
+        text = np.array([cell_text(cell) for cell in cells.tolist()], dtype=object)
     text[cells.isna().to_numpy()] = ""
-    return np.asarray(text, object if text.dtype == object else "S24")
-
-
-def _cell_text(cell: object) -> str:
-    # A float's text gives back the same float. Whole ones may be names, hours or Unix times.
-    if isinstance(cell, float):
-        return str(cell).removesuffix(".0")
-    return str(cell).replace("\0", "\ufffd")
+    is_short = text.dtype != object or cells.dtype.kind in "iuf"
+    return np.asarray(text, "S24" if is_short else object)

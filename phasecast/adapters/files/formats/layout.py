@@ -4,12 +4,16 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
+from phasecast.adapters.files import limits
 from phasecast.adapters.files.formats.dialect import Row
 from phasecast.adapters.files.numbers import is_missing, is_number
-from phasecast.adapters.files.table import fold
-from phasecast.adapters.files.times.spellings import is_stamp
+from phasecast.adapters.files.origin import Origin
+from phasecast.adapters.files.table import fold, named_columns, quote
+from phasecast.adapters.files.times.spellings import is_stamp, is_year
 from phasecast.adapters.files.words import TIME_WORDS, words_in
+from phasecast.config.input import InputOptions
 
 _UNIT = re.compile(r"[\[(].*[\])]|[kmg]?(w|wh|va|var|v|a)|°?[cf]|%|\w{1,3}/\w{1,3}|m3|units?|utc")
 
@@ -19,16 +23,65 @@ class Layout:
     """Indices into the rows that were judged.
 
     Attributes:
-        key: The column that best tells a row of data from any other, and ``fits``, its test.
+        key: The column that best tells a row of data from any other.
+        by_stamp: It holds stamps, and otherwise numbers.
     """
 
     header: int | None
     first_data: int
     key: int
-    fits: Callable[[str], bool]
+    by_stamp: bool
+
+    def fits(self, cell: str) -> bool:
+        return is_stamp(cell) if self.by_stamp else is_number(cell)
 
 
-def find_layout(rows: list[Row], wanted_names: set[str]) -> Layout | None:
+def settle_layout(records: list[tuple[int, Row]], origin: Origin, options: InputOptions) -> Layout:
+    """Return the layout of the first rows that are not blank, each given with its line."""
+    rows = [row for _, row in records]
+    if (widest := max(map(len, rows), default=0)) > limits.COLUMNS:
+        raise origin.error(
+            f"it has {widest:,} columns, over the limit of {limits.COLUMNS:,}; check its line "
+            "ends, or use a long table with --series-column"
+        )
+    layout = _below_dates(rows) or _find_layout(rows, named_columns(options))
+    if layout is None:
+        raise origin.error(
+            "there is a header but no readings; add rows of a timestamp and a value"
+            if len(rows) == 1
+            else "no row has a timestamp or a number; give a table such as '2024-01-31 13:00,4.2'"
+        )
+    if layout.header is None:
+        origin.note("there is no header, so the columns are called 'column 1', 'column 2', ...")
+    skipped = [
+        record for i, record in enumerate(records[: layout.first_data]) if i != layout.header
+    ]
+    if skipped:
+        line, row = skipped[0]
+        more = f" and {len(skipped) - 1} more" if len(skipped) > 1 else ""
+        origin.note(f"{origin.unit} {line} ({quote(' '.join(row))}){more} above the data: skipped")
+    return layout
+
+
+def _below_dates(rows: list[Row]) -> Layout | None:
+    """Return the layout if a header names its columns by dates or years, and so looks like data."""
+    for index, (row, below) in enumerate(pairwise(rows[:30])):
+        row = row[:200]
+        dated = [column for column, cell in enumerate(row) if is_stamp(cell)]
+        if not dated and not is_number(row[0]):
+            years = [column for column, cell in enumerate(row) if is_year(cell)]
+            steps = {int(row[b]) - int(row[a]) for a, b in pairwise(years)}
+            dated = years if steps in ({1}, {-1}) else []
+        cells = [_cell(below, column) for column in dated]
+        if len(dated) >= 3 and all(is_number(cell) or is_missing(cell) for cell in cells):
+            if not any(map(is_stamp, below[:200])) and len(below) > dated[2]:
+                return Layout(index, index + 1, dated[0], by_stamp=False)
+        elif dated and any(map(is_number, row)) and any(map(is_stamp, below[:200])):
+            break
+    return None
+
+
+def _find_layout(rows: list[Row], wanted_names: set[str]) -> Layout | None:
     """Return the layout of rows, none of them blank, or None if none looks like data."""
     # Titles are at the top, so the rest shows what data looks like.
     for body in (rows[len(rows) // 3 :], rows):
@@ -62,16 +115,16 @@ def find_layout(rows: list[Row], wanted_names: set[str]) -> Layout | None:
         while block[-1] - 1 in headings and len(block) < 4:
             block.append(block[-1] - 1)
         header = max(block, key=lambda index: _merit(rows[index], key, wanted_names))
-        return Layout(header, headings[-1] + 1, key, fits)
+        return Layout(header, headings[-1] + 1, key, by_stamp)
 
     # Columns may be named by numbers, as meters are. Then a word among the names gives them away.
     for index in (run - 1, run) if not by_stamp else (run - 1,):
         if 0 <= index < len(rows) - 1 and len(rows[index]) == width:
             names = [_cell(rows[index], column) for column in (key, *numeric)]
             if all(names[1:]) and (not names[0] or any(map(_is_word, names))):
-                return Layout(index, index + 1, key, fits)
+                return Layout(index, index + 1, key, by_stamp)
     data = (i for i, row in enumerate(rows) if fitting[i] or _is_damaged_data(row, key))
-    return Layout(None, next(data), key, fits)
+    return Layout(None, next(data), key, by_stamp)
 
 
 def _usual_columns(counts: Counter[int]) -> list[int]:

@@ -2,49 +2,31 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
 from phasecast.adapters.files.cells import Floats, Ints, Mask
-from phasecast.adapters.files.table import Column, Table, quote
 from phasecast.adapters.files.times.stamps import DAY, Stamps
+from phasecast.adapters.files.times.steps import whole_months
 
 _NO_TIME = np.iinfo(np.int64).min
-_FAR = 270 * DAY
+_DAYS_CACHED = 1024
 
 
 @dataclass(frozen=True)
 class Instants:
-    """Unix seconds for each row, which mean nothing where the clock ``skipped`` the stamp."""
+    """Unix seconds for each row, which mean nothing where the clock ``skipped`` the stamp.
+
+    Attributes:
+        at_change: Some stamps are at a change of the clocks, where other rows decide their place.
+    """
 
     times: Ints
     skipped: Mask
     in_repeated_hour: Mask
-
-
-def usual_step(seconds: Ints) -> int | None:
-    """Return the median distance between distinct stamps, or None if there is only one."""
-    steps = np.diff(np.sort(seconds))
-    steps = steps[steps > 0]
-    return int(np.sort(steps)[(len(steps) - 1) // 2]) if len(steps) else None
-
-
-def refuse_stray(table: Table, column: Column, seconds: Ints, rows: Ints) -> None:
-    """Refuse a few of ``rows`` that are most of a year or more away from all the others."""
-    seconds = seconds[rows]
-    if len(rows) < 2 or np.abs(np.diff(seconds)).max() < _FAR:
-        return
-    steps = np.diff(np.sort(seconds))
-    breaks = np.flatnonzero(steps > max(_FAR, 30 * min(usual_step(seconds) or 0, 366 * DAY))) + 1
-    few = max(1, min(3, len(rows) // 3), len(rows) // 100)
-    if len(breaks) and min(breaks[0], len(rows) - breaks[-1]) <= few:
-        row = rows[np.argmin(seconds) if breaks[0] <= few else np.argmax(seconds)]
-        raise table.error(
-            row,
-            f"{quote(column.cell(row))} is far from all the other timestamps; "
-            "correct its year, or remove the row",
-        )
+    at_change: bool = False
 
 
 def place(stamps: Stamps, values: Floats, timezone: str) -> Instants:
@@ -52,20 +34,50 @@ def place(stamps: Stamps, values: Floats, timezone: str) -> Instants:
     wall = ~stamps.absolute
     if timezone == "UTC" or not wall.any():
         return Instants(stamps.seconds, np.zeros_like(wall), np.zeros_like(wall))
-    # A day exists even where the clocks jump over its midnight.
-    whole_days = not (stamps.seconds[wall] % DAY).any()
-    times = np.where(wall, _localize(stamps.seconds, timezone), stamps.seconds)
-    later = times.copy()
+    times = _localize_plain(stamps.seconds, timezone)
+    times[stamps.absolute] = stamps.seconds[stamps.absolute]
+    repeated = np.zeros_like(wall)
     if len(unsure := np.flatnonzero(times == _NO_TIME)):
-        both = [
-            _localize(stamps.seconds[unsure], timezone, summer=summer, shift=whole_days)
-            for summer in (True, False)
-        ]
-        times[unsure], later[unsure] = np.min(both, axis=0), np.max(both, axis=0)
-    repeated = (times != later) & (not whole_days)
-    second_pass = _second_pass(stamps.seconds, values, np.flatnonzero(repeated))
-    times[second_pass] = later[second_pass]
-    return Instants(times, times == _NO_TIME, repeated)
+        # A day exists even where the clocks jump over its midnight.
+        whole_days = not (stamps.seconds % DAY).any(where=wall)
+        earlier, later = both_instants(stamps.seconds[unsure], timezone, shift=whole_days)
+        repeated[unsure] = (earlier != later) & (not whole_days)
+        second_pass = _second_pass(stamps.seconds, values, np.flatnonzero(repeated))
+        times[unsure] = np.where(np.isin(unsure, second_pass), later, earlier)
+    return Instants(times, times == _NO_TIME, repeated, at_change=bool(len(unsure)))
+
+
+def both_instants(wall: Ints, timezone: str, *, shift: bool) -> tuple[Ints, Ints]:
+    """Return the earlier and the later meaning of each time. With ``shift``, none is skipped."""
+    both = [_localize(wall, timezone, summer=summer, shift=shift) for summer in (True, False)]
+    return np.min(both, axis=0), np.max(both, axis=0)
+
+
+def _localize_plain(wall: Ints, timezone: str) -> Ints:
+    """Do what `_localize` does, but ask the zone only about the days around a change."""
+    days = wall // DAY
+    first, last = int(days.min()) // _DAYS_CACHED, int(days.max()) // _DAYS_CACHED
+    offsets = np.concatenate([_steady_offsets(timezone, page) for page in range(first, last + 1)])
+    days -= first * _DAYS_CACHED
+    times = offsets[days]
+    near = np.flatnonzero(times == _NO_TIME)
+    np.subtract(wall, times, out=times)
+    if len(near):
+        times[near] = _localize(wall[near], timezone)
+    return times
+
+
+@lru_cache(maxsize=512)
+def _steady_offsets(timezone: str, page: int) -> Ints:
+    """Return each day's offset from UTC, or `_NO_TIME` if it changes within a day of it."""
+    instants = np.arange(page * _DAYS_CACHED - 1, (page + 1) * _DAYS_CACHED + 2) * DAY
+    around = np.lib.stride_tricks.sliding_window_view(_on_wall(instants, timezone) - instants, 4)
+    return np.where(np.ptp(around, axis=1) == 0, around[:, 0], _NO_TIME)
+
+
+def _on_wall(instants: Ints, timezone: str) -> Ints:
+    local = pd.to_datetime(instants, unit="s", utc=True).tz_convert(timezone)
+    return local.tz_localize(None).to_numpy("datetime64[s]").astype(np.int64)
 
 
 def _localize(
@@ -117,11 +129,6 @@ def _second_pass(wall: Ints, values: Floats, rows: Ints) -> list[int]:
 
 def place_ends(stamps: Stamps, values: Floats, timezone: str, step: int) -> Instants:
     """Return the starts of the intervals, ``step`` seconds long, that end at the stamps."""
-    # 00:59:59 and 00:59 are ways to write the end of the first hour.
-    for short in (1, 60):
-        if step >= 5 * short and not ((stamps.seconds + short) % min(step, 900)).any():
-            stamps = replace(stamps, seconds=stamps.seconds + short)
-            break
     if step >= DAY:
         return place(_calendar_starts(stamps, timezone, step), values, timezone)
 
@@ -131,20 +138,20 @@ def place_ends(stamps: Stamps, values: Floats, timezone: str, step: int) -> Inst
         replace(ends, times=np.where(ends.skipped, ends.times, ends.times - step)),
         place(replace(stamps, seconds=stamps.seconds - step), values, timezone),
     )
+    if not any(found.at_change for found in candidates):
+        return candidates[0]
     present = ~np.isnan(values)
-    return max(candidates, key=lambda found: len(pd.unique(found.times[present & ~found.skipped])))
+    best = max(candidates, key=lambda found: len(pd.unique(found.times[present & ~found.skipped])))
+    return replace(best, at_change=True)
 
 
 def _calendar_starts(stamps: Stamps, timezone: str, step: int) -> Stamps:
     """Go back by days or months of the calendar, whose lengths vary."""
-    local = pd.to_datetime(stamps.seconds, unit="s", utc=True).tz_convert(timezone)
-    on_wall = local.tz_localize(None).to_numpy("datetime64[s]").astype(np.int64)
-    wall = np.where(stamps.absolute, on_wall, stamps.seconds)
-    months = round(step / (30.44 * DAY))
-    if months and abs(step - months * 30.44 * DAY) < 2.5 * DAY:
+    wall = np.where(stamps.absolute, _on_wall(stamps.seconds, timezone), stamps.seconds)
+    if months := whole_months(step):
         ends = pd.to_datetime(wall, unit="s")
-        if ends.is_month_end.all():  # 31 January ends January.
-            ends = ends.normalize() + pd.Timedelta(days=1)
+        # 31 January ends January.
+        ends = ends.where(~ends.is_month_end, ends.normalize() + pd.Timedelta(days=1))
         starts = (ends - pd.DateOffset(months=months)).to_numpy("datetime64[s]").astype(np.int64)
     else:
         starts = wall - step

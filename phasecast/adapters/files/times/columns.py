@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,60 +10,127 @@ from phasecast.adapters.files.cells import Cells, blank
 from phasecast.adapters.files.columns import find_column, mostly, titles
 from phasecast.adapters.files.numbers import is_number
 from phasecast.adapters.files.table import Column, Table, fold, quote
-from phasecast.adapters.files.times.spellings import is_clock, is_stamp
-from phasecast.adapters.files.words import MONTHS, TIME_WORDS, plain_word, words_in
+from phasecast.adapters.files.times.spellings import clock_span, is_clock, is_stamp, is_year
+from phasecast.adapters.files.words import (
+    EDGE_WORDS,
+    HOUR_WORDS,
+    MONTHS,
+    PERIOD_WORDS,
+    TIME_WORDS,
+    plain_word,
+    words_in,
+)
 from phasecast.config.input import InputOptions
 
-_EDGE_WORDS = {
-    "start": {"start", "from", "begin", "beginning", "von", "beginn", "debut"},
-    "end": {"end", "to", "until", "ending", "stop", "bis", "ende", "fin"},
-}
-_YEAR, _MONTH, _DAY = {"year", "yr", "jahr"}, {"month", "mo", "monat"}, {"day", "dy", "tag"}
-_HOUR, _MINUTE = {"hour", "hr", "he", "stunde", "heure", "hora"}, {"minute"}
+_YEAR = {"year", "yr", "yyyy", "jahr", "annee", "ano", "anno", "jaar"}
+_MONTH = {"month", "mo", "monat", "mois", "mes", "mese", "maand"}
+_DAY = {"day", "dy", "tag", "jour", "dia", "giorno", "dag"}
+_MINUTE = {"minute"}
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?$")
+_PERIOD_NUMBER = re.compile(r"(\d{1,4}) ?[X*AB]?", re.IGNORECASE)
 
 
-def time_columns(table: Table, options: InputOptions) -> list[Column]:
-    """Return the column of timestamps, or the columns that make one, largest unit first."""
+@dataclass(frozen=True)
+class TimeColumns:
+    """The columns that tell the time.
+
+    Attributes:
+        date: A whole stamp, a date, or its year, month and day.
+        clock: The time of day, or its hour and minute.
+        counts: The number of the hour or period in the day, or both.
+    """
+
+    date: list[Column]
+    clock: list[Column] = field(default_factory=list)
+    counts: list[Column] = field(default_factory=list)
+
+    @property
+    def all(self) -> list[Column]:
+        return [*self.date, *self.clock, *self.counts]
+
+
+def time_columns(table: Table, options: InputOptions) -> TimeColumns:
+    if earlier := table.origin.recall("time columns"):
+        return TimeColumns(*([table.columns[at - 1] for at in part] for part in earlier))
+    found = _find(table, options)
+    parts = (found.date, found.clock, found.counts)
+    table.origin.decide("time columns", [[column.position for column in part] for part in parts])
+    return found
+
+
+def _find(table: Table, options: InputOptions) -> TimeColumns:
     dates = [column for column in table.columns if mostly(column, is_stamp)]
     clocks = [column for column in table.columns if mostly(column, is_clock)]
+    hours = _counting(table, options, HOUR_WORDS | {"time"})
+    periods = [c for c in _counting(table, options, PERIOD_WORDS) if c not in hours]
     chosen = find_column(table, options.time, "--time") if options.time else None
-    date = None if chosen in clocks else chosen
-    found = _numbered_parts(table, options, _YEAR, _MONTH, _DAY)
-    if len(found) < 2 or (date is not found[0] and (date or dates)):
-        found = [date or _likeliest_time(table, dates, options)]
-    if len(found) == 2 or (len(found) == 1 and not _is_bare_date(found[0])):
-        return found
+    named = None if chosen in clocks or (dates and chosen in hours + periods) else chosen
+    date = _numbered_parts(table, options, _YEAR, _MONTH, _DAY)
+    if len(date) < 2 or (named is not date[0] and (named or dates)):
+        date = [named or _likeliest_time(table, dates, options)]
+    if len(date) == 2 or (len(date) == 1 and not is_bare_date(date[0])):
+        return TimeColumns(date)
     if chosen and chosen in clocks:
-        return [*found, chosen]
+        return TimeColumns(date, clock=[chosen])
 
-    times = (
-        [_at_edge(clocks, options)] if clocks else _numbered_parts(table, options, _HOUR, _MINUTE)
-    )
-    if not times or len(found) > 1 or fold(times[0].name) in ("", *TIME_WORDS, *_HOUR):
-        return found + times
     # Beside dates that come once each, a time is a fact about the day, such as its sunrise.
-    dates_repeat = len(found[0].labels()[1]) < 0.75 * len(table)
-    return found + times if dates_repeat else found
+    dates_repeat = len(date) > 1 or len(date[0].labels()[1]) < 0.75 * len(table)
+
+    def tells_time(column: Column) -> bool:
+        return dates_repeat or fold(column.name) in ("", *TIME_WORDS, *HOUR_WORDS)
+
+    if clocks and chosen not in hours + periods and tells_time(clock := _at_edge(clocks, options)):
+        return TimeColumns(date, clock=[clock])
+    if len(parts := _numbered_parts(table, options, HOUR_WORDS, _MINUTE)) == 2:
+        return TimeColumns(date, clock=parts)
+    counts = [_at_edge(found, options) for found in (hours, periods) if found]
+    return TimeColumns(date, counts=[c for c in counts if c not in date and tells_time(c)])
 
 
-def join_time_columns(table: Table, columns: list[Column]) -> Column:
+def year_column(table: Table, options: InputOptions) -> Column | None:
+    """Return the column of years, if there is no column of months beside it."""
+    parts = _numbered_parts(table, options, _YEAR, _MONTH)
+    if parts:
+        return parts[0] if len(parts) == 1 else None
+    first = table.columns[0]
+    return first if mostly(first, is_year) else None
+
+
+def period_number(cell: str) -> int | None:
+    """Return the number of an hour or period, without the sign that marks a repeated one."""
+    match = _PERIOD_NUMBER.fullmatch(cell)
+    return int(match[1]) if match else None
+
+
+def join_time_columns(table: Table, date: list[Column], clock: list[Column]) -> Column:
     """Return one column of stamps, spelled from its parts."""
-    first, *rest = columns
+    first, *rest = columns = [*date, *clock]
     if not rest:
         return first
     # A spreadsheet leaves a midnight on dates that have their time beside them.
     cells = _respelled(first, lambda cell: _MIDNIGHT.sub("", cell))
-    joints = ("-", "-", " ", ":") if words_in(rest[0].name) & _MONTH else (" ", ":")
-    for column, joint in zip(rest, joints, strict=False):
-        part = _respelled(column, lambda cell: cell.zfill(2) if cell.isdigit() else cell or "?")
-        cells = np.strings.add(np.strings.add(cells, joint.encode()), part)
-    if words_in(rest[-1].name) & _HOUR and mostly(rest[-1], str.isdigit):
-        cells = np.strings.add(cells, b":00")
+    for column, joint in zip(rest, "-" * (len(date) - 1) + " :", strict=False):
+        cells = np.strings.add(np.strings.add(cells, joint.encode()), _respelled(column, _part))
     cells[np.all([blank(column.cells) for column in columns], axis=0)] = b""
-    title = " + ".join(column.title for column in columns)
-    table.origin.note(f"the times are from {quote(title)}; --time changes that")
-    return replace(first, name=title, cells=cells)
+    return replace(first, name=" + ".join(column.title for column in columns), cells=cells)
+
+
+def _part(cell: str) -> str:
+    if span := clock_span(cell):
+        return " - ".join(span)
+    return cell.zfill(2) if cell.isdigit() else cell or "?"
+
+
+def _counting(table: Table, options: InputOptions, words: set[str]) -> list[Column]:
+    """Return the columns of small whole numbers that have one of the words in their name."""
+    return [
+        column
+        for column in table.columns
+        if words_in(column.name) & words
+        and fold(column.name) not in map(fold, (options.value or "", *options.covariates))
+        and mostly(column, lambda cell: period_number(cell) is not None)
+        and (words_in(column.name) <= words or len(column.labels()[1]) > 1)
+    ]
 
 
 def _respelled(column: Column, spell: Callable[[str], str]) -> Cells:
@@ -79,7 +146,7 @@ def _numbered_parts(table: Table, options: InputOptions, *units: set[str]) -> li
         found = [
             column
             for column in table.columns
-            if (words := words_in(column.name) - _EDGE_WORDS["start"] - _EDGE_WORDS["end"])
+            if (words := words_in(column.name) - EDGE_WORDS["start"] - EDGE_WORDS["end"])
             and words <= names
             and fold(column.name) != fold(options.value or "")
             and mostly(column, lambda cell: cell.isdigit() or plain_word(cell) in MONTHS)
@@ -112,11 +179,11 @@ def _likeliest_time(table: Table, dates: list[Column], options: InputOptions) ->
 
 def _at_edge(columns: list[Column], options: InputOptions) -> Column:
     """Of 'from' and 'to', return the one that the stamps are said to mark."""
-    edge = _EDGE_WORDS[options.stamps]
+    edge = EDGE_WORDS[options.stamps]
     return next((column for column in columns if words_in(column.name) & edge), columns[0])
 
 
-def _is_bare_date(column: Column) -> bool:
+def is_bare_date(column: Column) -> bool:
     cells = [_MIDNIGHT.sub("", cell) for cell in column.sample]
     return all(is_stamp(f"{cell} 00:00") for cell in cells if is_stamp(cell) or is_number(cell))
 

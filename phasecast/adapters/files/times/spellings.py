@@ -6,11 +6,13 @@ from functools import lru_cache
 from typing import Literal
 
 from phasecast.adapters.files.numbers import is_number
-from phasecast.adapters.files.shapes import Span, shape_of
+from phasecast.adapters.files.shapes import Span, plain, shape_of
 from phasecast.adapters.files.words import DATE_FILLERS, MONTHS, plain_word
 
 _ZONE = (
-    r"(?:\s*(?P<zone>Z|UTC?|GMT|[A-Z]{1,4}T|MES?Z)(?![A-Z]))?"
+    # A star or 'DST' only marks an hour that is there twice; the order of the rows places it.
+    r"(?:\s*(?:\*|\(?DST\)?))?"
+    r"(?:\s*\(?(?P<zone>Z|UTC?|GMT|[A-Z]{1,4}T|MES?Z)(?![A-Z])\)?)?"
     r"(?:\s*(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?(?!0)"
     r"(?:\s*\[[\w/+-]+\]|\s*\([\w ]+\)|\s[A-Z]{3,5}$)?)?"
 )
@@ -19,7 +21,7 @@ _HALF = r"\s*(?P<half>[AP])\.? ?M\.?(?![A-Z])"
 _CLOCKS = tuple(
     re.compile(pattern + _ZONE, re.IGNORECASE)
     for pattern in (
-        rf"(?<!0)(?P<hour>00?)[:h](?P<minute>00)(?::(?P<second>00){_FRACTION})?(?![0:])(?:{_HALF})?",
+        rf"(?<!0)(?P<hour>00?)[AB]?[:h](?P<minute>00)(?::(?P<second>00){_FRACTION})?(?![0:])(?:{_HALF})?",
         rf"(?<=\s)(?P<hour>00?){_HALF}",
         # Without colons, a time is only known by coming after a whole date.
         r"^\s*(?:0{8}[T _]?|(?:0000[-/.]00?[-/.]00?|00?[-/.]00?[-/.]0000)[T _-])"
@@ -27,8 +29,10 @@ _CLOCKS = tuple(
     )
 )
 _BARE_CLOCK = re.compile(
-    rf"\s*00?(?:[:h]00(?::00{_FRACTION})?|(?= ?[AP]M))(?:{_HALF})?{_ZONE}\s*", re.I
+    rf"\s*00?(?:[AB]?[:h]00(?::00{_FRACTION})?|(?= ?[AP]M))(?:{_HALF})?{_ZONE}\s*", re.I
 )
+_UNTIL = re.compile(r"\s+(?:to|bis|until|à|a)\s+|\s*(?:--?|—|~|/)\s*", re.IGNORECASE)
+_CLOSING_REMARK = re.compile(r"\s*\(([\w/ +-]+)\)\s*$")
 _NUMBERED_PART = re.compile(r"\s*(0000)[- ]?([WQM])(00?)(?:-?(0))?\s*", re.IGNORECASE)
 _YEAR_AND_MONTH = re.compile(
     r"\s*(0000[-/]00?|00?[-/]0000|0000\.00|00\.0000|0000[年년] ?00?[月월])\s*"
@@ -45,6 +49,7 @@ class Spelling:
         part: What ``month`` counts: 'm'onths, 'q'uarters or ISO 'w'eeks.
         half: 'a' or 'p' on a twelve-hour clock.
         zone_sign: 1 or -1 before an offset, else 0.
+        interval: The cell has both ends of an interval, and this is its start.
     """
 
     year: Span | None = None
@@ -62,6 +67,7 @@ class Spelling:
     zone_sign: int = 0
     zone_hour: Span | None = None
     zone_minute: Span | None = None
+    interval: bool = False
 
 
 def is_stamp(cell: str) -> bool:
@@ -69,15 +75,60 @@ def is_stamp(cell: str) -> bool:
     return spelling_of(shape_of(cell)) is not None and not is_number(cell)
 
 
+def is_year(cell: str) -> bool:
+    return re.fullmatch(r"(1[6-9]|2[01])[0-9]{2}", cell) is not None
+
+
 def is_clock(cell: str) -> bool:
-    """Say whether a cell is a time of day without a date."""
-    return _BARE_CLOCK.fullmatch(shape_of(cell)) is not None
+    """Say whether a cell is a time of day, or a span of two, without a date."""
+    return _is_bare_clock(shape_of(cell)) or clock_span(cell) is not None
+
+
+def clock_span(cell: str) -> tuple[str, str] | None:
+    """Return both ends of a cell such as '00:00-00:30' or '00 - 01'."""
+    text = plain(cell).strip()
+    if len(text) > 40:
+        return None
+    if hours := re.fullmatch(r"(\d\d?) ?- ?(\d\d?)", text):
+        in_turn = int(hours[1]) < 24 and (int(hours[2]) - int(hours[1])) % 24 == 1
+        return (f"{hours[1]}:00", f"{hours[2]}:00") if in_turn else None
+    for joint in _UNTIL.finditer(text):
+        ends = text[: joint.start()], text[joint.end() :]
+        # With seconds on one side only, 13:00:00-05:00 has an offset.
+        if ends[0].count(":") == ends[1].count(":") and all(
+            _is_bare_clock(shape_of(end)) for end in ends
+        ):
+            return ends
+    return None
+
+
+def _is_bare_clock(shape: str) -> bool:
+    return len(shape) < 100 and _BARE_CLOCK.fullmatch(shape) is not None
 
 
 @lru_cache(maxsize=4096)
 def spelling_of(shape: str) -> Spelling | None:
-    if len(shape.strip()) > 100:
+    if len(shape.strip()) > 100 or "0" not in shape:
         return None
+    return _instant(shape) or _interval(shape)
+
+
+def _interval(shape: str) -> Spelling | None:
+    # A closing '(CET)' names a wall clock as often as an offset, so only '(UTC)' is believed.
+    remark = _CLOSING_REMARK.search(shape)
+    shape = shape[: remark.start()] if remark else shape
+    zone = "UTC" if remark and remark[1].upper() == "UTC" else ""
+    for joint in _UNTIL.finditer(shape):
+        start, rest = _instant(shape[: joint.start()]), shape[joint.end() :]
+        if not start or not (start.day or start.unordered):
+            continue
+        end = _instant(rest)
+        if (end and (end.day or end.unordered)) or (start.hour and _is_bare_clock(rest)):
+            return replace(start, zone=start.zone or zone, interval=True)
+    return None
+
+
+def _instant(shape: str) -> Spelling | None:
     clock = next((match for form in _CLOCKS if (match := form.search(shape))), None)
     if clock is None:
         return _date(shape)

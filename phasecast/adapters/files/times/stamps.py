@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from phasecast.adapters.files.cells import Floats, Ints, Mask
+from phasecast.adapters.files.cells import Cells, Floats, Ints, Mask
 from phasecast.adapters.files.numbers import is_number, read_counts
 from phasecast.adapters.files.shapes import ShapeGroup, Span, group_by_shape, shape_of
 from phasecast.adapters.files.table import Column, Table, quote
@@ -35,17 +36,20 @@ class Stamps:
 
     Attributes:
         seconds: Since 1970; in UTC where ``absolute``, and otherwise on the wall clock.
-        whole_months: The stamps name months, quarters or years, and so have no start or end.
+        marks: Which end of its interval a stamp is, if the file says so.
+        zones: The IANA zone of each row's wall clock, if the file has them.
     """
 
     seconds: Ints
     absolute: Mask
     readable: Mask
-    whole_months: bool = False
+    marks: Literal["start", "end"] | None = None
+    zones: Cells | None = None
 
     def take(self, rows: Mask | Ints) -> Stamps:
+        zones = None if self.zones is None else self.zones[rows]
         return Stamps(
-            self.seconds[rows], self.absolute[rows], self.readable[rows], self.whole_months
+            self.seconds[rows], self.absolute[rows], self.readable[rows], self.marks, zones
         )
 
 
@@ -53,9 +57,12 @@ def read_stamps(table: Table, column: Column, options: InputOptions) -> Stamps:
     """Return a column's stamps. Whether an unreadable one is a fault is the caller's to judge."""
     groups = group_by_shape(column.cells)
     spelled = _spelled(table, column, groups, options)
+    counted = None
     if 2 * sum(map(is_number, column.sample)) > len(column.sample) and not _in_our_era(spelled):
-        return _counted(table, column, read_counts(groups, len(table))) or spelled
-    return spelled
+        counted = _counted(table, column, read_counts(groups, len(table)))
+    if (stamps := counted or spelled).readable.any():
+        table.origin.decide("kind of stamps", [counted is None, stamps.marks])
+    return stamps
 
 
 def _in_our_era(stamps: Stamps) -> bool:
@@ -77,10 +84,13 @@ def _counted(table: Table, column: Column, counts: Floats) -> Stamps | None:
         seconds, meaning = (counts - _SERIAL_OF_1970) * DAY, "spreadsheet days, counted from 1900"
         # A day's fraction to four decimals is up to 4.3 seconds off.
         minutes = np.round(seconds / 60) * 60
-        if np.nanmax(np.abs(seconds - minutes)) < 4.5:
+        on_minutes = bool(np.nanmax(np.abs(seconds - minutes)) < 4.5)
+        table.origin.decide("days on whole minutes", on_minutes)
+        if on_minutes:
             seconds = minutes
     else:
         return None
+    table.origin.decide("unit of stamps", meaning)
     table.origin.note(f"the numbers in {quote(column.title)} were read as {meaning}")
     readable = np.abs(seconds) < (1970 - _FIRST_YEAR) * 365 * DAY
     whole = np.where(readable, seconds, 0).round().astype(np.int64)
@@ -91,12 +101,10 @@ def _spelled(
     table: Table, column: Column, shapes: list[ShapeGroup], options: InputOptions
 ) -> Stamps:
     groups = [(g, spelling) for g in shapes if (spelling := spelling_of(g.shape))]
+    groups = [(group, _offset_or_interval(group, form)) for group, form in groups]
     groups = _without_fragments(groups)
     if any(form.hour and 24 in group.digits(form.hour) for group, form in groups):
-        advice = "; if stamps mark the end of their interval, pass --stamps end"
-        table.origin.note(
-            "24:00 was read as the next day's 00:00" + (advice if options.stamps == "start" else "")
-        )
+        table.origin.note("24:00 was read as the next day's 00:00")
     unordered = [(group, form.unordered) for group, form in groups if form.unordered]
     if options.date_order or not unordered:
         return _assemble(groups, len(table), options.date_order or "dmy", options.timezone)
@@ -105,7 +113,13 @@ def _spelled(
     orders = ("dmy", "mdy", "ymd") if short_years else ("dmy", "mdy")
     readings = {order: _assemble(groups, len(table), order, options.timezone) for order in orders}
     example, spans = unordered[0]
-    order = _likeliest_order(readings, dotted=example.shape[spans[0][1]] == ".")
+    counts = {order: int(stamps.readable.sum()) for order, stamps in readings.items()}
+    valid = {order: readings[order] for order in orders if counts[order] == max(counts.values())}
+    order: str | None = table.origin.recall("date order")
+    if order not in valid:
+        if len(valid) > 1:
+            table.origin.forbid_parts()
+        order = _likeliest_order(valid, dotted=example.shape[spans[0][1]] == ".")
     if order is None:
         row = example.rows[0]
         raise table.error(
@@ -114,8 +128,24 @@ def _spelled(
             "and no other row tells; pass "
             + " or ".join(f"--date-order {order} ({_ORDER_NAMES[order]})" for order in orders),
         )
+    table.origin.decide("date order", order)
+    # Setting such a row aside would hide that others, which fit both ways, are mixed up too.
+    rival = readings["mdy" if order == "dmy" else "dmy"]
+    if len(mixed := np.flatnonzero(rival.readable & ~readings[order].readable)):
+        raise table.error(mixed[0], stamp_complaint(column.cell(mixed[0])))
     table.origin.note(f"dates were read {_ORDER_NAMES[order]}; --date-order changes that")
     return readings[order]
+
+
+def _offset_or_interval(group: ShapeGroup, form: Spelling) -> Spelling:
+    """In 00:00-01:00, 01:00-02:00, what looks like an offset is the end of an interval."""
+    if form.zone_sign >= 0 or form.zone or form.second or not form.zone_minute:
+        return form
+    ends = 60 * _field(group, form.zone_hour) + _field(group, form.zone_minute)
+    lengths = (ends - 60 * _field(group, form.hour) - _field(group, form.minute)) % 1440
+    if (np.ptp(ends) > 0 and np.ptp(lengths) == 0) or len(np.unique(ends)) > 8:
+        return replace(form, zone_sign=0, zone_hour=None, zone_minute=None, interval=True)
+    return form
 
 
 def _without_fragments(
@@ -136,13 +166,8 @@ def _lacks_year(group: ShapeGroup, form: Spelling) -> bool:
 
 
 def _likeliest_order(readings: dict[str, Stamps], *, dotted: bool) -> str | None:
-    """Prefer the order that makes the most dates valid, then one that is far more regular."""
-    most = max(stamps.readable.sum() for stamps in readings.values())
-    left = {
-        order: stamps.seconds[stamps.readable]
-        for order, stamps in readings.items()
-        if stamps.readable.sum() == most
-    }
+    """Of orders that make as many dates valid, prefer one that is far more regular."""
+    left = {order: stamps.seconds[stamps.readable] for order, stamps in readings.items()}
     first = next(iter(left))
     if all(np.array_equal(seconds, left[first]) for seconds in left.values()):
         return first
@@ -173,8 +198,13 @@ def _assemble(
         seconds[group.rows] = days * DAY + time - offset
         absolute[group.rows] = bool(form.zone or form.zone_sign)
         readable[group.rows] = valid_day & valid_time & valid_offset
-    whole_months = not any(form.day or form.unordered or form.part == "w" for _, form in groups)
-    return Stamps(seconds, absolute, readable, whole_months)
+    # An interval, a month or a year is given by its start, whatever the options say.
+    starts = sum(
+        len(group.rows)
+        for group, form in groups
+        if form.interval or not (form.day or form.unordered or form.part == "w")
+    )
+    return Stamps(seconds, absolute, readable, "start" if 2 * starts > readable.sum() else None)
 
 
 def _field(group: ShapeGroup, span: Span | None, default: int = 0) -> Ints:
@@ -224,19 +254,15 @@ def _time_of_day(group: ShapeGroup, form: Spelling) -> tuple[Ints, Mask]:
 def _offset(group: ShapeGroup, form: Spelling, timezone: str) -> tuple[Ints, Mask]:
     hours, minutes = _field(group, form.zone_hour), _field(group, form.zone_minute)
     valid = (hours <= 14) & (minutes < 60)
-    if form.zone_sign and not form.zone:
-        # In 00:00-01:00, 01:00-02:00, what looks like an offset is the end of an interval.
-        lengths = (hours - _field(group, form.hour)) * 60 + minutes - _field(group, form.minute)
-        is_interval = form.zone_sign < 0 and np.ptp(hours * 60 + minutes) > 0 == np.ptp(lengths)
-        valid = valid & (not is_interval)
     if form.zone_sign or not form.zone:
         return form.zone_sign * (hours * 3600 + minutes * 60), valid
-    known = _abbreviations(timezone)
+    known = abbreviations(timezone)
     return np.array([known.get(form.zone, 0)]), valid & (form.zone in known)
 
 
 @cache
-def _abbreviations(timezone: str) -> dict[str, int]:
+def abbreviations(timezone: str) -> dict[str, int]:
+    """Return the seconds by which each known abbreviation is ahead of UTC."""
     offsets = {name: hours * 3600 for name, hours in _ZONE_HOURS.items()}
     for year in range(2000, 2030):
         for month in (1, 7):

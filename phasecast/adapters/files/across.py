@@ -1,0 +1,219 @@
+"""Tables that have part of the time across their columns, with a reading in each cell."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from phasecast.adapters.files.cells import Cells, Ints, is_packed, texts
+from phasecast.adapters.files.columns import column_range, mostly
+from phasecast.adapters.files.numbers import holds_numbers, is_number
+from phasecast.adapters.files.table import Column, Table, fold, quote
+from phasecast.adapters.files.times.columns import (
+    TimeColumns,
+    is_bare_date,
+    time_columns,
+    year_column,
+)
+from phasecast.adapters.files.times.periods import HOUR, Periods, period_length
+from phasecast.adapters.files.times.reading import Timed, read_times
+from phasecast.adapters.files.times.spellings import clock_span, is_clock, is_stamp, is_year
+from phasecast.adapters.files.times.stamps import DAY, Stamps, read_stamps
+from phasecast.adapters.files.words import (
+    HOUR_WORDS,
+    MONTHS,
+    PERIOD_WORDS,
+    TOTAL_WORDS,
+    plain_word,
+    words_in,
+)
+from phasecast.config.input import InputOptions
+
+_FEWEST = 3
+_NUMBERED = re.compile(r"(\D*?)[ _-]?([0-9]{1,3})(\D*)")
+# Words beside a number that do not make it the name of a meter.
+_COUNTING_WORDS = (
+    HOUR_WORDS | PERIOD_WORDS | words_in("h p q t v x d m day month value kwh half ending int")
+)
+
+
+@dataclass(frozen=True)
+class Across:
+    """Columns whose names are ``kind``, and the number in each name if it has one."""
+
+    kind: Literal["times", "periods", "days", "months", "dates"]
+    columns: list[Column]
+    numbers: Ints | None = None
+
+
+def find_across(table: Table, options: InputOptions) -> Across | None:
+    """Return the columns that are named after times, unless the options choose otherwise."""
+    named = column_range(table, options.value)
+    if options.wide or (options.value and not named):
+        return None
+    columns = named or list(table.columns)
+    if len(found := [c for c in columns if is_clock(c.name)]) >= _FEWEST:
+        return Across("times", found)
+    found = [c for c in columns if is_stamp(c.name) or is_year(c.name)]
+    if len(found) >= _FEWEST and not any(mostly(c, is_stamp) for c in table.columns):
+        return Across("dates", found)
+    found = [c for c in columns if plain_word(c.name).rstrip(".") in MONTHS]
+    if len(found) >= _FEWEST and year_column(table, options):
+        months = [MONTHS[plain_word(column.name).rstrip(".")] for column in found]
+        return Across("months", found, np.array(months))
+    return _numbered(table, columns, options)
+
+
+def _numbered(table: Table, columns: list[Column], options: InputOptions) -> Across | None:
+    families = defaultdict(list)
+    for column in columns:
+        if (match := _NUMBERED.fullmatch(column.name)) and words_in(match[0]) <= _COUNTING_WORDS:
+            families[fold(match[1])].append((column, int(match[2])))
+    family = max(families.values(), key=len, default=[])
+    found, numbers = [column for column, _ in family], np.array([n for _, n in family])
+    if len(found) < 12 or numbers[0] > 1 or not np.isin(np.diff(numbers), (0, 1)).all():
+        return None
+    if len(found) == 12 == numbers[-1] and year_column(table, options):
+        return Across("months", found, numbers)
+    date = time_columns(table, options).date
+    if len(date) == 2 or not mostly(date[0], lambda cell: is_stamp(f"{cell} 00:00")):
+        is_month = len(date) == 2 or (len(date) == 1 and _holds_months(table, date[0], options))
+        if is_month and numbers[0] == 1 and 28 <= numbers[-1] <= 31:
+            return Across("days", found, numbers)
+    whole_days = len(date) == 3 or (len(date) == 1 and is_bare_date(date[0]))
+    if whole_days and (options.interval or period_length(numbers[-1] - numbers[0] + 1)):
+        return Across("periods", found, numbers - numbers[0])
+    return None
+
+
+def _holds_months(table: Table, column: Column, options: InputOptions) -> bool:
+    return read_stamps(table, column, options).marks == "start"
+
+
+def unfold(table: Table, across: Across, options: InputOptions) -> tuple[Timed, list[Column]]:
+    """Return a row for each cell, which is in the last column, and the columns of the time."""
+    origin, first, last = table.origin, across.columns[0], across.columns[-1]
+    origin.facts["value"] = quote(f"{first.title} ... {last.title}")
+    origin.note(
+        f"the columns {quote(first.title)} to {quote(last.title)} were read as {across.kind}; "
+        "--value takes one alone, and --wide makes each a series"
+    )
+    if across.kind == "dates":
+        return _unfold_dates(table, across, options)
+    year = year_column(table, options) if across.kind == "months" else None
+    date = [year] if year else time_columns(table, options).date
+    dated = read_times(table, TimeColumns(date), None, options)
+    table, width = dated.table, len(across.columns)
+    rows = np.repeat(np.arange(len(table)), width)
+    stamps, periods = replace(dated.stamps.take(rows), marks="start"), None
+    numbers = np.tile(across.numbers if across.numbers is not None else 0, len(table))
+    if across.kind == "times":
+        stamps = _add_times(table, across, stamps, options)
+    elif across.kind == "periods":
+        length = 60 * (options.interval or 0) or period_length(numbers.max(initial=0) + 1) or HOUR
+        periods = Periods(numbers * length, elapsed=numbers.max(initial=0) * length >= DAY)
+    else:
+        stamps = _add_calendar(table, across, stamps, numbers)
+    cells = _cells(table, across).T.ravel()
+    long = _lengthen(table, across, rows, [Column("value", 0, cells, _decimal(across))])
+    kept = stamps.readable
+    return Timed(long.keep(kept), stamps.take(kept), periods), date
+
+
+def _add_times(table: Table, across: Across, dates: Stamps, options: InputOptions) -> Stamps:
+    spans = [clock_span(column.name) for column in across.columns]
+    names = [span[0] if span else c.name for span, c in zip(spans, across.columns, strict=True)]
+    header = Column("", 1, np.array([f"1970-01-01 {name}" for name in names], dtype=object))
+    scratch = replace(table.origin, is_part=False, decisions={})
+    clocks = read_stamps(Table(scratch, (header,), np.ones(len(names), np.int64)), header, options)
+    if not clocks.readable.all() or clocks.absolute.any():
+        name = names[int(np.argmax(~clocks.readable | clocks.absolute))]
+        raise table.origin.error(f"the column {quote(name)} is no time of day; correct its name")
+    # After 23:30, a column 00:00 is the next day's.
+    offsets = clocks.seconds + DAY * np.cumsum(np.diff(clocks.seconds, prepend=0) < -DAY // 2)
+    marks: Literal["start", "end"] | None = "start" if all(spans) else None
+    ends_day = offsets[0] > 0 and offsets[-1] == DAY
+    if not marks and ends_day and "stamps" not in options.model_fields_set:
+        table.origin.note("the times were taken to mark ends of intervals; --stamps changes that")
+        marks = "end"
+    return replace(dates, seconds=dates.seconds + np.tile(offsets, len(table)), marks=marks)
+
+
+def _add_calendar(table: Table, across: Across, stamps: Stamps, numbers: Ints) -> Stamps:
+    """Add months to years, or days to months. A day such as 30 February is not readable."""
+    months = stamps.seconds.astype("datetime64[s]").astype("datetime64[M]")
+    if across.kind == "days":
+        days = months.astype("datetime64[D]") + (numbers - 1)
+        readable = days.astype("datetime64[M]") == months
+        return replace(stamps, seconds=days.astype(np.int64) * DAY, readable=readable)
+    if (np.diff(numbers[: len(across.columns)]) <= 0).any():
+        raise table.origin.error(
+            "the months run over the turn of a year, so it is not clear which year each is in; "
+            "give each month a row with its date"
+        )
+    return replace(stamps, seconds=(months + (numbers - 1)).astype("M8[s]").astype(np.int64))
+
+
+def _unfold_dates(
+    table: Table, across: Across, options: InputOptions
+) -> tuple[Timed, list[Column]]:
+    """Unfold a table whose rows are times of day, or else series."""
+    table.origin.forbid_parts()
+    labels = [column for column in table.columns if column not in across.columns]
+    has_number = np.zeros(len(table), bool)
+    for column in across.columns:
+        codes, cells = column.labels()
+        has_number |= np.array([is_number(cell) for cell in cells])[codes]
+    totals = np.zeros(len(table), bool)
+    if labels and len(table) > 1:
+        totals = np.array([fold(cell) in TOTAL_WORDS for cell in texts(labels[0].cells)])
+    table.note_rows(totals & has_number, "skipped as a total")
+    table = table.keep(has_number & ~totals)
+
+    # Column by column, so that the times of a day stay in order.
+    rows = np.tile(np.arange(len(table)), len(across.columns))
+    dates = np.array([column.name.encode(errors="replace") for column in across.columns])
+    added = [
+        Column("date", 0, np.repeat(dates, len(table))),
+        Column("value", 0, _cells(table, across).ravel(), _decimal(across)),
+    ]
+    long = _lengthen(table, across, rows, added)
+    date = str(long.columns[-2].position)
+    columns = time_columns(long, options.model_copy(update={"time": date}))
+    if len(columns.all) == 1 and len(table) > 1:
+        naming = (c for c in map(table.same, labels) if _names_rows(c, options))
+        long = replace(long, naming=next((column.title for column in naming), None))
+    return read_times(long, columns, None, options), columns.all
+
+
+def _names_rows(column: Column, options: InputOptions) -> bool:
+    distinct = len(column.labels()[1]) == len(column.cells)
+    return distinct and (column.position == 1 or not holds_numbers(column, options))
+
+
+def _cells(table: Table, across: Across) -> Cells:
+    """Return the cells, shape (n_columns, n_rows)."""
+    columns = [table.same(column).cells for column in across.columns]
+    if all(map(is_packed, columns)):
+        return np.array(columns)
+    return np.array([texts(cells) for cells in columns], dtype=object)
+
+
+def _decimal(across: Across) -> str | None:
+    return "." if all(column.decimal for column in across.columns) else None
+
+
+def _lengthen(table: Table, across: Across, rows: Ints, added: list[Column]) -> Table:
+    """Repeat the rows and add columns. Those that were unfolded stay, empty, to keep numbers."""
+    unfolded = {column.position for column in across.columns}
+    nothing = np.broadcast_to(np.array(b""), len(rows))
+    columns = [
+        Column("", c.position, nothing)
+        if c.position in unfolded
+        else replace(c, cells=c.cells[rows])
+        for c in table.columns
+    ]
+    columns += [replace(c, position=len(columns) + at) for at, c in enumerate(added, start=1)]
+    return replace(table, columns=tuple(columns), lines=table.lines[rows])

@@ -1,0 +1,44 @@
+"""Which format a file is in, by its first bytes."""
+
+import re
+from typing import Literal
+
+from phasecast.adapters.files.origin import Origin
+
+Kind = Literal["gzip", "bzip2", "xz", "zip", "workbook", "parquet", "text"]
+
+_SIGNATURES: dict[bytes, Kind] = {
+    rb"\x1f\x8b": "gzip",
+    rb"BZh[1-9]1AY": "bzip2",
+    rb"\xfd7zXZ": "xz",
+    rb"PK(\x03\x04|\x05\x06)": "zip",
+    rb"\xd0\xcf\x11\xe0": "workbook",
+    rb"PAR1[\x00-\x1f]": "parquet",
+}
+_NOT_READ = {
+    b"%PDF": "a PDF document",
+    b"SQLite format 3": "a database",
+    b"7z\xbc\xaf": "a 7z archive",
+    b"Rar!\x1a": "a RAR archive",
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive",
+    b"ARROW1": "an Arrow file",
+}
+_JSON = re.compile(r'\{\s*["}]|\[\s*(["{\[\]]|-?[\d.]+\s*,)')
+_HTML = re.compile(r"<(!doctype html|html|table)", re.IGNORECASE)
+_XML = re.compile(r"<(\?xml|!--|!DOCTYPE|[\w:]+\s+xmlns|(\w+:)?(feed|entry|IntervalBlock)\b)")
+
+
+def kind_of(head: bytes, origin: Origin) -> Kind:
+    for signature, what in _NOT_READ.items():
+        if head.startswith(signature):
+            raise origin.error(f"this is {what}, which phasecast does not read; save it as CSV")
+    if head[257:263] in (b"ustar\0", b"ustar "):
+        raise origin.error("this is a tar archive; unpack it, and give the folder")
+    return next((kind for start, kind in _SIGNATURES.items() if re.match(start, head)), "text")
+
+
+def text_kind(head: str) -> Literal["json", "xml", "html", "delimited"]:
+    head = head.lstrip("\ufeff \t\r\n")
+    if _JSON.match(head):
+        return "json"
+    return "html" if _HTML.match(head) else "xml" if _XML.match(head) else "delimited"

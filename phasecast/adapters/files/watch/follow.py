@@ -1,0 +1,102 @@
+"""Reading what is new in one file, given a mark of how it was when it was last read."""
+
+import zlib
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import asdict, astuple, replace
+from typing import Any
+
+from phasecast.adapters.files import blocks
+from phasecast.adapters.files.formats.last_line import Hold, readable_size
+from phasecast.adapters.files.origin import Origin, PartError
+from phasecast.adapters.files.paths import Blob
+from phasecast.adapters.files.series import Ending
+from phasecast.adapters.files.times.steps import Pace
+from phasecast.adapters.files.whole import Outcome, outcome_of, read_whole
+from phasecast.config.input import InputOptions
+from phasecast.errors import InputError
+
+# JSON: the file's "size" and "checksum"; how much was "read", where that is less or it is text;
+# whether its writer "ends lines"; and, if it can be read on from there, a "bookmark".
+Mark = dict[str, Any]
+
+# Fewer readings do not show for certain what the columns of a file are.
+_FEWEST_READINGS = 24
+
+
+def follow(
+    blob: Blob, label: str, options: InputOptions, hold: Hold, mark: Mark
+) -> tuple[Outcome | None, Mark]:
+    """Return what is new, or None if nothing is, and the next mark."""
+    # A checksum of all that was there is the only way to see a correction in a file that has also
+    # grown. Taken before the reading, it cannot vouch for a change that the reading missed.
+    known = mark.get("size", 0)
+    checksum, lines = _scan(blob, 0, known)
+    intact = known <= blob.size and checksum == mark.get("checksum")
+    checksum, more_lines = _scan(blob, known, blob.size, checksum)
+    ends_lines = intact and mark["ends lines"]
+    if ends_lines:
+        hold = max(hold, Hold.UNLESS_WHOLE)
+
+    if intact and known == blob.size and mark["read"] in (None, blob.size):
+        return None, mark
+    outcome = None
+    if intact and mark["read"] is not None:
+        size = readable_size(blob, hold)
+        newly_held = size == mark["read"] == known < blob.size
+        if size <= mark["read"] and not newly_held:
+            return None, mark
+        if "bookmark" in mark:
+            with suppress(PartError, InputError):
+                outcome = _read_on(Blob(blob.file, size), label, options, mark, size < blob.size)
+    outcome = outcome or read_whole(blob, label, options, hold)
+
+    read = outcome.size
+    ends_lines = blob.read(blob.size - 1) == b"\n" or (ends_lines and read != blob.size)
+    mark = {"size": blob.size, "checksum": checksum, "read": read, "ends lines": ends_lines}
+    if read is not None and _can_read_on(outcome):
+        endings = {name: ending and astuple(ending) for name, ending in outcome.endings.items()}
+        origin = asdict(outcome.origin)
+        mark["bookmark"] = {"line": lines + more_lines + 1, "origin": origin, "endings": endings}
+    return outcome, mark
+
+
+def _scan(blob: Blob, start: int, end: int, checksum: int = 0) -> tuple[int, int]:
+    """Return the checksum, carried on over some bytes, and the number of lines that end in them."""
+    lines = 0
+    for at in range(start, min(end, blob.size), blocks.BLOCK):
+        block = blob.read(at, min(end, at + blocks.BLOCK))
+        checksum, lines = zlib.crc32(block, checksum), lines + block.count(b"\n")
+    return checksum, lines
+
+
+def _can_read_on(outcome: Outcome) -> bool:
+    origin, series = outcome.origin, outcome.contents.series
+    enough = origin.is_part or any(len(data.readings) >= _FEWEST_READINGS for data in series)
+    return enough and origin.divisible and not origin.ends_in_aside
+
+
+def _read_on(blob: Blob, label: str, options: InputOptions, mark: Mark, held_back: bool) -> Outcome:
+    bookmark, start = mark["bookmark"], mark["read"]
+    line = bookmark["line"]
+    if blob.read(start - 1, start) != b"\n":
+        # The last line was read without its end, so that end has to be what comes next.
+        ending = blob.read(start, start + 2)
+        if not ending.startswith((b"\n", b"\r\n")):
+            raise PartError
+        start, line = start + ending.index(b"\n") + 1, line + 1
+    try:
+        origin = Origin(**deepcopy(bookmark["origin"]))
+        before = {name: saved and _ending(*saved) for name, saved in bookmark["endings"].items()}
+    except TypeError:
+        raise PartError from None  # Another release wrote the bookmark.
+    bad_rows = [(number, reason) for number, reason in origin.bad_rows]
+    origin = replace(origin, name=label, is_part=True, held_back=held_back, bad_rows=bad_rows)
+    rows = blocks.read_parts(blob, start, line, origin, options)
+    if origin.ends_in_aside:
+        raise PartError
+    return replace(outcome_of(rows, origin, options, before), size=blob.size)
+
+
+def _ending(time: int, value: float, pace: list[int] | None) -> Ending:
+    return Ending(time, value, Pace(*pace) if pace else None)
