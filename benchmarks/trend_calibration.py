@@ -3,7 +3,7 @@
 usage: python -m benchmarks.trend_calibration [--runs N] [PART ...]
 
 The parts are trend, seasonal, windows and sets; by default all. Tests are at the 5% level and
-bands at 95%, with the cosine basis of size 3 and 200 replicates (99 for the seasonal shape).
+bands at 95%, with the cosine basis of size 3 and 200 replicates (39 for the seasonal shape).
 """
 
 import argparse
@@ -96,7 +96,7 @@ def seasonal_part(runs: int) -> None:
             warps = exponential_warps(random.normal(0, 0.5, 20), len(times))
             curves = compose_curves(1.0, shape, warps) + random.normal(0, 0.2, warps.shape)
             verdict = phasecast.trend_test(
-                curves, null, size=size, component="seasonal", replicates=99, seed=run, threads=1
+                curves, null, size=size, component="seasonal", replicates=39, seed=run, threads=1
             )
             outcomes.append([verdict.p_value <= LEVEL])
         show(label, outcomes)
