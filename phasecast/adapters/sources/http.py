@@ -54,6 +54,8 @@ class HttpReader(Sweeper):
         if "start" not in used and (used or settings.since or settings.window_days):
             raise settings.error("{end}, since and window_days need {start} in the url; add it")
         self._window = settings.window_days or (_WINDOW_DAYS if "end" in used else None)
+        if settings.counter and self._window == 1:
+            raise settings.error("a counter's ranges overlap by a day; make window_days 2 or more")
         self._web = Web(
             settings,
             self._url(self._day(self._earliest), self._day(self._earliest)),
@@ -72,7 +74,7 @@ class HttpReader(Sweeper):
         end = today + timedelta(_DAYS_AHEAD if self._settings.covariates else 1)
         if self._window:
             end = min(end, first + timedelta(self._window))
-        resume = int(self._midnight(end).timestamp()) if end <= today else None
+        resume = int(self._midnight(end - self._overlap).timestamp()) if end <= today else None
         url = self._url(first, end)
         asked = fingerprint({"first": first, "end": end} if self._settings.since else {})
         known = {"etag": cursor["etag"], "range": asked} if cursor.get("range") == asked else {}

@@ -62,11 +62,18 @@ def joined(bodies: Sequence[bytes]) -> bytes:
     if len(bodies) == 1:
         return bodies[0]
     documents = [parsed(body) for body in bodies]
-    if all(document is not None and _lists(document) for document in documents):
+    if all(document is not None for document in documents) and not _is_record(documents[0]):
         return json.dumps(reduce(_merged, documents)).encode()
     first, *others = (body.splitlines() for body in bodies)
     rows = (line for lines in others for line in lines[_common_start(first, lines) :])
     return b"\n".join([*first, *rows, b""])
+
+
+def _is_record(document: Any) -> bool:
+    """A page of JSON Lines that has only one line is also a JSON document."""
+    return isinstance(document, dict) and not any(
+        isinstance(part, dict | list) for part in document.values()
+    )
 
 
 def _is_header_line(text: bytes) -> bool:

@@ -47,12 +47,13 @@ class SqlReader(Sweeper):
 
     def _read(self, start: int, now: int, cursor: Cursor) -> Page:
         first, today = self._day(start), self._day(now)
+        since = max(first - self._overlap, self._day(self._earliest))
         days_left = (today - first).days + 1
         days = min(self._days or days_left, days_left)
         while True:
             end = first + timedelta(days) if days < days_left else today + _AHEAD
             divisible = self._divisible and days > 1
-            rows = self._rows(first, end, PAGE_ROWS if divisible else MOST_ROWS)
+            rows = self._rows(since, end, PAGE_ROWS if divisible else MOST_ROWS)
             if rows is not None:
                 break
             if not divisible:

@@ -9,7 +9,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from phasecast.adapters.files import Contents
@@ -44,6 +44,8 @@ class Sweeper(ABC):
         self._zone = ZoneInfo(settings.timezone)
         self._earliest = int(self._midnight(settings.since or first_day).timestamp())
         self._look_back = round(settings.look_back_hours * 3600)
+        # A counter's rise across midnight needs a reading from each side.
+        self._overlap = timedelta(1 if settings.counter else 0)
         self._swept_to: Cursor | None = None
 
     @abstractmethod

@@ -1,5 +1,6 @@
 import gzip
 import io
+import json
 import logging
 import time
 from email.utils import formatdate
@@ -89,6 +90,12 @@ def test_a_look_back_of_several_windows_still_ends(site, feed):
     assert len(site.received) == 3
 
 
+def test_a_counter_loses_no_rise_between_windows(site, feed):
+    serve_ranges(site, pd.Series(range(120), pd.date_range(days_ago(6), periods=120, freq="h")))
+    source = feed("/?from={start}&to={end}", since=days_ago(6).date(), window_days=2, counter=True)
+    assert list(source.catch_up()["load"].values()) == [1] * 119
+
+
 def test_a_reading_in_the_future_does_not_move_the_cursor(site, feed):
     site.answer = lambda _: as_csv((days_ago(n), 1) for n in (2, 1, -9))
     source = feed()
@@ -167,6 +174,34 @@ def test_pages_are_counted_until_there_is_none(site, feed, past_the_end):
 
     site.answer = answer
     assert feed("/?p=0", page_parameter="p", timezone="Europe/Berlin").catch_up() == AUTUMN_READ
+
+
+@pytest.mark.parametrize(("form", "keys"), [("/?p={}", {}), ("{}", {"page_parameter": "p"})])
+def test_json_pages_name_the_next_by_link_or_token(site, feed, form, keys):
+    def answer(asked):
+        number = int(asked.query.get("p", 0))
+        following = form.format(number + 1) if number < 2 else None
+        return {"data": as_records(autumn_page(number)), "meta": {"next": following}}
+
+    site.answer = answer
+    assert feed(next_page="meta.next", timezone="Europe/Berlin", **keys).catch_up() == AUTUMN_READ
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        as_records,
+        lambda rows: {"columns": ["time", "value"], "data": rows},
+        lambda rows: {"time": [row[0] for row in rows], "value": [row[1] for row in rows]},
+        lambda rows: "".join(json.dumps(record) + "\n" for record in as_records(rows)),
+        lambda rows: {"data": dict(rows)} if rows else [],
+    ],
+    ids=["records", "rows", "columns", "lines", "keyed"],
+)
+def test_json_pages_of_any_layout_are_joined(site, feed, layout):
+    rows = [(f"2024-01-01 0{hour}:00", hour) for hour in range(5)]
+    site.answer = lambda asked: layout(rows[2 * int(asked.query["p"]) :][:2])
+    assert feed("/?p=0", page_parameter="p").catch_up() == {"load": {unix(t): v for t, v in rows}}
 
 
 def test_after_a_failure_paging_carries_on_at_the_page_that_failed(site, feed):

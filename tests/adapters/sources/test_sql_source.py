@@ -33,6 +33,13 @@ def test_a_long_history_comes_in_bounded_pages_and_resumes(db, poller, monkeypat
     assert sum(sizes) == len(stamps)
 
 
+def test_a_counter_loses_no_rise_between_pages(sqlite, poller, monkeypatch):
+    monkeypatch.setattr(sql, "PAGE_ROWS", 60)
+    fill(sqlite, pd.date_range(days_ago(6), periods=5 * 24, freq="h"))
+    source = poller(kind="sql", url=sqlite.url, query=RANGE, since=days_ago(6).date(), counter=True)
+    assert list(source.catch_up()["sql"].values()) == [1] * (5 * 24 - 1)
+
+
 def test_corrections_within_the_look_back_are_found(db, poller):
     fill(db, pd.date_range(days_ago(10), periods=10))
     source = poller(kind="sql", url=db.url, query=RANGE, look_back_hours=72)
