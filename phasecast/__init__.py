@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from phasecast.daemon.notebook import forecast
     from phasecast.models.elastic.alignment import align
     from phasecast.models.elastic.registration import register
     from phasecast.models.trend.bands import trend_bands
@@ -19,6 +20,7 @@ __all__ = [
     "align",
     "compare_trend_models",
     "decompose",
+    "forecast",
     "register",
     "same_trend_test",
     "significant_sets",
@@ -31,6 +33,7 @@ _HOMES = {
     "align": "models.elastic.alignment",
     "compare_trend_models": "models.trend.related",
     "decompose": "models.trend.decomposition",
+    "forecast": "daemon.notebook",
     "register": "models.elastic.registration",
     "same_trend_test": "models.trend.hypotheses",
     "significant_sets": "models.trend.significance",

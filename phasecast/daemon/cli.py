@@ -17,6 +17,7 @@ from phasecast.daemon.commands import (
     decompose,
     forecast,
     init,
+    inspect,
     replay,
     run,
     series,
@@ -42,6 +43,7 @@ app.command()(trend.trend)
 app.command()(alerts.alerts)
 app.command()(backtest.backtest)
 app.command()(replay.replay)
+app.command()(inspect.inspect)
 app.command()(decompose.decompose)
 app.command()(simulate.simulate)
 app.command()(init.init)

@@ -9,12 +9,12 @@ import numpy as np
 import structlog
 
 from phasecast.adapters.files import CurveTable, read_curve_table
-from phasecast.config.series import Period
 from phasecast.config.settings import Settings
 from phasecast.daemon.curves import Curves
 from phasecast.daemon.grid import MONTH, Grid
 from phasecast.daemon.sources import Feed, read_sources
 from phasecast.daemon.spacing import find_grid, find_origin
+from phasecast.daemon.windows import DEFAULT_PERIODS
 from phasecast.daemon.zones import DAY
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats
@@ -23,7 +23,7 @@ from phasecast.models.trend.day_types import DAYS_TO_LEARN_FROM, ordinary_curves
 
 log = structlog.get_logger()
 
-_DEFAULT_PERIODS: dict[Period, int] = {"day": 28, "week": 13, "month": 12, "year": 10}
+
 # Two columns are more often a series and its covariate.
 _FEWEST_COLUMNS = 3
 # A table longer than this is more likely several quantities over time than a set of curves.
@@ -127,7 +127,7 @@ def _from_series(feed: Feed, periods: int | None) -> CurveSet:
     series, readings = feed.series, feed.data.readings
     try:
         grid = find_grid(readings.times, series.zone, series.settings.period)
-        wanted, origin = periods or _DEFAULT_PERIODS[grid.period], find_origin(grid, readings.times)
+        wanted, origin = periods or DEFAULT_PERIODS[grid.period], find_origin(grid, readings.times)
         first = max(grid.period_at(int(readings.times[0])), origin - wanted - DAYS_TO_LEARN_FROM)
         values = grid.cut(readings, first, origin - first)
         history = Curves(grid, first, values, np.empty((0, *values.shape))).history(series)

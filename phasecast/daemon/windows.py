@@ -14,7 +14,7 @@ from phasecast.models.history import History
 from phasecast.models.trend.windows import WindowOptions, WindowResult, advance_window
 from phasecast.storage.trends import TrendWindow
 
-_DEFAULT_PERIODS: dict[Period, int] = {"day": 28, "week": 13, "month": 12, "year": 10}
+DEFAULT_PERIODS: dict[Period, int] = {"day": 28, "week": 13, "month": 12, "year": 10}
 # Retention keeps the curves of one window in so many.
 _LANDMARK_EVERY = 7
 
@@ -30,7 +30,7 @@ class Windows:
 
 def run_windows(series: Series, grid: Grid, history: History, memories: State) -> Windows:
     configured = series.settings.windows
-    default = (WindowSettings(periods=_DEFAULT_PERIODS[grid.period]),)
+    default = (WindowSettings(periods=DEFAULT_PERIODS[grid.period]),)
     results, problems = [], []
     remembered: State = {}
     for window in default if configured is None else configured:

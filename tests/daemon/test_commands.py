@@ -37,9 +37,11 @@ def test_bad_input_leaves_an_existing_database_untouched(cli, db):
     cli("run", path, "--db", db.url, "--once")
     before = db.row_counts(), db.view("series_status")
     path.write_text(path.read_text() + "2024-01-06 00:00:00,5\n2024-01-06 01:00:00,five\n")
-    assert "line 123" in cli("run", path, "--db", db.url, "--once", status=2).err
+    assert "line 123" in cli("run", path, "--db", db.url, "--once", "--strict", status=2).err
     assert db.row_counts() == before[0]
     pd.testing.assert_frame_equal(db.view("series_status"), before[1])
+    assert "line 123" in cli("run", path, "--db", db.url, "--once").err
+    assert db.row_counts()["pc_readings"] == 121
 
 
 def test_one_bad_source_does_not_stop_the_others(cli):

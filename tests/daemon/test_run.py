@@ -216,7 +216,7 @@ def test_a_late_covariate_is_reported_and_used_once_it_comes(run, db):
 def test_a_daemon_publishes_again_when_a_day_is_appended(cli, daemon, db):
     readings = hourly(22)
     path = save(readings[:-48])
-    process = daemon(path, "--db", db.url, workers=2)
+    process = daemon(path, "--db", db.url, "--strict", workers=2)
 
     def forecasts_from(day):
         return lambda: db.view("latest_forecast").valid_at.min() == utc(day)
