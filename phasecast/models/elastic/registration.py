@@ -40,7 +40,7 @@ def register(
     rows = as_curves(curves)
     srvfs, split = smooth_srvf(rows)
     _, fine_warps = mean_orbit(srvfs, penalty=penalty, threads=threads)
-    warps = np.ascontiguousarray(fine_warps[:, ::split])
+    warps = _halved(fine_warps) if split == 2 else fine_warps
     aligned = evaluate(rows, warps)
     shape = from_srvf(to_srvf(aligned).mean(axis=0))
     return Registration(shape + (aligned.mean() - shape.mean()), aligned, warps)
@@ -78,3 +78,14 @@ def mean_orbit(
             break
     warps = centre(warps)
     return warp_srvf(srvfs, warps).mean(axis=0), warps
+
+
+def _halved(warps: Floats) -> Floats:
+    """Return the warps on every second point, each averaged with its neighbours.
+
+    A path through the grid zigzags about the slope that it cannot take. Sampling alone would keep
+    the zigzag, and put it into the aligned curves' slopes.
+    """
+    coarse = warps[:, ::2].copy()
+    coarse[:, 1:-1] = (warps[:, 1:-2:2] + 2 * coarse[:, 1:-1] + warps[:, 3::2]) / 4
+    return coarse
