@@ -34,6 +34,8 @@ def spelled(form):
     [
         spelled("%H:%M"),
         spelled("%I:%M %p"),
+        spelled("%H%M"),
+        spelled("kWh %H:%M"),
         lambda s: f"{s.hour + 1}:00",
         lambda s: f"{(s.hour + 1) % 24:02}:00",
         lambda s: f"{s.hour:02}:00-{s.hour + 1:02}:00",

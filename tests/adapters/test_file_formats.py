@@ -104,6 +104,7 @@ FORMATS = {
     "json nested records": json.dumps(
         [{"at": {"time": str(t)}, "r": {"kW": v}} for t, v in ROWS[1:]]
     ),
+    "json in a code fence": f"```json\n// Export\n{json.dumps(RECORDS)}\n```\n",
     "json in utf-16": json.dumps(RECORDS).encode("utf-16"),
     "json lines": TEXTS.to_json(orient="records", lines=True),
     "gzipped json lines": gzip.compress(TEXTS.to_json(orient="records", lines=True).encode()),

@@ -126,6 +126,7 @@ def test_day_without_a_midnight_is_kept(read):
     ("name", "summer", "winter"),
     [
         ("Time Zone", "EDT", "EST"),
+        ("tz_cd", "EDT", "EST"),
         ("zone", "-04:00", "-05:00"),
         ("utc_offset", "-4", "-5"),
         ("tz_offset", "-240", "-300"),
@@ -239,13 +240,16 @@ def test_periods_ask_for_what_they_do_not_show(read):
     [
         ("Delivery Date;Delivery Hour;Delivery Interval", "{day};{hour_ending};{quarter}"),
         ("date;time", "{day};{military}"),
+        ("date;time", "{day};{s:%H.%M.%S}"),
+        ("YY;MM;DD;hh;mm", "{s:%Y;%m;%d;%H;%M}"),
+        ("year;doy;time", "{s:%Y;%j;%H:%M}"),
     ],
 )
 def test_other_ways_to_number_the_quarter_hours(read, header, form):
     starts = quarter_hours("2024-01-30", "UTC")
     cells = [
         form.format(
-            day=s.date(),
+            s=s, day=s.date(),
             hour_ending=s.hour + 1,
             quarter=s.minute // 15 + 1,
             military=int(f"{s:%H%M}"),
@@ -273,3 +277,27 @@ def test_ends_follow_a_step_that_changes_but_not_a_gap(read, steps):
 def test_long_outage_is_not_a_mistyped_year(read):
     days = [*pd.date_range("2020-01-01", periods=20), *pd.date_range("2024-01-01", periods=20)]
     assert len(only(read(table(days)))) == 40
+
+
+@pytest.mark.parametrize(("name", "cell"), [("quarter", "2"), ("period", "Q2"), ("period", "M04")])
+def test_a_year_and_a_part_of_it(read, name, cell):
+    assert only(read(f"year,{name},load\n2024,{cell},1\n")) == {"2024-04-01 00:00": 1}
+
+
+def test_a_midnight_that_closes_its_date(read):
+    starts = quarter_hours("2024-01-30", "UTC")
+    cells = [f"{start:%F};{start + pd.Timedelta('15min'):%R}" for start in starts]
+    contents = read(table(cells).replace("time", "date;time"), stamps="end")
+    assert only(contents) == dict(zip(in_utc(starts), range(len(starts)), strict=True))
+
+
+def test_one_day_of_two_series_has_no_closing_midnight(read):
+    rows = [f"{site},2024-01-30 {hour:02}:00,1\n" for site in "ab" for hour in range(24)]
+    first, second = read("s,time,load\n" + "".join(rows), series_column="s").series
+    assert first.readings.times.tolist() == second.readings.times.tolist()
+
+
+def test_hour_25_where_the_hour_is_repeated(read):
+    text = "date,hour,load\n" + "".join(f"2023-11-05,{h},{h}\n" for h in (1, 2, 25, *range(3, 25)))
+    readings = only(read(text, timezone="America/Chicago"))
+    assert [readings[f"2023-11-05 {hour:02}:00"] for hour in (6, 7, 8)] == [2, 25, 3]

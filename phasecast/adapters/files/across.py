@@ -13,7 +13,8 @@ from phasecast.adapters.files.numbers import holds_numbers, is_number
 from phasecast.adapters.files.table import Column, Table, fold, quote
 from phasecast.adapters.files.times.columns import (
     TimeColumns,
-    is_bare_date,
+    join_time_columns,
+    tells_days,
     time_columns,
     year_column,
 )
@@ -33,6 +34,8 @@ from phasecast.config.input import InputOptions
 
 _FEWEST = 3
 _NUMBERED = re.compile(r"(\D*?)[ _-]?([0-9]{1,3})(\D*)")
+_MILITARY = re.compile(r"[0-2][0-9][0-5][0-9]")
+_WORDED_CLOCK = re.compile(r"(\D*)([0-9]{1,2}:[0-9]{2}(?: ?[AP]M)?)(\D*)", re.IGNORECASE)
 # Words beside a number that do not make it the name of a meter.
 _COUNTING_WORDS = (
     HOUR_WORDS | PERIOD_WORDS | words_in("h p q t v x d m day month value kwh half ending int")
@@ -41,11 +44,16 @@ _COUNTING_WORDS = (
 
 @dataclass(frozen=True)
 class Across:
-    """Columns whose names are ``kind``, and the number in each name if it has one."""
+    """Columns whose names are ``kind``, and the number or the time of day in each name."""
 
     kind: Literal["times", "periods", "days", "months", "dates"]
     columns: list[Column]
     numbers: Ints | None = None
+    clocks: tuple[str, ...] = ()
+
+    @property
+    def title(self) -> str:
+        return f"{self.columns[0].title} ... {self.columns[-1].title}"
 
 
 def find_across(table: Table, options: InputOptions) -> Across | None:
@@ -54,8 +62,8 @@ def find_across(table: Table, options: InputOptions) -> Across | None:
     if options.wide or (options.value and not named):
         return None
     columns = named or list(table.columns)
-    if len(found := [c for c in columns if is_clock(c.name)]) >= _FEWEST:
-        return Across("times", found)
+    if clocks := _clocks(columns, options):
+        return Across("times", list(clocks), clocks=tuple(clocks.values()))
     found = [c for c in columns if is_stamp(c.name) or is_year(c.name)]
     if len(found) >= _FEWEST and not any(mostly(c, is_stamp) for c in table.columns):
         return Across("dates", found)
@@ -64,6 +72,25 @@ def find_across(table: Table, options: InputOptions) -> Across | None:
         months = [MONTHS[plain_word(column.name).rstrip(".")] for column in found]
         return Across("months", found, np.array(months))
     return _numbered(table, columns, options)
+
+
+def _clocks(columns: list[Column], options: InputOptions) -> dict[Column, str]:
+    """Return the columns that are named by a time of day, each with that time."""
+    if len(found := {c: c.name for c in columns if is_clock(c.name)}) >= _FEWEST:
+        return found
+    found = {c: f"{c.name[:2]}:{c.name[2:]}" for c in columns if _MILITARY.fullmatch(c.name)}
+    minutes = [60 * int(clock[:2]) + int(clock[3:]) for clock in found.values()]
+    if len(found) >= 12 and {step % 1440 for step in np.diff(minutes)} == {1440 // len(found)}:
+        return found
+    matches = {
+        column: match
+        for column in columns
+        if (match := _WORDED_CLOCK.fullmatch(column.name)) and holds_numbers(column, options)
+    }
+    # Under other words there is another quantity.
+    if len(matches) >= _FEWEST and len({match.group(1, 3) for match in matches.values()}) == 1:
+        return {column: match[2] for column, match in matches.items()}
+    return {}
 
 
 def _numbered(table: Table, columns: list[Column], options: InputOptions) -> Across | None:
@@ -78,24 +105,21 @@ def _numbered(table: Table, columns: list[Column], options: InputOptions) -> Acr
     if len(found) == 12 == numbers[-1] and year_column(table, options):
         return Across("months", found, numbers)
     date = time_columns(table, options).date
-    if len(date) == 2 or not mostly(date[0], lambda cell: is_stamp(f"{cell} 00:00")):
-        is_month = len(date) == 2 or (len(date) == 1 and _holds_months(table, date[0], options))
-        if is_month and numbers[0] == 1 and 28 <= numbers[-1] <= 31:
-            return Across("days", found, numbers)
-    whole_days = len(date) == 3 or (len(date) == 1 and is_bare_date(date[0]))
-    if whole_days and (options.interval or period_length(numbers[-1] - numbers[0] + 1)):
+    if numbers[0] == 1 and 28 <= numbers[-1] <= 31 and _holds_months(table, date, options):
+        return Across("days", found, numbers)
+    if tells_days(date) and (options.interval or period_length(numbers[-1] - numbers[0] + 1)):
         return Across("periods", found, numbers - numbers[0])
     return None
 
 
-def _holds_months(table: Table, column: Column, options: InputOptions) -> bool:
-    return read_stamps(table, column, options).marks == "start"
+def _holds_months(table: Table, date: list[Column], options: InputOptions) -> bool:
+    return read_stamps(table, join_time_columns(table, date, []), options).marks == "start"
 
 
 def unfold(table: Table, across: Across, options: InputOptions) -> tuple[Timed, list[Column]]:
     """Return a row for each cell, which is in the last column, and the columns of the time."""
     origin, first, last = table.origin, across.columns[0], across.columns[-1]
-    origin.facts["value"] = quote(f"{first.title} ... {last.title}")
+    origin.facts["value"] = quote(across.title)
     origin.note(
         f"the columns {quote(first.title)} to {quote(last.title)} were read as {across.kind}; "
         "--value takes one alone, and --wide makes each a series"
@@ -116,15 +140,14 @@ def unfold(table: Table, across: Across, options: InputOptions) -> tuple[Timed, 
         periods = Periods(numbers * length, elapsed=numbers.max(initial=0) * length >= DAY)
     else:
         stamps = _add_calendar(table, across, stamps, numbers)
-    cells = _cells(table, across).T.ravel()
-    long = _lengthen(table, across, rows, [Column("value", 0, cells, _decimal(across))])
+    long = _lengthen(table, across, rows, [_values(across, _cells(table, across).T)])
     kept = stamps.readable
     return Timed(long.keep(kept), stamps.take(kept), periods), date
 
 
 def _add_times(table: Table, across: Across, dates: Stamps, options: InputOptions) -> Stamps:
-    spans = [clock_span(column.name) for column in across.columns]
-    names = [span[0] if span else c.name for span, c in zip(spans, across.columns, strict=True)]
+    spans = [clock_span(clock) for clock in across.clocks]
+    names = [span[0] if span else c for span, c in zip(spans, across.clocks, strict=True)]
     header = Column("", 1, np.array([f"1970-01-01 {name}" for name in names], dtype=object))
     scratch = replace(table.origin, is_part=False, decisions={})
     clocks = read_stamps(Table(scratch, (header,), np.ones(len(names), np.int64)), header, options)
@@ -177,7 +200,7 @@ def _unfold_dates(
     dates = np.array([column.name.encode(errors="replace") for column in across.columns])
     added = [
         Column("date", 0, np.repeat(dates, len(table))),
-        Column("value", 0, _cells(table, across).ravel(), _decimal(across)),
+        _values(across, _cells(table, across)),
     ]
     long = _lengthen(table, across, rows, added)
     date = str(long.columns[-2].position)
@@ -201,8 +224,9 @@ def _cells(table: Table, across: Across) -> Cells:
     return np.array([texts(cells) for cells in columns], dtype=object)
 
 
-def _decimal(across: Across) -> str | None:
-    return "." if all(column.decimal for column in across.columns) else None
+def _values(across: Across, cells: Cells) -> Column:
+    decimal = "." if all(column.decimal for column in across.columns) else None
+    return Column(across.title, 0, cells.ravel(), decimal)
 
 
 def _lengthen(table: Table, across: Across, rows: Ints, added: list[Column]) -> Table:

@@ -54,7 +54,7 @@ def read_parts(
     blob: Blob, start: int, line: int, origin: Origin, options: InputOptions
 ) -> Rows | None:
     """Return the rows from a byte and a line on, or None if there are none."""
-    parts = []
+    store = _Store()
     for block in _blocks(blob, start):
         if not block.isspace():
             if origin.ends_in_aside:
@@ -64,9 +64,9 @@ def read_parts(
             except InputError:
                 raise PartError from None
             if rows and len(rows.lines):
-                parts.append(_compact(rows))
+                store.add(rows)
         line += block.count(b"\n")
-    return _joined(parts) if parts else None
+    return store.rows()
 
 
 def _probe(blob: Blob) -> bytes:
@@ -88,43 +88,48 @@ def _blocks(blob: Blob, start: int) -> Iterator[bytes]:
         start += len(block)
 
 
-def _compact(rows: Rows) -> Rows:
-    def narrow(numbers: Any) -> Any:
-        return None if numbers is None else numbers.astype(np.int32)
+class _Store:
+    """Rows in arrays that grow in place, as joining the parts would need them all twice."""
 
-    return replace(rows, lines=narrow(rows.lines), codes=narrow(rows.codes), unused=None)
+    def __init__(self) -> None:
+        self._first: Rows | None = None
+        self._arrays: dict[str, NDArray[Any]] = {}
+        self._labels: dict[str, int] = {}
 
+    def add(self, rows: Rows) -> None:
+        pieces: dict[str, NDArray[Any]] = {
+            "lines": rows.lines.astype(np.uint32),
+            "seconds": rows.stamps.seconds,
+            "absolute": rows.stamps.absolute,
+            **{f"value {title}": values for title, values in rows.values.items()},
+            **{f"covariate {title}": values for title, values in rows.covariates.items()},
+        }
+        if rows.stamps.zones is not None:
+            pieces["zones"] = rows.stamps.zones
+        if rows.codes is not None:
+            codes = [self._labels.setdefault(label, len(self._labels)) for label in rows.labels]
+            pieces["codes"] = np.array(codes, np.int32)[rows.codes]
+        if self._first is None:
+            self._first = replace(rows, unused=None)
+            self._arrays = {key: np.empty(0, piece.dtype) for key, piece in pieces.items()}
+        if pieces.keys() != self._arrays.keys():
+            raise PartError
+        for key, array in self._arrays.items():
+            start = len(array)
+            array.resize(start + len(pieces[key]), refcheck=False)
+            array[start:] = pieces[key]
 
-def _joined(parts: list[Rows]) -> Rows:
-    """Return the parts as one. Each is let go as soon as it is copied."""
-    first, size = parts[0], sum(len(part.lines) for part in parts)
-    labels: dict[str, int] = {}
-    arrays = [None if a is None else np.empty(size, a.dtype) for a in _arrays(first)]
-    end = 0
-    while parts:
-        part = parts.pop(0)
-        if part.codes is not None:
-            codes = np.array([labels.setdefault(label, len(labels)) for label in part.labels])
-            part = replace(part, codes=codes[part.codes])
-        start, end = end, end + len(part.lines)
-        for whole, piece in zip(arrays, _arrays(part), strict=True):
-            if (whole is None) != (piece is None):
-                raise PartError
-            if whole is not None:
-                whole[start:end] = piece
-    found: Iterator[Any] = iter(arrays)
-    lines, all_codes, seconds, absolute, zones = (next(found) for _ in range(5))
-    return Rows(
-        lines,
-        Stamps(seconds, absolute, np.ones(size, bool), first.stamps.marks, zones),
-        {title: next(found) for title in first.values},
-        {title: next(found) for title in first.covariates},
-        all_codes,
-        tuple(labels),
-    )
-
-
-def _arrays(rows: Rows) -> list[NDArray[Any] | None]:
-    stamps = rows.stamps
-    fixed = [rows.lines, rows.codes, stamps.seconds, stamps.absolute, stamps.zones]
-    return [*fixed, *rows.values.values(), *rows.covariates.values()]
+    def rows(self) -> Rows | None:
+        first, arrays = self._first, self._arrays
+        if first is None:
+            return None
+        readable = np.ones(len(arrays["lines"]), bool)
+        marks, zones = first.stamps.marks, arrays.get("zones")
+        return Rows(
+            arrays["lines"],
+            Stamps(arrays["seconds"], arrays["absolute"], readable, marks, zones),
+            {title: arrays[f"value {title}"] for title in first.values},
+            {title: arrays[f"covariate {title}"] for title in first.covariates},
+            arrays.get("codes"),
+            tuple(self._labels),
+        )

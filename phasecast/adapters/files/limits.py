@@ -20,9 +20,9 @@ def unpacked_bytes(packed: int) -> int:
     return min(FILE_BYTES, max(256 * MIB, 250 * packed))
 
 
-def bad_rows(rows: int) -> int:
-    """Return how many of a file's rows may be set aside."""
-    return max(rows // 50, min(5, rows // 10))
+def bad_rows(rows: int) -> float:
+    """Return how many of a file's rows may be set aside; a cell of a wide one is a fraction."""
+    return max(rows / 50, min(5, rows / 10))
 
 
 def in_mib(size: int) -> str:

@@ -17,6 +17,7 @@ _MISSING_WORDS = frozenset(
     {"", "-", "--", "---", "—", "?", ".", "..", "...", ":", "\\n", "<na>", "(null)", "(blank)"}
     | {"na", "n/a", "n.a.", "n/e", "nd", "n.d.", "n/d", "k.a.", "nan", "-nan", "nat", "nil"}
     | {"#n/a", "#na", "#nv", "null", "none", "missing", "no data", "undefined"}
+    | {"unavailable", "unknown", "*", "**", "***", "****"}
 )
 _LOW_CODES = (-999, -9999, -99999, -999999, -999.9, -9999.9, -99.99, -999.99, -32768)
 # These are also ordinary readings, so they are only pointed out where they stand out.

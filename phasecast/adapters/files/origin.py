@@ -105,8 +105,8 @@ class Origin:
         allowed = 0 if self.strict else limits.bad_rows(self.row_count)
         if self.bad_weight > allowed:
             line, reason = self.bad_rows[0]
-            if allowed:
-                reason += f" (over {allowed:,} {self.noun}s are bad, too many to set aside)"
+            if allowed >= 1:
+                reason += f" (over {int(allowed):,} rows are bad, too many to set aside)"
             raise self.error(reason, line)
 
     @property

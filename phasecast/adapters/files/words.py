@@ -28,7 +28,7 @@ _WEEKDAY_NAMES = (
 _DATE_FILLERS = "t at of st nd rd th de del er um uhr à 年 月 日 년 월 일"
 _TIME_NAMES = (
     "time timestamp datetime date ds ts t dt stamp epoch unix unixtime utc when period day week "
-    "month year datum zeit zeitstempel zeitpunkt fecha data horodatage tijd"
+    "month year datum zeit zeitstempel zeitpunkt fecha data horodatage tijd yyyymmdd"
 )
 _TOTAL_NAMES = (
     "total totals subtotal sum summary average avg mean median min minimum max maximum count "

@@ -24,6 +24,7 @@ _NOT_READ = {
     b"ARROW1": "an Arrow file",
 }
 _JSON = re.compile(r'\{\s*["}]|\[\s*(["{\[\]]|-?[\d.]+\s*,)')
+_COMMENT = re.compile(r"^[ \t]*(//|#|```).*", re.MULTILINE)
 _HTML = re.compile(r"<(!doctype html|html|table)", re.IGNORECASE)
 _XML = re.compile(r"<(\?xml|!--|!DOCTYPE|[\w:]+\s+xmlns|(\w+:)?(feed|entry|IntervalBlock)\b)")
 
@@ -37,8 +38,13 @@ def kind_of(head: bytes, origin: Origin) -> Kind:
     return next((kind for start, kind in _SIGNATURES.items() if re.match(start, head)), "text")
 
 
+def without_comments(text: str) -> str:
+    """Empty the lines that people put around JSON: comments, and the fences of Markdown."""
+    return _COMMENT.sub("", text) if _COMMENT.search(text, 0, 200) else text
+
+
 def text_kind(head: str) -> Literal["json", "xml", "html", "delimited"]:
     head = head.lstrip("\ufeff \t\r\n")
-    if _JSON.match(head):
+    if _JSON.match(without_comments(head).lstrip()):
         return "json"
     return "html" if _HTML.match(head) else "xml" if _XML.match(head) else "delimited"

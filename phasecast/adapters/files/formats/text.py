@@ -5,7 +5,7 @@ from phasecast.adapters.files.formats.decode import HEAD, read_text, refuse_long
 from phasecast.adapters.files.formats.delimited import split_text
 from phasecast.adapters.files.formats.green_button import green_button_table
 from phasecast.adapters.files.formats.json_text import is_json_lines, json_table, lines_table
-from phasecast.adapters.files.formats.kinds import text_kind
+from phasecast.adapters.files.formats.kinds import text_kind, without_comments
 from phasecast.adapters.files.origin import Origin
 from phasecast.adapters.files.table import Table
 from phasecast.config.input import InputOptions
@@ -18,8 +18,9 @@ def text_table(data: bytes, origin: Origin, options: InputOptions, first_line: i
         origin.check_bad_rows()
         raise origin.error("the file is empty; it needs rows of a timestamp and a value")
     kind = origin.recall("kind of text") or text_kind(text[:HEAD])
-    if kind == "json" and is_json_lines(text):
-        kind = "lines"
+    if kind == "json":
+        text = without_comments(text)
+        kind = "lines" if is_json_lines(text) else kind
     origin.decide("kind of text", kind)
     if kind in ("delimited", "lines"):
         refuse_long_line(text, origin, first_line)

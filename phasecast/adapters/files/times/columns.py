@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -22,12 +23,16 @@ from phasecast.adapters.files.words import (
 )
 from phasecast.config.input import InputOptions
 
-_YEAR = {"year", "yr", "yyyy", "jahr", "annee", "ano", "anno", "jaar"}
-_MONTH = {"month", "mo", "monat", "mois", "mes", "mese", "maand"}
-_DAY = {"day", "dy", "tag", "jour", "dia", "giorno", "dag"}
-_MINUTE = {"minute"}
+_YEAR = {"year", "yr", "yy", "yyyy", "jahr", "annee", "ano", "anno", "jaar"}
+_MONTH = {"month", "mo", "mm", "monat", "mois", "mes", "mese", "maand"}
+_DAY = {"day", "dy", "dd", "tag", "jour", "dia", "giorno", "dag"}
+_MINUTE = {"minute", "mm", "mn"}
+_QUARTER = {"quarter", "qtr", "quartal", "trimestre"}
+_DAY_OF_YEAR = {"doy", "yday", "dayofyear"}
+_DOTTED_CLOCK = re.compile(r"([01]?\d|2[0-4])\.([0-5]\d\.00|00|15|30|45)")
+_PART_OF_YEAR = re.compile(r"[MQ]\d\d?")
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?$")
-_PERIOD_NUMBER = re.compile(r"(\d{1,4}) ?[X*AB]?", re.IGNORECASE)
+_PERIOD_NUMBER = re.compile(r"(?:HE?|Hour|S?P)? ?(\d{1,4}) ?[X*AB]?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,7 @@ class TimeColumns:
     """The columns that tell the time.
 
     Attributes:
-        date: A whole stamp, a date, or its year, month and day.
+        date: A whole stamp, a date, or a year and the parts of it.
         clock: The time of day, or its hour and minute.
         counts: The number of the hour or period in the day, or both.
     """
@@ -61,14 +66,19 @@ def time_columns(table: Table, options: InputOptions) -> TimeColumns:
 def _find(table: Table, options: InputOptions) -> TimeColumns:
     dates = [column for column in table.columns if mostly(column, is_stamp)]
     clocks = [column for column in table.columns if mostly(column, is_clock)]
+    dotted = [column for column in table.columns if _is_dotted_clock(column)]
+    if dotted and (others := [column for column in dates if column not in dotted]):
+        dates, clocks = others, clocks + dotted
     hours = _counting(table, options, HOUR_WORDS | {"time"})
     periods = [c for c in _counting(table, options, PERIOD_WORDS) if c not in hours]
     chosen = find_column(table, options.time, "--time") if options.time else None
     named = None if chosen in clocks or (dates and chosen in hours + periods) else chosen
     date = _numbered_parts(table, options, _YEAR, _MONTH, _DAY)
+    if len(date) == 1:
+        date += [column for column in table.columns if _is_part_of_year(column)][:1]
     if len(date) < 2 or (named is not date[0] and (named or dates)):
         date = [named or _likeliest_time(table, dates, options)]
-    if len(date) == 2 or (len(date) == 1 and not is_bare_date(date[0])):
+    if not tells_days(date):
         return TimeColumns(date)
     if chosen and chosen in clocks:
         return TimeColumns(date, clock=[chosen])
@@ -81,10 +91,18 @@ def _find(table: Table, options: InputOptions) -> TimeColumns:
 
     if clocks and chosen not in hours + periods and tells_time(clock := _at_edge(clocks, options)):
         return TimeColumns(date, clock=[clock])
-    if len(parts := _numbered_parts(table, options, HOUR_WORDS, _MINUTE)) == 2:
+    rest = replace(table, columns=tuple(c for c in table.columns if c not in date))
+    if len(parts := _numbered_parts(rest, options, HOUR_WORDS, _MINUTE)) == 2:
         return TimeColumns(date, clock=parts)
     counts = [_at_edge(found, options) for found in (hours, periods) if found]
     return TimeColumns(date, counts=[c for c in counts if c not in date and tells_time(c)])
+
+
+def tells_days(date: list[Column]) -> bool:
+    """Say whether columns give a day, and neither a longer period nor a time."""
+    if len(date) == 1:
+        return is_bare_date(date[0])
+    return len(date) == 3 or bool(words_in(date[1].name) & _DAY_OF_YEAR)
 
 
 def year_column(table: Table, options: InputOptions) -> Column | None:
@@ -110,15 +128,34 @@ def join_time_columns(table: Table, date: list[Column], clock: list[Column]) -> 
     # A spreadsheet leaves a midnight on dates that have their time beside them.
     cells = _respelled(first, lambda cell: _MIDNIGHT.sub("", cell))
     for column, joint in zip(rest, "-" * (len(date) - 1) + " :", strict=False):
-        cells = np.strings.add(np.strings.add(cells, joint.encode()), _respelled(column, _part))
+        part = _respelled(column, partial(_part, words=words_in(column.name)))
+        cells = np.strings.add(np.strings.add(cells, joint.encode()), part)
     cells[np.all([blank(column.cells) for column in columns], axis=0)] = b""
     return replace(first, name=" + ".join(column.title for column in columns), cells=cells)
 
 
-def _part(cell: str) -> str:
+def _part(cell: str, words: set[str]) -> str:
     if span := clock_span(cell):
         return " - ".join(span)
-    return cell.zfill(2) if cell.isdigit() else cell or "?"
+    if _DOTTED_CLOCK.fullmatch(cell):
+        return cell.replace(".", ":")
+    if not cell.isdigit():
+        return cell or "?"
+    return f"Q{cell}" if words & _QUARTER else cell.zfill(3 if words & _DAY_OF_YEAR else 2)
+
+
+def _is_dotted_clock(column: Column) -> bool:
+    """Only its name tells 18.00.00 from a date, and 18.30 from a number."""
+    named = words_in(column.name) & {"time", "zeit", "uhrzeit", *HOUR_WORDS}
+    fitting = sum(bool(_DOTTED_CLOCK.fullmatch(cell)) for cell in column.sample)
+    return bool(named) and fitting > 0.9 * len(column.sample)
+
+
+def _is_part_of_year(column: Column) -> bool:
+    if words_in(column.name) & (_QUARTER | _DAY_OF_YEAR) and mostly(column, str.isdigit):
+        return True
+    named = words_in(column.name) & (_QUARTER | _MONTH | PERIOD_WORDS)
+    return bool(named) and mostly(column, lambda cell: bool(_PART_OF_YEAR.fullmatch(cell)))
 
 
 def _counting(table: Table, options: InputOptions, words: set[str]) -> list[Column]:
@@ -158,8 +195,9 @@ def _numbered_parts(table: Table, options: InputOptions, *units: set[str]) -> li
 
 
 def _likeliest_time(table: Table, dates: list[Column], options: InputOptions) -> Column:
-    named = [c for c in table.columns if words_in(c.name) & TIME_WORDS and not mostly(c, is_clock)]
-    counts = [c for c in table.columns if mostly(c, _is_long_number) and len({*c.sample}) > 1]
+    free = [c for c in table.columns if fold(c.title) != fold(options.value or "")]
+    named = [c for c in free if words_in(c.name) & TIME_WORDS and not mostly(c, is_clock)]
+    counts = [c for c in free if mostly(c, _is_long_number) and len({*c.sample}) > 1]
     named_counts = [column for column in named if column in counts]
     found = dates + named_counts or named or counts
     if not found:

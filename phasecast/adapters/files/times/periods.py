@@ -130,6 +130,9 @@ def place_periods(
     for at in np.flatnonzero(lengths != DAY).tolist():
         table.origin.require_whole()
         rows = np.flatnonzero(dates.seconds == days[at])
+        if (repeated := _repeated_by_extra_hour(offsets[rows])) is not None:
+            seconds[rows[beyond[rows]]], beyond[rows] = days[at] + repeated, False
+            continue
         used = offsets[rows[present[rows]]]
         elapsed = _counts_elapsed(used, days[at], lengths[at], timezone, is_over=at + 1 < len(days))
         if periods.elapsed if elapsed is None else elapsed:
@@ -145,6 +148,15 @@ def place_periods(
             "clocks go back on it, or the right --interval",
         )
     return replace(dates, seconds=seconds, absolute=absolute, readable=~beyond)
+
+
+def _repeated_by_extra_hour(offsets: Ints) -> int | None:
+    """Return the hour that number 25 repeats, if a day's hours run like 1, 2, 25, 3."""
+    runs = offsets[np.diff(offsets, prepend=-1) != 0]
+    for at in np.flatnonzero(runs[1:-1] == DAY).tolist():
+        if runs[at + 2] - runs[at] == HOUR:
+            return int(runs[at])
+    return None
 
 
 def _counts_elapsed(

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from phasecast.adapters.files.asides import check_asides
 from phasecast.adapters.files.table import Column, Table, quote
 from phasecast.adapters.files.times.columns import TimeColumns, is_bare_date, join_time_columns
 from phasecast.adapters.files.times.periods import Periods, add_counts
-from phasecast.adapters.files.times.stamps import Stamps, read_stamps, stamp_complaint
+from phasecast.adapters.files.times.stamps import DAY, Stamps, read_stamps, stamp_complaint
 from phasecast.adapters.files.times.zones import apply_zone_column, apply_zone_name
 from phasecast.adapters.files.words import EDGE_WORDS, words_in
 from phasecast.config.input import InputOptions
@@ -43,6 +45,7 @@ def read_times(
         )
     else:
         check_asides(table, time, stamps.readable, stamp_complaint)
+        stamps = _with_closing_midnights(table, stamps)
 
     # A date names a day on any clock, so only times of day have a zone or end an interval.
     has_clock = len(columns.all) > len(columns.date) or not is_bare_date(time)
@@ -62,6 +65,29 @@ def read_times(
         return Timed(table, stamps, periods)
     periods = periods and replace(periods, offsets=periods.offsets[kept])
     return Timed(table.keep(kept), stamps.take(kept), periods)
+
+
+def _with_closing_midnights(table: Table, stamps: Stamps) -> Stamps:
+    """Move 00:00 to the next day where it is always written with the date that it ends."""
+    question, wall = "midnight ends the day", stamps.readable & ~stamps.absolute
+    midnight = wall & (stamps.seconds % DAY == 0)
+    if not midnight.any():
+        return stamps
+    steps = np.diff(stamps.seconds[wall])
+    arrivals = steps[midnight[wall][1:] & (steps != 0)]
+    closing = table.origin.recall(question)
+    if len(arrivals) or closing is None:
+        forward = np.sum(steps > 0) > np.sum(steps < 0)
+        opens = midnight[wall][0] and not closing
+        late = len(arrivals) > 0 and ((arrivals < 0) & (arrivals > -DAY)).all()
+        if not len(arrivals):
+            table.origin.require_whole()
+        closing = bool(forward and late and not opens)
+    table.origin.decide(question, closing)
+    if not closing:
+        return stamps
+    table.origin.note("00:00 comes last in each day, and was read as the end of that day")
+    return replace(stamps, seconds=stamps.seconds + DAY * midnight)
 
 
 def _note_offsets(table: Table, stamps: Stamps, options: InputOptions) -> None:

@@ -24,7 +24,7 @@ _CLOCKS = tuple(
         rf"(?<!0)(?P<hour>00?)[AB]?[:h](?P<minute>00)(?::(?P<second>00){_FRACTION})?(?![0:])(?:{_HALF})?",
         rf"(?<=\s)(?P<hour>00?){_HALF}",
         # Without colons, a time is only known by coming after a whole date.
-        r"^\s*(?:0{8}[T _]?|(?:0000[-/.]00?[-/.]00?|00?[-/.]00?[-/.]0000)[T _-])"
+        r"^\s*(?:0{8}[T _:]?|(?:0000[-/.]00?[-/.]00?|00?[-/.]00?[-/.]0000)[T _-])"
         rf"(?P<hour>00|0(?!0))(?:[.-]?(?P<minute>00)(?:[.-]?(?P<second>00){_FRACTION})?)?(?![0:])",
     )
 )
@@ -34,6 +34,7 @@ _BARE_CLOCK = re.compile(
 _UNTIL = re.compile(r"\s+(?:to|bis|until|à|a)\s+|\s*(?:--?|—|~|/)\s*", re.IGNORECASE)
 _CLOSING_REMARK = re.compile(r"\s*\(([\w/ +-]+)\)\s*$")
 _NUMBERED_PART = re.compile(r"\s*(0000)[- ]?([WQM])(00?)(?:-?(0))?\s*", re.IGNORECASE)
+_DAY_OF_YEAR = re.compile(r"\s*(0000)-(000)\s*")
 _YEAR_AND_MONTH = re.compile(
     r"\s*(0000[-/]00?|00?[-/]0000|0000\.00|00\.0000|0000[年년] ?00?[月월])\s*"
 )
@@ -46,7 +47,8 @@ class Spelling:
 
     Attributes:
         unordered: Three numbers such as 01/02/2024, whose order the whole column decides.
-        part: What ``month`` counts: 'm'onths, 'q'uarters or ISO 'w'eeks.
+        part: What ``month`` counts: 'm'onths, 'q'uarters or ISO 'w'eeks. With 'd',
+            ``day`` counts through the year.
         half: 'a' or 'p' on a twelve-hour clock.
         zone_sign: 1 or -1 before an offset, else 0.
         interval: The cell has both ends of an interval, and this is its start.
@@ -57,7 +59,7 @@ class Spelling:
     day: Span | None = None
     month_named: int = 1
     unordered: tuple[Span, Span, Span] | None = None
-    part: Literal["m", "q", "w"] = "m"
+    part: Literal["m", "q", "w", "d"] = "m"
     hour: Span | None = None
     minute: Span | None = None
     second: Span | None = None
@@ -157,6 +159,8 @@ def _date(shape: str) -> Spelling | None:
         if match[2] in "Ww":
             return Spelling(year, count, match.span(4) if match[4] else None, part="w")
         return None if match[4] else Spelling(year, count, part="q" if match[2] in "Qq" else "m")
+    if match := _DAY_OF_YEAR.fullmatch(shape):
+        return Spelling(match.span(1), day=match.span(2), part="d")
     if re.search(r"[^\w\s,./'-]", shape):
         return None
     words = [plain_word(word) for word in re.findall(r"[^\W\d_]+", shape)]

@@ -229,7 +229,8 @@ def _days(group: ShapeGroup, form: Spelling, order: str) -> tuple[Ints, Mask]:
     if form.part == "q":
         month = 3 * month - 2
     days = _first_day(year, month) + day - 1
-    return days, valid & (month <= 12) & (days < _first_day(year, month + 1))
+    end = _first_day(year, month + (12 if form.part == "d" else 1))
+    return days, valid & (month <= 12) & (days < end)
 
 
 def _first_day(year: Ints, month: Ints) -> Ints:
