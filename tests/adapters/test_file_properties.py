@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 from phasecast.adapters.files import read_curve_table
+from phasecast.adapters.files.cells import texts
+from phasecast.adapters.files.formats.plain_rows import split_plain
 from phasecast.config.input import InputOptions
 from phasecast.errors import InputError
 
@@ -114,3 +116,12 @@ def test_damage_gives_sound_readings_or_an_input_error(read, write, seed):
         except InputError as error:
             refusals.append(str(error))
     assert all("load.csv" in message and "\n" not in message for message in refusals)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_plain_rows_are_cut_like_str_split_cuts_them(seed):
+    rng = random.Random(seed)
+    rows = [["".join(rng.choices("1.-ä", k=rng.randrange(20))) for _ in "abc"] for _ in range(50)]
+    data = "".join(";".join(row) + "\n" for row in rows).encode()
+    assert list(map(list, zip(*map(texts, split_plain(data, ";", 3)), strict=True))) == rows
+    assert split_plain(data + b"1;2\n1;2;3;4\n", ";", 3) is None

@@ -249,7 +249,8 @@ def test_other_ways_to_number_the_quarter_hours(read, header, form):
     starts = quarter_hours("2024-01-30", "UTC")
     cells = [
         form.format(
-            s=s, day=s.date(),
+            s=s,
+            day=s.date(),
             hour_ending=s.hour + 1,
             quarter=s.minute // 15 + 1,
             military=int(f"{s:%H%M}"),

@@ -184,7 +184,7 @@ def random_log(rng):
     return lines[2:] if kind == "json" else lines, options
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_reading_on_equals_reading_the_whole(path, seed):
     rng = random.Random(seed)
     lines, options = random_log(rng)

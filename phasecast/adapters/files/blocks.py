@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from phasecast.adapters.files.cells import count_lines
 from phasecast.adapters.files.formats.text import text_table
 from phasecast.adapters.files.limits import MIB
 from phasecast.adapters.files.origin import LineError, Origin, PartError
@@ -16,7 +17,7 @@ from phasecast.adapters.files.times.stamps import Stamps
 from phasecast.config.input import InputOptions
 from phasecast.errors import InputError
 
-BLOCK = 4 * MIB
+BLOCK = 2 * MIB
 PROBE = MIB // 4
 _PROBES = 64
 
@@ -55,7 +56,9 @@ def read_parts(
 ) -> Rows | None:
     """Return the rows from a byte and a line on, or None if there are none."""
     store = _Store()
-    for block in _blocks(blob, start):
+    # Each column costs a little in each block, so a wide table needs larger ones.
+    size = BLOCK * min(32, 1 + len(origin.decisions.get("value columns", ())) // 32)
+    for block in _blocks(blob, start, size):
         if not block.isspace():
             if origin.ends_in_aside:
                 raise PartError
@@ -65,7 +68,7 @@ def read_parts(
                 raise PartError from None
             if rows and len(rows.lines):
                 store.add(rows)
-        line += block.count(b"\n")
+        line += count_lines(block)
     return store.rows()
 
 
@@ -78,8 +81,8 @@ def _probe(blob: Blob) -> bytes:
     return b"".join(piece + b"\n" for piece in pieces if piece)
 
 
-def _blocks(blob: Blob, start: int) -> Iterator[bytes]:
-    while block := blob.read(start, start + BLOCK):
+def _blocks(blob: Blob, start: int, size: int) -> Iterator[bytes]:
+    while block := blob.read(start, start + size):
         if start + len(block) < blob.size:
             block = block[: block.rfind(b"\n") + 1]
         if not block:

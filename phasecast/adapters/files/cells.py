@@ -36,6 +36,11 @@ def texts(cells: Cells) -> list[str]:
     return list(cells)
 
 
+def count_lines(data: bytes) -> int:
+    """Count line feeds, several times faster than `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+
+
 def blank(cells: Cells) -> Mask:
     return np.asarray(cells == (b"" if is_packed(cells) else ""))
 

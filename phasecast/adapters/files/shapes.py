@@ -7,7 +7,7 @@ shape, and the digits are then read for all of its cells at once.
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +29,6 @@ Span = tuple[int, int]
 # No cell holds a zero byte, so cells can be joined by it and worked on as one string.
 _JOINT = "\0"
 _ZEROED = str.maketrans("123456789", "0" * 9)
-_ZEROED_BYTES = bytes.maketrans(b"123456789", b"0" * 9)
 _PLAIN_SIGNS = {
     "−": "-",
     "–": "-",
@@ -57,13 +56,13 @@ class ShapeGroup:
         """Return the whole number that each cell has in a span of digits."""
         return self.number(range(*span))
 
-    def number(self, positions: Iterable[int]) -> Ints:
+    def number(self, positions: Sequence[int]) -> Ints:
         """Return the whole number that each cell's digits at the positions make."""
-        number = np.zeros(len(self.rows), np.int64)
+        number = np.zeros(len(self.rows), np.uint16 if len(positions) < 5 else np.int64)
         for position in positions:
             number *= 10
             number += self.characters[:, position] & 0x0F
-        return number
+        return number.astype(np.int64, copy=False)
 
     def keep(self, cells: Mask) -> ShapeGroup:
         return ShapeGroup(self.shape, self.rows[cells], self.characters[cells])
@@ -77,9 +76,10 @@ def group_by_shape(cells: Cells) -> list[ShapeGroup]:
     """Return the groups in the order of their first rows."""
     if not len(cells):
         return []
-    if is_packed(cells) and (data := cells.tobytes()).isascii():
-        codes, shapes = distinct(np.frombuffer(data.translate(_ZEROED_BYTES), cells.dtype))
-        matrix = byte_matrix(cells)
+    if is_packed(cells) and (matrix := byte_matrix(cells)).max() < 128:
+        digits = matrix - np.uint8(ord("0"))
+        digits *= (digits < 10).view(np.uint8)
+        codes, shapes = distinct((matrix - digits).view(f"S{matrix.shape[1]}").ravel())
         if len(shapes) == 1:
             return [ShapeGroup(shapes[0], np.arange(len(cells)), matrix)]
         return [

@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 
 from phasecast.adapters.files import limits
-from phasecast.adapters.files.cells import Cells, Ints, blank, byte_matrix, is_packed
+from phasecast.adapters.files.cells import Cells, Ints, blank, byte_matrix, count_lines, is_packed
 from phasecast.adapters.files.formats.dialect import Dialect, Row, find_dialect, first_lines
 from phasecast.adapters.files.formats.layout import Layout, settle_layout
+from phasecast.adapters.files.formats.plain_rows import WIDEST_PACKED, split_plain
 from phasecast.adapters.files.origin import Origin
 from phasecast.adapters.files.table import Column, Table
 from phasecast.adapters.files.times.spellings import is_clock
 from phasecast.config.input import InputOptions
 
-_WIDEST_PACKED = 96
 _OPEN_QUOTE = "a quote opens here and is not closed; close or remove it"
 _MOST_OPEN_QUOTES = 200
 _SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
@@ -114,7 +114,9 @@ def _split_quickly(
     if dialect.separator == " " or not dialect.separator.isascii():
         return None
     data = body.encode(errors="replace")
-    size = data.count(b"\n")
+    if dialect.quote not in body and (plain := split_plain(data, dialect.separator, len(widths))):
+        return plain, np.arange(first_line, first_line + len(plain[0]))
+    size = count_lines(data)
     if _is_mostly_padding(size, len(widths), len(data)):
         return None
 
@@ -134,7 +136,7 @@ def _split_quickly(
         return [np.asarray(frame[name]) for name in frame]
 
     try:
-        types = [f"S{width}" if width <= _WIDEST_PACKED else "O" for width in widths]
+        types = [f"S{width}" if width <= WIDEST_PACKED else "O" for width in widths]
         columns = read(types)
         # A cell that fills its width may have been cut off.
         full = [is_packed(cells) and byte_matrix(cells)[:, -1].any() for cells in columns]

@@ -154,7 +154,7 @@ def _repeated_by_extra_hour(offsets: Ints) -> int | None:
     """Return the hour that number 25 repeats, if a day's hours run like 1, 2, 25, 3."""
     runs = offsets[np.diff(offsets, prepend=-1) != 0]
     for at in np.flatnonzero(runs[1:-1] == DAY).tolist():
-        if runs[at + 2] - runs[at] == HOUR:
+        if runs[at] + HOUR == runs[at + 2] < DAY:
             return int(runs[at])
     return None
 

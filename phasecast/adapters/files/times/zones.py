@@ -11,7 +11,9 @@ from phasecast.adapters.files.times.stamps import Stamps, abbreviations
 from phasecast.adapters.files.words import words_in
 from phasecast.config.input import InputOptions, zone_named
 
-_ZONE_COLUMN = re.compile(r"(tz|(time|zeit) ?zone)( (cd|code|name|id))?|(utc|gmt|tz|time ?zone) ?offset( \w+)?")
+_ZONE_COLUMN = re.compile(
+    r"(tz|(time|zeit) ?zone)( (cd|code|name|id))?|(utc|gmt|tz|time ?zone) ?offset( \w+)?"
+)
 # These are just as often an area, or the correction of a sensor.
 _POSSIBLE_ZONE_COLUMN = ("zone", "offset")
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+]?)(\d{1,5}(?:\.\d+)?)(?::(\d\d)(?::00)?)?")

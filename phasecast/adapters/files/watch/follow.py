@@ -7,6 +7,7 @@ from dataclasses import asdict, astuple, replace
 from typing import Any
 
 from phasecast.adapters.files import blocks
+from phasecast.adapters.files.cells import count_lines
 from phasecast.adapters.files.formats.last_line import Hold, readable_size
 from phasecast.adapters.files.origin import Origin, PartError
 from phasecast.adapters.files.paths import Blob
@@ -66,7 +67,7 @@ def _scan(blob: Blob, start: int, end: int, checksum: int = 0) -> tuple[int, int
     lines = 0
     for at in range(start, min(end, blob.size), blocks.BLOCK):
         block = blob.read(at, min(end, at + blocks.BLOCK))
-        checksum, lines = zlib.crc32(block, checksum), lines + block.count(b"\n")
+        checksum, lines = zlib.crc32(block, checksum), lines + count_lines(block)
     return checksum, lines
 
 
