@@ -9,6 +9,7 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,7 +59,8 @@ class ShapeGroup:
 
     def number(self, positions: Sequence[int]) -> Ints:
         """Return the whole number that each cell's digits at the positions make."""
-        number = np.zeros(len(self.rows), np.uint16 if len(positions) < 5 else np.int64)
+        kind = np.uint16 if len(positions) < 5 else np.int64
+        number: NDArray[Any] = np.zeros(len(self.rows), kind)
         for position in positions:
             number *= 10
             number += self.characters[:, position] & 0x0F
