@@ -139,22 +139,22 @@ def _from_series(feed: Feed, periods: int | None) -> CurveSet:
             )
     except InputError as error:
         raise InputError(f"series '{series.name}': {error}") from None
-    starts = tuple(_period_name(grid, int(number)) for number in ordinary.numbers)
+    starts = tuple(period_name(grid, int(number)) for number in ordinary.numbers)
     description = f"{len(starts)} {grid.period}s, {starts[0]} to {starts[-1]}"
     if grid.step <= DAY:
         description += ", day types removed"
-    axis_name, axis = _axis(grid)
+    axis_name, axis = period_axis(grid)
     return CurveSet(
         series.name, description, starts, axis_name, axis, ordinary.curves, consecutive=True
     )
 
 
-def _period_name(grid: Grid, number: int) -> str:
+def period_name(grid: Grid, number: int) -> str:
     day = datetime.fromtimestamp(grid.start(number), ZoneInfo(grid.zone))
     return day.strftime({"month": "%Y-%m", "year": "%Y"}.get(grid.period, "%Y-%m-%d"))
 
 
-def _axis(grid: Grid) -> tuple[str, Floats]:
+def period_axis(grid: Grid) -> tuple[str, Floats]:
     seconds = np.arange(grid.n_points, dtype=np.float64) * grid.step
     if grid.period == "day":
         return "hour of the day", seconds / 3600
