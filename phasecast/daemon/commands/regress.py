@@ -82,6 +82,7 @@ def regress(
         check_picture(plot)
     settings = load_settings(config, file=file, flags=flags)
     source = settings.sources[0]
+    assert source.kind == "file"
     has_predictor = bool(source.covariates or lag or split is not None)
     if responses:
         if has_predictor or periods or working_days or source.value:
