@@ -23,7 +23,7 @@ ODD = 3.5
 _TREND_SHARES, _TIMING_SHARES, _SHAPE_SHARE = (0.8, 0.02), (0.1, 0.01, 0.01), 0.06
 # Trying every onset in every period gives no more false alerts than this many independent
 # one-sided tests a period would. Found by simulation; benchmarks/alerts_simulated.py checks it.
-_TESTS_A_PERIOD = 1.25
+_TESTS_A_PERIOD = 1.1
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ _AT_THE_ENDS = 0.25
 _BELONGING = 0.6
 # Windows over a week are for slow changes, which can wait for more evidence.
 _PATIENCE = 1.12
+# If a later onset has this much more z², the shift waits, or it would be dated and sized wrongly.
+_BETTER_ONSET = 5.0
 # A window may scatter this much more than the record before its own scatter counts.
 _ROUGHER = 1.5
 
@@ -50,6 +52,9 @@ def find_shifts(gauge: Gauge, rows: Integers, most_recent: int, spans: Spans) ->
     errors = gauge.noise.standard_errors(recent, reference)
     critical = gauge.critical * np.where(recent > spans.shortest + 1, _PATIENCE, 1)[:, None]
     near = rough > _NEAR * np.maximum(critical * errors, gauge.smallest)
+    if not near.any():
+        return []
+    youngest = _youngest_evidence(gauge, rows, spans)
     best: dict[int, Shift] = {}
     clearest = np.ones(errors.shape[1])
     for k in np.flatnonzero(near.any(axis=1)):
@@ -57,11 +62,20 @@ def find_shifts(gauge: Gauge, rows: Integers, most_recent: int, spans: Spans) ->
         sizes, lasting, widening = _look_closely(gauge, before, after, spans)
         clarity = np.abs(sizes) / (critical[k] * errors[k] * widening)
         clarity *= lasting & (np.abs(sizes) >= gauge.smallest)
+        clarity *= (sizes / errors[k]) ** 2 > youngest - _BETTER_ONSET
         for column in np.flatnonzero(clarity > clearest).tolist():
             error = float(errors[k, column] * widening[column])
             best[column] = Shift(column, before, after, float(sizes[column]), error)
         clearest = np.maximum(clearest, clarity)
     return sorted(best.values(), key=lambda shift: -clearest[shift.column])
+
+
+def _youngest_evidence(gauge: Gauge, rows: Integers, spans: Spans) -> Floats:
+    """Return each column's largest z² for an onset that is too recent to be reported yet."""
+    recent = np.arange(spans.shortest // 2, spans.shortest)
+    reference = np.minimum(len(rows) - recent, spans.reference)
+    sizes = _rough_sizes(gauge, rows, recent, reference)
+    return np.asarray(((sizes / gauge.noise.standard_errors(recent, reference)) ** 2).max(axis=0))
 
 
 def _rough_sizes(gauge: Gauge, rows: Integers, recent: Integers, reference: Integers) -> Floats:

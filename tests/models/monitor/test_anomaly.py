@@ -1,0 +1,60 @@
+"""Periods are judged against the forecast that was made before they came."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from phasecast.models.monitor.anomaly import follow_anomalies
+from tests.models.monitor.days import DEFAULTS, history, outlook_around
+
+FORECAST = np.full(24, 100.0)
+OUTLOOK = outlook_around(FORECAST, 3)
+
+
+def step(values, memory, outlook=OUTLOOK, **wanted):
+    sensitivity = replace(DEFAULTS, **wanted)
+    return follow_anomalies(history(values), outlook, memory, sensitivity, stuck=False)
+
+
+def onsets(errors, **options):
+    """Return the onset of the anomaly that holds after each of these errors, or None."""
+    values, found = np.tile(FORECAST, (20, 1)), []
+    memory, _ = step(values, {}, **options)
+    for error in errors:
+        values = np.vstack([values, FORECAST + error])
+        memory, anomaly = step(values, memory, **options)
+        found.append(anomaly and anomaly.onset)
+    return found
+
+
+def test_a_run_of_odd_periods_is_one_anomaly():
+    errors = [0, 40, -30, np.nan, 8, 0, 0, 8, 40]
+    assert onsets(errors, anomaly=0.05) == [None, 21, 21, 21, 21, 21, None, None, 28]
+
+
+def test_one_wild_reading_is_enough():
+    assert onsets([60 * np.eye(24)[5]]) == [20]
+
+
+def test_an_error_must_be_both_unlikely_and_large():
+    sure = outlook_around(FORECAST, 0.1)
+    assert onsets([5], outlook=sure) == [None]
+    assert onsets([5], outlook=sure, anomaly=0.02) == [20]
+    assert onsets([8], anomaly=0.05) == [None]
+    assert onsets([8], anomaly=0.05, false_alerts=30) == [20]
+
+
+def test_ordinary_errors_seldom_raise_one():
+    rng = np.random.default_rng(1)
+    errors = 3 * (rng.normal(size=(730, 1)) + rng.normal(size=(730, 24)))
+    assert len(set(onsets(errors)) - {None}) <= 2
+
+
+def test_a_correction_withdraws_an_anomaly_and_late_readings_raise_one():
+    right = np.tile(FORECAST, (21, 1))
+    wrong = np.vstack([right[:-1], 2 * FORECAST])
+    memory, _ = step(right[:-1], {})
+    for values, odd in [(wrong, True), (wrong, True), (right, False), (wrong, True)]:
+        memory, anomaly = step(values, memory)
+        assert (anomaly is not None) == odd
+    assert (anomaly.onset, anomaly.mean, anomaly.expected_mean) == (20, 200, 100)
