@@ -37,6 +37,7 @@ def watch(
     wanted, words = sensitivity(series.settings.alerts, grid), Wording(series, grid)
     tracks, changes = follow_changes(history, part("changes", memory), wanted)
     flatline = find_flatline(history, wanted.flatline)
+    # A stretch that was over before the series was first watched is only history.
     if flatline and not flatline.ongoing and history.origin == first_origin(tracks):
         flatline = None
     expectations, anomaly = follow_anomalies(

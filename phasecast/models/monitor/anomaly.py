@@ -19,9 +19,6 @@ _SPIKE = 3.0
 _PERIODS_JUDGED = 2
 # Too few errors make a forecast's spread a guess.
 _FEWEST_PERIODS = 14
-# Of the standard normal distribution.
-_NINTH_DECILE = 1.2816
-_LEAST_SPREAD = 0.1
 
 
 @dataclass(frozen=True)
@@ -77,10 +74,8 @@ def _expectation(outlook: Outlook) -> State:
     # Where the forecast is all but sure, as for solar at night, a trifle must not look vast.
     widths = widths + widths.mean() / 2 + 1e-9 * np.abs(forecast).max() + 1e-100
     scores = _scores((outlook.paths[:, 0] - forecast) / widths)
-    centre, high = np.sort(scores, axis=0)[[len(scores) // 2, len(scores) * 9 // 10]]
-    # The upper tail is what matters, but it also holds earlier anomalies. So it has half the say.
-    bulk, tail = NORMAL_SPREAD * median(np.abs(scores - centre)), (high - centre) / _NINTH_DECILE
-    spread = np.maximum((bulk + tail) / 2, _LEAST_SPREAD)
+    centre = median(scores)
+    spread = np.maximum(NORMAL_SPREAD * median(np.abs(scores - centre)), 0.1)
     return {"curves": np.array([forecast, widths]), "scores": np.array([centre, spread])}
 
 

@@ -28,7 +28,7 @@ def onsets(errors, **options):
 
 
 def test_a_run_of_odd_periods_is_one_anomaly():
-    errors = [0, 40, -30, np.nan, 8, 0, 0, 8, 40]
+    errors = [0, 40, -30, np.nan, 5.5, 0, 0, 5.5, 40]
     assert onsets(errors, anomaly=0.05) == [None, 21, 21, 21, 21, 21, None, None, 28]
 
 
@@ -40,8 +40,8 @@ def test_an_error_must_be_both_unlikely_and_large():
     sure = outlook_around(FORECAST, 0.1)
     assert onsets([5], outlook=sure) == [None]
     assert onsets([5], outlook=sure, anomaly=0.02) == [20]
-    assert onsets([8], anomaly=0.05) == [None]
-    assert onsets([8], anomaly=0.05, false_alerts=30) == [20]
+    assert onsets([5.5], anomaly=0.05) == [None]
+    assert onsets([5.5], anomaly=0.05, false_alerts=30) == [20]
 
 
 def test_ordinary_errors_seldom_raise_one():

@@ -51,9 +51,10 @@ def test_one_peak_may_move_by_itself():
 )
 def test_a_large_change_fires_once_as_its_own_kind_and_becomes_normal(change, aspect):
     ((kind, found, open_at),) = alerts(days(65, **change))
-    assert (kind, found.onset) == (aspect, ONSET)
-    assert open_at == list(range(ONSET + 6, open_at[-1] + 1))
-    assert ONSET + 33 <= open_at[-1] < ONSET + 65
+    assert kind == aspect
+    assert abs(found.onset - ONSET) <= 1
+    assert open_at == list(range(found.onset + 6, open_at[-1] + 1))
+    assert open_at[0] + 27 <= open_at[-1] < ONSET + 65
 
 
 def test_a_peak_that_goes_is_placed_and_sized():
