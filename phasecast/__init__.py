@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from phasecast.daemon.notebook import forecast
     from phasecast.models.elastic.alignment import align
     from phasecast.models.elastic.registration import register
+    from phasecast.models.regression.model import ordinary_regression, warped_regression
     from phasecast.models.trend.bands import trend_bands
     from phasecast.models.trend.decomposition import decompose
     from phasecast.models.trend.hypotheses import same_trend_test, trend_test
@@ -21,11 +22,13 @@ __all__ = [
     "compare_trend_models",
     "decompose",
     "forecast",
+    "ordinary_regression",
     "register",
     "same_trend_test",
     "significant_sets",
     "trend_bands",
     "trend_test",
+    "warped_regression",
 ]
 
 # Loaded on first use, so that commands which only read the database start without numba.
@@ -34,11 +37,13 @@ _HOMES = {
     "compare_trend_models": "models.trend.related",
     "decompose": "models.trend.decomposition",
     "forecast": "daemon.notebook",
+    "ordinary_regression": "models.regression.model",
     "register": "models.elastic.registration",
     "same_trend_test": "models.trend.hypotheses",
     "significant_sets": "models.trend.significance",
     "trend_bands": "models.trend.bands",
     "trend_test": "models.trend.hypotheses",
+    "warped_regression": "models.regression.model",
 }
 
 

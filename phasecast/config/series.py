@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from phasecast.config.alerts import AlertSettings
 from phasecast.config.input import Section
+from phasecast.config.regression import RegressionSettings
 from phasecast.config.retention import RetentionSettings
 from phasecast.config.windows import WindowSettings
 
@@ -35,6 +36,7 @@ class SeriesSettings(Section):
         None, description="Country, or country and subdivision, such as US or AU-VIC."
     )
     special_days: tuple[date, ...] = Field((), description="Local dates to treat as holidays.")
+    regression: RegressionSettings | None = Field(None, description="Forecast from another curve.")
     windows: tuple[WindowSettings, ...] | None = Field(
         None, description="Trend windows. Unset: 28 days, 13 weeks, 12 months or 10 years."
     )

@@ -41,7 +41,9 @@ def run_backtest(timeline: Timeline, settings: SeriesSettings) -> Backtest:
     """Forecast the timeline's periods with ``settings``, and score them."""
     own = forecast_only(settings).model_copy(update={"period": timeline.grid.period})
     table = _table(replace(timeline, series=replace(timeline.series, settings=own)))
-    return Backtest(timeline, settings.model, table, _period_scores(table))
+    return Backtest(
+        timeline, "warped" if settings.regression else settings.model, table, _period_scores(table)
+    )
 
 
 def forecast_only(settings: SeriesSettings) -> SeriesSettings:

@@ -34,9 +34,12 @@ def print_scores(comparison: Sequence[Backtest]) -> None:
         stand_ins = run.table[run.table["model"] != run.model].groupby("model")["period"].nunique()
         for name, count in stand_ins.items():
             print(f"{name} stood in for {run.model} on {count} of the {grid.period}s.")
-    if series.covariates:
+    lagged = (
+        series.linked if series.settings.regression and series.settings.regression.lag else None
+    )
+    if peeked := [name for name in series.covariates if name != lagged]:
         print(
-            f"Observed values of {printable(', '.join(series.covariates))} stood in for "
+            f"Observed values of {printable(', '.join(peeked))} stood in for "
             "forecasts of them, so real errors will be larger."
         )
     print()

@@ -93,5 +93,10 @@ def _origins_due(
         return range(origin + 1, target + 1)
     corrected = OWN in changes and changes[OWN][0] < grid.cutoff(origin)
     new_outlook = any(name != OWN and last > last_reading for name, (_, last) in changes.items())
+    if (regression := series.settings.regression) and regression.on in changes:
+        # Its predictor counts once a whole curve of it is in, even one of a period gone by.
+        first, last = changes[regression.on]
+        needed = last >= grid.cutoff(origin - regression.lag)
+        new_outlook = needed and grid.period_at(last + grid.step) > grid.period_at(first)
     again = corrected or new_outlook or state.fingerprint != series.fingerprint
     return range(origin, origin + again)

@@ -18,6 +18,7 @@ from phasecast.daemon.commands import (
     forecast,
     init,
     inspect,
+    regress,
     replay,
     run,
     series,
@@ -45,6 +46,7 @@ app.command()(backtest.backtest)
 app.command()(replay.replay)
 app.command()(inspect.inspect)
 app.command()(decompose.decompose)
+app.command()(regress.regress)
 app.command()(simulate.simulate)
 app.command()(init.init)
 app.command()(check.check)

@@ -4,7 +4,6 @@ It reads no clock and no database, so ``run``, ``replay`` and ``backtest`` get t
 """
 
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
@@ -13,14 +12,13 @@ from phasecast.daemon.alerts.conditions import Condition, Verdict
 from phasecast.daemon.alerts.findings import watch
 from phasecast.daemon.alerts.thresholds import crossings
 from phasecast.daemon.curves import Curves
+from phasecast.daemon.prediction import predict, predict_remainder
 from phasecast.daemon.publish import publish
-from phasecast.daemon.series import Series, digest
+from phasecast.daemon.series import Series
 from phasecast.daemon.state import SeriesState
 from phasecast.daemon.windows import run_windows
 from phasecast.models.arrays import State, nest, part
-from phasecast.models.forecast.forecaster import advance, revise
 from phasecast.models.forecast.naive import naive_forecast
-from phasecast.models.forecast.outlook import ForecastOptions, Outlook
 from phasecast.readings import Readings
 from phasecast.storage.forecasts import Forecast
 from phasecast.storage.trends import TrendWindow
@@ -64,16 +62,10 @@ def run_cycle(series: Series, curves: Curves, memories: State, *, revised: bool)
         revised: Values that ``memories`` has seen were corrected, or arrived late.
     """
     grid, origin, history = curves.grid, curves.origin, curves.history(series)
-    options, prefix = _forecast_options(series, curves)
-    seed = series.seed(origin)
-    memory, outlook = advance(history, part(prefix, memories), options, seed, revised=revised)
-    naive = naive_forecast(history, series.horizon(grid.period))
-    details = dict(outlook.details)
-    absent = cast(list[int], details.pop("missing_covariates", []))
-    if missing := [series.covariates[k] for k in absent]:
-        details["missing_covariates"] = missing
+    predicting, outlook = predict(series, grid.period, history, memories, revised=revised)
+    naive = naive_forecast(history, min(series.horizon(grid.period), len(outlook.forecast)))
     windows = run_windows(series, grid, history, memories)
-    remembered = {**nest(prefix, memory), **windows.memories}
+    remembered = {**predicting, **windows.memories}
 
     conditions = list(crossings(series, grid, origin, outlook.paths[:, : len(naive)]))
     if series.settings.alerts.kinds:
@@ -81,8 +73,7 @@ def run_cycle(series: Series, curves: Curves, memories: State, *, revised: bool)
         watched, found = watch(series, grid, history, outlook, watched, revised=revised)
         remembered.update(nest("watch", watched))
         conditions += found
-    fallback = _fallback(outlook, missing, grid.period)
-    if fallback:
+    if fallback := outlook.reason:
         message = f"{series.name}: forecast by {outlook.model}; {fallback}"
         conditions.append(Condition("degraded", "", "info", message))
 
@@ -90,7 +81,7 @@ def run_cycle(series: Series, curves: Curves, memories: State, *, revised: bool)
     return Outcome(
         SeriesState(curves, series.covariates, series.fingerprint, remembered),
         Status("degraded" if fallback else "ok", ". Also, ".join(reasons) or None),
-        publish(outlook, naive, grid, origin, details),
+        publish(outlook, naive, grid, origin, outlook.details),
         tuple(windows.results),
         Verdict(_CHECKED, tuple(conditions), grid.start(origin - 1)),
     )
@@ -99,9 +90,10 @@ def run_cycle(series: Series, curves: Curves, memories: State, *, revised: bool)
 def revise_remainder(series: Series, curves: Curves, memories: State, begun: Readings) -> Outcome:
     """Forecast the rest of the period that has ``begun`` again, with horizon 0."""
     grid, origin, history = curves.grid, curves.origin, curves.history(series)
-    options, prefix = _forecast_options(series, curves)
     partial = grid.cut(begun, origin, 1)[0]
-    outlook = revise(history, part(prefix, memories), options, series.seed(origin), partial)
+    outlook = predict_remainder(series, grid.period, history, memories, partial)
+    if outlook is None:
+        return Outcome()
     details = {"points_read": int(np.isfinite(partial).sum())}
     after = int(begun.times[-1])
     forecast = publish(outlook, naive_forecast(history), grid, origin, details, after=after)
@@ -110,19 +102,3 @@ def revise_remainder(series: Series, curves: Curves, memories: State, begun: Rea
     # A revision can raise a threshold's alert but ends none, or it would flap all day.
     conditions = tuple(crossings(series, grid, origin, outlook.paths))
     return Outcome(forecast=forecast, verdict=Verdict((), conditions, grid.start(origin)))
-
-
-def _forecast_options(series: Series, curves: Curves) -> tuple[ForecastOptions, str]:
-    """Return the options, and the prefix of the memory that was made with them."""
-    own = series.settings
-    options = ForecastOptions(own.model, series.reach(curves.grid.period), own.minimum, own.maximum)
-    return options, f"forecast:{digest(options, own.holidays, own.special_days)}"
-
-
-def _fallback(outlook: Outlook, missing: list[str], period: str) -> str | None:
-    if outlook.reason or not missing:
-        return outlook.reason
-    return (
-        f"no {' or '.join(missing)} is known for the coming {period}, so it is forecast without; "
-        "add rows that hold its forecast and no value"
-    )

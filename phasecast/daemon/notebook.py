@@ -47,7 +47,7 @@ def forecast(table: "pd.DataFrame | pd.Series", horizon: int = 1, **options: Any
 
     results, problems = [], []
     for data in found:
-        series = Series(data.name, inputs.timezone, settings, tuple(sorted(data.covariates)))
+        series = Series.of(data.name, inputs.timezone, data.covariates, settings)
         points, reason = _forecast_series(series, data)
         if reason:
             problems.append(f"series '{data.name}': {reason}")

@@ -8,6 +8,7 @@ import structlog
 
 from phasecast.config.settings import Settings
 from phasecast.daemon.collector import Collector
+from phasecast.daemon.links import copy_linked
 from phasecast.daemon.progress import track
 from phasecast.daemon.runner import Runner, Task
 from phasecast.daemon.series import Group, Series
@@ -58,6 +59,8 @@ class Roster:
         # A series must not start on the first page of its history.
         ready = {key for key, c in collectors.items() if not c.paging or c.settings.kind == "file"}
         self._refresh(collectors)
+        if copy_linked(self._database, self._series.values(), self._rows):
+            self._refresh(collectors)
         while not self._stopping():
             due = [s for s in self.series_of(ready) if s.has_work(self._rows[s.name])]
             results = self._take_turns(due)
@@ -88,8 +91,8 @@ class Roster:
                 was, zone = self._rows.get(name), collectors[row.source].settings.timezone
                 same = was and (was.source, was.covariates) == (row.source, row.covariates)
                 known = self._series.get(name) if same else None
-                tended[name] = known or Series.configured(
-                    name, zone, row.covariates, self._settings
+                tended[name] = known or Series.of(
+                    name, zone, row.covariates, self._settings.for_series(name)
                 )
         self._rows, self._series = rows, tended
         if all(collector.has_answered for collector in collectors.values()):

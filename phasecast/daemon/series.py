@@ -18,16 +18,28 @@ _DEFAULT_HORIZON: dict[Period, int] = {"day": 7, "week": 1, "month": 1, "year": 
 
 @dataclass(frozen=True)
 class Series:
+    """A series and how to treat it.
+
+    Attributes:
+        covariates: The names of its further channels.
+        linked: The last of those, if it is a copy of another series, for the regression alone.
+    """
+
     name: str
     zone: str
     settings: SeriesSettings
     covariates: tuple[str, ...] = ()
+    linked: str | None = None
 
     @classmethod
-    def configured(
-        cls, name: str, zone: str, covariates: Iterable[str], settings: Settings
+    def of(
+        cls, name: str, zone: str, covariates: Iterable[str], settings: SeriesSettings
     ) -> "Series":
-        return cls(name, zone, settings.for_series(name), tuple(sorted(covariates)))
+        """Return the series whose source delivers ``covariates``."""
+        own, regression = tuple(sorted(covariates)), settings.regression
+        if regression and regression.on not in own:
+            return cls(name, zone, settings, (*own, regression.on), regression.on)
+        return cls(name, zone, settings, own)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import structlog
 
@@ -33,9 +33,13 @@ def configured_sources(settings: Settings) -> Sequence[SourceSettings]:
 
 def read_sources(settings: Settings) -> list[Feed]:
     """Return the series of every source as they are now."""
-    return [
-        feed for source in configured_sources(settings) for feed in read_source(source, settings)
-    ]
+    feeds = [f for source in configured_sources(settings) for f in read_source(source, settings)]
+    readings = {feed.series.name: feed.data.readings for feed in feeds}
+    for k, feed in enumerate(feeds):
+        if (other := feed.series.linked) and other in readings:
+            covariates = {**feed.data.covariates, other: readings[other]}
+            feeds[k] = Feed(feed.series, replace(feed.data, covariates=covariates))
+    return feeds
 
 
 def read_source(
@@ -53,7 +57,10 @@ def read_source(
                 break
             cursor, pages = delivery.cursor, pages and pages - 1
     return [
-        Feed(Series.configured(data.name, source.timezone, data.covariates, settings), data)
+        Feed(
+            Series.of(data.name, source.timezone, data.covariates, settings.for_series(data.name)),
+            data,
+        )
         for data in _by_name((data.name, data) for data in found)
     ]
 

@@ -37,13 +37,17 @@ class Timeline:
 
         A file holds no old forecasts of its covariates, so their observed values stand in.
         """
-        reach = self.series.reach(self.grid.period)
+        reach, regression = self.series.reach(self.grid.period), self.series.settings.regression
 
         def span(ahead: int) -> tuple[int | None, int]:
             start = None if since is None else self.grid.cutoff(since + ahead)
             return start, self.grid.cutoff(origin + ahead)
 
-        covariates = {name: c.between(*span(reach)) for name, c in self.data.covariates.items()}
+        lagged = self.series.linked if regression and regression.lag else None
+        covariates = {
+            name: own.between(*span(0 if name == lagged else reach))
+            for name, own in self.data.covariates.items()
+        }
         return SeriesData(self.data.name, self.data.readings.between(*span(0)), covariates)
 
     def news_at(self, origin: int) -> Changes:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from phasecast.config.load import load_settings
-from phasecast.daemon import catch_up, cycle
+from phasecast.daemon import catch_up, cycle, prediction
 from phasecast.daemon.signals import Requests
 from phasecast.daemon.supervisor import run_once
 from tests.daemon.data import NUMBERS, eventually, fleet, hourly, save, utc
@@ -95,8 +95,10 @@ def test_a_restart_resumes_from_saved_state(run, monkeypatch):
     readings = hourly(31)
     run(readings[:-24])
     given = []
-    advance = cycle.advance
-    monkeypatch.setattr(cycle, "advance", lambda *a, **k: given.append(a[1]) or advance(*a, **k))
+    advance = prediction.advance
+    monkeypatch.setattr(
+        prediction, "advance", lambda *a, **k: given.append(a[1]) or advance(*a, **k)
+    )
     run(readings)
     assert [bool(state) for state in given] == [True]
 

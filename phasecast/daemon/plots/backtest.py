@@ -9,7 +9,13 @@ from phasecast.daemon.backtest import Backtest
 from phasecast.daemon.plots import files
 from phasecast.daemon.terminal import printable
 
-_COLOURS = {"auto": files.BLUE, "sp": files.ORANGE, "far": files.GREEN, "naive": files.GREY}
+_COLOURS = {
+    "auto": files.BLUE,
+    "warped": files.BLUE,
+    "sp": files.ORANGE,
+    "far": files.GREEN,
+    "naive": files.GREY,
+}
 _PERIODS_SHOWN = 10
 
 

@@ -1,0 +1,44 @@
+"""Give a series that is regressed on another a copy of that one's readings, as a covariate.
+
+A cycle then needs nothing but its own series, and sees the other as it was known at the time.
+"""
+
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
+
+from phasecast.daemon.series import Series
+from phasecast.readings import OWN, Readings, SeriesData
+from phasecast.storage.database import Database
+from phasecast.storage.readings import StoredArchive, changes_between, store_readings
+from phasecast.storage.series import SeriesRow
+from phasecast.storage.sources import all_cursors, lock_source, update_source
+
+
+def copy_linked(
+    database: Database, tended: Iterable[Series], rows: Mapping[str, SeriesRow]
+) -> bool:
+    """Copy what is new. Tell whether anything was."""
+    pairs = [(rows[s.name], rows[s.linked]) for s in tended if s.linked and s.linked in rows]
+    if not pairs:
+        return False
+    with database.reading() as connection:
+        cursors = all_cursors(connection)
+    copied = False
+    for row, other in pairs:
+        key = f"link {other.id} to {row.id}"
+        cursor = cursors.get(key, {})
+        if cursor.get("batch", 0) >= other.batch:
+            continue
+        with database.reading() as connection:
+            span = changes_between(connection, other.id, cursor.get("batch", 0), other.batch).get(
+                OWN
+            )
+        archive = StoredArchive(database, other.id, other.batch)
+        news = archive.between(span[0], span[1] + 1) if span else Readings()
+        with database.writing() as connection:
+            if lock_source(connection, key) == cursor:
+                data = SeriesData(row.name, Readings(), {other.name: news})
+                store_readings(connection, data, datetime.now(UTC))
+                update_source(connection, key, cursor={"batch": other.batch})
+        copied = True
+    return copied
