@@ -1,0 +1,65 @@
+"""``phasecast align``: a file's curves with their timing taken out."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from phasecast.daemon.commands.options import INPUT, Config, File, Flags, Json, Plot, with_flags
+
+
+@with_flags(*INPUT)
+def align(
+    file: File,
+    *,
+    periods: Annotated[
+        int | None,
+        typer.Option(min=2, metavar="N", help="A series' last N periods.  [default: 28]"),
+    ] = None,
+    columns: Annotated[
+        bool, typer.Option("--columns", help="Take each column as one curve, however few.")
+    ] = False,
+    penalty: Annotated[
+        float,
+        typer.Option(metavar="X", help="Holds back the warps: 0 for smooth curves, 5 for noisy."),
+    ] = 1.0,
+    output: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the aligned curves, warps and template as CSV."),
+    ] = None,
+    plot: Plot = None,
+    as_json: Json = False,
+    config: Config = None,
+    flags: Flags,
+) -> None:
+    """Line up the peaks of curves, and find their common shape and each one's timing.
+
+    FILE is a series, which is cut into periods, or a table with three or more columns of numbers
+    beside its axis, each of which is one curve.
+    """
+    from phasecast.config.load import load_settings
+    from phasecast.daemon import align_report as report
+    from phasecast.daemon.align_input import read_curves_as_they_are
+    from phasecast.daemon.logs import start_logging
+    from phasecast.daemon.output import check_target
+    from phasecast.models.elastic.registration import register
+
+    start_logging()
+    if output:
+        check_target(output, source=file)
+    if plot:
+        from phasecast.daemon.plots.files import check_picture
+
+        check_picture(plot)
+    settings = load_settings(config, file=file, flags=flags)
+    results = [
+        report.Result(curves, penalty, register(curves.values, penalty=penalty))
+        for curves in read_curves_as_they_are(settings, periods=periods, columns=columns)
+    ]
+    if output:
+        report.write_table(output, results)
+    (report.print_for_programs if as_json else report.print_for_people)(results)
+    if plot:
+        from phasecast.daemon.plots.align import draw_registrations
+
+        draw_registrations(plot, results)

@@ -1,0 +1,33 @@
+"""Curves before and after registration, their template, and their warps."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from phasecast.daemon.align_report import Result
+from phasecast.daemon.plots import files
+from phasecast.daemon.plots.decompose import _label_axis
+from phasecast.daemon.terminal import printable
+
+
+def draw_registrations(path: Path, results: Sequence[Result]) -> None:
+    with files.picture(path, len(results), height=7.2) as figure:
+        panels = figure.subfigures(len(results), squeeze=False)[:, 0]
+        for result, panel in zip(results, panels, strict=True):
+            curves, fit = result.curves, result.registration
+            panel.suptitle(printable(f"{curves.name}: {curves.description}"))
+            before, after, warps, means = every = panel.subplots(2, 2).ravel()
+            after.sharey(before)
+            for axes, lines, colour, title in (
+                (before, curves.values, files.GREY, "Curves"),
+                (after, fit.aligned, files.BLUE, "Aligned"),
+                (warps, result.lateness, files.GREEN, "Warps: how late each runs, in % of length"),
+            ):
+                axes.plot(curves.axis, lines.T, color=colour, lw=0.7, alpha=0.6)
+                axes.set_title(title)
+            means.plot(curves.axis, curves.values.mean(axis=0), files.GREY, label="plain mean")
+            means.plot(curves.axis, fit.aligned.mean(axis=0), files.BLUE, label="aligned mean")
+            means.plot(curves.axis, fit.template, files.ORANGE, label="template")
+            means.set_title("Common shape")
+            files.legend_above(means)
+            for axes in every:
+                _label_axis(axes, curves)
