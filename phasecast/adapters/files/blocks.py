@@ -55,6 +55,9 @@ def read_parts(
     blob: Blob, start: int, line: int, origin: Origin, options: InputOptions
 ) -> Rows | None:
     """Return the rows from a byte and a line on, or None if there are none."""
+    # glibc keeps freed memory up to twice the largest piece that it has seen freed. Without this
+    # one it hands each block's memory back, and fetching it again takes a third of the time.
+    np.empty(15 * BLOCK, np.uint8)
     store = _Store()
     # Each column costs a little in each block, so a wide table needs larger ones.
     size = BLOCK * min(32, 1 + len(origin.decisions.get("value columns", ())) // 32)
@@ -67,7 +70,7 @@ def read_parts(
             except InputError:
                 raise PartError from None
             if rows and len(rows.lines):
-                store.add(rows)
+                store.add(rows, blocks=(blob.size - start) / len(block))
         line += count_lines(block)
     return store.rows()
 
@@ -92,14 +95,16 @@ def _blocks(blob: Blob, start: int, size: int) -> Iterator[bytes]:
 
 
 class _Store:
-    """Rows in arrays that grow in place, as joining the parts would need them all twice."""
+    """Rows in arrays with room to spare, as joining the parts would need them all twice."""
 
     def __init__(self) -> None:
         self._first: Rows | None = None
         self._arrays: dict[str, NDArray[Any]] = {}
         self._labels: dict[str, int] = {}
+        self._size = 0
 
-    def add(self, rows: Rows) -> None:
+    def add(self, rows: Rows, blocks: float) -> None:
+        """Add the rows of one of about so many blocks."""
         pieces: dict[str, NDArray[Any]] = {
             "lines": rows.lines.astype(np.uint32),
             "seconds": rows.stamps.seconds,
@@ -117,16 +122,20 @@ class _Store:
             self._arrays = {key: np.empty(0, piece.dtype) for key, piece in pieces.items()}
         if pieces.keys() != self._arrays.keys():
             raise PartError
+        start, self._size = self._size, self._size + len(rows.lines)
         for key, array in self._arrays.items():
-            start = len(array)
-            array.resize(start + len(pieces[key]), refcheck=False)
-            array[start:] = pieces[key]
+            if len(array) < self._size:
+                # Room that is never written to takes no memory.
+                room = round(1.25 * max(self._size, blocks * len(rows.lines)))
+                self._arrays[key] = np.empty(room, array.dtype)
+                self._arrays[key][:start] = array[:start]
+            self._arrays[key][start : self._size] = pieces[key]
 
     def rows(self) -> Rows | None:
-        first, arrays = self._first, self._arrays
+        first, arrays = self._first, {key: a[: self._size] for key, a in self._arrays.items()}
         if first is None:
             return None
-        readable = np.ones(len(arrays["lines"]), bool)
+        readable = np.ones(self._size, bool)
         marks, zones = first.stamps.marks, arrays.get("zones")
         return Rows(
             arrays["lines"],

@@ -75,7 +75,7 @@ def _recoveries(origin: Origin, totals: Floats, rises: Floats) -> Mask:
         origin.forbid_parts()  # The next rise tells whether this was a reset.
     if len(ups):
         falls, leaps = falls[following < len(ups)], ups[following[following < len(ups)]]
-        usual = np.median(rises[ups])
+        usual = float(np.median(rises[ups]))
         found[leaps[(totals[leaps + 1] >= totals[falls]) & (rises[leaps] > 10 * usual)]] = True
         # The same fault the other way: a leap that the next total takes back.
         before = falls[falls > 0] - 1

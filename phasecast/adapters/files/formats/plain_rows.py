@@ -16,10 +16,12 @@ def split_plain(data: bytes, separator: str, width: int) -> list[Cells] | None:
     rows = np.count_nonzero(is_line_end)
     if len(ends) != rows * width or not is_line_end[ends[width - 1 :: width]].all():
         return None
-    starts = np.append(0, ends[:-1] + 1)
     columns = []
     for column in range(width):
-        first = np.ascontiguousarray(starts[column::width])
+        before = (
+            ends[column - 1 :: width] if column else np.append(-1, ends[width - 1 : -1 : width])
+        )
+        first = before + 1
         lengths = ends[column::width] - first
         room = max(8, -(-int(lengths.max()) // 8) * 8)
         if room > WIDEST_PACKED:

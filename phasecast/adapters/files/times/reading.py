@@ -70,15 +70,16 @@ def read_times(
 def _with_closing_midnights(table: Table, stamps: Stamps) -> Stamps:
     """Move 00:00 to the next day where it is always written with the date that it ends."""
     question, wall = "midnight ends the day", stamps.readable & ~stamps.absolute
-    midnight = wall & (stamps.seconds % DAY == 0)
+    midnight = wall & (stamps.seconds // DAY * DAY == stamps.seconds)
     if not midnight.any():
         return stamps
-    steps = np.diff(stamps.seconds[wall])
-    arrivals = steps[midnight[wall][1:] & (steps != 0)]
+    rows = slice(None) if wall.all() else wall
+    steps = np.diff(stamps.seconds[rows])
+    arrivals = steps[midnight[rows][1:] & (steps != 0)]
     closing = table.origin.recall(question)
     if len(arrivals) or closing is None:
-        forward = np.sum(steps > 0) > np.sum(steps < 0)
-        opens = midnight[wall][0] and not closing
+        forward = np.count_nonzero(steps > 0) > np.count_nonzero(steps < 0)
+        opens = midnight[rows][0] and not closing
         late = len(arrivals) > 0 and ((arrivals < 0) & (arrivals > -DAY)).all()
         if not len(arrivals):
             table.origin.require_whole()

@@ -192,12 +192,13 @@ def _assemble(
     seconds = np.zeros(size, np.int64)
     absolute, readable = np.zeros(size, bool), np.zeros(size, bool)
     for group, form in groups:
+        rows = slice(None) if len(group.rows) == size else group.rows
         days, valid_day = _days(group, form, order)
         time, valid_time = _time_of_day(group, form)
         offset, valid_offset = _offset(group, form, timezone)
-        seconds[group.rows] = days * DAY + time - offset
-        absolute[group.rows] = bool(form.zone or form.zone_sign)
-        readable[group.rows] = valid_day & valid_time & valid_offset
+        seconds[rows] = days * DAY + time - offset
+        absolute[rows] = bool(form.zone or form.zone_sign)
+        readable[rows] = valid_day & valid_time & valid_offset
     # An interval, a month or a year is given by its start, whatever the options say.
     starts = sum(
         len(group.rows)
@@ -229,8 +230,10 @@ def _days(group: ShapeGroup, form: Spelling, order: str) -> tuple[Ints, Mask]:
     if form.part == "q":
         month = 3 * month - 2
     days = _first_day(year, month) + day - 1
-    end = _first_day(year, month + (12 if form.part == "d" else 1))
-    return days, valid & (month <= 12) & (days < end)
+    valid = valid & (month <= 12)
+    if day.max() > 28:
+        valid = valid & (days < _first_day(year, month + (12 if form.part == "d" else 1)))
+    return days, valid
 
 
 def _first_day(year: Ints, month: Ints) -> Ints:
