@@ -8,8 +8,9 @@ from phasecast.errors import InputError
 from phasecast.models.elastic.alignment import TIE_BREAK, align_srvfs
 from phasecast.models.elastic.distances import amplitude_distance, phase_distance, shape_distance
 from phasecast.models.elastic.kernel import MOVES
+from phasecast.models.elastic.registration import mean_orbit
 from phasecast.models.elastic.sampling import evaluate, grid
-from phasecast.models.elastic.srvf import warp_srvf
+from phasecast.models.elastic.srvf import smooth_srvf, warp_srvf
 from phasecast.models.elastic.warps import karcher_mean, to_sphere, warp_distance
 
 T = grid(101)
@@ -95,6 +96,14 @@ def test_register_recovers_the_shape_with_centred_warps():
     assert result.aligned.var(axis=0).mean() < 0.05 * curves.var(axis=0).mean()
     assert result.template.max() == pytest.approx(6, abs=0.03)
     assert curves.mean(axis=0).max() < 5.8
+
+
+def test_register_takes_the_grids_zigzag_out_of_the_warps():
+    curves = two_peaks(bends(12))
+    sampled = mean_orbit(smooth_srvf(curves)[0])[1][:, ::2]
+    warps = phasecast.register(curves).warps
+    assert np.abs(warps - sampled).max() < T[1] / 2
+    assert np.mean(np.diff(warps, 2) ** 2) < 0.8 * np.mean(np.diff(sampled, 2) ** 2)
 
 
 @pytest.mark.parametrize("curves", [np.full((3, 10), 7.0), two_peaks(T)[None]])

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.prediction_papers import errors, forecasts
 from phasecast.errors import InputError
 from phasecast.models.elastic.sampling import grid
 from phasecast.models.forecast.drifting_simulation import drifting_peaks, stalling_warps
@@ -33,10 +34,10 @@ def test_a_cycle_of_warps_is_continued(predict):
 
 @pytest.mark.parametrize("stall", [0, 0.5, 1])
 def test_forecasts_are_warps_even_after_flat_stretches(predict, stall):
-    forecasts = predict(stalling(stall), 50)
-    assert forecasts.shape == (11, len(T))
-    np.testing.assert_allclose(forecasts[:, [0, -1]], [[0, 1]] * 11, atol=1e-12)
-    assert np.diff(forecasts).min() >= 0
+    ahead = predict(stalling(stall), 50)
+    assert ahead.shape == (11, len(T))
+    np.testing.assert_allclose(ahead[:, [0, -1]], [[0, 1]] * 11, atol=1e-12)
+    assert np.diff(ahead).min() >= 0
 
 
 def test_no_forecast_sees_its_own_warp_or_a_later_one(predict):
@@ -76,3 +77,10 @@ def test_simulated_warps_are_flat_in_the_middle_only_if_they_stall():
     assert np.diff(stalling(0)).min() > 0
     with pytest.raises(InputError, match="stall is 2"):
         stalling(2)
+
+
+def test_registration_keeps_the_shape_better_in_the_second_simulation():
+    curves = drifting_peaks(300, 101, beta=0.3, rng=np.random.default_rng(0))
+    ours, unregistered = (errors(f, curves) for f in forecasts(curves, [4], 0, steered=False))
+    assert ours[0] < 1.1 * unregistered[0]
+    assert ours[1] < 0.9 * unregistered[1]
