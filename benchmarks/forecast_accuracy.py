@@ -159,7 +159,7 @@ class Benchmark:
             rows[name]["with holidays"] = score(case, backtest(case, holidays=region))["l2"]
             if covariates := list(pd.read_csv(case.path, nrows=1))[2:]:
                 for label, flags in (("with covariates", {}), ("with both", {"holidays": region})):
-                    table = backtest(case, covariate=covariates, **flags)
+                    table = backtest(case, covariates=covariates, **flags)
                     rows[name][label] = score(case, table)["l2"]
         table = by_series(rows)
         table.loc["all", table.isna().any()] = np.nan
