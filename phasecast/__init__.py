@@ -1,6 +1,7 @@
 """Forecast daily and monthly curves, timing and height apart.
 
-The names in ``__all__`` are the Python interface. Everything in submodules may change.
+The Python interface is the names in ``__all__``, and ``ElasticRegistration``, which needs
+scikit-learn. Everything in submodules may change.
 """
 
 from importlib import import_module
@@ -9,7 +10,10 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from phasecast.daemon.notebook import forecast
     from phasecast.models.elastic.alignment import align
+    from phasecast.models.elastic.criteria import alignment_criteria
     from phasecast.models.elastic.registration import register
+    from phasecast.models.elastic.signal import estimate_signal
+    from phasecast.models.elastic.transformer import ElasticRegistration as ElasticRegistration
     from phasecast.models.regression.model import ordinary_regression, warped_regression
     from phasecast.models.trend.bands import trend_bands
     from phasecast.models.trend.decomposition import decompose
@@ -19,8 +23,10 @@ if TYPE_CHECKING:
 
 __all__ = [
     "align",
+    "alignment_criteria",
     "compare_trend_models",
     "decompose",
+    "estimate_signal",
     "forecast",
     "ordinary_regression",
     "register",
@@ -33,9 +39,12 @@ __all__ = [
 
 # Loaded on first use, so that commands which only read the database start without numba.
 _HOMES = {
+    "ElasticRegistration": "models.elastic.transformer",
     "align": "models.elastic.alignment",
+    "alignment_criteria": "models.elastic.criteria",
     "compare_trend_models": "models.trend.related",
     "decompose": "models.trend.decomposition",
+    "estimate_signal": "models.elastic.signal",
     "forecast": "daemon.notebook",
     "ordinary_regression": "models.regression.model",
     "register": "models.elastic.registration",

@@ -9,7 +9,7 @@ class RetentionSettings(Section):
     """Ages count a series' own periods, back from its newest forecast."""
 
     every_forecast: int = Field(
-        35, ge=1, description="After this, an origin keeps only horizon 1 of its last version."
+        35, ge=1, description="After this, an origin keeps only horizon 1 of one version."
     )
     every_window: int = Field(
         120, ge=1, description="After this, only every 7th trend window keeps its curves."

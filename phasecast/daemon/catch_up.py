@@ -3,17 +3,21 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from phasecast.daemon.curves import WINDOW, Archive, slide
 from phasecast.daemon.cycle import Outcome, Status, revise_remainder, run_cycle
 from phasecast.daemon.grid import Grid
 from phasecast.daemon.series import Series
-from phasecast.daemon.spacing import SAMPLE, find_grid, find_origin
+from phasecast.daemon.spacing import SAMPLE, find_grid, find_origin, without_strays
 from phasecast.daemon.state import SeriesState
 from phasecast.errors import InputError
-from phasecast.readings import OWN, Changes
+from phasecast.readings import OWN, Changes, Readings
 
 # Periods that arrive with this many later ones are history, and their alerts page no one.
 _LONGEST_DELAY = 31
+# A day of quarter-hours is revised with every reading, and one of minutes every two hours.
+_REVISED_POINTS, _FEWEST_REVISIONS = 96 * 96, 12
 
 
 def catch_up(
@@ -23,12 +27,16 @@ def catch_up(
     changes: Changes,
     *,
     now: int | None = None,
+    present: int | None = None,
+    revised_from: int | None = None,
 ) -> Iterator[Outcome]:
     """Yield each outcome, to be committed before the next. The last one is marked final.
 
     Args:
         changes: What has arrived since ``state`` was saved.
         now: In a replay, the clock. It closes a period even if its last readings are missing.
+        present: Otherwise the wall clock, which only serves to disbelieve stray stamps.
+        revised_from: The first instant of the newest forecast, if that is a revision.
     """
     times = archive.latest(SAMPLE).times
     try:
@@ -36,6 +44,7 @@ def catch_up(
     except InputError as error:
         yield Outcome(status=Status("waiting", str(error)), final=True)
         return
+    times = without_strays(grid, times, present)
     target = find_origin(grid, times) if now is None else grid.period_at(now)
     if state and not _still_serves(state, series, grid, target):
         state = None
@@ -56,18 +65,37 @@ def catch_up(
         # Older history has been added, which only a fresh start learns from.
         memories = state.memories if state and curves.start >= state.curves.start else {}
         outcome = run_cycle(series, curves, memories, revised=revised)
+        if old and old.origin == origin and state and state.fingerprint == series.fingerprint:
+            outcome = _keeping_thresholds(outcome)
         closed = range(max(curves.start, min(changed, old.origin)), origin) if old else range(0)
         news = established and target - origin < _LONGEST_DELAY
         final = origin == target and not len(begun)
         yield replace(outcome, closed=closed, news=news, final=final)
         state, changes = outcome.state, {}
 
-    if state and len(begun):
+    if state and len(begun) and (origins or _worth_revising(grid, begun, revised_from)):
         curves = slide(state.curves, series, grid, target, archive, changes)
         revision = revise_remainder(series, curves, state.memories, begun)
         yield replace(revision, news=established, final=True)
     elif not origins:
         yield Outcome(final=True)
+
+
+def _keeping_thresholds(outcome: Outcome) -> Outcome:
+    """A rerun must not end the alert that the revision after it would raise again."""
+    assert outcome.verdict
+    kinds = tuple(kind for kind in outcome.verdict.kinds if kind != "threshold")
+    return replace(outcome, verdict=replace(outcome.verdict, kinds=kinds))
+
+
+def _worth_revising(grid: Grid, begun: Readings, revised_from: int | None) -> bool:
+    """Each revision stores the whole remainder, so dense series get fewer than one a reading."""
+    if revised_from is None or grid.period_at(revised_from) != grid.period_at(int(begun.times[0])):
+        return True
+    read, unread = grid.locate(np.array([begun.times[-1], revised_from]))[1]
+    revisions = max(_REVISED_POINTS // grid.n_points, _FEWEST_REVISIONS)
+    corrected = read < unread and not grid.spacing
+    return bool(corrected or read + 1 - unread >= grid.n_points / revisions)
 
 
 def _still_serves(state: SeriesState, series: Series, grid: Grid, target: int) -> bool:

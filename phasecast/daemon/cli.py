@@ -11,6 +11,7 @@ import typer
 from phasecast.adapters.source import SourceError
 from phasecast.daemon.commands import (
     alerts,
+    align,
     backtest,
     backup,
     check,
@@ -45,6 +46,7 @@ app.command()(alerts.alerts)
 app.command()(backtest.backtest)
 app.command()(replay.replay)
 app.command()(inspect.inspect)
+app.command()(align.align)
 app.command()(decompose.decompose)
 app.command()(regress.regress)
 app.command()(simulate.simulate)

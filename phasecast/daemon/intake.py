@@ -17,7 +17,7 @@ from phasecast.readings import SeriesData
 from phasecast.storage.database import Database
 from phasecast.storage.readings import store_readings
 from phasecast.storage.series import lock_series, update_series
-from phasecast.storage.sources import all_cursors, lock_source, update_source
+from phasecast.storage.sources import all_cursors, blame_forerunners, lock_source, update_source
 
 log = structlog.get_logger()
 
@@ -94,6 +94,9 @@ class Intake:
             with database.writing() as connection:
                 lock_source(connection, collector.key)
                 update_source(connection, collector.key, error=error)
+                if error:
+                    # Its series still belong to the source as it was before its options changed.
+                    blame_forerunners(connection, collector.settings.label, self.collectors, error)
             self._note_error(collector, error)
         return collector.cursor
 
@@ -108,7 +111,8 @@ class Intake:
             now = datetime.now(UTC)
             found = named_series(delivery, collector.settings)
             count = sum(self._store_series(connection, collector, data, now) for data in found)
-            update_source(connection, collector.key, cursor=dict(delivery.cursor), error=None)
+            progress = {"cursor": dict(delivery.cursor), "label": collector.settings.label}
+            update_source(connection, collector.key, **progress, error=None)
             standing = lock_source(connection, collector.key)
         delivery.committed()
         self._note_error(collector, None)
@@ -123,7 +127,7 @@ class Intake:
     def _store_series(
         self, connection: Connection, collector: Collector, data: SeriesData, now: datetime
     ) -> int:
-        row, zone = lock_series(connection, data.name), collector.settings.timezone
+        row = lock_series(connection, data.name)
         moves = row.source != collector.key
         if data.name in self._settings.groups or (moves and row.source in self.collectors):
             raise InputError(
@@ -132,12 +136,11 @@ class Intake:
             )
         covariates = sorted({*data.covariates, *([] if moves else row.covariates)})
         if moves or covariates != row.covariates:
-            binding = {"source": collector.key, "source_zone": zone, "covariates": covariates}
-            update_series(connection, row.id, **binding)
+            update_series(connection, row.id, source=collector.key, covariates=covariates)
         if moves and row.source:
             # Should the old source be used again, it must not take this series for read.
             update_source(connection, row.source, cursor={})
-        return store_readings(connection, data, now, restamped=row.source_zone not in (None, zone))
+        return store_readings(connection, data, now, reread=moves)
 
     def _note_error(self, collector: Collector, error: str | None) -> None:
         if error:

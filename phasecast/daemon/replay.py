@@ -62,7 +62,7 @@ def _feed(worker: Worker, timeline: Timeline, origin: int, previous: int | None)
         row = lock_series(connection, series.name)
         # A period can end without bringing a reading.
         settled = row.settled if previous is None else None
-        update_series(connection, row.id, source_zone=series.zone, settled=settled)
+        update_series(connection, row.id, settled=settled)
     while (report := worker.update(series)).result == "unfinished":
         pass
     if report.failure:

@@ -8,9 +8,9 @@ import structlog
 
 @dataclass
 class Report:
-    """Whether it is done, has more to do, is in another daemon's hands, or has failed and why."""
+    """Whether it is done, has more to do, is another daemon's, outlasted its lease, or failed."""
 
-    result: Literal["done", "unfinished", "taken", "failed"] = "done"
+    result: Literal["done", "unfinished", "taken", "expired", "failed"] = "done"
     failure: str | None = None
     lines: list[tuple[str, str, dict[str, str]]] = field(default_factory=list)
 

@@ -1,6 +1,7 @@
 """The series and groups that one daemon tends, and whose turn it is."""
 
 import time
+from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 
@@ -37,6 +38,7 @@ class Roster:
         self._rows: Mapping[str, SeriesRow] = {}
         self._series: dict[str, Series] = {}
         self._resting: dict[str, tuple[int, float]] = {}
+        self._expiries: Counter[str] = Counter()
         self._unmatched = set(settings.series) - set(settings.groups)
 
     def __contains__(self, name: str) -> bool:
@@ -66,7 +68,10 @@ class Roster:
             results = self._take_turns(due)
             if results:
                 self._refresh(collectors)
-            if not (self._once and (self._runner.running or results & {"unfinished", "taken"})):
+            if not (
+                self._once
+                and (self._runner.running or results & {"unfinished", "taken", "expired"})
+            ):
                 break
             time.sleep(0.5 if results == {"taken"} else 0)
         groups = [Group.among(name, self._series, self._settings) for name in self._settings.groups]
@@ -116,6 +121,10 @@ class Roster:
             self.progressed_at = time.monotonic()
             if report.failure and self._stopping():
                 continue
+            # Once may be a machine that slept.
+            self._expiries[name] = self._expiries[name] + 1 if report.result == "expired" else 0
+            if self._expiries[name] > 1:
+                report.fail("its cycle takes longer than deadline_seconds")
             report.emit(name)
             results.add(report.result)
             self._resting.pop(name, None)

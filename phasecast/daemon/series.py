@@ -38,6 +38,9 @@ class Series:
         """Return the series whose source delivers ``covariates``."""
         own, regression = tuple(sorted(covariates)), settings.regression
         if regression and regression.on not in own:
+            if regression.on == name and not regression.lag:
+                # The defaults reach the predictor too, which must not be shown its own future.
+                return cls(name, zone, settings.model_copy(update={"regression": None}), own)
             return cls(name, zone, settings, (*own, regression.on), regression.on)
         return cls(name, zone, settings, own)
 

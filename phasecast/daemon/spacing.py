@@ -14,6 +14,7 @@ SAMPLE = 500
 MAX_POINTS = 1500
 _MIN_POINTS = 3
 _HABIT = 4
+_STRAYS = 2
 _STEPS = [
     *(1, 2, 5, 10, 15, 20, 30),
     *(60 * minutes for minutes in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30)),
@@ -43,6 +44,17 @@ def find_grid(times: Integers, zone: str, period: Period | None) -> Grid:
     if step > spacing:
         return Grid(period, step, zone, spacing=spacing)
     return Grid(period, step, zone, _usual_offset(to_wall(times, zone), step))
+
+
+def without_strays(grid: Grid, times: Integers, present: int | None) -> Integers:
+    """Leave out the last stamps if a long gap precedes them and they are very few, or future.
+
+    A mistyped date must not carry the origin past periods that are yet to be read.
+    """
+    gaps = np.flatnonzero(np.diff(times) > MOST_DAYS[grid.period] * DAY + grid.step) + 1
+    few = len(times) - gaps <= min(_STRAYS, grid.n_points // 4)
+    strays = gaps[few | (times[gaps] > (np.inf if present is None else present))]
+    return times[: strays[0]] if len(strays) else times
 
 
 def find_origin(grid: Grid, times: Integers) -> int:

@@ -9,7 +9,7 @@ from phasecast.config.series import Period
 from phasecast.daemon.grid import Grid
 from phasecast.daemon.series import Series
 from phasecast.daemon.sources import Feed
-from phasecast.daemon.spacing import find_grid, find_origin
+from phasecast.daemon.spacing import find_grid, find_origin, without_strays
 from phasecast.errors import InputError
 from phasecast.models.arrays import Integers
 from phasecast.readings import Changes, SeriesData
@@ -80,6 +80,7 @@ def _last_periods(feed: Feed, count: int) -> Timeline:
         grid = find_grid(times, series.zone, series.settings.period)
     except InputError as error:
         raise InputError(f"series '{series.name}': {error}") from None
+    times = without_strays(grid, times, None)
     first, end = grid.period_at(int(times[0])), find_origin(grid, times)
     if count >= end - first:
         raise InputError(

@@ -5,6 +5,7 @@ import traceback
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 
 from phasecast.daemon.catch_up import catch_up
 from phasecast.daemon.commit import store_outcome
@@ -15,6 +16,7 @@ from phasecast.daemon.state import SeriesState, decode
 from phasecast.errors import StorageError
 from phasecast.readings import Changes, Readings
 from phasecast.storage.database import Database
+from phasecast.storage.forecasts import revised_from
 from phasecast.storage.leases import Lease, OvertakenError
 from phasecast.storage.outbox import Audience
 from phasecast.storage.readings import StoredArchive, changes_between
@@ -55,8 +57,8 @@ class Worker:
         try:
             self._commit_cycles(series, row, state, changes, report)
         except OvertakenError:
-            report.result = "taken"
-            report.log("warning", "left to another process", reason="its lease has run out")
+            report.result = "expired"
+            report.log("warning", "not committed", reason="its lease has run out")
         except StorageError:
             raise
         except Exception as error:  # A fault in one series must not stop the others.
@@ -105,20 +107,28 @@ class Worker:
         report: Report,
     ) -> Iterator[Outcome]:
         now = int(self.clock.timestamp()) if self.clock else None
+        present = None if self.clock else int(time.time())
+        with self.database.reading() as connection:
+            since = revised_from(connection, archive.series_id)
+        cycles = partial(
+            catch_up, series, archive=archive, now=now, present=present, revised_from=since
+        )
         try:
-            yield from catch_up(series, state, archive, changes, now=now)
+            yield from cycles(state, changes=changes)
         except StorageError:
             raise
         except Exception as error:
             if state is None:
                 raise
             report.log("warning", "rebuilding", reason=f"its saved state led to {error!r}")
-            yield from catch_up(series, None, archive, {}, now=now)
+            yield from cycles(None, changes={})
 
 
 def _row_values(series: Series, row: SeriesRow, outcome: Outcome) -> dict[str, object]:
     values: dict[str, object] = {"timezone": series.zone, "unit": series.settings.unit}
     values |= {"settled": series.settled(row) if outcome.final else None, "failure": None}
+    if not series.settings.retention.readings:
+        values["readings_from"] = None
     if outcome.state:
         values |= {"seen_batch": row.batch, "period": outcome.state.curves.grid.period}
     if outcome.status:

@@ -1,5 +1,6 @@
 """Open a database, and lend out its transactions."""
 
+import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -60,6 +61,10 @@ class Database:
         cause = str(error).strip().partition("\n")[0]
         if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_NOTADB:
             return InputError(f"{self.label} is not a SQLite database; give --db another path")
+        driver = self.engine.dialect.loaded_dbapi
+        # No outage: waiting would not help, and only the source or series at fault should fail.
+        if isinstance(error, driver.DataError | driver.IntegrityError):
+            return InputError(f"the database {self.label} refused the data: {cause}")
         return StorageError(f"the database {self.label} failed: {cause}")
 
 
@@ -105,6 +110,15 @@ def survey(target: str, schema_name: str | None) -> tuple[str, str | None]:
 
 
 def _parse(target: str, create: bool) -> URL:
+    # Either would put a password where it is shown.
+    if "://" not in target and re.search(r"\b(host|dbname|password)=", target):
+        raise InputError("--db takes a path or a URL; write postgresql://USER@HOST/DATABASE")
+    if (
+        "://" in target
+        and not target.startswith("sqlite")
+        and target.partition("?")[0].count("@") > 1
+    ):
+        raise InputError("the database's URL has two @; in a name or password, write it as %40")
     try:
         url = make_url(target) if "://" in target else URL.create("sqlite", database=target)
     except (ArgumentError, ValueError):

@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, and_, delete, func, insert, select
+from sqlalchemy import Connection, and_, delete, func, insert, select, tuple_
 
 from phasecast.storage.bulk import Columns, insert_columns
 from phasecast.storage.instants import UnixSeconds, moment
@@ -18,6 +18,7 @@ from phasecast.storage.tables import (
     forecast_points,
     forecasts,
     scores,
+    series,
 )
 
 _RECENT_SCORES = 28
@@ -68,6 +69,16 @@ def store_forecast(
         update_series(connection, series_id, **key)
 
 
+def revised_from(connection: Connection, series_id: int) -> int | None:
+    """Return the first instant of the series' newest forecast, if that is a revision."""
+    query = (
+        select(UnixSeconds(forecasts.c.first_at))
+        .join(series, forecasts.c.series_id == series.c.id)
+        .where(series.c.id == series_id, forecasts.c.id > series.c.forecast_id)
+    )
+    return connection.scalar(query.order_by(forecasts.c.id.desc()).limit(1))
+
+
 def _issue_time(now: datetime, previous: datetime | None) -> datetime:
     """Users tell versions apart by this, so it rises, unless the clock has really been set back."""
     if previous and now <= previous < now + timedelta(hours=1):
@@ -115,13 +126,17 @@ def store_scores(
     again = scores.c.issued_at.in_([row["issued_at"] for row in rows])
     connection.execute(delete(scores).filter_by(**key).where(again))
     connection.execute(insert(scores), [{**key, **row} for row in rows])
-    recent = (
-        select(scores.c.rmse, scores.c.naive_rmse, scores.c.coverage)
-        .where(scores.c.series_id == series_id, scores.c.horizon == 1)
-        .order_by(scores.c.period_start.desc(), scores.c.issued_at.desc())
+    # Only each period's first forecast counts, since later versions may have had hindsight.
+    firsts = (
+        select(scores.c.period_start, func.min(scores.c.issued_at))
+        .filter_by(series_id=series_id, horizon=1)
+        .group_by(scores.c.period_start)
+        .order_by(scores.c.period_start.desc())
         .limit(_RECENT_SCORES)
-        .subquery()
     )
-    error, naive, coverage = connection.execute(select(*map(func.avg, recent.c))).one()
+    means = select(*map(func.avg, (scores.c.rmse, scores.c.naive_rmse, scores.c.coverage)))
+    among = tuple_(scores.c.period_start, scores.c.issued_at).in_(firsts.correlate(None))
+    recent = means.where(scores.c.series_id == series_id, among)
+    error, naive, coverage = connection.execute(recent).one()
     ratio = error / naive if naive else None
     update_series(connection, series_id, error_ratio=ratio, coverage=coverage)

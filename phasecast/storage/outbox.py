@@ -32,6 +32,8 @@ Audience = Sequence[SinkSettings]
 LONGEST_PAUSE = timedelta(minutes=10)
 _TIME_TO_SEND = timedelta(minutes=2)
 _LARGEST_NOTICE = 500
+# A notice refused this often may be at fault itself, and lets news of other alerts pass.
+_ATTEMPTS_IN_ORDER = 10
 _DESCRIBED = (
     *(alerts.c.id, series.c.name.label("series"), alerts.c.kind, alerts.c.severity),
     *(alerts.c.message, alerts.c.period_start, alerts.c.raised_at),
@@ -54,10 +56,11 @@ def announce(connection: Connection, alert_id: str, severity: Severity, audience
     connection.execute(update(alerts).filter_by(id=alert_id), {"announced": True})
 
 
-def announce_resolved(connection: Connection, alert_id: str) -> None:
+def announce_resolved(connection: Connection, alert_id: str, audience: Audience) -> None:
     """Tell the end of an alert to the sinks that are told of its start."""
     for sink in connection.scalars(select(outbox.c.sink).filter_by(alert_id=alert_id)).all():
-        _enqueue(connection, sink, alert_id, resolves=True)
+        if any(settings.name == sink for settings in audience):
+            _enqueue(connection, sink, alert_id, resolves=True)
 
 
 def next_notice(connection: Connection, sink: str, now: datetime, *, group: bool) -> Pending | None:
@@ -67,14 +70,24 @@ def next_notice(connection: Connection, sink: str, now: datetime, *, group: bool
         group: If it has none, make one of the rows that are waiting.
     """
     own = and_(outbox.c.sink == sink, _WAITING)
-    oldest = select(outbox.c.notice, outbox.c.attempts, outbox.c.retry_at).where(
-        own, outbox.c.notice.is_not(None)
-    )
-    found = connection.execute(oldest.order_by(outbox.c.id).limit(1).with_for_update()).first()
-    # A time beyond the longest pause was written before the clock went back.
-    if found and found.retry_at and now < found.retry_at <= now + LONGEST_PAUSE:
-        return None
-    notice = found.notice if found else _group(connection, sink, now) if group else None
+    grouped = select(outbox).where(own, outbox.c.notice.is_not(None)).order_by(outbox.c.id)
+    notices: dict[str, list[Row[*tuple[Any, ...]]]] = {}
+    for row in connection.execute(grouped.with_for_update()):
+        notices.setdefault(row.notice, []).append(row)
+    held: set[str] = set()
+    notice, attempts = None, 0
+    for members in notices.values():
+        first, about = members[0], {member.alert_id for member in members}
+        if held.isdisjoint(about):
+            # A time beyond the longest pause was written before the clock went back.
+            if not (first.retry_at and now < first.retry_at <= now + LONGEST_PAUSE):
+                notice, attempts = first.notice, first.attempts
+                break
+            if first.attempts < _ATTEMPTS_IN_ORDER:
+                return None
+        held |= about
+    if notice is None and group:
+        notice = _group(connection, sink, now, held)
     if notice is None:
         return None
     # Keeps another daemon from sending it too.
@@ -82,7 +95,7 @@ def next_notice(connection: Connection, sink: str, now: datetime, *, group: bool
     resolved_at = case((outbox.c.resolves, alerts.c.resolved_at)).label("resolved_at")
     query = select(*_DESCRIBED, resolved_at).select_from(outbox.join(alerts).join(series))
     rows = connection.execute(query.where(own, outbox.c.notice == notice).order_by(outbox.c.id))
-    return Pending(notice, found.attempts if found else 0, rows.all())
+    return Pending(notice, attempts, rows.all())
 
 
 def mark(connection: Connection, sink: str, notice: str, **values: Any) -> None:
@@ -122,7 +135,7 @@ def _enqueue(connection: Connection, sink: str, alert_id: str, *, resolves: bool
     connection.execute(insert(outbox), row)
 
 
-def _group(connection: Connection, sink: str, now: datetime) -> str | None:
+def _group(connection: Connection, sink: str, now: datetime, held: set[str]) -> str | None:
     """Give the sink's waiting rows a notice id. Return it, or None if there is nothing to say."""
     query = (
         select(outbox.c.id, outbox.c.alert_id, outbox.c.resolves, _hushed(now).label("hushed"))
@@ -137,7 +150,7 @@ def _group(connection: Connection, sink: str, now: datetime) -> str | None:
     for row in rows:
         if row.resolves and row.alert_id in unheard:
             connection.execute(outbox.delete().filter_by(sink=sink, alert_id=row.alert_id))
-    chosen = [row for row in rows if row.alert_id not in unheard]
+    chosen = [row for row in rows if row.alert_id not in unheard and row.alert_id not in held]
     # An alert's end goes in a later notice than its start, or a receiver might miss the start.
     starting = {row.alert_id for row in chosen if not row.resolves}
     chosen = [r for r in chosen if not (r.resolves and r.alert_id in starting)][:_LARGEST_NOTICE]

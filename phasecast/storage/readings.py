@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
+from numpy.typing import NDArray
 from sqlalchemy import Connection, Select, func, insert, select
 
 from phasecast.readings import OWN, Changes, Readings, SeriesData
@@ -18,46 +19,55 @@ _WIDEST_ZONE_GAP = 26 * 3600
 
 
 def store_readings(
-    connection: Connection, data: SeriesData, now: datetime, *, restamped: bool = False
+    connection: Connection, data: SeriesData, now: datetime, *, reread: bool = False
 ) -> int:
     """Store what is new or different as one batch. Return the number of values in it.
 
     Args:
-        restamped: The source is now read in another zone. If that has moved its readings, those
-            left at the old instants are withdrawn.
+        reread: The series' source, or the way it is read, has changed. Stored readings that it
+            no longer gives, within the time that it covers, are withdrawn.
     """
     row = lock_series(connection, data.name)
     number, stored = row.batch + 1, 0
-    updates: dict[str, object] = {}
-    for channel, offered in data.channels.items():
-        if not len(offered):
+    floor = int(row.readings_from.timestamp()) if row.readings_from else None
+    for channel, whole in data.channels.items():
+        if not len(offered := whole.between(floor, None)):
             continue
-        margin = _WIDEST_ZONE_GAP if restamped else 0
+        margin = _WIDEST_ZONE_GAP if reread else 0
         start, end = int(offered.times[0]) - margin, int(offered.times[-1]) + margin + 1
         known = _newest(connection, _stretch(row.id, channel, start, end))
         fresh = _unknown(offered, known)
-        if not len(fresh):
+        withdrawn = _misread(known, offered, fresh) if reread else fresh.times[:0]
+        touched = np.concatenate([fresh.times[:1], fresh.times[-1:], withdrawn])
+        if not len(touched):
             continue
-        moved = restamped and 2 * len(fresh) > len(offered)
-        withdrawn = np.setdiff1d(known.times, offered.times) if moved else fresh.times[:0]
-        first, last = (
-            moment(int(f(np.append(fresh.times[[0, -1]], withdrawn)))) for f in (min, max)
-        )
         key = {"series_id": row.id, "channel": channel}
-        span = {"known_at": now, "first_at": first, "last_at": last}
-        connection.execute(insert(batches), {**key, "number": number, **span})
+        span = {"first_at": moment(int(touched.min())), "last_at": moment(int(touched.max()))}
+        connection.execute(insert(batches), {**key, "number": number, "known_at": now, **span})
         for times, values in ((fresh.times, fresh.values), (withdrawn, None)):
             if len(times):
                 columns = {"valid_at": times, "batch": number, "value": values}
                 insert_columns(connection, readings, {**key, **columns})
-        stored += len(fresh)
-        updates["batch"] = number
-        newest = moment(int(offered.times[-1]))
-        if channel == OWN and (moved or not row.last_reading_at or newest > row.last_reading_at):
-            updates |= {"last_reading_at": newest, "last_arrival_at": now}
-    if updates:
+        stored += len(fresh) + len(withdrawn)
+        updates: dict[str, object] = {"batch": number}
+        last, newest = row.last_reading_at, moment(int(offered.times[-1]))
+        if channel == OWN and (not last or newest > last or last.timestamp() in withdrawn):
+            updates["last_reading_at"] = newest
+        if channel == OWN and len(fresh) and fresh.times[-1] not in known.times:
+            updates["last_arrival_at"] = now
         update_series(connection, row.id, **updates)
     return stored
+
+
+def _misread(known: Readings, offered: Readings, fresh: Readings) -> NDArray[np.int64]:
+    """Return the known instants that the new reading of the source shows to be wrong."""
+    if not len(known):
+        return known.times
+    differing = fresh.between(int(known.times[0]), int(known.times[-1]) + 1)
+    # If most values differ the stamps have moved, and left old ones just beyond the ends too.
+    moved = 2 * len(differing) > len(offered)
+    suspect = known if moved else known.between(int(offered.times[0]), int(offered.times[-1]))
+    return np.setdiff1d(suspect.times, offered.times)
 
 
 def changes_between(connection: Connection, series_id: int, seen: int, newest: int) -> Changes:

@@ -4,6 +4,7 @@ from datetime import datetime
 
 from sqlalchemy import Connection, delete, exists, select, update
 
+from phasecast.storage.series import update_series
 from phasecast.storage.tables import (
     alerts,
     batches,
@@ -19,7 +20,7 @@ from phasecast.storage.tables import (
 
 
 def thin_forecasts(connection: Connection, series_id: int, before: datetime) -> None:
-    """Keep of each origin only the last version of whole periods, and of that only horizon 1."""
+    """Keep of each origin only horizon 1, in the last version from before its period began."""
     due = select(forecasts.c.id, forecasts.c.origin, forecast_periods.c.horizon).join(
         forecast_periods
     )
@@ -31,7 +32,12 @@ def thin_forecasts(connection: Connection, series_id: int, before: datetime) -> 
             forecast_periods.c.horizon <= 1,
         ).order_by(forecasts.c.id)
     ).all()
-    kept = {row.origin: row.id for row in rows if row.horizon == 1}
+    kept, begun = {}, set()
+    for row in rows:
+        if row.horizon == 0:
+            begun.add(row.origin)
+        elif row.origin not in begun:
+            kept[row.origin] = row.id
     for row in rows:
         if kept.get(row.origin) != row.id:
             connection.execute(delete(forecasts).filter_by(id=row.id))
@@ -70,6 +76,8 @@ def drop_results(connection: Connection, series_id: int, before: datetime) -> No
 
 
 def drop_readings(connection: Connection, series_id: int, before: datetime) -> None:
+    # Or a source that still holds them would bring them back.
+    update_series(connection, series_id, readings_from=before)
     for column in (readings.c.valid_at, batches.c.last_at):
         connection.execute(
             delete(column.table).filter_by(series_id=series_id).where(column < before)

@@ -21,7 +21,7 @@ class SeriesRow:
     period: Period | None
     paused: bool
     source: str | None
-    source_zone: str | None
+    readings_from: datetime | None
     covariates: list[str]
     batch: int
     seen_batch: int

@@ -1,6 +1,6 @@
 """Each source's cursor, and why it cannot be read."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from sqlalchemy import Connection, select, update
@@ -23,3 +23,12 @@ def lock_source(connection: Connection, source: str) -> Mapping[str, Any]:
 
 def update_source(connection: Connection, source: str, **values: Any) -> None:
     connection.execute(update(sources).filter_by(id=source), values)
+
+
+def blame_forerunners(
+    connection: Connection, label: str, in_use: Collection[str], error: str
+) -> None:
+    """Put ``error`` on the sources of the same label that are no longer in use."""
+    for source in connection.scalars(select(sources.c.id).filter_by(label=label)).all():
+        if source not in in_use:
+            update_source(connection, source, error=error)

@@ -8,6 +8,8 @@ import pytest
 
 from phasecast.daemon import commit
 from phasecast.errors import StorageError
+from phasecast.storage import outbox
+from phasecast.storage.database import open_database
 from tests.daemon.data import eventually, fleet, hourly, save, utc
 
 # Weekdays peak near 155 and weekends near 120.
@@ -107,6 +109,21 @@ def test_alerts_outlive_a_dead_receiver_and_a_killed_daemon(run, daemon, db, rec
     assert receiver.news() == [[("a", False), ("a", False)], [("a", True)]]
     assert len(set(receiver.attempts[:-1])) == 1
     assert all(i.encode() in receiver.accepted[0] for i in db.view("alert_history").id)
+
+
+def test_a_message_that_is_refused_for_good_lets_later_ones_pass(run, db, receiver):
+    run(SATURDAY, "ab")
+    receiver.up = False
+    run(SUNDAY, "a", status=1)
+    run(SUNDAY, "ab", status=1)
+    receiver.up, now = True, datetime.now(UTC)
+    with open_database(db.url) as database, database.writing() as connection:
+        (refused,) = set(receiver.attempts)
+        outbox.mark(connection, "hook", refused, retry_at=now + timedelta(minutes=5))
+        assert outbox.next_notice(connection, "hook", now, group=True) is None
+        outbox.mark(connection, "hook", refused, attempts=10)
+        passing = outbox.next_notice(connection, "hook", now, group=True)
+    assert [row.series for row in passing.rows] == ["b"]
 
 
 def test_a_silence_holds_messages_back_until_it_is_lifted(run, cli, db, receiver):

@@ -59,6 +59,8 @@ def test_one_bad_source_does_not_stop_the_others(cli):
         ("run load.csv --once --db load.csv", "not a SQLite database"),
         ("run load.csv --once --db no/such.db", "does not exist"),
         ("run load.csv --once --db mysql://me:hunter2@localhost/x", "not supported"),
+        ("status --db postgresql://me:x@hunter2@localhost/x", "%40"),
+        ("status --db password=hunter2", "a path or a URL"),
         ("backtest load.csv --periods 5", "--periods 4 or fewer"),
         ("backtest load.csv --periods 1 --output load.csv", "is the input file"),
         ("backtest load.csv --periods 1 --plot p.doc", ".png"),

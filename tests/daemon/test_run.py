@@ -184,7 +184,7 @@ def test_of_two_racing_daemons_only_one_publishes(run, db, monkeypatch):
         return cycle.run_cycle(*arguments, **options)
 
     monkeypatch.setattr(catch_up, "run_cycle", overtaken)
-    assert "left to another process" in run(hourly(20)).err
+    assert "not committed" in run(hourly(20)).err
     assert db.row_counts()["pc_forecasts"] == 1
 
 

@@ -191,11 +191,14 @@ class Year:
         root = psutil.Process(self.first.pid)
         return sum(process.memory_info().rss for process in (root, *root.children())) / 2**20
 
+    def vacuum(self):
+        """Stand in for autovacuum, which cannot keep up with days that last seconds."""
+        with self.db.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as user:
+            user.exec_driver_sql("VACUUM")
+
     def size(self):
         if self.cluster:
             query = "SELECT sum(pg_total_relation_size(relid)) FROM pg_stat_user_tables"
-            with self.db.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as user:
-                user.exec_driver_sql("VACUUM")
             return float(self.db.read(query).iloc[0, 0]) / 1e6
         pages, size = (self.db.read(f"PRAGMA {p}").iloc[0, 0] for p in ("page_count", "page_size"))
         return pages * size / 1e6
@@ -230,6 +233,8 @@ def test_a_year_of_faults(daemon, sqlite, receiver, kind):
             year.await_forecasts()
             memory.append(year.memory())
             thrown += fault is not None
+            if cluster:
+                year.vacuum()
             if day in (DAYS // 2, DAYS - 1):
                 sizes[day] = year.size() / SERIES
 

@@ -37,7 +37,7 @@ def record_verdict(
                 announce(connection, alert.id, alert.severity, audience)
         elif alert.kind in verdict.kinds:
             alerts.resolve(connection, alert.id, now)
-            announce_resolved(connection, alert.id)
+            announce_resolved(connection, alert.id, audience)
             notify(connection, "alert", series.name)
     period_start = moment(verdict.period_start)
     for condition in holding.values():

@@ -14,6 +14,7 @@ def upgrade() -> None:
     op.create_table(
         "pc_sources",
         sa.Column("id", sa.Text, nullable=False),
+        sa.Column("label", sa.Text),
         sa.Column("cursor", sa.JSON, nullable=False),
         sa.Column("error", sa.Text),
         sa.PrimaryKeyConstraint("id", name="pc_sources_pk"),
@@ -30,7 +31,7 @@ def upgrade() -> None:
         sa.Column("failure", sa.Text),
         sa.Column("paused", sa.Boolean, nullable=False),
         sa.Column("source", sa.Text),
-        sa.Column("source_zone", sa.Text),
+        sa.Column("readings_from", _INSTANT),
         sa.Column("covariates", sa.JSON, nullable=False),
         sa.Column("lease_owner", sa.Text),
         sa.Column("lease_until", _INSTANT),
