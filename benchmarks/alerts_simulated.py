@@ -1,6 +1,7 @@
 """False alerts and power on simulated hourly series, beside a CUSUM of daily means.
 
-usage: python benchmarks/alerts_simulated.py [--direct] [--budget B] [--runs SCENARIO=N ...]
+usage: python benchmarks/alerts_simulated.py [--direct] [--budget B] [--seed S]
+                                             [--runs SCENARIO=N ...]
 
 By default every series goes through ``phasecast replay``. With --direct only the detection of
 changes runs, which is ten times as fast and gives the same change alerts.
@@ -46,9 +47,9 @@ def days_of(scenario: str, run: int) -> tuple[int, int, Floats]:
     return first, onset, simulate(scenario, weekdays, onset, seed)
 
 
-def through_replay(scenario: str, runs: int, budget: float) -> list[Alerts]:
+def through_replay(scenario: str, runs: range, budget: float) -> list[Alerts]:
     tables = []
-    for run in range(runs):
+    for run in runs:
         first, _, days = days_of(scenario, run)
         stamps = pd.to_datetime(GRID.instants(first, len(days)), unit="s")
         tables.append(pd.DataFrame({"time": stamps, "name": f"run{run}", "value": days.ravel()}))
@@ -59,17 +60,17 @@ def through_replay(scenario: str, runs: int, budget: float) -> list[Alerts]:
         options = "--series-column", "name", "--config", str(config)
         table = replay(file, DAYS.get(scenario, OTHER_DAYS), *options)
     found = []
-    for run in range(runs):
+    for run in runs:
         own = table[table["series"] == f"run{run}"]
         onset = pd.to_datetime(GRID.start(MONDAY + run % 7), unit="s")
         found.append(list(zip(own["kind"], (own["day"] - onset).dt.days + 1, strict=True)))
     return found
 
 
-def directly(scenario: str, runs: int, budget: float) -> list[Alerts]:
+def directly(scenario: str, runs: range, budget: float) -> list[Alerts]:
     wanted = sensitivity(MonitorSettings(false_alerts_per_year=budget), GRID)
     found = []
-    for run in range(runs):
+    for run in runs:
         first, onset, days = days_of(scenario, run)
         weekday, nothing = GRID.weekdays(first, len(days)), np.empty((0, *days.shape))
         memory: State = {}
@@ -83,10 +84,10 @@ def directly(scenario: str, runs: int, budget: float) -> list[Alerts]:
     return found
 
 
-def departures(scenario: str, runs: int) -> Floats:
+def departures(scenario: str, runs: range) -> Floats:
     """Return each day's log mean less that of its weekday in the 26 weeks before."""
     rows = []
-    for run in range(runs):
+    for run in runs:
         _, onset, days = days_of(scenario, run)
         means = np.log(days.mean(axis=1))
         rows.append([means[k] - means[k - 7 :: -7][:26].mean() for k in range(onset, len(days))])
@@ -105,16 +106,17 @@ def cusum(rows: Floats, limit: float) -> Floats:
 
 def cusum_limit(rate: float) -> float:
     """Return the lowest limit at which the CUSUM raises at most ``rate`` false alerts a year."""
-    rows = departures("none", CALIBRATION_YEARS)
-    return next(h for h in np.arange(0.01, 1, 0.001) if cusum(rows, h).sum() / len(rows) <= rate)
+    rows = departures("none", range(CALIBRATION_YEARS))
+    limits = np.arange(0.01, 1, 0.001)
+    return float(next(h for h in limits if cusum(rows, h).sum() / len(rows) <= rate))
 
 
-def report(scenario: str, found: list[Alerts], limit: float | None) -> None:
+def report(scenario: str, numbers: range, found: list[Alerts], limit: float | None) -> None:
     print(f"\n{scenario}: {len(found)} runs of {DAYS.get(scenario, OTHER_DAYS)} days")
     kinds = sorted({kind for alerts in found for kind, _ in alerts} | set(CHANGES))
     days = {kind: [[d for k, d in alerts if k == kind] for alerts in found] for kind in kinds}
     if limit is not None:
-        alarms = cusum(departures(scenario, len(found)), limit)
+        alarms = cusum(departures(scenario, numbers), limit)
         days["CUSUM"] = [(np.flatnonzero(row) + 1).tolist() for row in alarms]
     for kind, runs in days.items():
         firsts = [min(run) for run in runs if run]
@@ -127,16 +129,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--direct", action="store_true")
     parser.add_argument("--budget", type=float, default=1.0)
+    parser.add_argument("--seed", type=int, default=0, help="the number of the first run")
     parser.add_argument("--runs", nargs="+", default=[f"{k}={n}" for k, n in RUNS.items()])
     arguments = parser.parse_args()
     limit = None
     for scenario, runs in (text.split("=") for text in arguments.runs):
         detect = directly if arguments.direct else through_replay
-        found = detect(scenario, int(runs), arguments.budget)
+        numbers = range(arguments.seed, arguments.seed + int(runs))
+        found = detect(scenario, numbers, arguments.budget)
         if scenario == "none":
             count = sum(kind in CHANGES for alerts in found for kind, _ in alerts)
             limit = cusum_limit(count / len(found))
-        report(scenario, found, limit)
+        report(scenario, numbers, found, limit)
 
 
 if __name__ == "__main__":

@@ -24,6 +24,8 @@ _TREND_SHARES, _TIMING_SHARES, _SHAPE_SHARE = (0.8, 0.02), (0.1, 0.01, 0.01), 0.
 # Trying every onset in every period gives no more false alerts than this many independent
 # one-sided tests a period would. Found by simulation; benchmarks/alerts_simulated.py checks it.
 _TESTS_A_PERIOD = 1.1
+# Estimates that weigh their onsets have less in common with each other than plain means have.
+_TESTS_OF_A_WANDER = 2.0
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Gauge:
         false_alerts: A year, for each column or for all alike.
         caution: A factor for the critical values.
         n_types: As in ``Measures``.
+        wanders: Whether a shift is sized by ``Noise.step``, and not by plain means.
     """
 
     rows: Floats
@@ -44,17 +47,18 @@ class Gauge:
     caution: float
     n_types: int
     spans: Spans
+    wanders: bool
 
     @cached_property
     def noise(self) -> Noise:
         # The latest periods are on trial, and do not get to say what is normal.
-        past = self.rows[: -self.spans.shortest]
+        past = self.rows[: -self.spans.shortest - 1]
         return estimate_noise(past, self.assumed_correlation, self.n_types, self.spans.longest)
 
     @cached_property
     def critical(self) -> Floats:
         """How many standard errors a shift must be."""
-        tests = _TESTS_A_PERIOD * self.spans.per_year
+        tests = (_TESTS_OF_A_WANDER if self.wanders else _TESTS_A_PERIOD) * self.spans.per_year
         deviates = np.array([critical_value(budget, tests) for budget in self.false_alerts])
         return self.caution * student(deviates, self.noise.degrees)
 
@@ -72,14 +76,19 @@ def make_gauges(measures: Measures, spans: Spans, wanted: Sensitivity, caution: 
     """Return a gauge for each aspect."""
 
     def gauge(
-        rows: Floats, smallest: float, shares: tuple[float, ...], correlation: float
+        rows: Floats,
+        smallest: float,
+        shares: tuple[float, ...],
+        correlation: float,
+        *,
+        wanders: bool = False,
     ) -> Gauge:
-        budgets = wanted.false_alerts * np.array(shares)
-        return Gauge(rows, smallest, budgets, correlation, caution, measures.n_types, spans)
+        budgets, n_types = wanted.false_alerts * np.array(shares), measures.n_types
+        return Gauge(rows, smallest, budgets, correlation, caution, n_types, spans, wanders)
 
     each_point = (_SHAPE_SHARE / measures.shape.shape[1],)
     return {
         "shape": gauge(measures.shape, wanted.shape, each_point, correlation=0.4),
         "timing": gauge(measures.timing, wanted.timing, _TIMING_SHARES, correlation=0.2),
-        "trend": gauge(measures.trend, wanted.trend, _TREND_SHARES, correlation=0.5),
+        "trend": gauge(measures.trend, wanted.trend, _TREND_SHARES, correlation=0.5, wanders=True),
     }

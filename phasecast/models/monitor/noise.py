@@ -52,6 +52,30 @@ class Noise:
             np.sqrt(self.spread**2 * variance + (self.drift * (one + other) / 2) ** 2)
         )
 
+    def step(self, before: Floats, after: Floats) -> tuple[Floats, Floats]:
+        """Weigh two adjoining windows as generalised least squares does.
+
+        A wander carries over from one period to the next, and a step does not. So the jump at the
+        onset says more about a step than any later period does.
+
+        Args:
+            before: The reference window's rows, less their mean.
+            after: Likewise the recent window's.
+
+        Returns:
+            What to add to the difference of the means, and the standard error of that sum.
+        """
+        rho, one, other, reach = self.correlation, len(after), len(before), _WILDEST * self.spread
+        ends = np.array([before[-1], after[0], after[-1]])
+        # An odd period is no part of the wander, and the return from it is no jump.
+        eve, first, last = np.where(np.abs(ends) <= reach, ends, 0)
+        information = 1 + (one - 1) * (1 - rho) ** 2
+        correction = rho * (first - eve + (1 - rho) * last) / information
+        of_base = ((1 + rho) - 2 * rho * (1 - rho**other) / (other * (1 - rho))) / (1 - rho) / other
+        variance = (1 - rho**2) / information + of_base * (1 - rho / information) ** 2
+        error = np.hypot(self.spread * np.sqrt(variance), self.drift * (one + other) / 2)
+        return correction, error
+
 
 def estimate_noise(rows: Floats, assumed_correlation: float, n_fitted: int, stride: int) -> Noise:
     """Estimate it from consecutive ``rows``, of which there must be at least 8.

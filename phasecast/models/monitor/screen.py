@@ -10,7 +10,7 @@ from phasecast.models.monitor.robust import NORMAL_SPREAD, median, usual_mean
 from phasecast.models.monitor.spans import Spans
 
 # Running sums are cheap. A shift is looked at closely only if they show this share of enough.
-_NEAR = 0.8
+_NEAR = 0.7
 # The share of a shift that its first and its last period must show.
 _AT_THE_ENDS = 0.25
 # The share of a window that must belong to its shift. Weekends may be spared.
@@ -25,13 +25,18 @@ _ROUGHER = 1.5
 
 @dataclass(frozen=True)
 class Shift:
-    """A difference in one column between the means of the rows ``before`` and ``after``."""
+    """A step in one column between the rows ``before`` and ``after``.
+
+    Attributes:
+        correction: The part of ``size`` that is not the difference of their means.
+    """
 
     column: int
     before: Integers
     after: Integers
     size: float
     standard_error: float
+    correction: float
 
 
 def find_shifts(gauge: Gauge, rows: Integers, most_recent: int, spans: Spans) -> list[Shift]:
@@ -59,13 +64,18 @@ def find_shifts(gauge: Gauge, rows: Integers, most_recent: int, spans: Spans) ->
     clearest = np.ones(errors.shape[1])
     for k in np.flatnonzero(near.any(axis=1)):
         after, before = rows[-recent[k] :], rows[-recent[k] - reference[k] : -recent[k]]
-        sizes, lasting, widening = _look_closely(gauge, before, after, spans)
-        clarity = np.abs(sizes) / (critical[k] * errors[k] * widening)
-        clarity *= lasting & (np.abs(sizes) >= gauge.smallest)
-        clarity *= (sizes / errors[k]) ** 2 > youngest - _BETTER_ONSET
+        base, means, lasting, widening = _look_closely(gauge, before, after, spans)
+        corrections, error = np.zeros(len(means)), errors[k]
+        if gauge.wanders:
+            old, new = gauge.rows[before] - base, gauge.rows[after] - base - means
+            corrections, error = gauge.noise.step(old, new)
+        sizes, error = means + corrections, error * widening
+        clarity = sizes * np.sign(means) / (critical[k] * error)
+        clarity *= near[k] & lasting & (np.abs(sizes) >= gauge.smallest)
+        clarity *= (means / errors[k]) ** 2 > youngest - _BETTER_ONSET
         for column in np.flatnonzero(clarity > clearest).tolist():
-            error = float(errors[k, column] * widening[column])
-            best[column] = Shift(column, before, after, float(sizes[column]), error)
+            estimate = (float(values[column]) for values in (sizes, error, corrections))
+            best[column] = Shift(column, before, after, *estimate)
         clearest = np.maximum(clearest, clarity)
     return sorted(best.values(), key=lambda shift: -clearest[shift.column])
 
@@ -90,8 +100,8 @@ def _rough_sizes(gauge: Gauge, rows: Integers, recent: Integers, reference: Inte
 
 def _look_closely(
     gauge: Gauge, before: Integers, after: Integers, spans: Spans
-) -> tuple[Floats, Mask, Floats]:
-    """Return each column's shift, whether it has lasted, and a factor for its standard error."""
+) -> tuple[Floats, Floats, Mask, Floats]:
+    """Return each column's old mean, its shift, whether that lasted, and a factor for its error."""
     old, new, spread = gauge.rows[before], gauge.rows[after], gauge.noise.spread
     base, centre = usual_mean(old, ODD * spread), median(new)
     # The periods of a large change may differ much among themselves, and still all belong to it.
@@ -104,4 +114,4 @@ def _look_closely(
     scatter = NORMAL_SPREAD * median(
         np.abs(np.concatenate([old - base, new - centre])[-spans.longest :])
     )
-    return sizes, lasting, np.maximum(scatter / (_ROUGHER * spread), 1)
+    return base, sizes, lasting, np.maximum(scatter / (_ROUGHER * spread), 1)

@@ -7,7 +7,7 @@ import numpy as np
 from phasecast.models.monitor.budget import student
 from phasecast.models.monitor.gauges import Aspect, Gauge, Gauges
 from phasecast.models.monitor.measures import LEVEL, WHOLE, Measures
-from phasecast.models.monitor.robust import median
+from phasecast.models.monitor.robust import NORMAL_SPREAD, median
 from phasecast.models.monitor.screen import Shift
 from phasecast.models.monitor.tracks import Change
 from phasecast.models.monitor.trend import compare_trends
@@ -70,7 +70,9 @@ def confirm_trend(change: Change, shift: Shift, measures: Measures) -> Change | 
         change = replace(change, size=trends.after - trends.before)
         if measures.relative:
             return change
-    return change if change.size / shift.size >= _CONFIRMED else None
+    if change.size / (shift.size - shift.correction) < _CONFIRMED:
+        return None
+    return replace(change, size=change.size + shift.correction)
 
 
 def _at_the_peak(change: Change, shift: Shift, measures: Measures) -> Change:
@@ -87,14 +89,17 @@ def _at_the_peak(change: Change, shift: Shift, measures: Measures) -> Change:
     scale = measures.size / measures.height
     # A peak that is new varies more than that point ever did.
     heights = measures.curves[shift.after, point] - median(measures.curves[shift.after].T)
-    scatter = _NOTABLE * heights.std(ddof=1) / np.sqrt(len(heights))
-    return replace(
-        change,
-        size=float(moves[point] * scale),
-        margin=float(np.hypot(change.margin, scatter * scale)),
-        unit=measures.height,
-        place=(point + 0.5) / len(old),
-    )
+    size = float(moves[point] * scale)
+    # The size is a median, so a wild period, which swells the first of these, does not unsettle it.
+    for spread in (heights.std(ddof=1), NORMAL_SPREAD * median(np.abs(heights - median(heights)))):
+        margin = float(np.hypot(change.margin, _NOTABLE * spread * scale / np.sqrt(len(heights))))
+        if margin < abs(size):
+            break
+    else:
+        # That point is too unsteady to size, unlike the one that the screen found.
+        point, size, margin = shift.column, change.size, change.margin
+    place = (point + 0.5) / len(old)
+    return replace(change, size=size, margin=margin, unit=measures.height, place=place)
 
 
 def _beside(shift: Shift, gauge: Gauge, column: int) -> float:

@@ -65,6 +65,17 @@ def test_a_peak_that_goes_is_placed_and_sized():
     assert change.size * change.unit == pytest.approx(-40, rel=0.25)
 
 
+@pytest.mark.parametrize("heights", [[0, 150] * 4, [60] * 5 + [400, 60, 400]])
+def test_the_interval_of_an_unsteady_new_peak_leaves_out_zero(heights):
+    values = days(8)
+    hours = np.arange(24)
+    values[ONSET:] += 30 * np.exp(-((hours - 3) ** 2) / 4)
+    values[ONSET:] += np.outer(heights, np.exp(-((hours - 13) ** 2) / 4))
+    shapes = [change for aspect, change, _ in alerts(values) if aspect == "shape"]
+    assert shapes
+    assert all(change.margin < abs(change.size) for change in shapes)
+
+
 def test_a_tilt_within_the_day_is_a_change_of_trend():
     values = days(10)
     values[ONSET:] += np.linspace(-15, 15, 24)

@@ -50,3 +50,21 @@ def test_warps_recover_a_shift_whatever_the_level_and_gain():
     curves = 0.3 + 1.5 * peaks(grid(24) - shifts[:, None])
     warped = warp_onto(curves, peaks(grid(24))[None], np.zeros(5, np.int64))
     np.testing.assert_allclose(warped.delays[:, 6:19].mean(axis=1), shifts, atol=0.003)
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.5, 0.8])
+def test_a_step_is_sized_more_closely_than_by_means_and_its_error_is_right(correlation):
+    shocks = np.random.default_rng(0).normal(size=(100, 20_000))
+    rows = signal.lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], shocks, 0)
+    before, after = rows[-62:-6], rows[-6:]
+    noise = Noise(np.ones(1), np.array([correlation]), np.zeros(1), 30.0)
+    correction, error = noise.step(before - before.mean(axis=0), after - after.mean(axis=0))
+    plain = after.mean(axis=0) - before.mean(axis=0)
+    assert (plain + correction).std() == pytest.approx(error.item(), rel=0.03)
+    assert (plain + correction).std() <= plain.std()
+
+
+def test_the_return_from_an_odd_period_is_no_step():
+    noise = Noise(np.ones(1), np.array([0.5]), np.zeros(1), 30.0)
+    before = np.append(np.zeros(30), -12)[:, None]
+    assert noise.step(before, np.zeros((6, 1)))[0] == 0
