@@ -35,7 +35,7 @@ class Settings(BaseSettings):
         None,
         ge=0,
         le=1024,
-        description="Processes that run cycles. Unset: one a core. 0: none, and no deadline.",
+        description="Processes that run cycles. Unset: one a core. 0: none, so a hang stays.",
     )
     deadline_seconds: float = Field(
         300, ge=1, le=86400, description="Time for one poll of a source, or one turn of a series."

@@ -41,7 +41,7 @@ class Task:
 
 
 class Runner:
-    """Keeps up to ``settings.workers`` processes; with 0, runs tasks itself, with no deadline."""
+    """Keeps up to ``settings.workers`` processes; with 0, runs tasks itself, unstoppably."""
 
     def __init__(self, settings: Settings, database: Database) -> None:
         self._settings, self._database = settings, database

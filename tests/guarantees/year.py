@@ -84,7 +84,10 @@ class Year:
 
     def restart_second(self, **settings):
         self.second.kill()
+        starts = self.second.log.count("watching")
         self.second = self.start("second.log", expendable_daemon, **settings)
+        # The next fault may spoil the config, with which it would rightly refuse to start.
+        eventually(lambda: self.second.log.count("watching") > starts)
 
     def kill(self):
         yield

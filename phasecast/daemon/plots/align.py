@@ -5,7 +5,7 @@ from pathlib import Path
 
 from phasecast.daemon.align_report import Result
 from phasecast.daemon.plots import files
-from phasecast.daemon.plots.decompose import _label_axis
+from phasecast.daemon.plots.decompose import label_axis
 from phasecast.daemon.terminal import printable
 
 
@@ -30,4 +30,4 @@ def draw_registrations(path: Path, results: Sequence[Result]) -> None:
             means.set_title("Common shape")
             files.legend_above(means)
             for axes in every:
-                _label_axis(axes, curves)
+                label_axis(axes, curves)

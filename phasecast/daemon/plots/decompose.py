@@ -35,7 +35,7 @@ def draw_decompositions(path: Path, results: Sequence[Result]) -> None:
             seasonal.set_title("Seasonal shape")
             _warps(warps, curves, fit.warps)
             for axes in every:
-                _label_axis(axes, curves)
+                label_axis(axes, curves)
 
 
 def _data(axes: Axes, curves: CurveSet, trend: Floats, seasonal: Floats) -> None:
@@ -67,7 +67,7 @@ def _warps(axes: Axes, curves: CurveSet, warps: Floats) -> None:
     axes.set_title("Warps: how late each curve runs, in % of its length")
 
 
-def _label_axis(axes: Axes, curves: CurveSet) -> None:
+def label_axis(axes: Axes, curves: CurveSet) -> None:
     axes.margins(x=0.01)
     axes.set_xlabel(printable(curves.axis_name))
     if curves.labels:

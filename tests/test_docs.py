@@ -1,0 +1,74 @@
+"""The manual's queries run, its config is valid, and what it names exists."""
+
+import re
+import uuid
+from datetime import timedelta
+
+import pytest
+
+from phasecast.config.load import load_settings
+from phasecast.storage.views import NAMES
+from tests.config import reference
+from tests.daemon.data import hourly, save, utc
+from tests.processes import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+
+
+def query(containing):
+    (found,) = (block for block in blocks("database.md", "sql") if containing in block)
+    return found
+
+
+def test_the_as_of_query_finds_mondays_forecast(cli, db):
+    cli("replay", save(hourly(23)), "--periods", 4, "--db", db.url)
+    (row,) = db.read(query("issued_at <=")).itertuples()
+    assert (row.issued_at, row.horizon) == (utc("2024-01-22"), 3)
+
+
+def test_the_grafana_query_runs_for_the_read_only_role(cli, postgres):
+    cli("run", save(hourly(23)), "--once", "--db", postgres.url)
+    role, midnight = f"reader_{uuid.uuid4().hex}", utc("2024-01-24")
+    span = (
+        f"valid_at BETWEEN '{midnight - timedelta(hours=3)}' AND '{midnight + timedelta(hours=1)}'"
+    )
+    # Never committed, since a role would outlive the test's database.
+    with postgres.engine.connect() as connection:
+        ask = connection.exec_driver_sql
+        ask(query("CREATE ROLE").replace("phasecast_reader", role))
+        ask(f"SET LOCAL ROLE {role}")
+        rows = ask(query("$__timeFilter").replace("$__timeFilter(valid_at)", span)).all()
+        assert [row.forecast is None for row in rows] == [True] * 3 + [False] * 2
+        assert all(
+            ask(f"SELECT has_table_privilege('{view}', 'SELECT')").scalar() for view in NAMES
+        )
+        with pytest.raises(Exception, match="permission denied"):
+            ask("DELETE FROM pc_readings")
+
+
+@pytest.mark.parametrize("page", [page.name for page in PAGES[1:] if "```toml" in page.read_text()])
+def test_config_snippets_are_valid(page, tmp_path):
+    for block in (block for block in blocks(page, "toml") if "[project" not in block):
+        (tmp_path / "c.toml").write_text(block)
+        assert load_settings(tmp_path / "c.toml") != load_settings(file=tmp_path / "none")
+
+
+def test_the_config_reference_is_up_to_date():
+    assert reference.PAGE.read_text() == reference.page()
+
+
+def test_each_guarantee_names_a_test_that_exists():
+    named = set(re.findall(r"`(test_\w+)`", (ROOT / "docs" / "guarantees.md").read_text()))
+    sources = "".join(path.read_text() for path in (ROOT / "tests").rglob("*.py"))
+    assert named
+    assert named - set(re.findall(r"def (test_\w+)", sources)) == set()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([\w./-]+)[#)]", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
