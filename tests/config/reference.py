@@ -4,9 +4,8 @@ import json
 import typing
 from pathlib import Path
 
-from phasecast.config.regression import RegressionSettings
-
 from phasecast.config.alerts import AlertSettings, Threshold
+from phasecast.config.regression import RegressionSettings
 from phasecast.config.retention import RetentionSettings
 from phasecast.config.series import SeriesSettings
 from phasecast.config.settings import Settings
