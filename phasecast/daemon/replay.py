@@ -49,7 +49,7 @@ def replay_timelines(
         check_lateness(database, [step[0].series for step in schedule[start]], moment(start), ())
     with database.writing() as connection:
         # A daemon that takes over must not find all of this late at once.
-        for name in names if count else ():
+        for name in names:
             row = lock_series(connection, name)
             update_series(connection, row.id, last_arrival_at=datetime.now(UTC))
     return count, sound

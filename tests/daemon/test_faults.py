@@ -43,11 +43,11 @@ def test_a_run_each_midnight_over_the_spring_change(run, sqlite):
 
 def test_two_empty_days_do_not_shift_the_weekdays(run, sqlite):
     readings = hourly(42)
-    readings[readings.index.weekday >= 5] /= 3
+    readings[readings.index.day_of_week >= 5] /= 3
     readings["2024-01-23":"2024-01-24"] = np.nan
     run(readings)
     latest = sqlite.view("latest_forecast")
-    by_weekday = latest.groupby(latest.valid_at.dt.weekday).forecast.mean()
+    by_weekday = latest.groupby(latest.valid_at.dt.day_of_week).forecast.mean()
     assert by_weekday[[5, 6]].max() < 0.5 * by_weekday[[0, 1, 2, 3, 4]].min()
 
 

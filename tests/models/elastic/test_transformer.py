@@ -16,7 +16,9 @@ PEAKS = HEIGHTS[:, None] * np.exp(-(((TIMES - CENTRES[:, None]) / 0.1) ** 2))
 
 
 @parametrize_with_checks([ElasticRegistration(), ElasticRegistration(output="warps", penalty=1)])
-def test_scikit_learns_estimator_checks(estimator, check):
+def test_scikit_learns_estimator_checks(estimator, check, monkeypatch):
+    # Without this, one check skips itself.
+    monkeypatch.setenv("SCIPY_ARRAY_API", "1")
     check(estimator)
 
 
