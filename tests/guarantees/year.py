@@ -1,4 +1,4 @@
-"""A simulated year of a fleet, with faults. It takes a quarter of an hour, so it runs on demand:
+"""A simulated year of a fleet, with faults. It is slow, so it runs on demand:
 
 pytest tests/guarantees/year.py -s
 
