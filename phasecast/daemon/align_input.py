@@ -1,21 +1,15 @@
 """A file as curves to be aligned. A series keeps its day types, whose timing is worth seeing."""
 
-import contextlib
-
 import numpy as np
 
-from phasecast.adapters.files import read_curve_table
 from phasecast.config.settings import Settings
-from phasecast.daemon.curve_sets import CurveSet, period_axis, period_name, read_curve_sets
+from phasecast.daemon.curve_sets import CurveSet, period_axis, period_name, read_column_set
 from phasecast.daemon.sources import Feed, read_sources
 from phasecast.daemon.spacing import find_grid, find_origin
 from phasecast.errors import InputError
 from phasecast.models.gaps import fill_gaps, well_read
 
 _PERIODS = 28
-# A table of curves is told from a series as ``read_curve_sets`` tells them.
-_FEWEST_COLUMNS = 3
-_MOST_ROWS = 3000
 
 
 def read_curves_as_they_are(
@@ -27,20 +21,9 @@ def read_curves_as_they_are(
         periods: How many of a series' last periods to take.
         columns: Take the file for a table of curves, whatever it looks like.
     """
-    if columns or (not periods and _is_table_of_curves(settings)):
-        return read_curve_sets(settings, periods=periods, columns=True)
+    if table := read_column_set(settings, periods=periods, columns=columns):
+        return [table]
     return [_last_periods(feed, periods or _PERIODS) for feed in read_sources(settings)]
-
-
-def _is_table_of_curves(settings: Settings) -> bool:
-    source = settings.sources[0]
-    assert source.kind == "file"
-    if not (source.value or source.series_column or source.covariates or settings.defaults.period):
-        # Whatever is wrong with the file, reading it as a series will say so.
-        with contextlib.suppress(InputError):
-            table = read_curve_table(source.path, source)
-            return len(table.names) >= _FEWEST_COLUMNS and len(table.axis) <= _MOST_ROWS
-    return False
 
 
 def _last_periods(feed: Feed, wanted: int) -> CurveSet:

@@ -64,6 +64,13 @@ def read_curve_sets(settings: Settings, *, periods: int | None, columns: bool) -
         periods: How many of a series' last periods to take.
         columns: Take the file for a table of curves, whatever it looks like.
     """
+    if table := read_column_set(settings, periods=periods, columns=columns):
+        return [table]
+    return [_from_series(feed, periods) for feed in read_sources(settings)]
+
+
+def read_column_set(settings: Settings, *, periods: int | None, columns: bool) -> CurveSet | None:
+    """Return the file's columns as curves, or None if it is to be read as a series."""
     source = settings.sources[0]
     assert source.kind == "file"
     of_series = (source.value, source.series_column, source.covariates, settings.defaults.period)
@@ -73,15 +80,15 @@ def read_curve_sets(settings: Settings, *, periods: int | None, columns: bool) -
             "--series-column, --covariate, --period or --periods; leave one of them out"
         )
     if columns:
-        return [_from_columns(source.path.stem, read_curve_table(source.path, source))]
+        return _from_columns(source.path.stem, read_curve_table(source.path, source))
     table = None
     if not (periods or any(of_series)):
         # Whatever is wrong with the file, reading it as a series will say so.
         with contextlib.suppress(InputError):
             table = read_curve_table(source.path, source)
     if table and len(table.names) >= _FEWEST_COLUMNS and len(table.axis) <= _MOST_ROWS:
-        return [_from_columns(source.path.stem, table)]
-    return [_from_series(feed, periods) for feed in read_sources(settings)]
+        return _from_columns(source.path.stem, table)
+    return None
 
 
 def _from_columns(name: str, table: CurveTable) -> CurveSet:

@@ -70,7 +70,7 @@ def run_cycle(series: Series, curves: Curves, memories: State, *, revised: bool)
     conditions = list(crossings(series, grid, origin, outlook.paths[:, : len(naive)]))
     if series.settings.alerts.kinds:
         watched = part("watch", memories)
-        watched, found = watch(series, grid, history, outlook, watched, revised=revised)
+        watched, found = watch(series, grid, history, outlook, watched)
         remembered.update(nest("watch", watched))
         conditions += found
     if fallback := outlook.reason:

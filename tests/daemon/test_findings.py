@@ -34,7 +34,7 @@ def raised(values, first=ONSET, grid=HOURLY, start=START, forecaster=False, **al
         else:
             like = np.nan_to_num(values[max(end - 7, 0)])
             outlook = outlook_around(like, np.abs(like).mean())
-        memory, conditions = watch(series, grid, history, outlook, memory, revised=False)
+        memory, conditions = watch(series, grid, history, outlook, memory)
         memory = load(save(dict(memory)))
         for condition in conditions:
             found.setdefault((condition.kind, condition.key), condition)

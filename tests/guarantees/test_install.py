@@ -29,8 +29,8 @@ def test_a_wheel_runs_read_only_without_a_home_or_privileges():
         subprocess.run(build, check=True, capture_output=True)
         with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
             wheel.extractall(folder / "install")
-        (folder / "work").mkdir()
-        hourly(20).to_csv(folder / "work" / "load.csv")
+        (folder / "data").mkdir()
+        hourly(20).to_csv(folder / "data" / "load.csv")
         subprocess.run(["chmod", "-R", "a-w", folder / "install"], check=True)
 
         # Root writes anywhere unless it gives up its capabilities.
@@ -41,11 +41,11 @@ def test_a_wheel_runs_read_only_without_a_home_or_privileges():
         environment = {"HOME": str(folder / "install" / "none"), "PATH": os.defpath}
         before = set(folder.glob("install/**/*"))
         for arguments in ("init load.csv", "run --once", "forecast --plot f.png"):
-            options = {"cwd": folder / "work", "env": environment, "capture_output": True}
+            options = {"cwd": folder / "data", "env": environment, "capture_output": True}
             done = subprocess.run([*command, *arguments.split()], text=True, **options)
             assert done.returncode == 0, done.stderr
         assert set(folder.glob("install/**/*")) == before
-        assert len(Store(f"sqlite:///{folder}/work/phasecast.db").view("latest_forecast")) == 168
+        assert len(Store(f"sqlite:///{folder}/data/phasecast.db").view("latest_forecast")) == 168
 
 
 def test_systemd_accepts_the_unit(tmp_path):

@@ -25,14 +25,13 @@ _KINDS: Mapping[Aspect, Kind] = {
 
 
 def watch(
-    series: Series, grid: Grid, history: History, outlook: Outlook, memory: State, *, revised: bool
+    series: Series, grid: Grid, history: History, outlook: Outlook, memory: State
 ) -> tuple[State, list[Condition]]:
     """Return the new memory, and every condition that holds now.
 
     Args:
         outlook: The new forecast, from ``history.origin`` on.
         memory: Empty at first, and then what the last call returned. The origin may repeat.
-        revised: Past values were corrected. Every call reads them afresh, so this changes nothing.
     """
     wanted, words = sensitivity(series.settings.alerts, grid), Wording(series, grid)
     tracks, changes = follow_changes(history, part("changes", memory), wanted)

@@ -14,7 +14,7 @@ from phasecast.models.forecast.far import Far
 from phasecast.models.forecast.model import Model
 from phasecast.models.forecast.naive import Naive
 from phasecast.models.forecast.nowcast import revised_precedents
-from phasecast.models.forecast.outlook import LEVELS, ForecastOptions, Outlook
+from phasecast.models.forecast.outlook import LEVELS, ForecastOptions, Outlook, limits_of
 from phasecast.models.forecast.past import Past, prepare
 from phasecast.models.forecast.record import Record
 from phasecast.models.forecast.sp import ShapePreserving
@@ -51,7 +51,13 @@ def advance(
     details = dict(done.prediction.details)
     if len(past.covariates):
         details["missing_covariates"] = np.flatnonzero(past.covariate_leads == 0).tolist()
-    outlook = _publish(name, past, done.prediction.curves[0], spread, _limits(history, options))
+    outlook = _publish(
+        name,
+        past,
+        done.prediction.curves[0],
+        spread,
+        limits_of(history.values, options.minimum, options.maximum),
+    )
     new_state = {
         **nest(name, done.state),
         **nest("calibration", remember_bands(outlook, past.origin, widening)),
@@ -73,7 +79,7 @@ def revise(
             forecast, bands and paths all equal it, as far as the limits allow.
     """
     read = np.isfinite(partial)
-    limits = _limits(replace(history, values=np.vstack([history.values, partial])), options)
+    limits = limits_of(np.vstack([history.values, partial]), options.minimum, options.maximum)
     if flat := _flat_outlook(history, replace(options, horizon=1)):
         return _with_readings(flat, partial, limits)
     past = prepare(history)
@@ -118,13 +124,6 @@ def _shortage(model: Model, past: Past) -> str | None:
     )
 
 
-def _limits(history: History, options: ForecastOptions) -> tuple[float, float]:
-    high = np.inf if options.maximum is None else options.maximum
-    if options.minimum is not None:
-        return options.minimum, high
-    return (-np.inf if (history.values < 0).any() else min(0.0, high)), high
-
-
 def _publish(
     name: str, past: Past, forecast: Floats, spread: Spread, limits: tuple[float, float]
 ) -> Outlook:
@@ -147,7 +146,9 @@ def _flat_outlook(history: History, options: ForecastOptions) -> Outlook | None:
     else:
         return None
     shape = options.horizon, history.values.shape[1]
-    curves = np.full(shape, np.clip(value, *_limits(history, options)))
+    curves = np.full(
+        shape, np.clip(value, *limits_of(history.values, options.minimum, options.maximum))
+    )
     quantiles = np.stack([curves] * len(LEVELS))
     return Outlook(Naive.name, curves, quantiles, curves, curves, curves[None], reason)
 

@@ -1,5 +1,6 @@
 """What the forecaster is asked for, and what it returns. Importing this loads no model."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -47,3 +48,11 @@ class Outlook:
     paths: Floats
     reason: str | None = None
     details: Mapping[str, object] = field(default_factory=dict)
+
+
+def limits_of(values: Floats, minimum: float | None, maximum: float | None) -> tuple[float, float]:
+    """Return what may be published. Without a minimum, nothing negative unless a reading was."""
+    high = math.inf if maximum is None else maximum
+    if minimum is not None:
+        return minimum, high
+    return (-math.inf if (values < 0).any() else min(0.0, high)), high

@@ -13,7 +13,7 @@ from phasecast.errors import InputError
 from phasecast.models.arrays import Floats, Integers, State, nest, part
 from phasecast.models.forecast.bands import Precedents, spread_of
 from phasecast.models.forecast.calibration import recalibrate, remember_bands
-from phasecast.models.forecast.outlook import Outlook
+from phasecast.models.forecast.outlook import Outlook, limits_of
 from phasecast.models.gaps import well_read
 from phasecast.models.history import History
 from phasecast.models.regression.tracking import Track, tamed, track
@@ -78,9 +78,7 @@ def advance_regression(
     precedents = _walk(predictor, response, actual, day_types, history)
     widening = recalibrate(history, calibration)
     spread, forecast = spread_of(precedents, widening, seed), precedents.forecasts[:, -1]
-    high = np.inf if options.maximum is None else options.maximum
-    natural_low = -np.inf if (history.values < 0).any() else min(0.0, high)
-    low = natural_low if options.minimum is None else options.minimum
+    low, high = limits_of(history.values, options.minimum, options.maximum)
 
     def in_units(offsets: Floats | float) -> Floats:
         return np.asarray(np.clip(units.centre + units.scale * (forecast + offsets), low, high))
