@@ -1,10 +1,21 @@
 """How a table of readings is to be read."""
 
 from functools import cache
-from typing import Literal
+from typing import Annotated, Literal
 from zoneinfo import available_timezones
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator
+
+
+def _known_zone(name: str) -> str:
+    if known := zone_named(name):
+        return known
+    alike = sorted(zone for key, zone in _zones().items() if key.endswith(f"/{_key(name)}"))
+    example = alike[0] if alike else "Europe/Berlin"
+    raise ValueError(f"'{name}' is not a time zone; give an IANA name such as {example}")
+
+
+Zone = Annotated[str, AfterValidator(_known_zone)]
 
 
 class Section(BaseModel):
@@ -21,7 +32,7 @@ class InputOptions(Section):
     series_column: str | None = Field(None, description="Column that names each row's series.")
     wide: bool = Field(False, description="Each column of numbers is a series of its own.")
     where: dict[str, str] = Field({}, description="Keep only rows whose columns have these values.")
-    timezone: str = Field("UTC", description="IANA zone of the series' wall clock.")
+    timezone: Zone = Field("UTC", description="IANA zone of the series' wall clock.")
     stamps: Literal["start", "end"] = Field(
         "start", description="Whether a timestamp marks the start or the end of its interval."
     )
@@ -62,15 +73,6 @@ class InputOptions(Section):
                 f"'{name}' is not a text encoding; give one such as utf-8 or cp1252"
             ) from None
         return name
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        if known := zone_named(name):
-            return known
-        alike = sorted(zone for key, zone in _zones().items() if key.endswith(f"/{_key(name)}"))
-        example = alike[0] if alike else "Europe/Berlin"
-        raise ValueError(f"'{name}' is not a time zone; give an IANA name such as {example}")
 
 
 def zone_named(name: str) -> str | None:

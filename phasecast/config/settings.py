@@ -8,6 +8,7 @@ from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, Settings
 
 from phasecast.config.outputs import OutputSettings
 from phasecast.config.series import SeriesSettings
+from phasecast.config.server import ServerSettings
 from phasecast.config.sinks import LogSettings, SinkSettings
 from phasecast.config.sources import SourceSettings
 from phasecast.config.windows import GroupSettings
@@ -50,6 +51,7 @@ class Settings(BaseSettings):
         (LogSettings(),), description="Where alerts are sent. Unset: the log."
     )
     outputs: tuple[OutputSettings, ...] = Field((), description="Where else forecasts are written.")
+    server: ServerSettings = Field(ServerSettings(), description="The HTTP API and dashboard.")
 
     @field_validator("sinks")
     @classmethod

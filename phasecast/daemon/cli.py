@@ -23,6 +23,7 @@ from phasecast.daemon.commands import (
     replay,
     run,
     series,
+    serve,
     simulate,
     status,
     trend,
@@ -39,6 +40,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 app.command()(run.run)
+app.command()(serve.serve)
 app.command()(status.status)
 app.command()(forecast.forecast)
 app.command()(trend.trend)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import closing
+from typing import TYPE_CHECKING
 
 import structlog
 
@@ -11,6 +12,9 @@ from phasecast.daemon.scheduler import LONGEST_PAUSE, ClockWatch, Scheduler
 from phasecast.daemon.service import Service
 from phasecast.daemon.signals import Requests, tell_systemd
 from phasecast.errors import InputError, StorageError
+
+if TYPE_CHECKING:
+    from phasecast.daemon.web.server import Server
 
 log = structlog.get_logger()
 
@@ -23,10 +27,17 @@ def run_once(settings: Settings, requests: Requests) -> bool:
         return service.run_once() or requests.stop
 
 
-def run_forever(settings: Settings, reload: Callable[[], Settings], requests: Requests) -> None:
+def run_forever(
+    settings: Settings,
+    reload: Callable[[], Settings],
+    requests: Requests,
+    server: "Server | None" = None,
+) -> None:
     """Run until a stop is requested. Only bad input at the very start makes this raise."""
     service = _first_service(settings, requests)
     while service:
+        if server:
+            server.show(service.database, service.settings.server)
         log.info("watching", sources=len(service.settings.sources), db=service.database.label)
         tell_systemd("READY=1")
         with closing(service), closing(Scheduler(service.jobs())) as scheduler:

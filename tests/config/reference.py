@@ -8,6 +8,7 @@ from phasecast.config.alerts import AlertSettings, Threshold
 from phasecast.config.regression import RegressionSettings
 from phasecast.config.retention import RetentionSettings
 from phasecast.config.series import SeriesSettings
+from phasecast.config.server import ServerSettings
 from phasecast.config.settings import Settings
 from phasecast.config.windows import GroupSettings, WindowSettings
 
@@ -22,6 +23,7 @@ SECTIONS = {
     "Groups": GroupSettings,
     "Regression": RegressionSettings,
     "Retention": RetentionSettings,
+    "Server": ServerSettings,
 }
 
 

@@ -1,0 +1,36 @@
+"""``phasecast serve``: the dashboard and the API, from the database alone."""
+
+import time
+from contextlib import closing
+from typing import Annotated
+
+import typer
+
+from phasecast.daemon.commands.options import Config, Db
+from phasecast.daemon.signals import catching_signals
+
+
+def serve(
+    address: Annotated[
+        str, typer.Argument(metavar="[[HOST:]PORT]", help="Where to listen.")
+    ] = "127.0.0.1:8080",
+    *,
+    config: Config = None,
+    db: Db = None,
+) -> None:
+    """Serve the dashboard and the API from the database. Nothing is forecast."""
+    with catching_signals() as requests:
+        from phasecast.config.load import load_settings
+        from phasecast.daemon.logs import start_logging
+        from phasecast.daemon.web.server import Server
+        from phasecast.storage.database import open_database
+
+        settings = load_settings(config, db=db)
+        start_logging(as_json=settings.log_format == "json")
+        with (
+            open_database(settings.db, settings.db_schema) as database,
+            closing(Server(address, settings.server)) as server,
+        ):
+            server.show(database, settings.server)
+            while not requests.stop:
+                time.sleep(0.2)
