@@ -11,6 +11,7 @@ from phasecast.models.forecast import states
 from phasecast.models.forecast.baseline import profile_baseline
 from phasecast.models.forecast.departures import Departures, earlier, find_departures
 from phasecast.models.forecast.model import Prediction, Task
+from phasecast.models.forecast.phase_details import phase_details
 from phasecast.models.forecast.ridge import ridge_operator
 from phasecast.models.forecast.smoothing import running_mean
 from phasecast.models.forecast.timing import NODES, recombine, separate
@@ -37,11 +38,12 @@ def forecast_elastically(task: Task, curves: Floats, memory: State) -> Predictio
     baseline = profile_baseline(task, timing.amplitudes)
     departures = find_departures(task, baseline)
     amplitudes = baseline.restore(_forecast_amplitudes(task, departures, labels, len(centres)))
-    warps = _forecast_warps(task, timing.warps, from_sphere(centres), labels, departures.weights)
+    prototypes = from_sphere(centres)
+    warps, chances = _forecast_warps(task, timing.warps, prototypes, labels, departures.weights)
     return Prediction(
         recombine(amplitudes, warps, curves.shape[1]),
         {**nest("timing", timing.memory), "phases": centres},
-        {"phase_states": len(centres)},
+        {"phase_states": len(centres), **phase_details(prototypes, labels, chances[-1, 0])},
     )
 
 
@@ -77,11 +79,12 @@ def _forecast_amplitudes(
 
 def _forecast_warps(
     task: Task, warps: Floats, prototypes: Floats, labels: Integers, weights: Floats
-) -> Floats:
+) -> tuple[Floats, Floats]:
     """Mix the prototypes by a chain that knows the calendar, and add what they leave over.
 
     The chain's step is a least-squares fit of the next state on the last one, on the next
-    period's calendar, and on the latest warps. Its chances are projected onto the simplex.
+    period's calendar, and on the latest warps. Its chances are projected onto the simplex, and
+    returned after the warps.
     """
     past, first, count = task.past, task.first, len(prototypes)
     moves = (warps - grid(NODES))[:, _WARP_KNOTS]
@@ -107,5 +110,6 @@ def _forecast_warps(
     for lead in range(task.horizon):
         steps[:, lead] += before @ coefficients[:width]
         before = steps[:, lead, :width]
-    mixed = states.project_to_simplex(steps[..., :count]) @ prototypes + steps[..., width:]
-    return np.asarray(np.maximum.accumulate(np.clip(mixed, 0, 1), axis=-1))
+    chances = states.project_to_simplex(steps[..., :count])
+    mixed = chances @ prototypes + steps[..., width:]
+    return np.maximum.accumulate(np.clip(mixed, 0, 1), axis=-1), chances

@@ -16,6 +16,7 @@ from phasecast.models.forecast.autoregression import (
     fit_autoregression,
 )
 from phasecast.models.forecast.model import Prediction, Task
+from phasecast.models.forecast.phase_details import phase_details
 from phasecast.models.forecast.scores import l2
 from phasecast.models.forecast.timing import Timing, recombine, separate, unit_srvfs
 
@@ -52,8 +53,9 @@ class ShapePreserving:
         chances = sample.phase_chances(phases, levels, task.origins, task.horizon)
         fit = sample.autoregression(phases)
         amplitudes = sample.amplitudes(fit, phases, task.origins, chances, weighted=weighted)
+        prototypes = from_sphere(phases.centres)
         return Prediction(
-            recombine(amplitudes, chances @ from_sphere(phases.centres), past.curves.shape[1]),
+            recombine(amplitudes, chances @ prototypes, past.curves.shape[1]),
             {
                 **nest("timing", timing.memory),
                 "phases": phases.centres,
@@ -66,6 +68,7 @@ class ShapePreserving:
                 "order": fit.order,
                 "dimension": fit.dimension,
                 "predictor": "weighted" if weighted else "binary",
+                **phase_details(prototypes, phases.labels, chances[-1, 0]),
             },
         )
 
