@@ -9,10 +9,12 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack
 from dataclasses import dataclass
+from multiprocessing.synchronize import Semaphore
 
 from pebble import ProcessExpired, ProcessPool
 
 from phasecast.config.settings import Settings
+from phasecast.daemon.logs import start_worker_logging
 from phasecast.daemon.report import Report
 from phasecast.daemon.series import Group, Series
 from phasecast.errors import StorageError
@@ -97,7 +99,8 @@ class Runner:
         if self._pool is None:
             context = multiprocessing.get_context("spawn")
             place = (self._settings.db, self._settings.db_schema)
-            self._pool = ProcessPool(self._size, 0, _prepare_worker, place, context)
+            arguments = (*place, context.Semaphore(), self._settings.log_format == "json")
+            self._pool = ProcessPool(self._size, 0, _prepare_worker, arguments, context)
         future = self._pool.schedule(_run, [task], timeout=self._settings.deadline_seconds)
         self._running[future] = name
 
@@ -121,7 +124,8 @@ _opened: list[Database] = []
 _cleanup = ExitStack()
 
 
-def _prepare_worker(target: str, schema: str | None) -> None:
+def _prepare_worker(target: str, schema: str | None, turn: Semaphore, as_json: bool) -> None:
+    start_worker_logging(turn, as_json=as_json)
     _place.append((target, schema))
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, signal.SIG_IGN)

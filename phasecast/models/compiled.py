@@ -3,12 +3,21 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 from typing import TypeVar, cast
 
 from phasecast.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., object])
+
+
+# Holds whoever is yet to be told of this process's first compilation.
+_listeners: list[Callable[[], object]] = []
+
+
+def on_first_compilation(listener: Callable[[], object]) -> None:
+    """Call ``listener``, in place of any earlier one, once a kernel is missing from the cache."""
+    _listeners[:] = [listener]
 
 
 def compiled(function: Function) -> Function:
@@ -20,11 +29,27 @@ def compiled(function: Function) -> Function:
     # Imported here, so that a process that only hands out work does without it.
     import numba
 
+    _watch_compiler()
     jit = partial(numba.njit, nogil=True, error_model="numpy")
     try:
         return cast(Function, jit(cache=True)(function))
     except RuntimeError:  # No cache directory is writable.
         return cast(Function, jit()(function))
+
+
+@cache
+def _watch_compiler() -> None:
+    from numba.core import event
+
+    class Watcher(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            if _listeners:
+                _listeners.pop()()
+
+        def on_end(self, _: object) -> None:
+            """Nobody waits to hear of it."""
+
+    event.register("numba:compile", Watcher())
 
 
 def available_cores() -> int:

@@ -1,0 +1,21 @@
+import runpy
+
+from phasecast.models.compiled import on_first_compilation
+
+KERNELS = """
+from phasecast.models.compiled import compiled
+
+@compiled
+def twice(x):
+    return 2 * x
+"""
+
+
+def test_compiling_is_told_once_and_loading_is_not(tmp_path):
+    (tmp_path / "kernels.py").write_text(KERNELS)
+    told = []
+    for start in ("first", "second"):
+        on_first_compilation(lambda start=start: told.append(start))
+        twice = runpy.run_path(str(tmp_path / "kernels.py"), run_name=__name__)["twice"]
+        assert (twice(2), twice(0.25)) == (4, 0.5)
+    assert told == ["first"]
