@@ -41,7 +41,7 @@ def compiled(function: Function) -> Function:
 def _watch_compiler() -> None:
     from numba.core import event
 
-    class Watcher(event.Listener):  # type: ignore[misc]
+    class Watcher(event.Listener):
         def on_start(self, _: object) -> None:
             if _listeners:
                 _listeners.pop()()
