@@ -70,8 +70,8 @@ def in_slices(
     """
     if threads is not None and threads < 1:
         raise InputError(f"threads is {threads}; pass 1 or more, or None for every core")
-    parts = min(threads or available_cores(), count // smallest)
-    if parts <= 1:
+    parts = count // smallest
+    if parts <= 1 or (parts := min(threads or available_cores(), parts)) == 1:
         work(slice(0, count))
         return
     slices = [slice(k * count // parts, (k + 1) * count // parts) for k in range(parts)]

@@ -6,13 +6,17 @@ cells of q₂. For step functions a move's gain is exactly a sum of a + b − 1 
 them by the cells of the shorter side leaves min(a, b) terms, each a factor that depends on the
 row times one that depends on the column, so neighbouring columns are scored side by side.
 
+The inner steps emit their own unrolled code. Left to a loop, LLVM cannot rule out that the loads
+alias the store, and keeps no partial sum in a register.
+
 Everything that is compiled together stays in this file, because numba's cache does not notice
 edits to callees elsewhere.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial, reduce
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
@@ -24,188 +28,322 @@ from numpy.typing import NDArray
 from phasecast.models.arrays import Floats
 from phasecast.models.compiled import compiled
 
-MAX_SLOPE = 7
-# Nearest the diagonal first: the first of equally good moves wins.
-MOVES = sorted(
-    (
-        (a, b)
-        for a in range(1, MAX_SLOPE + 1)
-        for b in range(1, MAX_SLOPE + 1)
-        if math.gcd(a, b) == 1
-    ),
-    key=lambda move: (abs(math.log(move[0] / move[1])), move),
-)
+Singles = NDArray[np.float32]
+Move = tuple[int, int]
+# Weights on the last MAX_SLOPE cells before a node.
+Stencil = tuple[float, ...]
 
-_LANES = 16
+
+def _mirrored(pairs: Iterable[Move]) -> list[Move]:
+    """Return the moves and their mirror images, nearest the diagonal first: ties go to those."""
+    moves = {move for a, b in pairs for move in ((a, b), (b, a))}
+    return sorted(moves, key=lambda move: (max(move) / min(move), move))
+
+
+SHORT_SLOPE, MAX_SLOPE = 7, 10
+SHORT_MOVES = _mirrored(
+    (a, b) for b in range(1, SHORT_SLOPE + 1) for a in range(1, b + 1) if math.gcd(a, b) == 1
+)
+# Strong warps need the steep moves, and smooth curves a slope between 1 and 7/6.
+MOVES = _mirrored([*SHORT_MOVES, (1, 8), (1, 9), (1, 10), (9, 10)])
+# These span the same slopes with a sixth of the terms.
+SCOUT_MOVES = _mirrored([(1, 1), (3, 4), (2, 3), (1, 2), (1, 3), (1, 5), (1, 7), (1, 10)])
+
+# The sweeps of the table, as bits. Each ends with a path, and they run in this order.
+SCOUT = 1  # SCOUT_MOVES at every node.
+BAND = 2  # MOVES at the nodes near the last path.
+FULL = 4  # MOVES at every node.
+SHORT = 8  # SHORT_MOVES at every node.
+
+# Columns' factors are stored in windows that overlap by half, so any band lies within one.
+WINDOW, BAND_WIDTH = 16, 8
+# A band starts this far left of its path: 4 columns, and a little so that rounding never decides.
+_LEFT = 4.01
 _UNREACHED = -1e30
 # Scores and cells carry this margin before index 0, so that no move needs a bounds check.
 _MARGIN = MAX_SLOPE
-
-Singles = NDArray[np.float32]
-
-
-def _stencils() -> tuple[Singles, Singles]:
-    """Return each term's weights on the last MAX_SLOPE cells before a row, and before a column."""
-    row_weights, column_weights = [], []
-    for a, b in MOVES:
-        overlap = np.zeros((MAX_SLOPE, MAX_SLOPE))
-        for tick in range(a * b):
-            overlap[tick // b - a, tick // a - b] += 1 / math.sqrt(a * b)
-        single = np.eye(MAX_SLOPE)
-        for cell in range(-min(a, b), 0):
-            row_weights.append(single[cell] if a <= b else overlap[:, cell])
-            column_weights.append(overlap[cell] if a <= b else single[cell])
-    return np.array(row_weights, np.float32), np.array(column_weights, np.float32)
+# A row of scores has room for it too, and column 1 is aligned.
+_FIRST_COLUMN = WINDOW
 
 
-_ROW_WEIGHTS, _COLUMN_WEIGHTS = _stencils()
-_TERMS = len(_ROW_WEIGHTS)
-_MOVE_CELLS = np.array(MOVES)
-# A move's share of ½∫(1 − √γ')², in cells.
-_DEPARTURE = np.array([(math.sqrt(a) - math.sqrt(b)) ** 2 / 2 for a, b in MOVES], np.float32)
+def _terms(a: int, b: int) -> Iterator[tuple[Stencil, Stencil]]:
+    """Yield the stencils of the row's factor and the column's, for each term of a move."""
+    overlap = np.zeros((MAX_SLOPE, MAX_SLOPE))
+    for tick in range(a * b):
+        overlap[tick // b - a, tick // a - b] += 1 / math.sqrt(a * b)
+    for cell in range(-min(a, b), 0):
+        single = tuple(np.eye(MAX_SLOPE)[cell])
+        yield (single, tuple(overlap[cell])) if a <= b else (tuple(overlap[:, cell]), single)
 
 
-def _lower_score_block(
-    context: Any, scores: Any, at: Any, stride: Any, rows: Any, columns: Any, costs: Any
-) -> Any:
-    """Set _LANES scores from ``scores[at]`` on, each to the best over all moves that end there.
+_TERMS = {move: list(_terms(*move)) for move in MOVES}
+# Terms share stencils, and a move's mirror image has the same ones with the sides swapped.
+_STENCILS = list(dict.fromkeys(s for m in SCOUT_MOVES + MOVES for term in _TERMS[m] for s in term))
+# Blank ones fill the last vector.
+_STENCILS += [(0.0,) * MAX_SLOPE] * (-len(_STENCILS) % BAND_WIDTH)
+_FACTORS = len(_STENCILS)
+_INDEX = ir.IntType(64)
 
-    This emits vector code itself. Left to a loop, LLVM cannot rule out that the 35 loads alias
-    the store, and keeps no partial sum in a register.
+
+class _Code:
+    """Writes arithmetic on vectors of float32."""
+
+    def __init__(self, builder: Any, lanes: int) -> None:
+        self.builder, self.lanes = builder, lanes
+        self.vector = ir.VectorType(ir.FloatType(), lanes)
+
+    def at(self, pointer: Any, offset: Any) -> Any:
+        return self.builder.gep(pointer, [_INDEX(offset) if isinstance(offset, int) else offset])
+
+    def load(self, pointer: Any, offset: Any) -> Any:
+        return self.builder.load(self._lanes(pointer, offset), align=4)
+
+    def store(self, value: Any, pointer: Any, offset: int) -> None:
+        self.builder.store(value, self._lanes(pointer, offset), align=4)
+
+    def spread(self, pointer: Any, offset: int) -> Any:
+        """Load one number into every lane."""
+        value = self.builder.load(self.at(pointer, offset))
+        first = self.builder.insert_element(self.vector(None), value, _INDEX(0))
+        zeros = ir.VectorType(ir.IntType(32), self.lanes)(None)
+        return self.builder.shuffle_vector(first, first, zeros)
+
+    def constant(self, value: float) -> Any:
+        return self.vector([float(value)] * self.lanes)
+
+    def multiply_add(self, one: Any, other: Any, total: Any) -> Any:
+        kind = ir.FunctionType(self.vector, [self.vector] * 3)
+        name = f"llvm.fmuladd.v{self.lanes}f32"
+        function = cgutils.get_or_insert_function(self.builder.module, kind, name)
+        return self.builder.call(function, [one, other, total])
+
+    def larger(self, one: Any, other: Any) -> Any:
+        return self.builder.select(self.builder.fcmp_ordered(">", one, other), one, other)
+
+    def _lanes(self, pointer: Any, offset: Any) -> Any:
+        return self.builder.bitcast(self.at(pointer, offset), self.vector.as_pointer())
+
+
+def _emitted(write: Callable[..., Any], lanes: int, result: Any = types.void) -> Callable[..., Any]:
+    """Make an intrinsic of ``write(code, *arguments)``, to be called with the arguments' tuple.
+
+    ``write`` sees each array as a pointer to its data.
     """
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vector = ir.VectorType(ir.FloatType(), _LANES)
-        multiply_add = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(vector, [vector] * 3), f"llvm.fmuladd.v{_LANES}f32"
+    def typed(_: Any, arguments: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any, packed: Any) -> Any:
+            values = [
+                context.make_array(kind)(context, builder, value).data
+                if isinstance(kind, types.Array)
+                else value
+                for kind, value in zip(
+                    arguments, cgutils.unpack_tuple(builder, packed[0]), strict=True
+                )
+            ]
+            return write(_Code(builder, lanes), *values)
+
+        return result(arguments), emit
+
+    return cast(Callable[..., Any], intrinsic(typed))
+
+
+def _write_row_factors(code: _Code, padded: Any, rows: Any, node: Any) -> None:
+    """Set all of a row's factors at once, from the cells before its node."""
+    total = code.vector(None)
+    for cell, weights in enumerate(np.transpose(_STENCILS).tolist()):
+        total = code.multiply_add(
+            code.vector(weights), code.spread(code.at(padded, node), cell), total
         )
-        scores, rows, columns, costs = (
-            context.make_array(signature.args[k])(context, builder, arguments[k]).data
-            for k in (0, 3, 4, 5)
+    code.store(total, code.at(rows, code.builder.mul(node, _INDEX(_FACTORS))), 0)
+
+
+def _write_column_factors(code: _Code, padded: Any, columns: Any, window: Any) -> None:
+    """Set each factor for all of a window's columns at once."""
+    start = code.at(padded, code.builder.mul(window, _INDEX(BAND_WIDTH)))
+    block = code.at(columns, code.builder.mul(window, _INDEX(_FACTORS * WINDOW)))
+    cells = [code.load(start, 1 + cell) for cell in range(MAX_SLOPE)]
+    for factor, stencil in enumerate(_STENCILS):
+        total = code.vector(None)
+        for weight, cell in zip(stencil, cells, strict=True):
+            if weight:
+                total = code.multiply_add(code.constant(weight), cell, total)
+        code.store(total, block, factor * WINDOW)
+
+
+class _Node:
+    """Writes the totals of the moves that end at a node, and at its neighbours in the lanes."""
+
+    def __init__(self, code: _Code, *arguments: Any) -> None:
+        builder = code.builder
+        scores, stride, rows, columns, self._costs, i, window, lane = arguments
+        column = builder.add(builder.mul(window, _INDEX(BAND_WIDTH)), lane)
+        first = builder.add(
+            builder.mul(builder.add(i, _INDEX(_MARGIN)), stride), _INDEX(_FIRST_COLUMN)
         )
-        index = ir.IntType(64)
+        self.score = code.at(scores, builder.add(first, column))
+        block = builder.add(builder.mul(window, _INDEX(_FACTORS * WINDOW)), lane)
+        row, block = code.at(rows, builder.mul(i, _INDEX(_FACTORS))), code.at(columns, block)
+        self._code = code
+        self._above = cache(lambda a: code.at(self.score, builder.mul(stride, _INDEX(-a))))
+        self._row = cache(lambda stencil: code.spread(row, _STENCILS.index(stencil)))
+        self._column = cache(lambda stencil: code.load(block, _STENCILS.index(stencil) * WINDOW))
 
-        def lanes(pointer: Any, offset: Any) -> Any:
-            return builder.bitcast(builder.gep(pointer, [offset]), vector.as_pointer())
+    def gained(self, move: Move) -> Any:
+        total = self._code.load(self._above(move[0]), -move[1])
+        for row, column in _TERMS[move]:
+            total = self._code.multiply_add(self._row(row), self._column(column), total)
+        return total
 
-        def spread(pointer: Any, offset: int) -> Any:
-            value = builder.load(builder.gep(pointer, [index(offset)]))
-            first = builder.insert_element(vector(None), value, index(0))
-            return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), _LANES)(None))
-
-        totals, term = [], 0
-        for move, (a, b) in enumerate(MOVES):
-            back = builder.add(builder.mul(arguments[2], index(a)), index(b))
-            before = builder.load(lanes(scores, builder.sub(arguments[1], back)), align=4)
-            total = builder.fsub(before, spread(costs, move))
-            for _ in range(min(a, b)):
-                column = builder.load(lanes(columns, index(term * _LANES)), align=4)
-                total = builder.call(multiply_add, [spread(rows, term), column, total])
-                term += 1
-            totals.append(total)
-            # A few independent running maxima hide the latency of one.
-            if len(totals) > 4:
-                totals.append(_larger(builder, totals.pop(0), totals.pop()))
-        while len(totals) > 1:
-            totals.append(_larger(builder, totals.pop(0), totals.pop()))
-        builder.store(totals[0], lanes(scores, arguments[1]), align=4)
-
-    return types.void(scores, types.int64, types.int64, rows, columns, costs), emit
+    def charged(self, total: Any, move: Move) -> Any:
+        return self._code.builder.fsub(total, self._code.spread(self._costs, MOVES.index(move)))
 
 
-_score_block: Callable[..., None] = intrinsic(_lower_score_block)
+def _write_scores(moves: list[Move], code: _Code, *arguments: Any) -> None:
+    """Set a window's scores in row i, each to the best over the moves that end there."""
+    node = _Node(code, *arguments)
+    totals = []
+    # Moves from the row above come last, since its scores may still be on their way.
+    for a, b in sorted((move for move in moves if move[0] < move[1]), reverse=True):
+        # Mirror images cost the same.
+        totals.append(node.charged(code.larger(node.gained((a, b)), node.gained((b, a))), (a, b)))
+        # Two running maxima hide the latency of one.
+        if len(totals) > 2:
+            totals.append(code.larger(totals.pop(0), totals.pop()))
+    code.store(reduce(code.larger, [*totals, node.gained((1, 1))]), node.score, 0)
 
 
-def _larger(builder: Any, one: Any, other: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", one, other), one, other)
+def _write_choice(moves: list[Move], code: _Code, *arguments: Any) -> Any:
+    """Return the best of the moves that end at one node, as a·WINDOW + b."""
+    node, builder = _Node(code, *arguments), code.builder
+    field = [(node.charged(node.gained((a, b)), (a, b)), _INDEX(a * WINDOW + b)) for a, b in moves]
+
+    def winner(field: list[tuple[Any, Any]]) -> tuple[Any, Any]:
+        if len(field) == 1:
+            return field[0]
+        (one, first), (other, second) = (
+            winner(field[: len(field) // 2]),
+            winner(field[len(field) // 2 :]),
+        )
+        wins = builder.extract_element(builder.fcmp_ordered(">", other, one), _INDEX(0))
+        return code.larger(other, one), builder.select(wins, second, first)
+
+    return winner(field)[1]
 
 
-@compiled
-def _normalise(cells: Floats, padded: Singles) -> None:
-    """Write ``cells`` at a root mean square of 1, which frees float32 of the data's units."""
-    largest = np.abs(cells).max()
-    scale = largest * math.sqrt(np.mean((cells / largest) ** 2)) if largest > 0 else 1.0
-    for cell in range(len(cells)):
-        padded[_MARGIN + cell] = cells[cell] / scale
-
-
-@compiled
-def _factors(padded: Singles, weights: Singles, factors: Singles) -> None:
-    """Set ``factors[term, node]`` from the cells before each node."""
-    for term in range(_TERMS):
-        row = factors[term]
-        row[:] = 0
-        for cell in range(MAX_SLOPE):
-            weight, shifted = weights[term, cell], padded[cell:]
-            if weight != 0:
-                for node in range(len(row)):
-                    row[node] += weight * shifted[node]
-
-
-@compiled
-def _trace(scores: Singles, rows: Singles, columns: Singles, costs: Singles, warp: Floats) -> None:
-    """Walk back from the far corner. Rescoring one path is cheaper than recording every choice."""
-    cells = len(warp) - 1
-    i = j = cells
-    warp[0] = 0.0
-    while i > 0:
-        best, best_a, best_b, term = np.float32(_UNREACHED), 1, 1, 0
-        row, block, lane = rows[i], columns[j // _LANES], j % _LANES
-        for move in range(len(costs)):
-            a, b = _MOVE_CELLS[move, 0], _MOVE_CELLS[move, 1]
-            total = scores[_MARGIN + i - a, _MARGIN + j - b] - costs[move]
-            for _ in range(min(a, b)):
-                total += row[np.uint64(term)] * block[np.uint64(term), np.uint64(lane)]
-                term += 1
-            if total > best:
-                best, best_a, best_b = total, a, b
-        for back in range(best_a):
-            warp[i - back] = (j - back * best_b / best_a) / cells
-        i -= best_a
-        j -= best_b
+_row_factors = _emitted(_write_row_factors, _FACTORS)
+_column_factors = _emitted(_write_column_factors, WINDOW)
+_score_short = _emitted(partial(_write_scores, SHORT_MOVES), WINDOW)
+_score_scout = _emitted(partial(_write_scores, SCOUT_MOVES), WINDOW)
+_score_all = _emitted(partial(_write_scores, MOVES), BAND_WIDTH)
+_best_move = _emitted(partial(_write_choice, MOVES), 1, types.int64)
+_best_scout_move = _emitted(partial(_write_choice, SCOUT_MOVES), 1, types.int64)
+# A move's share of ½∫(1 − √γ')², in cells.
+_DEPARTURE = np.array([(math.sqrt(a) - math.sqrt(b)) ** 2 / 2 for a, b in MOVES])
+_IS_SHORT = np.array([move in SHORT_MOVES for move in MOVES])
 
 
 @compiled
-def best_warps(references: Floats, functions: Floats, penalty: float, warps: Floats) -> None:
+def _normalise(functions: Floats, k: int, padded: Singles) -> bool:
+    """Write row ``k`` at a root mean square of 1, which frees float32 of the data's units.
+
+    Returns:
+        Whether the row is finite.
+    """
+    cells, largest, squares = functions.shape[1], 1e-300, 0.0
+    for cell in range(cells):
+        if abs(functions[k, cell]) > largest:
+            largest = abs(functions[k, cell])
+    for cell in range(cells):
+        share = functions[k, cell] * (1 / largest)
+        squares += share * share
+    scale = 1 / (largest * math.sqrt(squares / cells)) if squares > 0.5 else 0.0
+    for cell in range(cells):
+        padded[np.uint64(_MARGIN + cell)] = functions[k, cell] * scale
+    return squares >= 0
+
+
+@compiled
+def best_warps(
+    references: Floats, functions: Floats, penalty: float, sweeps: int, warps: Floats
+) -> bool:
     """Find each γ that minimises ‖r − (q ∘ γ)√γ'‖² + penalty·∫(1 − √γ')², at unit norms.
+
+    This is one function because numba would optimise a helper's unrolled code a second time.
 
     Args:
         references: r on each cell, shape (1, n_cells), or one row for each function.
         functions: q on each cell, shape (n_functions, n_cells).
         penalty: Not negative.
-        warps: Receives γ at the nodes, shape (n_functions, n_cells + 1).
+        sweeps: One of the four, or ``SCOUT | BAND``.
+        warps: Receives γ at the nodes, shape (n_functions, n_cells + 1). For BAND alone it must
+            hold the results of an earlier call, so that the band has a path in it.
+
+    Returns:
+        False if it stopped at NaN or infinity, through which it would find no way back.
     """
     cells = functions.shape[1]
-    blocks = cells // _LANES + 1
-    width = blocks * _LANES
-    costs = _DEPARTURE * np.float32(penalty)
-    padded = np.zeros(_MARGIN + width, np.float32)
-    factors = np.empty((_TERMS, width), np.float32)
-    rows = np.empty((width, _TERMS), np.float32)
-    columns = np.empty((blocks, _TERMS, _LANES), np.float32)
-    scores = np.full((_MARGIN + cells + 1, _MARGIN + width), _UNREACHED, np.float32)
-    scores[_MARGIN, _MARGIN] = 0
-    stride = scores.shape[1]
+    windows = (cells - 1) // BAND_WIDTH + 1
+    stride = _FIRST_COLUMN + (windows + 1) * BAND_WIDTH
+    slope = SHORT_SLOPE if sweeps == SHORT else MAX_SLOPE
+    padded = np.empty(stride, np.float32)
+    costs = np.empty(len(_DEPARTURE), np.float32)
+    rows = np.empty((cells + 1) * _FACTORS, np.float32)
+    columns = np.empty(windows * _FACTORS * WINDOW, np.float32)
+    scores = np.empty((_MARGIN + cells + 1) * stride, np.float32)
+    for at in range(len(padded)):
+        padded[at] = 0
+    for move in range(len(costs)):
+        barred = sweeps == SHORT and not _IS_SHORT[move]
+        costs[move] = -_UNREACHED if barred else penalty * _DEPARTURE[move]
 
     for k in range(len(functions)):
+        # The other sweeps overwrite every score of the last curve that a path could read.
+        if k == 0 or sweeps == BAND:
+            for at in range(len(scores)):
+                scores[at] = _UNREACHED
+            scores[_MARGIN * stride + _FIRST_COLUMN - 1] = 0
         if k < len(references):
-            _normalise(references[k], padded)
-            _factors(padded, _ROW_WEIGHTS, factors)
-            for node in range(cells + 1):
-                for term in range(_TERMS):
-                    rows[node, term] = factors[term, node]
-        _normalise(functions[k], padded)
-        _factors(padded, _COLUMN_WEIGHTS, factors)
-        for block in range(blocks):
-            for term in range(_TERMS):
-                for lane in range(_LANES):
-                    columns[block, term, lane] = factors[term, np.uint64(block * _LANES + lane)]
+            if not _normalise(references, k, padded):
+                return False
+            for i in range(cells + 1):
+                _row_factors((padded, rows, i))
+        if not _normalise(functions, k, padded):
+            return False
+        for window in range(0, windows, 1 if sweeps & (BAND | FULL) else 2):
+            _column_factors((padded, columns, window))
 
-        for i in range(1, cells + 1):
-            # Only these columns lie on a path between the two corners.
-            first = max(-(-i // MAX_SLOPE), cells - (cells - i) * MAX_SLOPE)
-            last = min(i * MAX_SLOPE, cells + (i - cells) // MAX_SLOPE)
-            for block in range(first // _LANES, last // _LANES + 1):
-                at = (_MARGIN + i) * stride + _MARGIN + block * _LANES
-                _score_block(scores, at, stride, rows[i], columns[block], costs)
-        _trace(scores, rows, columns, costs, warps[k])
+        for sweep in (SCOUT, BAND, FULL, SHORT):
+            if not sweeps & sweep:
+                continue
+            for i in range(1, cells + 1):
+                if sweep == BAND:
+                    # Outside the band the scout's scores stand, so its path is never lost.
+                    window, lane = divmod(max(int(warps[k, i] * cells - _LEFT), 0), BAND_WIDTH)
+                    _score_all((scores, stride, rows, columns, costs, i, window, lane))
+                    continue
+                # Only these columns, counted from column 1, lie on a path between the corners.
+                first = max(-(-i // slope), cells - (cells - i) * slope) - 1
+                last = min(i * slope, cells + (i - cells) // slope) - 1
+                if sweep == SCOUT:
+                    for pair in range(first // WINDOW, last // WINDOW + 1):
+                        _score_scout((scores, stride, rows, columns, costs, i, 2 * pair, 0))
+                elif sweep == SHORT:
+                    for pair in range(first // WINDOW, last // WINDOW + 1):
+                        _score_short((scores, stride, rows, columns, costs, i, 2 * pair, 0))
+                else:
+                    for window in range(first // BAND_WIDTH, last // BAND_WIDTH + 1):
+                        _score_all((scores, stride, rows, columns, costs, i, window, 0))
+
+            # Walk back from the far corner. Rescoring one path is cheaper than noting every choice.
+            i = j = cells
+            warps[k, 0] = 0.0
+            while i > 0:
+                pair, lane = divmod(j - 1, WINDOW)
+                node = (scores, stride, rows, columns, costs, i, 2 * pair, lane)
+                move = _best_scout_move(node) if sweep == SCOUT else _best_move(node)
+                a, b = divmod(move, WINDOW)
+                for back in range(a):
+                    warps[k, i - back] = (j - back * b / a) / cells
+                i -= a
+                j -= b
+    return True

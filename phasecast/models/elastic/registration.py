@@ -6,10 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phasecast.models.arrays import Floats, as_curves
-from phasecast.models.elastic.alignment import align_srvfs
-from phasecast.models.elastic.sampling import evaluate
+from phasecast.models.elastic.alignment import search, share_out, sweeps_for
+from phasecast.models.elastic.kernel import BAND, SCOUT, SHORT
+from phasecast.models.elastic.sampling import as_rows, evaluate
 from phasecast.models.elastic.srvf import from_srvf, norm, smooth_srvf, to_srvf, warp_srvf
 from phasecast.models.elastic.warps import centre
+
+_ROUNDS = 20
+# Later rounds would each gain under half a percent, and leave the criteria as they are.
+_TOLERANCE = 5e-3
+# The first round moves the mean far. After the second, a path stays near where it was.
+_SCOUTED_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -28,19 +35,22 @@ class Registration:
 
 
 def register(
-    curves: ArrayLike, *, penalty: float = 0.0, threads: int | None = None
+    curves: ArrayLike, *, penalty: float = 0.0, exact: bool = False, threads: int | None = None
 ) -> Registration:
     """Separate the curves' timing from their height.
 
     Args:
         curves: Shape (n_curves, n_points), on an even grid over [0, 1].
         penalty: As in ``align``.
+        exact: As in ``align``.
         threads: None for every available core. The result does not depend on it.
     """
     rows = as_curves(curves)
-    srvfs, split = smooth_srvf(rows)
-    _, fine_warps = mean_orbit(srvfs, penalty=penalty, threads=threads)
-    warps = _halved(fine_warps) if split == 2 else fine_warps
+    srvfs = smooth_srvf(rows)
+    sweeps = sweeps_for(srvfs.shape[1], exact=exact)
+    warps = _orbit_warps(srvfs, penalty, sweeps, threads)
+    if warps.shape != rows.shape:
+        warps = _halved(warps)
     aligned = evaluate(rows, warps)
     shape = from_srvf(to_srvf(aligned).mean(axis=0))
     return Registration(shape + (aligned.mean() - shape.mean()), aligned, warps)
@@ -53,7 +63,7 @@ def mean_orbit(
     start: Floats | None = None,
     threads: int | None = None,
     tolerance: float = 1e-3,
-    max_iterations: int = 20,
+    max_iterations: int = _ROUNDS,
 ) -> tuple[Floats, Floats]:
     """Return the centre μ of the SRVFs' Karcher mean orbit, and the warps that align them to it.
 
@@ -64,20 +74,43 @@ def mean_orbit(
         start: An earlier μ. By default, the SRVF nearest the pointwise mean.
         tolerance: Stop once a round lowers the mean squared distance by less than this share.
     """
+    rows = as_rows(srvfs)
+    warps = _orbit_warps(rows, penalty, SHORT, threads, start, tolerance, max_iterations)
+    return warp_srvf(rows, warps).mean(axis=0), warps
+
+
+def _orbit_warps(
+    srvfs: Floats,
+    penalty: float,
+    sweeps: int,
+    threads: int | None,
+    start: Floats | None = None,
+    tolerance: float = _TOLERANCE,
+    rounds: int = _ROUNDS,
+) -> Floats:
+    """Align to the mean and average in turn, and return the last warps, centred."""
     mean = srvfs[np.argmin(norm(srvfs - srvfs.mean(axis=0)))] if start is None else start
-    energy = float(np.mean(srvfs**2))
-    spread = np.inf
-    for iteration in range(max_iterations):
-        warps = align_srvfs(mean, srvfs, penalty=penalty, threads=threads)
+    mean = np.array(mean, np.float64)
+    paths, warped = np.empty((len(srvfs), srvfs.shape[1] + 1)), np.empty_like(srvfs)
+
+    def work(some: slice) -> None:
+        search(mean[None], srvfs[some], penalty, sweeps, paths[some])
+        if done:
+            warped[some] = warp_srvf(srvfs[some], paths[some])
+
+    energy, spread = float(np.vdot(srvfs, srvfs)) / srvfs.size, np.inf
+    for done in range(rounds):
+        if done == _SCOUTED_ROUNDS and sweeps == SCOUT | BAND:
+            sweeps = BAND
+        share_out(work, len(srvfs), srvfs.shape[1], threads)
         # A penalty would otherwise hold the mean to the timing of the curve that it began as.
-        if iteration == 0:
-            warps = centre(warps)
-        mean = warp_srvf(srvfs, warps).mean(axis=0)
-        previous, spread = spread, energy - float(np.mean(mean**2))
+        if not done:
+            warped = warp_srvf(srvfs, centre(paths))
+        mean = warped.sum(axis=0) / len(srvfs)
+        previous, spread = spread, energy - float(mean @ mean) / len(mean)
         if previous - spread <= tolerance * abs(spread):
             break
-    warps = centre(warps)
-    return warp_srvf(srvfs, warps).mean(axis=0), warps
+    return centre(paths)
 
 
 def _halved(warps: Floats) -> Floats:

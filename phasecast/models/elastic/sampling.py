@@ -11,6 +11,19 @@ def grid(n_points: int) -> Floats:
     return np.arange(n_points) / (n_points - 1)
 
 
+def as_rows(array: Floats) -> Floats:
+    """Return one row or many in the only layout that kernels are compiled for."""
+    rows = np.ascontiguousarray(array, np.float64)
+    return rows[None] if rows.ndim == 1 else rows
+
+
+def count_pairs(one: Floats, other: Floats) -> int:
+    """Count the pairs of rows, where a single row serves all. numpy's own check is slow."""
+    if len(one) != len(other) and len(one) != 1 and len(other) != 1:
+        raise ValueError(f"cannot pair shape {one.shape} with shape {other.shape}")
+    return len(other) if len(one) == 1 else len(one)
+
+
 def evaluate(curves: Floats, times: Floats, *, cubic: bool = False) -> Floats:
     """Return each curve at its own times: the composition f ∘ γ if ``times`` is a warp.
 
@@ -20,9 +33,8 @@ def evaluate(curves: Floats, times: Floats, *, cubic: bool = False) -> Floats:
         cubic: Use Catmull-Rom pieces, which keep the height of a peak that lines would cut
             off. They can overshoot, so warps are evaluated with lines.
     """
-    rows, at = (np.ascontiguousarray(np.atleast_2d(a), np.float64) for a in (curves, times))
-    (count,) = np.broadcast_shapes(rows.shape[:1], at.shape[:1])
-    result = np.empty((count, at.shape[1]))
+    rows, at = as_rows(curves), as_rows(times)
+    result = np.empty((count_pairs(rows, at), at.shape[1]))
     _interpolate(rows, at, cubic, result)
     return result[0] if curves.ndim == times.ndim == 1 else result
 

@@ -3,11 +3,13 @@
 Each function takes one warp, shape (n_points,), or many, shape (n_warps, n_points).
 """
 
+import math
+
 import numpy as np
 
 from phasecast.models.arrays import Floats
 from phasecast.models.compiled import compiled
-from phasecast.models.elastic.sampling import evaluate
+from phasecast.models.elastic.sampling import as_rows, evaluate
 from phasecast.models.elastic.srvf import from_srvf, norm, to_srvf
 
 
@@ -18,7 +20,7 @@ def compose(outer: Floats, inner: Floats) -> Floats:
 
 def invert(warps: Floats) -> Floats:
     """Return γ⁻¹."""
-    rows = np.ascontiguousarray(np.atleast_2d(warps), np.float64)
+    rows = as_rows(warps)
     inverses = np.empty_like(rows)
     _invert(rows, inverses)
     return inverses.reshape(warps.shape)
@@ -43,18 +45,10 @@ def warp_distance(one: Floats, other: Floats) -> Floats:
 
 def karcher_mean(warps: Floats, *, tolerance: float = 1e-9, max_iterations: int = 50) -> Floats:
     """Return the warp with the least sum of squared distances to ``warps`` (Algorithm 1)."""
-    roots = to_sphere(warps)
-    mean = roots.mean(axis=0)
-    mean /= norm(mean)
-    for _ in range(max_iterations):
-        cosines = np.minimum(roots @ mean / len(mean), 1.0)
-        stretch = 1 / np.sinc(np.arccos(cosines) / np.pi)
-        direction = (stretch @ roots - (stretch @ cosines) * mean) / len(roots)
-        length = float(norm(direction))
-        if length < tolerance:
-            break
-        mean = np.cos(length) * mean + np.sin(length) * direction / length
-    return from_sphere(mean)
+    rows = as_rows(warps)
+    mean, roots = np.zeros(rows.shape[1]), np.empty((len(rows), rows.shape[1] - 1))
+    _karcher_mean(rows, tolerance, max_iterations, roots, np.zeros((2, roots.shape[1])), mean)
+    return mean
 
 
 def centre(warps: Floats) -> Floats:
@@ -74,3 +68,46 @@ def _invert(warps: Floats, inverses: Floats) -> None:
             share = (level - warp[cell]) / (warp[cell + 1] - warp[cell])
             inverses[row, node] = (cell + share) / cells
         inverses[row, 0], inverses[row, cells] = 0.0, 1.0
+
+
+@compiled
+def _karcher_mean(
+    warps: Floats, tolerance: float, iterations: int, roots: Floats, zeros: Floats, warp: Floats
+) -> None:
+    """Descend on the sphere of the roots √γ', which are held here at a plain length of 1."""
+    count, cells = roots.shape
+    mean, direction = zeros[0], zeros[1]
+    for row in range(count):
+        for cell in range(cells):
+            roots[row, cell] = math.sqrt(abs(warps[row, cell + 1] - warps[row, cell]))
+            mean[cell] += roots[row, cell]
+    length = math.sqrt(_dot(mean, mean))
+    for cell in range(cells):
+        mean[cell] /= length
+    for _ in range(iterations):
+        for cell in range(cells):
+            direction[cell] = 0.0
+        for row in range(count):
+            cosine = _dot(roots[row], mean)
+            stretch = math.acos(cosine) / math.sqrt(1 - cosine * cosine) if cosine < 1 else 1.0
+            for cell in range(cells):
+                direction[cell] += stretch / count * (roots[row, cell] - cosine * mean[cell])
+        length = math.sqrt(_dot(direction, direction))
+        if length < tolerance:
+            break
+        along, across = math.cos(length), math.sin(length) / length
+        for cell in range(cells):
+            mean[cell] = along * mean[cell] + across * direction[cell]
+    for cell in range(cells):
+        warp[cell + 1] = warp[cell] + mean[cell] * mean[cell]
+    for node in range(cells + 1):
+        warp[node] /= warp[cells]
+
+
+@compiled
+def _dot(one: Floats, other: Floats) -> float:
+    """numba's own would load BLAS."""
+    total = 0.0
+    for cell in range(len(one)):
+        total += one[cell] * other[cell]
+    return total

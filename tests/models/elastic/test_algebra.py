@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from scipy.interpolate import CubicHermiteSpline
+from scipy.interpolate import CubicHermiteSpline, CubicSpline
 
 from phasecast.models.elastic.sampling import evaluate, grid
-from phasecast.models.elastic.srvf import from_srvf, norm, to_srvf, warp_srvf
+from phasecast.models.elastic.srvf import from_srvf, norm, smooth_srvf, to_srvf, warp_srvf
 from phasecast.models.elastic.warps import (
     centre,
     compose,
@@ -38,6 +38,24 @@ def test_cubics_equal_a_hermite_spline(curves):
     np.testing.assert_allclose(evaluate(curves, T, cubic=True), spline(T), atol=1e-12)
 
 
+@pytest.mark.parametrize(("n_points", "split"), [(2, 2), (3, 2), (4, 2), (12, 2), (513, 1)])
+def test_smooth_srvf_equals_that_of_scipys_spline(n_points, split):
+    curves, nodes = np.random.default_rng(2).normal(size=(3, n_points)), grid(n_points)
+    slopes = CubicSpline(nodes, curves, axis=1)(nodes, 1)
+    middles = grid(2 * split * (n_points - 1) + 1)[1::2]
+    plain = [np.interp(middles, nodes, np.sign(s) * np.sqrt(np.abs(s))) for s in slopes]
+    np.testing.assert_allclose(smooth_srvf(curves), plain, atol=1e-8)
+
+
+def test_the_action_equals_numpy(curves, warps):
+    areas = np.cumsum(np.pad(curves, ((0, 0), (1, 0))), axis=1) / 12
+    moved = [np.interp(warp, grid(13), area) for warp, area in zip(warps, areas, strict=True)]
+    plain = np.diff(moved) / np.sqrt(np.diff(warps) / 200)
+    np.testing.assert_allclose(warp_srvf(curves, warps), plain, atol=1e-10)
+    with pytest.raises(ValueError, match="cannot pair"):
+        warp_srvf(curves[:3], warps)
+
+
 def test_inverse_equals_numpy_and_undoes_the_warp(warps):
     np.testing.assert_allclose(invert(warps), [np.interp(T, w, T) for w in warps], atol=1e-12)
     assert np.abs(compose(warps, invert(warps)) - T).max() < 1e-12
@@ -60,6 +78,15 @@ def test_karcher_mean_is_nearer_than_its_neighbours(warps):
     least = np.sum(warp_distance(warps, mean) ** 2)
     for other in warps:
         assert np.sum(warp_distance(warps, 0.99 * mean + 0.01 * other) ** 2) > least
+
+
+def test_the_ways_from_the_karcher_mean_to_the_warps_cancel(warps):
+    mean, angles = (
+        to_sphere(karcher_mean(warps)),
+        warp_distance(warps, karcher_mean(warps))[:, None],
+    )
+    ways = angles / np.sin(angles) * (to_sphere(warps) - np.cos(angles) * mean)
+    assert norm(ways.mean(axis=0)) < 1e-8
 
 
 def test_centred_warps_have_the_identity_as_mean(warps):
