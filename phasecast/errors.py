@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class StorageError(RuntimeError):
     """The database could not be reached, read or written."""
+
+
+class ClusterError(StorageError):
+    """Dask cannot take work. Like the database, it is waited for, and no series is to blame."""

@@ -1,9 +1,9 @@
 """The whole configuration."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
 
 from phasecast.config.outputs import OutputSettings
@@ -38,6 +38,11 @@ class Settings(BaseSettings):
         le=1024,
         description="Processes that run cycles. Unset: one a core. 0: none, so a hang stays.",
     )
+    dask: str | None = Field(
+        None,
+        pattern=r"^(tcp|tls)://[^@/\s]+:\d+$",
+        description="A Dask scheduler, as tcp://HOST:8786, whose workers then run the cycles.",
+    )
     deadline_seconds: float = Field(
         300, ge=1, le=86400, description="Time for one poll of a source, or one turn of a series."
     )
@@ -59,6 +64,12 @@ class Settings(BaseSettings):
         if len({sink.name for sink in sinks}) < len(sinks):
             raise ValueError("two sinks have the same name; give each a name of its own")
         return sinks
+
+    @model_validator(mode="after")
+    def _dask_has_a_server(self) -> Self:
+        if self.dask and not self.db.startswith("postgres"):
+            raise ValueError("Dask's workers need PostgreSQL; give db its URL, or remove dask")
+        return self
 
     def for_series(self, name: str) -> SeriesSettings:
         """Return the defaults with the series' own overrides."""

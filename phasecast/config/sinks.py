@@ -14,7 +14,9 @@ SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 _Label = Annotated[str, StringConstraints(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
 
 
-class _AnySink(Section):
+class Recipient(Section):
+    """What any sink has. It holds no secret, and is all that a worker is told of one."""
+
     model_config = ConfigDict(hide_input_in_errors=True)
 
     name: str = Field(min_length=1, description="Tells the sink from others; its kind by default.")
@@ -24,7 +26,7 @@ class _AnySink(Section):
         return SEVERITIES.index(severity) >= SEVERITIES.index(self.min_severity)
 
 
-class RemoteSettings(Remote, _AnySink):
+class RemoteSettings(Remote, Recipient):
     """A sink with a URL."""
 
     def error(self, problem: str) -> InputError:
@@ -64,7 +66,7 @@ class AlertmanagerSettings(RemoteSettings, Authorized):
     repeat_seconds: float = Field(60, ge=1, le=3600, description="How often to send firing alerts.")
 
 
-class LogSettings(_AnySink):
+class LogSettings(Recipient):
     """The daemon's own log."""
 
     kind: Literal["log"] = "log"

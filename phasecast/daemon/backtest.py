@@ -84,7 +84,8 @@ def _period_scores(table: pd.DataFrame) -> pd.DataFrame:
         if np.isfinite(actual).any():
             peak = float(peak_error(points["forecast"], actual))
             start = group["timestamp"].iloc[0]
-            rows.append({"horizon": horizon, "start": start, "peak": peak, **score(points, actual)})
+            scores = {name: own.item() for name, own in score(points, actual).items()}
+            rows.append({"horizon": horizon, "start": start, "peak": peak, **scores})
     return pd.DataFrame(rows)
 
 

@@ -9,7 +9,7 @@ from phasecast.daemon.curves import WINDOW, Archive, slide
 from phasecast.daemon.cycle import Outcome, Status, revise_remainder, run_cycle
 from phasecast.daemon.grid import Grid
 from phasecast.daemon.series import Series
-from phasecast.daemon.spacing import SAMPLE, find_grid, find_origin, without_strays
+from phasecast.daemon.spacing import find_grid, find_origin, without_strays
 from phasecast.daemon.state import SeriesState
 from phasecast.errors import InputError
 from phasecast.readings import OWN, Changes, Readings
@@ -38,7 +38,7 @@ def catch_up(
         present: Otherwise the wall clock, which only serves to disbelieve stray stamps.
         revised_from: The first instant of the newest forecast, if that is a revision.
     """
-    times = archive.latest(SAMPLE).times
+    times = archive.recent.times
     try:
         grid = find_grid(times, series.zone, series.settings.period)
     except InputError as error:

@@ -9,6 +9,7 @@ import numpy as np
 from phasecast.config.series import Period
 from phasecast.daemon.grid import SEASON, Grid
 from phasecast.daemon.series import Series
+from phasecast.daemon.spacing import SAMPLE
 from phasecast.daemon.special_days import special_points
 from phasecast.models.arrays import Floats
 from phasecast.models.history import History
@@ -23,7 +24,9 @@ class Archive(Protocol):
 
     def between(self, start: int, end: int, channel: str = OWN) -> Readings: ...
 
-    def latest(self, count: int) -> Readings: ...
+    @property
+    def recent(self) -> Readings:
+        """The last ``SAMPLE`` of its own readings."""
 
 
 @dataclass(frozen=True)
@@ -33,9 +36,10 @@ class MemoryArchive:
     def between(self, start: int, end: int, channel: str = OWN) -> Readings:
         return self.channels.get(channel, Readings()).between(start, end)
 
-    def latest(self, count: int) -> Readings:
+    @property
+    def recent(self) -> Readings:
         own = self.channels[OWN]
-        return Readings(own.times[-count:], own.values[-count:])
+        return Readings(own.times[-SAMPLE:], own.values[-SAMPLE:])
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from phasecast.config.windows import GroupSettings
 from phasecast.daemon.curves import Curves
 from phasecast.daemon.grid import SEASON
 from phasecast.daemon.report import Report
-from phasecast.daemon.retention import apply_retention
+from phasecast.daemon.retention import Ageing, apply_retention
 from phasecast.daemon.series import Group, digest, matches
 from phasecast.daemon.state import decode, pack, unpack
 from phasecast.daemon.windows import on_instants
@@ -23,10 +23,10 @@ from phasecast.storage.series import (
     all_series,
     load_state,
     lock_series,
-    save_state,
+    save_states,
     update_series,
 )
-from phasecast.storage.trends import TrendWindow, store_window
+from phasecast.storage.trends import TrendWindow, store_windows
 
 
 @dataclass
@@ -65,13 +65,13 @@ def update_group(database: Database, group: Group) -> Report:
         if row.settled == settled:
             return report
         update_series(connection, row.id, settled=settled, **status)
-        for window in progress.windows:
-            store_window(connection, row.id, window)
+        store_windows(connection, [(row.id, window) for window in progress.windows])
         if progress.windows:
             grid, (seal, data) = curves[group.members[0]].grid, pack(progress.memory)
             update_series(connection, row.id, period=grid.period, timezone=grid.zone)
-            save_state(connection, row.id, {**progress.header, **seal}, data)
-            apply_retention(connection, row.id, grid, progress.header["origin"], group.retention, 1)
+            save_states(connection, {row.id: ({**progress.header, **seal}, data)})
+            ageing = Ageing(row.id, grid, progress.header["origin"], group.retention, 1)
+            apply_retention(connection, [ageing])
     return report
 
 

@@ -1,7 +1,7 @@
 """Get the sources' readings into the database, each delivery with its cursor."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 from datetime import UTC, datetime
 
@@ -15,8 +15,8 @@ from phasecast.daemon.sources import configured_sources, named_series
 from phasecast.errors import InputError
 from phasecast.readings import SeriesData
 from phasecast.storage.database import Database
-from phasecast.storage.readings import store_readings
-from phasecast.storage.series import lock_series, update_series
+from phasecast.storage.readings import store_fleet
+from phasecast.storage.series import SeriesRow, lock_all, update_series
 from phasecast.storage.sources import all_cursors, blame_forerunners, lock_source, update_source
 
 log = structlog.get_logger()
@@ -108,9 +108,8 @@ class Intake:
             if standing != collector.cursor:
                 # Another daemon has read on, perhaps in a newer version of the source.
                 return standing
-            now = datetime.now(UTC)
             found = named_series(delivery, collector.settings)
-            count = sum(self._store_series(connection, collector, data, now) for data in found)
+            count = self._store_fleet(connection, collector, found)
             progress = {"cursor": dict(delivery.cursor), "label": collector.settings.label}
             update_source(connection, collector.key, **progress, error=None)
             standing = lock_source(connection, collector.key)
@@ -124,10 +123,17 @@ class Intake:
             log.info("stored", source=collector.settings.label, new_values=count)
         return standing
 
-    def _store_series(
-        self, connection: Connection, collector: Collector, data: SeriesData, now: datetime
+    def _store_fleet(
+        self, connection: Connection, collector: Collector, fleet: Sequence[SeriesData]
     ) -> int:
-        row = lock_series(connection, data.name)
+        rows = lock_all(connection, [data.name for data in fleet])
+        moved = {d.name for d in fleet if self._adopt(connection, collector, d, rows[d.name])}
+        return store_fleet(connection, fleet, rows, datetime.now(UTC), reread=moved)
+
+    def _adopt(
+        self, connection: Connection, collector: Collector, data: SeriesData, row: SeriesRow
+    ) -> bool:
+        """Make the series this source's, and tell whether it was not."""
         moves = row.source != collector.key
         if data.name in self._settings.groups or (moves and row.source in self.collectors):
             raise InputError(
@@ -140,7 +146,7 @@ class Intake:
         if moves and row.source:
             # Should the old source be used again, it must not take this series for read.
             update_source(connection, row.source, cursor={})
-        return store_readings(connection, data, now, reread=moves)
+        return moves
 
     def _note_error(self, collector: Collector, error: str | None) -> None:
         if error:

@@ -7,9 +7,10 @@ from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 
 from phasecast.daemon.series import Series
-from phasecast.readings import OWN, Readings, SeriesData
+from phasecast.readings import Readings, SeriesData
+from phasecast.storage.archive import own_readings_since
 from phasecast.storage.database import Database
-from phasecast.storage.readings import StoredArchive, changes_between, store_readings
+from phasecast.storage.readings import store_readings
 from phasecast.storage.series import SeriesRow
 from phasecast.storage.sources import all_cursors, lock_source, update_source
 
@@ -30,11 +31,7 @@ def copy_linked(
         if cursor.get("batch", 0) >= other.batch:
             continue
         with database.reading() as connection:
-            span = changes_between(connection, other.id, cursor.get("batch", 0), other.batch).get(
-                OWN
-            )
-        archive = StoredArchive(database, other.id, other.batch)
-        news = archive.between(span[0], span[1] + 1) if span else Readings()
+            news = own_readings_since(connection, other, cursor.get("batch", 0))
         with database.writing() as connection:
             if lock_source(connection, key) == cursor:
                 data = SeriesData(row.name, Readings(), {other.name: news})

@@ -2,7 +2,6 @@
 
 import logging
 import sys
-from multiprocessing.synchronize import Semaphore
 
 import structlog
 from structlog.typing import EventDict
@@ -29,16 +28,10 @@ def start_logging(*, verbose: bool = False, as_json: bool = False) -> None:
     )
     # It warns of every tick that it skips while a long round is still running.
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
-    on_first_compilation(_tell_of_compiling)
+    on_first_compilation(tell_of_compiling)
 
 
-def start_worker_logging(turn: Semaphore, *, as_json: bool) -> None:
-    """Workers compile side by side, and only the one that takes ``turn`` says so."""
-    start_logging(as_json=as_json)
-    on_first_compilation(lambda: _tell_of_compiling() if turn.acquire(block=False) else None)
-
-
-def _tell_of_compiling() -> None:
+def tell_of_compiling() -> None:
     structlog.get_logger().info("compiling the numeric kernels; later runs load them from a cache")
 
 

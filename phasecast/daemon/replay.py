@@ -14,8 +14,12 @@ from phasecast.daemon.worker import Worker
 from phasecast.storage.database import Database
 from phasecast.storage.instants import moment
 from phasecast.storage.leases import Lease
-from phasecast.storage.readings import store_readings
-from phasecast.storage.series import find_series, load_state, lock_series, update_series
+from phasecast.storage.readings import store_fleet
+from phasecast.storage.series import find_series, load_state, lock_all, update_each
+
+# A series, an origin, and the origin before it in this replay.
+_Step = tuple[Timeline, int, int | None]
+_TOGETHER = 32
 
 
 def replay_timelines(
@@ -28,7 +32,7 @@ def replay_timelines(
     """
     # Each series begins again with the last origin that it has reached, in case it was stopped
     # between that cycle and the work that follows it.
-    schedule: dict[int, list[tuple[Timeline, int, int | None]]] = {}
+    schedule: dict[int, list[_Step]] = {}
     count = 0
     for timeline in timelines:
         reached, previous = _reached(database, timeline), None
@@ -42,34 +46,37 @@ def replay_timelines(
     groups = [Group.among(name, names, settings) for name in settings.groups]
     for start in track(sorted(schedule), "Replaying", len(schedule)):
         worker = Worker(database, lease, clock=moment(start))
-        for timeline, origin, previous in schedule[start]:
-            sound &= _feed(worker, timeline, origin, previous)
+        for first in range(0, len(schedule[start]), _TOGETHER):
+            sound &= _feed(worker, schedule[start][first : first + _TOGETHER], moment(start))
         for group in groups:
             update_group(database, group)
         check_lateness(database, [step[0].series for step in schedule[start]], moment(start), ())
     with database.writing() as connection:
         # A daemon that takes over must not find all of this late at once.
-        for name in names:
-            row = lock_series(connection, name)
-            update_series(connection, row.id, last_arrival_at=datetime.now(UTC))
+        arrived = {"last_arrival_at": datetime.now(UTC)}
+        update_each(connection, {row.id: arrived for row in lock_all(connection, names).values()})
     return count, sound
 
 
-def _feed(worker: Worker, timeline: Timeline, origin: int, previous: int | None) -> bool:
-    series, now = timeline.series, moment(timeline.grid.start(origin))
+def _feed(worker: Worker, steps: Sequence[_Step], now: datetime) -> bool:
+    fleet, sound = [timeline.series for timeline, _, _ in steps], True
     with worker.database.writing() as connection:
-        store_readings(connection, timeline.known_at(origin, since=previous), now)
-        row = lock_series(connection, series.name)
+        rows = lock_all(connection, [series.name for series in fleet])
+        news = [timeline.known_at(origin, since=previous) for timeline, origin, previous in steps]
+        store_fleet(connection, news, rows, now)
         # A period can end without bringing a reading.
-        settled = row.settled if previous is None else None
-        update_series(connection, row.id, settled=settled)
-    while (report := worker.update(series)).result == "unfinished":
-        pass
-    if report.failure:
-        report.emit(series.name)
-        with worker.database.writing() as connection:
-            worker.lease.give_up(connection, series.name, failure=report.failure)
-    return report.result == "done"
+        moved = [rows[own.series.name].id for own, _, previous in steps if previous is not None]
+        update_each(connection, {key: {"settled": None} for key in moved})
+    while fleet:
+        reports = worker.update(fleet)
+        fleet = [series for series in fleet if reports[series.name].result == "unfinished"]
+        for name, report in reports.items():
+            sound &= report.result in ("done", "unfinished")
+            if report.failure:
+                report.emit(name)
+                with worker.database.writing() as connection:
+                    worker.lease.give_up(connection, [name], failure=report.failure)
+    return sound
 
 
 def _reached(database: Database, timeline: Timeline) -> int | None:

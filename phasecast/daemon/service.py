@@ -13,7 +13,7 @@ from phasecast.adapters.sinks import DeliveryError, open_sink
 from phasecast.adapters.source import Cursor
 from phasecast.config.settings import Settings
 from phasecast.daemon.alerts.courier import Courier
-from phasecast.daemon.alerts.lateness import check_lateness
+from phasecast.daemon.alerts.lateness import LatenessWatch
 from phasecast.daemon.exporter import Exporter
 from phasecast.daemon.intake import Intake
 from phasecast.daemon.roster import Roster
@@ -59,6 +59,7 @@ class Service:
                 retry_now(connection)
             self._roster = Roster(settings, self.database, self._stopping, once=once)
             resources.callback(self._roster.close)
+            self._lateness = LatenessWatch(self.database, settings.sinks)
             self._couriers = [Courier(sink, self.database, self._may_group) for sink in sinks]
             self._resources = resources.pop_all()
 
@@ -92,8 +93,8 @@ class Service:
                 self._grace_ends = time.monotonic() + _GRACE_SECONDS
             if time.monotonic() >= self._grace_ends and not self._stopping():
                 polled = {key for key, c in collectors.items() if c.has_answered and not c.paging}
-                watched = self._roster.series_of(polled)
-                check_lateness(self.database, watched, now, self.settings.sinks)
+                version = self._roster.edition, polled
+                self._lateness.check(self._roster.series_of(polled), version, now)
         finally:
             self._round_began, self._idle_since = None, time.monotonic()
 

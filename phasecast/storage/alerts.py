@@ -2,16 +2,31 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Row, delete, func, insert, select, update
+from sqlalchemy import Connection, Row, bindparam, delete, func, insert, select, update
 
 from phasecast.storage.tables import alerts, silences
 
+_OPEN = (
+    select(alerts)
+    .where(alerts.c.series_id.in_(bindparam("ids")), alerts.c.resolved_at.is_(None))
+    .order_by(alerts.c.id)
+)
 
-def open_alerts(connection: Connection, series_id: int) -> Sequence[Row[Any]]:
-    query = select(alerts).filter_by(series_id=series_id, resolved_at=None)
-    return connection.execute(query.order_by(alerts.c.id)).all()
+
+class Standing(NamedTuple):
+    """A series' open alerts."""
+
+    series_id: int
+    alerts: list[Row[*tuple[Any, ...]]]
+
+
+def open_alerts(connection: Connection, ids: Sequence[int]) -> dict[int, Standing]:
+    standing = {key: Standing(key, []) for key in ids}
+    for alert in connection.execute(_OPEN, {"ids": ids}):
+        standing[alert.series_id].alerts.append(alert)
+    return standing
 
 
 def series_with_open(connection: Connection, kind: str) -> set[int]:

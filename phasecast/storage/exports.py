@@ -2,13 +2,12 @@
 
 from sqlalchemy import Connection, and_, delete, func, insert, select
 
-from phasecast.storage.tables import exports, forecasts, series
+from phasecast.storage.tables import exports, series
 
 
 def unexported(connection: Connection, output: str) -> dict[str, tuple[int, int]]:
     """Return, by name, the id and the newest forecast of each series that the output lacks."""
-    own = forecasts.c.series_id == series.c.id
-    newest = select(func.max(forecasts.c.id)).where(own).scalar_subquery()
+    newest = series.c.newest_id
     query = (
         select(series.c.name, series.c.id, newest)
         .outerjoin(exports, and_(exports.c.series_id == series.c.id, exports.c.output == output))

@@ -1,27 +1,36 @@
-"""Forecasts, each issued once and never changed, and their scores."""
+"""Forecasts, each issued once and never changed."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from itertools import groupby
-from typing import Any
 
-import numpy as np
-from sqlalchemy import Connection, and_, delete, func, insert, select, tuple_
+from sqlalchemy import Connection, bindparam, func, insert, select
 
-from phasecast.storage.bulk import Columns, insert_columns
+from phasecast.storage.bulk import Columns, grouped, insert_columns
 from phasecast.storage.instants import UnixSeconds, moment
-from phasecast.storage.series import update_series
-from phasecast.storage.tables import (
-    FORECAST_COLUMNS,
-    forecast_periods,
-    forecast_points,
-    forecasts,
-    scores,
-    series,
-)
+from phasecast.storage.series import update_each
+from phasecast.storage.tables import forecast_periods, forecast_points, forecasts, series
 
-_RECENT_SCORES = 28
+# The index has this column before the origin.
+THINNED_OR_NOT = forecasts.c.thinned.in_([False, True])
+
+_AMONG = series.c.id.in_(bindparam("ids"))
+_NEWEST = forecasts.alias("newest")
+_WITH_NEWEST = series.outerjoin(_NEWEST, _NEWEST.c.id == series.c.newest_id)
+_LAST_VERSION = select(func.max(forecasts.c.version)).where(
+    forecasts.c.series_id == series.c.id, THINNED_OR_NOT, forecasts.c.origin == bindparam("origin")
+)
+_FORERUNNERS = (
+    select(series.c.id, _NEWEST.c.issued_at, _LAST_VERSION.scalar_subquery())
+    .select_from(_WITH_NEWEST)
+    .where(_AMONG)
+)
+_REVISED = (
+    select(series.c.id, UnixSeconds(_NEWEST.c.first_at))
+    .select_from(_WITH_NEWEST)
+    .where(_AMONG, series.c.newest_id > series.c.forecast_id)
+)
+_INSERT = insert(forecasts).returning(forecasts.c.series_id, forecasts.c.id)
 
 
 @dataclass(frozen=True)
@@ -41,42 +50,45 @@ class Forecast:
     points: Columns
 
 
-def store_forecast(
-    connection: Connection, series_id: int, forecast: Forecast, now: datetime
-) -> None:
-    """Add ``forecast`` as the next version from its origin."""
-    own = forecasts.c.series_id == series_id
-    origin = moment(forecast.origin)
-    last_issue = select(forecasts.c.issued_at).where(own).order_by(forecasts.c.id.desc()).limit(1)
-    last_version = select(func.max(forecasts.c.version)).where(own, forecasts.c.origin == origin)
-    query = select(last_issue.scalar_subquery(), last_version.scalar_subquery())
-    previous, version = connection.execute(query).one()
-    values = {
+def store_forecasts(connection: Connection, issued: Mapping[int, Forecast], now: datetime) -> None:
+    """Add each series' forecast, by the series' id, as the next version from its origin."""
+    heads = []
+    for origin, ids in grouped((own.origin, key) for key, own in issued.items()).items():
+        earlier = connection.execute(_FORERUNNERS, {"ids": ids, "origin": moment(origin)})
+        heads += [
+            _head(issued[key], key, _issue_time(now, previous), (version or 0) + 1)
+            for key, previous, version in earlier
+        ]
+    if not heads:
+        return
+    numbers: dict[int, int] = dict(connection.execute(_INSERT, heads).all())
+    keyed = [({"forecast_id": numbers[key]}, own) for key, own in issued.items()]
+    insert_columns(connection, forecast_periods, [{**key, **own.periods} for key, own in keyed])
+    insert_columns(connection, forecast_points, [{**key, **own.points} for key, own in keyed])
+    marks = {key: {"newest_id": number} for key, number in numbers.items()}
+    for key, own in issued.items():
+        if own.periods["horizon"][0] > 0:
+            marks[key]["forecast_id"] = numbers[key]
+    update_each(connection, marks)
+
+
+def revised_from(connection: Connection, ids: Iterable[int]) -> dict[int, int]:
+    """Return the first instant of each series' newest forecast, if that is a revision."""
+    return dict(connection.execute(_REVISED, {"ids": list(ids)}).all())
+
+
+def _head(own: Forecast, series_id: int, issued_at: datetime, version: int) -> dict[str, object]:
+    return {
         "series_id": series_id,
-        "origin": origin,
-        "issued_at": _issue_time(now, previous),
+        "origin": moment(own.origin),
+        "issued_at": issued_at,
         "thinned": False,
-        "first_at": moment(int(forecast.points["valid_at"][0])),
-        "last_at": moment(int(forecast.points["valid_at"][-1])),
-        "version": (version or 0) + 1,
-        "model": forecast.model,
-        "details": dict(forecast.details),
+        "first_at": moment(int(own.points["valid_at"][0])),
+        "last_at": moment(int(own.points["valid_at"][-1])),
+        "version": version,
+        "model": own.model,
+        "details": dict(own.details),
     }
-    key = {"forecast_id": connection.scalar(insert(forecasts).returning(forecasts.c.id), values)}
-    insert_columns(connection, forecast_periods, {**key, **forecast.periods})
-    insert_columns(connection, forecast_points, {**key, **forecast.points})
-    if forecast.periods["horizon"][0] > 0:
-        update_series(connection, series_id, **key)
-
-
-def revised_from(connection: Connection, series_id: int) -> int | None:
-    """Return the first instant of the series' newest forecast, if that is a revision."""
-    query = (
-        select(UnixSeconds(forecasts.c.first_at))
-        .join(series, forecasts.c.series_id == series.c.id)
-        .where(series.c.id == series_id, forecasts.c.id > series.c.forecast_id)
-    )
-    return connection.scalar(query.order_by(forecasts.c.id.desc()).limit(1))
 
 
 def _issue_time(now: datetime, previous: datetime | None) -> datetime:
@@ -84,59 +96,3 @@ def _issue_time(now: datetime, previous: datetime | None) -> datetime:
     if previous and now <= previous < now + timedelta(hours=1):
         return previous + timedelta(microseconds=1)
     return now
-
-
-def forecasts_of_period(
-    connection: Connection, series_id: int, start: int, earliest_origin: int
-) -> Iterator[tuple[dict[str, Any], Columns]]:
-    """Yield each forecast of the period at ``start``: what identifies it, and its points."""
-    names = (*FORECAST_COLUMNS, "naive")
-    periods, points = forecast_periods.c, forecast_points.c
-    covering = (
-        select(forecasts.c.id, forecasts.c.issued_at, periods.horizon, forecasts.c.model)
-        .join(forecast_periods)
-        .where(
-            forecasts.c.series_id == series_id,
-            forecasts.c.origin.between(moment(earliest_origin), moment(start)),
-            periods.period_start == moment(start),
-        )
-    )
-    heads = {row.id: row._asdict() for row in connection.execute(covering)}
-    query = (
-        covering.with_only_columns(
-            forecasts.c.id, UnixSeconds(points.valid_at), *(points[name] for name in names)
-        )
-        .join(
-            forecast_points,
-            and_(points.forecast_id == forecasts.c.id, points.horizon == periods.horizon),
-        )
-        .order_by(forecasts.c.id, points.valid_at)
-    )
-    for forecast_id, rows in groupby(connection.execute(query).all(), key=lambda row: row[0]):
-        _, *columns = (np.array(column) for column in zip(*rows, strict=True))
-        del heads[forecast_id]["id"]
-        yield heads[forecast_id], dict(zip(("valid_at", *names), columns, strict=True))
-
-
-def store_scores(
-    connection: Connection, series_id: int, start: int, rows: Sequence[Mapping[str, Any]]
-) -> None:
-    """Replace these scores of the period at ``start``, and the series' summary of recent ones."""
-    key = {"series_id": series_id, "period_start": moment(start)}
-    again = scores.c.issued_at.in_([row["issued_at"] for row in rows])
-    connection.execute(delete(scores).filter_by(**key).where(again))
-    connection.execute(insert(scores), [{**key, **row} for row in rows])
-    # Only each period's first forecast counts, since later versions may have had hindsight.
-    firsts = (
-        select(scores.c.period_start, func.min(scores.c.issued_at))
-        .filter_by(series_id=series_id, horizon=1)
-        .group_by(scores.c.period_start)
-        .order_by(scores.c.period_start.desc())
-        .limit(_RECENT_SCORES)
-    )
-    means = select(*map(func.avg, (scores.c.rmse, scores.c.naive_rmse, scores.c.coverage)))
-    among = tuple_(scores.c.period_start, scores.c.issued_at).in_(firsts.correlate(None))
-    recent = means.where(scores.c.series_id == series_id, among)
-    error, naive, coverage = connection.execute(recent).one()
-    ratio = error / naive if naive else None
-    update_series(connection, series_id, error_ratio=ratio, coverage=coverage)

@@ -1,25 +1,41 @@
 """Leases, by which daemons share the series of one database.
 
-A lease only spares double work. What rules out a double commit is ``claim_commit``, so taking a
-lease from a process that is wrongly thought dead is safe.
+A lease only spares double work. What rules out a double commit is ``claim_commits``, so taking
+a lease from a process that is wrongly thought dead is safe.
 """
 
 import os
 import socket
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import uuid4
 
-from sqlalchemy import Connection, func, select, update
+from sqlalchemy import Connection, func, select
 
-from phasecast.storage.tables import series
+from phasecast.storage.series import SeriesRow, lock_known, update_each
+
+_RELEASED = {"lease_owner": None, "lease_until": None}
+_SERVER_CLOCK = select(func.clock_timestamp())
 
 
-class OvertakenError(RuntimeError):
-    """The lease has run out, or another process has committed this series' cycle first."""
+class Claim(NamedTuple):
+    """A wish to commit a cycle.
+
+    Attributes:
+        commits: How many the series had when the cycle began.
+        last: Whether the lease is then given up, and not renewed.
+        values: For the series' row.
+    """
+
+    name: str
+    series_id: int
+    commits: int
+    last: bool
+    values: Mapping[str, Any]
 
 
 def _new_owner() -> str:
@@ -33,35 +49,37 @@ class Lease:
     seconds: float = 300
     owner: str = field(default_factory=_new_owner)
 
-    def acquire(self, connection: Connection, series_id: int) -> bool:
-        """Take the series, unless a live daemon has it."""
-        own = series.c.id == series_id
-        query = select(series.c.lease_owner, series.c.lease_until).where(own).with_for_update()
-        held, now = connection.execute(query).first(), _now(connection)
-        if held is None or self._respects(held.lease_owner, held.lease_until, now):
-            return False
-        connection.execute(update(series).where(own), self._terms(now))
-        return True
-
-    def claim_commit(
-        self, connection: Connection, series_id: int, commits: int, *, last: bool, **values: Any
-    ) -> None:
-        """Update the series' row, and renew the lease or, if ``last``, give it up.
-
-        Raises:
-            OvertakenError: If the lease has run out, or ``commits`` is not the row's.
-        """
+    def acquire(self, connection: Connection, rows: Iterable[SeriesRow]) -> list[SeriesRow]:
+        """Take and return the series that no live daemon has. Their ``rows`` must be locked."""
         now = _now(connection)
-        claim = update(series).filter_by(id=series_id, commits=commits, lease_owner=self.owner)
-        terms = {"lease_owner": None, "lease_until": None} if last else self._terms(now)
-        changes = {"commits": commits + 1, **terms, **values}
-        if not connection.execute(claim.where(series.c.lease_until > now), changes).rowcount:
-            raise OvertakenError
+        free = [row for row in rows if not self._respects(row.lease_owner, row.lease_until, now)]
+        update_each(connection, {row.id: self._terms(now) for row in free})
+        return free
 
-    def give_up(self, connection: Connection, name: str, **values: Any) -> None:
-        """Release the series and update its row, unless another daemon has taken it over."""
-        own = update(series).filter_by(name=name, lease_owner=self.owner)
-        connection.execute(own, {"lease_owner": None, "lease_until": None, **values})
+    def claim_commits(self, connection: Connection, claims: Sequence[Claim]) -> set[int]:
+        """Update the series' rows, and return the ids of those that may commit.
+
+        The others' lease has run out, or another process has committed their cycle first.
+        """
+        rows, now = lock_known(connection, (claim.name for claim in claims)), _now(connection)
+        granted = {}
+        for name, series_id, commits, last, values in claims:
+            row = rows.get(name)
+            ours = row and (row.id, row.commits, row.lease_owner) == (
+                series_id,
+                commits,
+                self.owner,
+            )
+            if row and ours and row.lease_until and row.lease_until > now:
+                terms = _RELEASED if last else self._terms(now)
+                granted[series_id] = {"commits": commits + 1, **terms, **values}
+        update_each(connection, granted)
+        return set(granted)
+
+    def give_up(self, connection: Connection, names: Iterable[str], **values: Any) -> None:
+        """Release the series and update their rows, unless another daemon has taken them over."""
+        ours = [r for r in lock_known(connection, names).values() if r.lease_owner == self.owner]
+        update_each(connection, {row.id: {**_RELEASED, **values} for row in ours})
 
     def _terms(self, now: datetime) -> dict[str, object]:
         return {"lease_owner": self.owner, "lease_until": now + timedelta(seconds=self.seconds)}
@@ -82,7 +100,7 @@ def _now(connection: Connection) -> datetime:
     """Return the one clock that all daemons share: the server's, or with SQLite the machine's."""
     if connection.dialect.name == "sqlite":
         return datetime.now(UTC)
-    now: datetime = connection.execute(select(func.clock_timestamp())).scalar_one()
+    now: datetime = connection.execute(_SERVER_CLOCK).scalar_one()
     return now
 
 

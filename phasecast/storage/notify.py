@@ -2,16 +2,21 @@
 
 import json
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, text
 
 CHANNEL = "phasecast"
 _LONGEST_PAYLOAD = 7999
+_NOTIFY = text("SELECT pg_notify(:channel, note) FROM unnest(CAST(:notes AS text[])) AS note")
 
 
-def notify(connection: Connection, event: str, series: str) -> None:
-    if connection.dialect.name != "postgresql":
-        return
+def notify(connection: Connection, event: str, *names: str) -> None:
+    """Send one notification for each of the named series."""
+    if names and connection.dialect.name == "postgresql":
+        notes = [_payload(event, name) for name in names]
+        connection.execute(_NOTIFY, {"channel": CHANNEL, "notes": notes})
+
+
+def _payload(event: str, series: str) -> str:
     payload = json.dumps({"event": event, "series": series})
-    if len(payload) > _LONGEST_PAYLOAD:
-        payload = json.dumps({"event": event, "series": None})
-    connection.execute(select(func.pg_notify(CHANNEL, payload)))
+    fits = len(payload) <= _LONGEST_PAYLOAD
+    return payload if fits else json.dumps({"event": event, "series": None})

@@ -24,10 +24,10 @@ from sqlalchemy import (
     update,
 )
 
-from phasecast.config.sinks import Severity, SinkSettings
+from phasecast.config.sinks import Recipient, Severity
 from phasecast.storage.tables import alerts, outbox, series, silences
 
-Audience = Sequence[SinkSettings]
+Audience = Sequence[Recipient]
 
 LONGEST_PAUSE = timedelta(minutes=10)
 _TIME_TO_SEND = timedelta(minutes=2)

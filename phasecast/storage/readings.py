@@ -1,62 +1,119 @@
-"""Readings, in numbered batches. A correction is a new version in a later batch."""
+"""Store readings, in numbered batches. A correction is a new version in a later batch."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Connection, Select, func, insert, select
+from sqlalchemy import Connection, insert
 
-from phasecast.readings import OWN, Changes, Readings, SeriesData
-from phasecast.storage.bulk import insert_columns
-from phasecast.storage.database import Database
-from phasecast.storage.instants import UnixSeconds, moment
-from phasecast.storage.series import lock_series, update_series
+from phasecast.readings import OWN, Readings, SeriesData
+from phasecast.storage.archive import read_between
+from phasecast.storage.bulk import execute_each, insert_columns
+from phasecast.storage.instants import moment
+from phasecast.storage.series import SeriesRow, lock_all, update_each
 from phasecast.storage.tables import batches, readings
 
-_ROWS_AT_ONCE = 50_000
+_VALUES_AT_ONCE = 100_000
 _WIDEST_ZONE_GAP = 26 * 3600
+_INSERT_BATCH = insert(batches)
 
 
-def store_readings(
-    connection: Connection, data: SeriesData, now: datetime, *, reread: bool = False
+@dataclass
+class _Pending:
+    """Rows of several series, to be written together."""
+
+    batches: list[dict[str, Any]] = field(default_factory=list)
+    readings: list[dict[str, Any]] = field(default_factory=list)
+    series: dict[int, dict[str, object]] = field(default_factory=dict)
+    count: int = 0
+
+    def write(self, connection: Connection, now: datetime) -> int:
+        execute_each(connection, _INSERT_BATCH, self.batches)
+        insert_columns(connection, readings, self.readings, known_at=now)
+        update_each(connection, self.series)
+        return self.count
+
+
+def store_readings(connection: Connection, data: SeriesData, now: datetime) -> int:
+    """Store what is new or different as one batch. Return the number of values in it."""
+    return store_fleet(connection, [data], lock_all(connection, [data.name]), now)
+
+
+def store_fleet(
+    connection: Connection,
+    fleet: Sequence[SeriesData],
+    rows: Mapping[str, SeriesRow],
+    now: datetime,
+    *,
+    reread: Collection[str] = (),
 ) -> int:
-    """Store what is new or different as one batch. Return the number of values in it.
+    """Do as ``store_readings`` for distinct series, whose ``rows`` are locked.
 
     Args:
-        reread: The series' source, or the way it is read, has changed. Stored readings that it
-            no longer gives, within the time that it covers, are withdrawn.
+        reread: The series whose source, or the way it is read, has changed. Stored readings that
+            it no longer gives, within the time that it covers, are withdrawn.
     """
-    row = lock_series(connection, data.name)
-    number, stored = row.batch + 1, 0
-    floor = int(row.readings_from.timestamp()) if row.readings_from else None
-    for channel, whole in data.channels.items():
-        if not len(offered := whole.between(floor, None)):
-            continue
-        margin = _WIDEST_ZONE_GAP if reread else 0
-        start, end = int(offered.times[0]) - margin, int(offered.times[-1]) + margin + 1
-        known = _newest(connection, _stretch(row.id, channel, start, end))
-        fresh = _unknown(offered, known)
-        withdrawn = _misread(known, offered, fresh) if reread else fresh.times[:0]
-        touched = np.concatenate([fresh.times[:1], fresh.times[-1:], withdrawn])
-        if not len(touched):
-            continue
-        key = {"series_id": row.id, "channel": channel}
-        span = {"first_at": moment(int(touched.min())), "last_at": moment(int(touched.max()))}
-        connection.execute(insert(batches), {**key, "number": number, "known_at": now, **span})
-        for times, values in ((fresh.times, fresh.values), (withdrawn, None)):
-            if len(times):
-                columns = {"valid_at": times, "batch": number, "value": values}
-                insert_columns(connection, readings, {**key, **columns})
-        stored += len(fresh) + len(withdrawn)
-        updates: dict[str, object] = {"batch": number}
-        last, newest = row.last_reading_at, moment(int(offered.times[-1]))
-        if channel == OWN and (not last or newest > last or last.timestamp() in withdrawn):
-            updates["last_reading_at"] = newest
-        if channel == OWN and len(fresh) and fresh.times[-1] not in known.times:
-            updates["last_arrival_at"] = now
-        update_series(connection, row.id, **updates)
-    return stored
+    pending, stored = _Pending(), 0
+    for data in fleet:
+        row = rows[data.name]
+        floor = int(row.readings_from.timestamp()) if row.readings_from else None
+        for channel, whole in data.channels.items():
+            if len(offered := whole.between(floor, None)):
+                known = _known(connection, row, channel, offered, data.name in reread)
+                _add(pending, row, channel, offered, known, now, data.name in reread)
+        if pending.count >= _VALUES_AT_ONCE:
+            pending, stored = _Pending(), stored + pending.write(connection, now)
+    return stored + pending.write(connection, now)
+
+
+def _known(
+    connection: Connection, row: SeriesRow, channel: str, offered: Readings, reread: bool
+) -> Readings:
+    margin = _WIDEST_ZONE_GAP if reread else 0
+    start, end = int(offered.times[0]) - margin, int(offered.times[-1]) + margin + 1
+    if channel == OWN and (not row.last_reading_at or row.last_reading_at.timestamp() < start):
+        return Readings()
+    return read_between(connection, row.id, row.batch, channel, start, end)
+
+
+def _add(
+    pending: _Pending,
+    row: SeriesRow,
+    channel: str,
+    offered: Readings,
+    known: Readings,
+    now: datetime,
+    reread: bool,
+) -> None:
+    fresh = _unknown(offered, known)
+    withdrawn = _misread(known, offered, fresh) if reread else fresh.times[:0]
+    touched = [*fresh.times[:1], *fresh.times[-1:], *withdrawn[:1], *withdrawn[-1:]]
+    if not touched:
+        return
+    key, number = {"series_id": row.id, "channel": channel}, row.batch + 1
+    span = {"first_at": moment(int(min(touched))), "last_at": moment(int(max(touched)))}
+    pending.batches.append({**key, "number": number, **span})
+    for times, values in ((fresh.times, fresh.values), (withdrawn, np.full(len(withdrawn), None))):
+        if len(times):
+            pending.readings.append({**key, "valid_at": times, "batch": number, "value": values})
+            pending.count += len(times)
+    updates = pending.series.setdefault(row.id, {"batch": number})
+    last, newest = row.last_reading_at, moment(int(offered.times[-1]))
+    if channel == OWN and (not last or newest > last or last.timestamp() in withdrawn):
+        updates["last_reading_at"] = newest
+    if channel == OWN and len(fresh) and fresh.times[-1] not in known.times:
+        updates["last_arrival_at"] = now
+
+
+def _unknown(offered: Readings, known: Readings) -> Readings:
+    if not len(known):
+        return offered
+    at = np.searchsorted(known.times, offered.times).clip(max=len(known) - 1)
+    fresh = (known.times[at] != offered.times) | (known.values[at] != offered.values)
+    return Readings(offered.times[fresh], offered.values[fresh])
 
 
 def _misread(known: Readings, offered: Readings, fresh: Readings) -> NDArray[np.int64]:
@@ -68,75 +125,3 @@ def _misread(known: Readings, offered: Readings, fresh: Readings) -> NDArray[np.
     moved = 2 * len(differing) > len(offered)
     suspect = known if moved else known.between(int(offered.times[0]), int(offered.times[-1]))
     return np.setdiff1d(suspect.times, offered.times)
-
-
-def changes_between(connection: Connection, series_id: int, seen: int, newest: int) -> Changes:
-    """Tell which stretch of each channel the batches after ``seen`` touched."""
-    query = (
-        select(batches.c.channel, func.min(batches.c.first_at), func.max(batches.c.last_at))
-        .where(batches.c.series_id == series_id, batches.c.number.between(seen + 1, newest))
-        .group_by(batches.c.channel)
-    )
-    rows = connection.execute(query)
-    return {channel: (int(a.timestamp()), int(b.timestamp())) for channel, a, b in rows}
-
-
-@dataclass(frozen=True)
-class StoredArchive:
-    """A series' readings as they stood after ``batch``, whatever arrives in the meantime."""
-
-    database: Database
-    series_id: int
-    batch: int
-
-    def between(self, start: int, end: int, channel: str = OWN) -> Readings:
-        return self._fetch(_stretch(self.series_id, channel, start, end))
-
-    def latest(self, count: int) -> Readings:
-        times = select(readings.c.valid_at).where(
-            readings.c.series_id == self.series_id,
-            readings.c.channel == OWN,
-            readings.c.batch <= self.batch,
-        )
-        recent = times.distinct().order_by(readings.c.valid_at.desc()).limit(count).subquery()
-        earliest = select(func.min(recent.c.valid_at)).scalar_subquery()
-        return self._fetch(_versions(self.series_id, OWN).where(readings.c.valid_at >= earliest))
-
-    def _fetch(self, query: Select[int, float]) -> Readings:
-        with self.database.reading() as connection:
-            return _newest(connection, query.where(readings.c.batch <= self.batch))
-
-
-def _unknown(offered: Readings, known: Readings) -> Readings:
-    if not len(known):
-        return offered
-    at = np.searchsorted(known.times, offered.times).clip(max=len(known) - 1)
-    fresh = (known.times[at] != offered.times) | (known.values[at] != offered.values)
-    return Readings(offered.times[fresh], offered.values[fresh])
-
-
-def _versions(series_id: int, channel: str) -> Select[int, float]:
-    return (
-        select(UnixSeconds(readings.c.valid_at), readings.c.value)
-        .where(readings.c.series_id == series_id, readings.c.channel == channel)
-        .order_by(readings.c.valid_at, readings.c.batch)
-    )
-
-
-def _stretch(series_id: int, channel: str, start: int, end: int) -> Select[int, float]:
-    inside = (readings.c.valid_at >= moment(start), readings.c.valid_at < moment(end))
-    return _versions(series_id, channel).where(*inside)
-
-
-def _newest(connection: Connection, versions: Select[int, float]) -> Readings:
-    # In parts, because a row as Python objects takes ten times the memory.
-    parts = [
-        (np.array(times), np.array(values, float))
-        for rows in connection.execute(versions).partitions(_ROWS_AT_ONCE)
-        for times, values in [zip(*rows, strict=True)]
-    ]
-    if not parts:
-        return Readings()
-    times, values = map(np.concatenate, zip(*parts, strict=True))
-    standing = np.append(times[1:] != times[:-1], True) & ~np.isnan(values)
-    return Readings(times[standing], values[standing])

@@ -1,15 +1,19 @@
 """A series' own row and its saved state."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, delete, insert, select, update
+from sqlalchemy import Connection, bindparam, delete, func, select, update
 
 from phasecast.config.series import Period
-from phasecast.storage.bulk import insert_if_absent
+from phasecast.storage.bulk import grouped
 from phasecast.storage.tables import series, states
+from phasecast.storage.upserts import insert_if_absent, insert_or_replace
+
+# A state's JSON header, and its arrays.
+Saved = tuple[Mapping[str, Any], bytes]
 
 
 @dataclass(frozen=True)
@@ -29,33 +33,71 @@ class SeriesRow:
     commits: int
     last_reading_at: datetime | None
     last_arrival_at: datetime | None
+    lease_owner: str | None
+    lease_until: datetime | None
 
 
+_NAMES_AT_ONCE = 10_000
 _ROWS = select(*(series.c[field.name] for field in fields(SeriesRow)))
+_NAMED = _ROWS.where(series.c.name.in_(bindparam("names")))
+# Everyone locks in the order of Python's sort, so that no two can wait for each other.
+_LOCKING = _NAMED.order_by(series.c.name.collate("C")).with_for_update()
+_UPDATE = update(series).where(series.c.id == bindparam("row"))
+_EDITS = select(func.count(), func.max(series.c.id), func.sum(series.c.edits))
+_STATES = select(states).where(states.c.series_id.in_(bindparam("ids")))
+_FRESH = {
+    **{"timezone": "UTC", "unit": "", "state": "waiting", "paused": False, "covariates": []},
+    **{"batch": 0, "seen_batch": 0, "commits": 0},
+}
 
 
 def all_series(connection: Connection) -> dict[str, SeriesRow]:
     return {row.name: SeriesRow(*row) for row in connection.execute(_ROWS.order_by("id"))}
 
 
-def find_series(connection: Connection, name: str, *, lock: bool = False) -> SeriesRow | None:
-    """Return the series' row. With ``lock``, hold it until the transaction ends."""
-    query = _ROWS.where(series.c.name == name)
-    row = connection.execute(query.with_for_update() if lock else query).first()
+def edition(connection: Connection) -> tuple[object, ...]:
+    """Return something that changes whenever ``all_series`` does, at a fraction of its cost."""
+    return tuple(connection.execute(_EDITS).one())
+
+
+def find_series(connection: Connection, name: str) -> SeriesRow | None:
+    row = connection.execute(_NAMED, {"names": [name]}).first()
     return SeriesRow(*row) if row else None
 
 
+def lock_known(connection: Connection, names: Iterable[str]) -> dict[str, SeriesRow]:
+    """Return the rows of the series that exist, and hold them until the transaction ends."""
+    # On SQLite the transaction itself is the lock.
+    query, ordered = _NAMED if connection.dialect.name == "sqlite" else _LOCKING, sorted(names)
+    return {
+        row.name: SeriesRow(*row)
+        for start in range(0, len(ordered), _NAMES_AT_ONCE)
+        for row in connection.execute(query, {"names": ordered[start : start + _NAMES_AT_ONCE]})
+    }
+
+
+def lock_all(connection: Connection, names: Collection[str]) -> dict[str, SeriesRow]:
+    """Return the series' rows, made if need be, and hold them until the transaction ends."""
+    rows = lock_known(connection, names)
+    while absent := sorted(set(names) - rows.keys()):
+        insert_if_absent(connection, series, [{"name": name, **_FRESH} for name in absent])
+        rows |= lock_known(connection, absent)
+    return rows
+
+
 def lock_series(connection: Connection, name: str) -> SeriesRow:
-    """Return the series' row, made if need be, and hold it until the transaction ends."""
-    while (row := find_series(connection, name, lock=True)) is None:
-        counters = {"batch": 0, "seen_batch": 0, "commits": 0}
-        fresh = {"timezone": "UTC", "unit": "", "state": "waiting", "paused": False}
-        insert_if_absent(connection, series, name=name, covariates=[], **fresh, **counters)
-    return row
+    return lock_all(connection, [name])[name]
 
 
 def update_series(connection: Connection, series_id: int, **values: Any) -> None:
-    connection.execute(update(series).where(series.c.id == series_id), values)
+    update_each(connection, {series_id: values})
+
+
+def update_each(connection: Connection, values: Mapping[int, Mapping[str, Any]]) -> None:
+    """Give each series, by id, its own new values."""
+    alike = grouped((frozenset(own), {"row": key, **own}) for key, own in values.items())
+    for rows in alike.values():
+        connection.execute(_UPDATE, rows)
 
 
 def remove_series(connection: Connection, series_id: int) -> None:
@@ -63,14 +105,15 @@ def remove_series(connection: Connection, series_id: int) -> None:
     connection.execute(delete(series).filter_by(id=series_id))
 
 
-def load_state(connection: Connection, series_id: int) -> tuple[Mapping[str, Any], bytes] | None:
-    query = select(states.c.header, states.c.arrays).where(states.c.series_id == series_id)
-    row = connection.execute(query).first()
-    return (row.header, row.arrays) if row else None
+def load_states(connection: Connection, ids: Iterable[int]) -> dict[int, Saved]:
+    rows = connection.execute(_STATES, {"ids": list(ids)})
+    return {row.series_id: (row.header, row.arrays) for row in rows}
 
 
-def save_state(
-    connection: Connection, series_id: int, header: Mapping[str, Any], arrays: bytes
-) -> None:
-    connection.execute(delete(states).where(states.c.series_id == series_id))
-    connection.execute(insert(states), {"series_id": series_id, "header": header, "arrays": arrays})
+def load_state(connection: Connection, series_id: int) -> Saved | None:
+    return load_states(connection, [series_id]).get(series_id)
+
+
+def save_states(connection: Connection, saved: Mapping[int, Saved]) -> None:
+    rows = [{"series_id": key, "header": own[0], "arrays": own[1]} for key, own in saved.items()]
+    insert_or_replace(connection, states, rows)

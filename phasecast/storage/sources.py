@@ -5,8 +5,8 @@ from typing import Any
 
 from sqlalchemy import Connection, select, update
 
-from phasecast.storage.bulk import insert_if_absent
 from phasecast.storage.tables import sources
+from phasecast.storage.upserts import insert_if_absent
 
 
 def all_cursors(connection: Connection) -> dict[str, Mapping[str, Any]]:
@@ -15,7 +15,7 @@ def all_cursors(connection: Connection) -> dict[str, Mapping[str, Any]]:
 
 def lock_source(connection: Connection, source: str) -> Mapping[str, Any]:
     """Return the source's cursor, and hold it until the transaction ends."""
-    insert_if_absent(connection, sources, id=source, cursor={})
+    insert_if_absent(connection, sources, [{"id": source, "cursor": {}}])
     query = select(sources.c.cursor).filter_by(id=source).with_for_update()
     cursor: Mapping[str, Any] = connection.execute(query).scalar_one()
     return cursor

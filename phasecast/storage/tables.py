@@ -1,4 +1,8 @@
-"""The tables. They are private: programs read the views, which the migrations define."""
+"""The tables. They are private: programs read the views, which the migrations define.
+
+PostgreSQL reuses an index page only once it is empty. So a key sets what retention will drop apart
+from what it keeps, by ``horizon`` or ``thinned``.
+"""
 
 from typing import Any
 
@@ -9,6 +13,7 @@ from sqlalchemy import (
     Column,
     Double,
     ForeignKey,
+    ForeignKeyConstraint,
     Index,
     Integer,
     LargeBinary,
@@ -16,6 +21,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    literal_column,
 )
 
 from phasecast.storage.instants import Instant
@@ -37,7 +43,8 @@ _ID = BigInteger().with_variant(Integer(), "sqlite")
 
 def _parent(name: str, table: str, *, key: bool = False) -> Column[int]:
     link = ForeignKey(f"{table}.id", ondelete="CASCADE")
-    return Column(name, _ID, link, primary_key=key, nullable=False, autoincrement=False)
+    kind = Integer if table == "pc_series" else _ID
+    return Column(name, kind, link, primary_key=key, nullable=False, autoincrement=False)
 
 
 def _required(kind: Any, *names: str) -> list[Column[Any]]:
@@ -56,7 +63,7 @@ sources = Table(
 series = Table(
     "pc_series",
     metadata,
-    Column("id", _ID, primary_key=True),
+    Column("id", Integer, primary_key=True),
     Column("name", Text, nullable=False, unique=True),
     *_required(Text, "timezone", "unit", "state"),
     Column("period", Text),
@@ -75,19 +82,29 @@ series = Table(
     Column("settled", Text, doc="The batch and settings for which nothing is left to do."),
     Column("commits", Integer, nullable=False, doc="Lets only one of two racing cycles commit."),
     Column("forecast_id", _ID, doc="The newest forecast of whole periods."),
+    Column("newest_id", _ID, doc="That, or its newest revision."),
     Column("error_ratio", Double),
     Column("coverage", Double),
+    Column(
+        "edits",
+        BigInteger,
+        nullable=False,
+        default=0,
+        onupdate=literal_column("edits") + 1,
+        doc="Lets an idle daemon see at a glance that no row has changed.",
+    ),
     # Work in hand must never land on a new series that got a removed one's id.
     sqlite_autoincrement=True,
 )
 
+# What each recent batch of readings touched.
 batches = Table(
     "pc_batches",
     metadata,
     _parent("series_id", "pc_series", key=True),
     Column("number", Integer, primary_key=True),
     Column("channel", Text, primary_key=True),
-    *_required(Instant, "known_at", "first_at", "last_at"),
+    *_required(Instant, "first_at", "last_at"),
     sqlite_with_rowid=False,
 )
 
@@ -99,6 +116,7 @@ readings = Table(
     Column("valid_at", Instant, primary_key=True),
     Column("batch", Integer, primary_key=True),
     Column("value", Double, doc="NULL withdraws the reading."),
+    Column("known_at", Instant, nullable=False),
     sqlite_with_rowid=False,
 )
 
@@ -120,10 +138,8 @@ forecasts = Table(
     Column("model", Text, nullable=False),
     Column("details", JSON, nullable=False),
     Column("thinned", Boolean, nullable=False),
-    UniqueConstraint("series_id", "origin", "version"),
-    Index(None, "series_id", "id"),
-    Index("pc_forecasts_thinned_ix", "series_id", "thinned", "origin"),
-    # Views take a larger id to be a newer forecast, so none may be used twice.
+    UniqueConstraint("series_id", "thinned", "origin", "version"),
+    # Outputs take a larger id to be a newer forecast, so none may be used twice.
     sqlite_autoincrement=True,
 )
 
@@ -141,10 +157,15 @@ forecast_periods = Table(
 forecast_points = Table(
     "pc_forecast_points",
     metadata,
-    _parent("forecast_id", "pc_forecasts", key=True),
     Column("horizon", Integer, primary_key=True),
+    Column("forecast_id", _ID, primary_key=True),
     Column("valid_at", Instant, primary_key=True),
     *_required(Double, *FORECAST_COLUMNS, "naive"),
+    ForeignKeyConstraint(
+        ["forecast_id", "horizon"],
+        [forecast_periods.c.forecast_id, forecast_periods.c.horizon],
+        ondelete="CASCADE",
+    ),
     sqlite_with_rowid=False,
 )
 
@@ -152,9 +173,10 @@ scores = Table(
     "pc_scores",
     metadata,
     _parent("series_id", "pc_series", key=True),
+    Column("horizon", Integer, primary_key=True),
     Column("period_start", Instant, primary_key=True),
     Column("issued_at", Instant, primary_key=True),
-    *_required(Integer, "horizon", "readings"),
+    Column("readings", Integer, nullable=False),
     Column("model", Text, nullable=False),
     *_required(Double, "mae", "rmse", "naive_mae", "naive_rmse", "pinball", "coverage"),
     Column("band_held", Boolean, nullable=False),

@@ -1,13 +1,17 @@
 """Trend windows. They are derived, so a correction replaces the window that it changes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, delete, insert
+from sqlalchemy import Connection, bindparam, delete, insert
 
 from phasecast.storage.bulk import Columns, insert_columns
 from phasecast.storage.instants import moment
 from phasecast.storage.tables import trend_points, trend_windows
+
+_KEY = ("series_id", "window_end", "window_periods")
+_DROP = delete(trend_windows).where(*(trend_windows.c[name] == bindparam(name) for name in _KEY))
+_INSERT = insert(trend_windows).returning(*trend_windows.c["id", *_KEY])
 
 
 @dataclass(frozen=True)
@@ -26,13 +30,15 @@ class TrendWindow:
     points: Columns
 
 
-def store_window(connection: Connection, series_id: int, window: TrendWindow) -> None:
-    key = {
-        "series_id": series_id,
-        "window_end": moment(window.end),
-        "window_periods": window.periods,
-    }
-    connection.execute(delete(trend_windows).filter_by(**key))
-    creation = insert(trend_windows).returning(trend_windows.c.id)
-    window_id = connection.scalar(creation, {**key, **window.summary})
-    insert_columns(connection, trend_points, {"window_id": window_id, **window.points})
+def store_windows(connection: Connection, windows: Sequence[tuple[int, TrendWindow]]) -> None:
+    """Store each window for the series whose id stands beside it."""
+    # Two windows of one length, with different bases, share a key. The later one stands.
+    keyed = {(series_id, moment(own.end), own.periods): own for series_id, own in windows}
+    if not keyed:
+        return
+    keys = [dict(zip(_KEY, key, strict=True)) for key in keyed]
+    connection.execute(_DROP, keys)
+    rows = [{**key, **own.summary} for key, own in zip(keys, keyed.values(), strict=True)]
+    made = sorted(connection.execute(_INSERT, rows).all())
+    points = [{"window_id": number, **keyed[tuple(key)].points} for number, *key in made]
+    insert_columns(connection, trend_points, points)

@@ -14,7 +14,7 @@ from pathlib import Path
 import time_machine
 
 from phasecast.daemon import catch_up, collector, roster
-from phasecast.daemon.runner import Task
+from phasecast.daemon.tasks import Task
 from tests.fixtures import Store
 from tests.support import require
 
@@ -28,16 +28,21 @@ CREATE TRIGGER no_space BEFORE INSERT ON pc_states EXECUTE FUNCTION no_space();
 
 class HangingTask(Task):
     def run(self, database):
-        if not Path(f"hang-{self.subject.name}").exists():
-            return super().run(database)
-        real, catch_up.run_cycle = catch_up.run_cycle, _spin
+        real = catch_up.run_cycle
+
+        def cycle(series, *arguments, **options):
+            if Path(f"hang-{series.name}").exists():
+                _spin()
+            return real(series, *arguments, **options)
+
+        catch_up.run_cycle = cycle
         try:
             return super().run(database)
         finally:
             catch_up.run_cycle = real
 
 
-def _spin(*_, **__):
+def _spin():
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     while True:
         time.sleep(1)

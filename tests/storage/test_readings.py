@@ -3,8 +3,10 @@ from datetime import UTC, datetime
 import numpy as np
 
 from phasecast.readings import Readings, SeriesData
+from phasecast.storage.archive import StoredArchive, own_readings_since, read_latest
 from phasecast.storage.database import open_database
-from phasecast.storage.readings import StoredArchive, changes_between, store_readings
+from phasecast.storage.readings import store_readings
+from phasecast.storage.series import find_series
 
 NOW = datetime(2024, 1, 1, tzinfo=UTC)
 
@@ -28,11 +30,15 @@ def test_each_batch_can_be_read_as_it_stood(db):
                 )
                 for own in (first, second, second)
             ]
-            assert changes_between(connection, 1, 1, 2) == {"": (0, 7200)}
+            since = own_readings_since(connection, find_series(connection, "a"), 1)
+            old, new = (
+                StoredArchive(database, 1, batch, read_latest(connection, 1, batch, batch + 1))
+                for batch in (1, 2)
+            )
+        assert as_dict(since) == {0: 7.0, 3600: -2.5, 7200: 1e300}
         assert stored == [4, 2, 0]
-        old, new = (StoredArchive(database, 1, batch) for batch in (1, 2))
         assert as_dict(old.between(-90000, 9000)) == first
         assert as_dict(new.between(-90000, 9000)) == second
-        assert as_dict(old.latest(2)) == {0: 1e-300, 3600: -2.5}
-        assert as_dict(new.latest(3)) == {0: 7.0, 3600: -2.5, 7200: 1e300}
+        assert as_dict(old.recent) == {0: 1e-300, 3600: -2.5}
+        assert as_dict(new.recent) == {0: 7.0, 3600: -2.5, 7200: 1e300}
         assert as_dict(new.between(0, 9, "t")) == {5: 1}

@@ -1,7 +1,7 @@
 """Notice that a series' readings have stopped coming."""
 
 from collections.abc import Iterable
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 from phasecast.daemon.alerts.conditions import Condition, Verdict
 from phasecast.daemon.alerts.record import record_verdict
@@ -9,45 +9,77 @@ from phasecast.daemon.grid import MOST_DAYS, Grid
 from phasecast.daemon.series import Series
 from phasecast.daemon.spacing import describe
 from phasecast.daemon.zones import DAY
-from phasecast.storage.alerts import series_with_open
+from phasecast.storage.alerts import open_alerts, series_with_open
 from phasecast.storage.database import Database
 from phasecast.storage.outbox import Audience
 from phasecast.storage.series import SeriesRow, all_series, lock_series
 
 # Many sources deliver a whole period at once, and not always punctually.
 _PERIODS_OF_PATIENCE = 1.5
+_NEVER = datetime.max.replace(tzinfo=UTC)
+
+
+class LatenessWatch:
+    """Checks only when a row has changed or a series' time is up, so that idle rounds are cheap."""
+
+    def __init__(self, database: Database, audience: Audience) -> None:
+        self._database, self._audience = database, audience
+        self._checked: tuple[object, datetime, datetime] | None = None
+
+    def check(self, tended: Iterable[Series], version: object, now: datetime) -> None:
+        """Call ``check_lateness`` if need be. ``version`` changes with ``tended`` or their rows."""
+        if (
+            self._checked
+            and self._checked[0] == version
+            and self._checked[1] <= now < self._checked[2]
+        ):
+            return
+        self._checked = version, now, check_lateness(self._database, tended, now, self._audience)
 
 
 def check_lateness(
     database: Database, tended: Iterable[Series], now: datetime, audience: Audience
-) -> None:
-    """Raise ``stale`` for the series that are late, and resolve it for those that are not."""
+) -> datetime:
+    """Raise ``stale`` for the series that are late, and resolve it for those that are not.
+
+    Returns:
+        When the next series will be late, unless readings come.
+    """
     with database.reading() as connection:
         rows, stale = all_series(connection), series_with_open(connection, "stale")
+    soonest = _NEVER
     for series in tended:
-        row = rows.get(series.name)
-        if row and bool(_verdict(series, row, now).conditions) != (row.id in stale):
+        if (row := rows.get(series.name)) is None:
+            continue
+        due = _due(series, row)
+        soonest = soonest if due < now else min(soonest, due)
+        if (due < now) != (row.id in stale):
             with database.writing() as connection:
                 verdict = _verdict(series, lock_series(connection, series.name), now)
-                record_verdict(connection, series, row.id, verdict, now, audience)
+                standing = open_alerts(connection, [row.id])[row.id]
+                record_verdict(connection, series, standing, verdict, now, audience)
+    return soonest
+
+
+def _due(series: Series, row: SeriesRow) -> datetime:
+    """Counted from the last arrival, so that importing an old file pages no one."""
+    settings = series.settings.alerts
+    if row.paused or "stale" not in settings.kinds or not row.last_arrival_at:
+        return _NEVER
+    hours = settings.stale_after_hours or _PERIODS_OF_PATIENCE * 24 * MOST_DAYS[row.period or "day"]
+    return row.last_arrival_at + timedelta(hours=hours)
 
 
 def _verdict(series: Series, row: SeriesRow, now: datetime) -> Verdict:
-    on_time = Verdict(("stale",), (), 0)
-    settings, last = series.settings.alerts, row.last_reading_at
-    if row.paused or "stale" not in settings.kinds or not (last and row.last_arrival_at):
-        return on_time
-    period = row.period or "day"
-    hours = settings.stale_after_hours or _PERIODS_OF_PATIENCE * 24 * MOST_DAYS[period]
-    # Counted from the arrival, so that importing an old file pages no one.
+    last = row.last_reading_at
+    if _due(series, row) >= now or not (last and row.last_arrival_at):
+        return Verdict(("stale",), (), 0)
     silence = now - row.last_arrival_at
-    if silence <= timedelta(hours=hours):
-        return on_time
     local = last.astimezone(series.tzinfo)
     message = (
         f"{series.name}: no new readings for {describe(silence.total_seconds())}; "
         f"the last is of {local:%a} {local.day} {local:%B %Y, %H:%M}"
     )
-    grid = Grid(period, DAY, series.zone)
+    grid = Grid(row.period or "day", DAY, series.zone)
     missed = grid.start(grid.period_at(int(now.timestamp())))
     return Verdict(("stale",), (Condition("stale", "", "warning", message),), missed)

@@ -17,7 +17,7 @@ from phasecast.storage.outbox import Audience, announce, announce_resolved
 def record_verdict(
     connection: Connection,
     series: Series,
-    series_id: int,
+    standing: alerts.Standing,
     verdict: Verdict,
     now: datetime,
     audience: Audience,
@@ -29,9 +29,9 @@ def record_verdict(
     Args:
         told: The kinds that ``audience`` is told of. The others are told later, if they last.
     """
-    allowed = series.settings.alerts.kinds
+    series_id, allowed = standing.series_id, series.settings.alerts.kinds
     holding = {(c.kind, c.key): c for c in verdict.conditions if c.kind in allowed}
-    for alert in alerts.open_alerts(connection, series_id):
+    for alert in standing.alerts:
         if holding.pop((alert.kind, alert.key), None):
             if audience and alert.kind in told and not alert.announced:
                 announce(connection, alert.id, alert.severity, audience)

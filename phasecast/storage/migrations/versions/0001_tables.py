@@ -21,7 +21,7 @@ def upgrade() -> None:
     )
     op.create_table(
         "pc_series",
-        sa.Column("id", _ID, nullable=False),
+        sa.Column("id", sa.Integer, nullable=False),
         sa.Column("name", sa.Text, nullable=False),
         sa.Column("timezone", sa.Text, nullable=False),
         sa.Column("unit", sa.Text, nullable=False),
@@ -42,18 +42,19 @@ def upgrade() -> None:
         sa.Column("settled", sa.Text),
         sa.Column("commits", sa.Integer, nullable=False),
         sa.Column("forecast_id", _ID),
+        sa.Column("newest_id", _ID),
         sa.Column("error_ratio", sa.Double),
         sa.Column("coverage", sa.Double),
+        sa.Column("edits", sa.BigInteger, nullable=False),
         sa.PrimaryKeyConstraint("id", name="pc_series_pk"),
         sa.UniqueConstraint("name", name="pc_series_name_uq"),
         sqlite_autoincrement=True,
     )
     op.create_table(
         "pc_batches",
-        sa.Column("series_id", _ID, nullable=False),
+        sa.Column("series_id", sa.Integer, nullable=False),
         sa.Column("number", sa.Integer, nullable=False),
         sa.Column("channel", sa.Text, nullable=False),
-        sa.Column("known_at", _INSTANT, nullable=False),
         sa.Column("first_at", _INSTANT, nullable=False),
         sa.Column("last_at", _INSTANT, nullable=False),
         sa.PrimaryKeyConstraint("series_id", "number", "channel", name="pc_batches_pk"),
@@ -64,11 +65,12 @@ def upgrade() -> None:
     )
     op.create_table(
         "pc_readings",
-        sa.Column("series_id", _ID, nullable=False),
+        sa.Column("series_id", sa.Integer, nullable=False),
         sa.Column("channel", sa.Text, nullable=False),
         sa.Column("valid_at", _INSTANT, nullable=False),
         sa.Column("batch", sa.Integer, nullable=False),
         sa.Column("value", sa.Double),
+        sa.Column("known_at", _INSTANT, nullable=False),
         sa.PrimaryKeyConstraint("series_id", "channel", "valid_at", "batch", name="pc_readings_pk"),
         sa.ForeignKeyConstraint(
             ["series_id"], ["pc_series.id"], name="pc_readings_series_id_fk", ondelete="CASCADE"
@@ -77,7 +79,7 @@ def upgrade() -> None:
     )
     op.create_table(
         "pc_states",
-        sa.Column("series_id", _ID, nullable=False, autoincrement=False),
+        sa.Column("series_id", sa.Integer, nullable=False, autoincrement=False),
         sa.Column("header", sa.JSON, nullable=False),
         sa.Column("arrays", sa.LargeBinary, nullable=False),
         sa.PrimaryKeyConstraint("series_id", name="pc_states_pk"),
@@ -85,10 +87,13 @@ def upgrade() -> None:
             ["series_id"], ["pc_series.id"], name="pc_states_series_id_fk", ondelete="CASCADE"
         ),
     )
+    if op.get_bind().dialect.name == "postgresql":
+        # Floats hardly compress, and trying takes longer than the cycle that made them.
+        op.execute("ALTER TABLE pc_states ALTER COLUMN arrays SET STORAGE EXTERNAL")
     op.create_table(
         "pc_forecasts",
         sa.Column("id", _ID, nullable=False),
-        sa.Column("series_id", _ID, nullable=False),
+        sa.Column("series_id", sa.Integer, nullable=False),
         sa.Column("origin", _INSTANT, nullable=False),
         sa.Column("issued_at", _INSTANT, nullable=False),
         sa.Column("first_at", _INSTANT, nullable=False),
@@ -101,11 +106,11 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(
             ["series_id"], ["pc_series.id"], name="pc_forecasts_series_id_fk", ondelete="CASCADE"
         ),
-        sa.UniqueConstraint("series_id", "origin", "version", name="pc_forecasts_series_id_uq"),
+        sa.UniqueConstraint(
+            "series_id", "thinned", "origin", "version", name="pc_forecasts_series_id_uq"
+        ),
         sqlite_autoincrement=True,
     )
-    op.create_index("pc_forecasts_series_id_ix", "pc_forecasts", ["series_id", "id"])
-    op.create_index("pc_forecasts_thinned_ix", "pc_forecasts", ["series_id", "thinned", "origin"])
     op.create_table(
         "pc_forecast_periods",
         sa.Column("forecast_id", _ID, nullable=False),
@@ -143,8 +148,8 @@ def upgrade() -> None:
     )
     op.create_table(
         "pc_forecast_points",
-        sa.Column("forecast_id", _ID, nullable=False),
         sa.Column("horizon", sa.Integer, nullable=False),
+        sa.Column("forecast_id", _ID, nullable=False),
         sa.Column("valid_at", _INSTANT, nullable=False),
         sa.Column("forecast", sa.Double, nullable=False),
         sa.Column("q05", sa.Double, nullable=False),
@@ -157,10 +162,10 @@ def upgrade() -> None:
         sa.Column("band_low", sa.Double, nullable=False),
         sa.Column("band_high", sa.Double, nullable=False),
         sa.Column("naive", sa.Double, nullable=False),
-        sa.PrimaryKeyConstraint("forecast_id", "horizon", "valid_at", name="pc_forecast_points_pk"),
+        sa.PrimaryKeyConstraint("horizon", "forecast_id", "valid_at", name="pc_forecast_points_pk"),
         sa.ForeignKeyConstraint(
-            ["forecast_id"],
-            ["pc_forecasts.id"],
+            ["forecast_id", "horizon"],
+            ["pc_forecast_periods.forecast_id", "pc_forecast_periods.horizon"],
             name="pc_forecast_points_forecast_id_fk",
             ondelete="CASCADE",
         ),
@@ -168,10 +173,10 @@ def upgrade() -> None:
     )
     op.create_table(
         "pc_scores",
-        sa.Column("series_id", _ID, nullable=False),
+        sa.Column("series_id", sa.Integer, nullable=False),
+        sa.Column("horizon", sa.Integer, nullable=False),
         sa.Column("period_start", _INSTANT, nullable=False),
         sa.Column("issued_at", _INSTANT, nullable=False),
-        sa.Column("horizon", sa.Integer, nullable=False),
         sa.Column("readings", sa.Integer, nullable=False),
         sa.Column("model", sa.Text, nullable=False),
         sa.Column("mae", sa.Double, nullable=False),
@@ -181,7 +186,9 @@ def upgrade() -> None:
         sa.Column("pinball", sa.Double, nullable=False),
         sa.Column("coverage", sa.Double, nullable=False),
         sa.Column("band_held", sa.Boolean, nullable=False),
-        sa.PrimaryKeyConstraint("series_id", "period_start", "issued_at", name="pc_scores_pk"),
+        sa.PrimaryKeyConstraint(
+            "series_id", "horizon", "period_start", "issued_at", name="pc_scores_pk"
+        ),
         sa.ForeignKeyConstraint(
             ["series_id"], ["pc_series.id"], name="pc_scores_series_id_fk", ondelete="CASCADE"
         ),
@@ -189,7 +196,7 @@ def upgrade() -> None:
     )
     op.create_table(
         "pc_exports",
-        sa.Column("series_id", _ID, nullable=False),
+        sa.Column("series_id", sa.Integer, nullable=False),
         sa.Column("output", sa.Text, nullable=False),
         sa.Column("forecast_id", _ID, nullable=False),
         sa.PrimaryKeyConstraint("series_id", "output", name="pc_exports_pk"),
@@ -200,7 +207,7 @@ def upgrade() -> None:
     op.create_table(
         "pc_trend_windows",
         sa.Column("id", _ID, nullable=False),
-        sa.Column("series_id", _ID, nullable=False),
+        sa.Column("series_id", sa.Integer, nullable=False),
         sa.Column("window_end", _INSTANT, nullable=False),
         sa.Column("window_periods", sa.Integer, nullable=False),
         sa.Column("curves", sa.Integer, nullable=False),
@@ -246,7 +253,7 @@ def upgrade() -> None:
     op.create_table(
         "pc_alerts",
         sa.Column("id", sa.Text, nullable=False),
-        sa.Column("series_id", _ID, nullable=False),
+        sa.Column("series_id", sa.Integer, nullable=False),
         sa.Column("kind", sa.Text, nullable=False),
         sa.Column("severity", sa.Text, nullable=False),
         sa.Column("message", sa.Text, nullable=False),

@@ -28,20 +28,21 @@ JOIN pc_forecasts f ON f.series_id = s.id
 JOIN pc_forecast_periods d ON d.forecast_id = f.id
 """
 
+# The newest forecast of whole periods and its revisions, each a look-up in one index.
+_LATEST = """
+JOIN pc_forecasts w ON w.id = s.forecast_id
+WHERE f.thinned = FALSE AND f.origin = w.origin AND f.version >= w.version
+"""
+
 _VIEWS = {
     "forecast_history": _FORECASTS,
-    # The newest forecast of whole periods, overlaid with later revisions of the current one.
-    "latest_forecast": f"""{_FORECASTS}
-        WHERE f.id >= s.forecast_id AND NOT EXISTS (
-            SELECT 1 FROM pc_forecasts n
-            WHERE n.series_id = s.id AND n.id > f.id
-              AND p.valid_at BETWEEN n.first_at AND n.last_at)
+    "latest_forecast": f"""{_FORECASTS} {_LATEST} AND NOT EXISTS (
+        SELECT 1 FROM pc_forecasts n
+        WHERE n.series_id = s.id AND n.thinned = FALSE AND n.origin = f.origin
+          AND n.version > f.version AND p.valid_at BETWEEN n.first_at AND n.last_at)
     """,
     "peak_history": _PEAKS,
-    "latest_peaks": f"""{_PEAKS}
-        WHERE f.id >= s.forecast_id AND (d.horizon > 1 OR NOT EXISTS (
-            SELECT 1 FROM pc_forecasts n WHERE n.series_id = s.id AND n.id > f.id))
-    """,
+    "latest_peaks": f"{_PEAKS} {_LATEST} AND (d.horizon > 1 OR f.id = s.newest_id)",
     "forecast_details": """
         SELECT s.name AS series, f.issued_at, f.origin, f.version, f.model, f.details
         FROM pc_series s JOIN pc_forecasts f ON f.series_id = s.id
@@ -52,10 +53,9 @@ _VIEWS = {
         FROM pc_series s JOIN pc_scores c ON c.series_id = s.id
     """,
     "observed": """
-        SELECT s.name AS series, r.valid_at, r.value, b.known_at
+        SELECT s.name AS series, r.valid_at, r.value, r.known_at
         FROM pc_series s
         JOIN pc_readings r ON r.series_id = s.id AND r.channel = ''
-        JOIN pc_batches b ON b.series_id = s.id AND b.number = r.batch AND b.channel = ''
         WHERE r.value IS NOT NULL AND NOT EXISTS (
             SELECT 1 FROM pc_readings n
             WHERE n.series_id = r.series_id AND n.channel = '' AND n.valid_at = r.valid_at
@@ -87,8 +87,7 @@ _VIEWS = {
                s.last_reading_at, f.issued_at AS last_forecast_at, f.model,
                s.period, s.timezone, s.unit, s.error_ratio, s.coverage
         FROM pc_series s
-        LEFT JOIN pc_forecasts f
-          ON f.id = (SELECT MAX(n.id) FROM pc_forecasts n WHERE n.series_id = s.id)
+        LEFT JOIN pc_forecasts f ON f.id = s.newest_id
         LEFT JOIN pc_sources o ON o.id = s.source
         LEFT JOIN pc_alerts late
           ON late.series_id = s.id AND late.resolved_at IS NULL AND late.kind = 'stale'

@@ -1,0 +1,128 @@
+"""The workers of a Dask scheduler. They read and write the database themselves."""
+
+import logging
+import threading
+import time
+from collections.abc import Collection
+from concurrent.futures import CancelledError, Future, InvalidStateError
+from contextlib import suppress
+from functools import partial
+from importlib.metadata import version
+from typing import Any
+
+from distributed import Client, KilledWorker
+
+from phasecast.config.settings import Settings
+from phasecast.daemon.pools import Reports, WorkerLostError
+from phasecast.daemon.tasks import Place, Task, run_at
+from phasecast.errors import ClusterError
+
+_PATIENCE_SECONDS = 30
+_RECOUNT_SECONDS = 1
+
+
+class DaskPool:
+    """Connects when there is work, and again after the scheduler has been away."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._address, self._place = settings.dask, Place(settings.db, settings.db_schema)
+        self._version = version("phasecast")
+        self._client: Any = None
+        self._threads, self._counted_at = 0, -float("inf")
+        self._under_way: dict[Future[Reports], threading.Timer] = {}
+        # Its complaints come with tracebacks, and ours say the same.
+        logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
+
+    @property
+    def size(self) -> int:
+        if time.monotonic() > self._counted_at + _RECOUNT_SECONDS:
+            self._threads, self._counted_at = self._count_threads(), time.monotonic()
+        return self._threads
+
+    def has_room(self, ages: Collection[float]) -> bool:
+        # With no more than can run at once, a task's deadline counts from its start.
+        return len(ages) < self.size
+
+    def start(self, task: Task, seconds: float) -> Future[Reports]:
+        result = Future[Reports]()
+        # An equal call on another day must not be given this one's result.
+        remote = self._client.submit(run_phasecast, self._version, self._place, task, pure=False)
+        timer = threading.Timer(seconds, _stop, (self._client, remote, result))
+        timer.daemon = True
+        self._under_way[result] = timer
+        result.add_done_callback(lambda _: self._under_way.pop(result).cancel())
+        timer.start()
+        remote.add_done_callback(partial(_pass_on, result))
+        return result
+
+    def close(self) -> None:
+        for result in list(self._under_way):
+            _fail(result, self._away())
+        client, self._client, self._counted_at = self._client, None, -float("inf")
+        if client:
+            with suppress(OSError):
+                client.close(timeout=2)
+
+    def _count_threads(self) -> int:
+        try:
+            if self._client is None or self._client.status != "running":
+                self.close()
+                self._client = Client(self._address, timeout=10, set_as_default=False)
+            threads = sum(self._client.nthreads().values())
+            if not threads:
+                with suppress(TimeoutError):
+                    self._client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)
+                threads = sum(self._client.nthreads().values())
+        except (OSError, ValueError, AttributeError):
+            self.close()
+            raise self._away() from None
+        if not threads:
+            raise ClusterError(
+                f"the Dask scheduler at {self._address} has no workers; "
+                f"start some with `dask worker {self._address} --nworkers auto --nthreads 1`"
+            )
+        return int(threads)
+
+    def _away(self) -> ClusterError:
+        return ClusterError(
+            f"no Dask scheduler answers at {self._address}; start it, or correct the key dask"
+        )
+
+
+def run_phasecast(expected: str, place: Place, task: Task) -> Reports:
+    """Run ``task`` on a Dask worker. The name is what Dask's dashboard shows."""
+    if (own := version("phasecast")) != expected:
+        raise ClusterError(f"a Dask worker has phasecast {own}; install {expected} there")
+    return run_at(place, task)
+
+
+def _pass_on(result: Future[Reports], remote: Any) -> None:
+    try:
+        reports = remote.result()
+    except KilledWorker:
+        _fail(result, WorkerLostError("one Dask worker after another died while running it"))
+    except ImportError as error:
+        _fail(result, ClusterError(f"a Dask worker lacks phasecast[dask] ({error}); install it"))
+    except (CancelledError, OSError):
+        _fail(result, ClusterError("the Dask scheduler has dropped its work"))
+    except Exception as error:
+        _fail(result, error)
+    else:
+        with suppress(InvalidStateError):
+            result.set_result(reports)
+
+
+def _stop(client: Any, remote: Any, result: Future[Reports]) -> None:
+    """A thread cannot be killed, so the task's whole worker is restarted."""
+    holders = []
+    with suppress(Exception):  # The scheduler may be away. The task has failed in any case.
+        holders = [worker for worker, keys in client.processing().items() if remote.key in keys]
+    _fail(result, TimeoutError())
+    with suppress(Exception):
+        remote.cancel()
+        client.restart_workers(holders, timeout=_PATIENCE_SECONDS, raise_for_error=False)
+
+
+def _fail(result: Future[Reports], error: Exception) -> None:
+    with suppress(InvalidStateError):  # It has ended in another way first.
+        result.set_exception(error)
