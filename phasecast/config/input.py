@@ -12,7 +12,7 @@ def _known_zone(name: str) -> str:
         return known
     alike = sorted(zone for key, zone in _zones().items() if key.endswith(f"/{_key(name)}"))
     example = alike[0] if alike else "Europe/Berlin"
-    raise ValueError(f"'{name}' is not a time zone; give an IANA name such as {example}")
+    raise ValueError(f"{name!r} is not a time zone; give an IANA name such as {example}")
 
 
 Zone = Annotated[str, AfterValidator(_known_zone)]

@@ -6,7 +6,7 @@ from typing import Self
 
 from pydantic import ConfigDict, Field, SecretStr, field_validator, model_validator
 
-from phasecast.config.input import Section, Zone
+from phasecast.config.input import Section
 from phasecast.config.remote import Variable, check_twins
 from phasecast.errors import InputError
 
@@ -32,7 +32,9 @@ class ServerSettings(Section):
     requests_per_second: float = Field(
         1000, gt=0, description="From one address, with bursts of ten seconds' worth. More get 429."
     )
-    timezone: Zone = Field("UTC", description="IANA zone of the pushed series' wall clock.")
+    forecast_pushed: bool = Field(
+        True, description="Whether `run` tends the pushed series, with or without `--serve`."
+    )
 
     @field_validator("hosts")
     @classmethod
@@ -45,6 +47,10 @@ class ServerSettings(Section):
     def _one_token(self) -> Self:
         check_twins("token", self.token, self.token_env, required=False)
         return self
+
+    @property
+    def has_token(self) -> bool:
+        return self.token is not None or self.token_env is not None
 
     def reveal_token(self) -> str | None:
         """Return the token, if one is configured."""

@@ -55,11 +55,15 @@ class Collector:
         """Tell whether ``poll`` has a result. One that is past its deadline gets an error."""
         if self.poll and not self.poll.done() and time.monotonic() > self._started + self._deadline:
             late = f"{self.settings.label}: no answer within deadline_seconds = {self._deadline:g}"
-            self.poll = Future()
-            self.poll.set_result(SourceError(late))
+            self.fail(SourceError(late))
             self.close()
             self._source = open_source(self.settings, once=self._once)
         return bool(self.poll and self.poll.done())
+
+    def fail(self, error: InputError | SourceError) -> None:
+        """Make ``error`` the result of the poll, so that no next page is asked for."""
+        self.poll = Future()
+        self.poll.set_result(error)
 
     def finish(self) -> None:
         """Let go of the result, which is now stored, and set the time of the next poll."""

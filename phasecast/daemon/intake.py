@@ -11,10 +11,11 @@ from sqlalchemy import Connection
 from phasecast.adapters.source import Cursor, Delivery
 from phasecast.config.settings import Settings
 from phasecast.daemon.collector import Collector, Result
-from phasecast.daemon.sources import configured_sources, named_series
+from phasecast.daemon.sources import named_series
 from phasecast.errors import InputError
 from phasecast.readings import SeriesData
 from phasecast.storage.database import Database
+from phasecast.storage.pushed import pushed_zone
 from phasecast.storage.readings import store_fleet
 from phasecast.storage.series import SeriesRow, lock_all, update_series
 from phasecast.storage.sources import all_cursors, blame_forerunners, lock_source, update_source
@@ -29,7 +30,7 @@ class Intake:
     """All configured sources."""
 
     def __init__(self, settings: Settings, stopping: Callable[[], bool], *, once: bool) -> None:
-        opened = [Collector(source, settings, once=once) for source in configured_sources(settings)]
+        opened = [Collector(source, settings, once=once) for source in settings.sources]
         self.collectors = {collector.key: collector for collector in opened}
         if len(self.collectors) < len(opened):
             raise InputError("the config lists the same source twice; remove one")
@@ -51,7 +52,7 @@ class Intake:
         results = [
             collector.poll.result() for collector in self.collectors.values() if collector.poll
         ]
-        if all(isinstance(result, InputError) for result in results):
+        if results and all(isinstance(result, InputError) for result in results):
             raise InputError("\n".join(map(str, results)))
 
     def collect(self, database: Database) -> None:
@@ -88,7 +89,7 @@ class Intake:
                 return self._store_delivery(database, collector, result)
             except InputError as clash:
                 result = clash
-                collector.cursor = {}
+                collector.fail(clash)
         error = None if result is None else str(result)
         if self._errors.get(collector.key, "") != error:
             with database.writing() as connection:
@@ -135,7 +136,8 @@ class Intake:
     ) -> bool:
         """Make the series this source's, and tell whether it was not."""
         moves = row.source != collector.key
-        if data.name in self._settings.groups or (moves and row.source in self.collectors):
+        taken = row.source in self.collectors or pushed_zone(row.source)
+        if data.name in self._settings.groups or (moves and taken):
             raise InputError(
                 f"{collector.settings.label}: another source or a group has the name "
                 f"'{data.name}'; give this source a name of its own"

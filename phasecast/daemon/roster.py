@@ -20,6 +20,7 @@ from phasecast.daemon.tasks import Task
 from phasecast.errors import StorageError
 from phasecast.storage.database import Database
 from phasecast.storage.leases import Lease
+from phasecast.storage.pushed import pushed_zone
 from phasecast.storage.series import SeriesRow, all_series, edition
 
 log = structlog.get_logger()
@@ -120,8 +121,8 @@ class Roster:
         """Sort out here all that depends on every series, so that an idle round need not."""
         tended = {}
         for name, row in rows.items():
-            if row.source and row.source in collectors:
-                was, zone = self._rows.get(name), collectors[row.source].settings.timezone
+            if zone := self._zone(row, collectors):
+                was = self._rows.get(name)
                 same = was and (was.source, was.covariates) == (row.source, row.covariates)
                 known = self._series.get(name) if same else None
                 tended[name] = known or Series.of(
@@ -134,7 +135,16 @@ class Roster:
         self._groups = [group for group in groups if group.has_work(rows)]
 
     def _of(self, sources: Collection[str], among: Iterable[Series]) -> Iterator[Series]:
-        return (series for series in among if self._rows[series.name].source in sources)
+        """Pick the series of these sources, and the pushed ones, which wait for no poll."""
+        fed = ((series, self._rows[series.name].source) for series in among)
+        return (series for series, source in fed if source in sources or pushed_zone(source))
+
+    def _zone(self, row: SeriesRow, collectors: Mapping[str, Collector]) -> str | None:
+        """Return the series' time zone, or None if it is not ours to tend."""
+        if row.source and row.source in collectors:
+            return collectors[row.source].settings.timezone
+        ours = self._settings.server.forecast_pushed and row.name not in self._settings.groups
+        return pushed_zone(row.source) if ours else None
 
     def _available(self, subjects: Iterable[Subject]) -> list[Subject]:
         busy = self._runner.running

@@ -83,6 +83,11 @@ class Scheduler:
             self._ticker.add_job(job.run, _Every(job.seconds), next_run_time=datetime.now(UTC))
         self._ticker.start()
 
+    def is_ticking(self) -> bool:
+        """Tell whether its thread lives. APScheduler's own ``running`` outlasts a fault in that."""
+        thread = getattr(self._ticker, "_thread", None)
+        return bool(thread and thread.is_alive())
+
     def restart_ticks(self) -> None:
         """Tick from now on. Ticks are due by the wall clock, and would wait out its jump back."""
         for job in self._ticker.get_jobs():

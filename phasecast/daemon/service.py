@@ -1,16 +1,17 @@
 """The daemon's work under one config: store readings, run cycles, send results."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from datetime import UTC, datetime
 from functools import partial
+from typing import TypeVar
 
 import structlog
+from sqlalchemy import Connection
 
 from phasecast.adapters.sinks import DeliveryError, open_sink
-from phasecast.adapters.source import Cursor
 from phasecast.config.settings import Settings
 from phasecast.daemon.alerts.courier import Courier
 from phasecast.daemon.alerts.lateness import LatenessWatch
@@ -18,11 +19,16 @@ from phasecast.daemon.exporter import Exporter
 from phasecast.daemon.intake import Intake
 from phasecast.daemon.roster import Roster
 from phasecast.daemon.scheduler import ClockWatch, Job
+from phasecast.daemon.sources import NO_SOURCES
+from phasecast.errors import InputError
 from phasecast.storage.database import Database, open_database, survey
 from phasecast.storage.outbox import retry_now
+from phasecast.storage.pushed import any_pushed
 from phasecast.storage.sources import all_cursors
 
 log = structlog.get_logger()
+
+Found = TypeVar("Found")
 
 _DELIVERY_SECONDS = 1
 _GROUPING_SECONDS = 120
@@ -31,20 +37,31 @@ _GRACE_SECONDS = 900
 
 
 class Service:
-    """Tends the series of the configured sources. Others in the database are left alone."""
+    """Tends the series of the configured sources, and pushed ones. Others are left alone.
 
-    def __init__(self, settings: Settings, stopping: Callable[[], bool], *, once: bool) -> None:
+    Attributes:
+        on_round: Is told how many seconds each round took.
+        is_ticking: Tells whether what repeats the jobs still does.
+    """
+
+    def __init__(
+        self, settings: Settings, stopping: Callable[[], bool], *, once: bool, serving: bool = False
+    ) -> None:
         """Try the settings out, and only then create or open the database.
 
         Raises:
             InputError: If a sink or an output is unusable, or no source can be read.
         """
         self.settings, self._once = settings, once
+        self.on_round: Callable[[float], None] = lambda _: None
+        self.is_ticking: Callable[[], bool] = lambda: True
         self._halted = False
         self._stopping: Callable[[], bool] = lambda: self._halted or stopping()
         self._round_began: float | None = None
         self._idle_since = time.monotonic()
         self._clock, self._grace_ends = ClockWatch(), 0.0
+        if not (settings.sources or serving or _expects_pushes(settings)):
+            raise InputError(NO_SOURCES)
         with ExitStack() as resources:
             sinks = [open_sink(sink) for sink in settings.sinks]
             self._exporters = [Exporter(output) for output in settings.outputs]
@@ -52,7 +69,7 @@ class Service:
             resources.callback(self._intake.close)
             for exporter in self._exporters:
                 resources.callback(exporter.close)
-            self._intake.try_out(_stored_cursors(settings))
+            self._intake.try_out(_peek(settings, all_cursors) or {})
             opening = open_database(settings.db, settings.db_schema, create=True)
             self.database: Database = resources.enter_context(opening)
             with self.database.writing() as connection:
@@ -83,7 +100,7 @@ class Service:
 
     def tick(self) -> None:
         """Do one round."""
-        self._round_began = time.monotonic()
+        self._round_began = began = time.monotonic()
         try:
             collectors = self._intake.collectors
             self._intake.collect(self.database)
@@ -97,11 +114,13 @@ class Service:
                 self._lateness.check(self._roster.series_of(polled), version, now)
         finally:
             self._round_began, self._idle_since = None, time.monotonic()
+            self.on_round(self._idle_since - began)
 
     def is_alive(self) -> bool:
         """Tell whether rounds still come round, or at least get on."""
         quiet = time.monotonic() - max(self._idle_since, self._roster.progressed_at)
-        return quiet < self.settings.poll_seconds + 2 * self.settings.deadline_seconds + 120
+        patience = self.settings.poll_seconds + 2 * self.settings.deadline_seconds + 120
+        return self.is_ticking() and quiet < patience
 
     def halt(self) -> None:
         """Have the jobs that are under way end soon."""
@@ -127,9 +146,14 @@ class Service:
         return True
 
 
-def _stored_cursors(settings: Settings) -> Mapping[str, Cursor]:
+def _expects_pushes(settings: Settings) -> bool:
+    return settings.server.has_token or bool(_peek(settings, any_pushed))
+
+
+def _peek(settings: Settings, query: Callable[[Connection], Found]) -> Found | None:
+    """Ask the database, if there is one yet."""
     _, version = survey(settings.db, settings.db_schema)
     if version is None:
-        return {}
+        return None
     with open_database(settings.db, settings.db_schema) as database, database.reading() as reader:
-        return all_cursors(reader)
+        return query(reader)

@@ -16,6 +16,8 @@ from phasecast.readings import SeriesData, merged
 
 log = structlog.get_logger()
 
+NO_SOURCES = "nothing to read; give a FILE, or a --config with [[sources]]"
+
 
 @dataclass(frozen=True)
 class Feed:
@@ -27,7 +29,7 @@ class Feed:
 
 def configured_sources(settings: Settings) -> Sequence[SourceSettings]:
     if not settings.sources:
-        raise InputError("nothing to read; give a FILE, or a --config with [[sources]]")
+        raise InputError(NO_SOURCES)
     return settings.sources
 
 

@@ -1,9 +1,10 @@
-"""The life of ``phasecast run``: start, wait for the database, reload, and stop."""
+"""The life of ``phasecast run`` and ``serve``: start, wait for the database, reload, and stop."""
 
 import time
 from collections.abc import Callable
-from contextlib import closing
-from typing import TYPE_CHECKING
+from contextlib import ExitStack, closing
+from functools import partial
+from typing import TYPE_CHECKING, TypeVar
 
 import structlog
 
@@ -12,11 +13,14 @@ from phasecast.daemon.scheduler import LONGEST_PAUSE, ClockWatch, Scheduler
 from phasecast.daemon.service import Service
 from phasecast.daemon.signals import Requests, tell_systemd
 from phasecast.errors import InputError, StorageError
+from phasecast.storage.database import open_database
 
 if TYPE_CHECKING:
     from phasecast.daemon.web.server import Server
 
 log = structlog.get_logger()
+
+Started = TypeVar("Started")
 
 _BEAT_SECONDS = 0.2
 
@@ -34,26 +38,57 @@ def run_forever(
     server: "Server | None" = None,
 ) -> None:
     """Run until a stop is requested. Only bad input at the very start makes this raise."""
-    service = _first_service(settings, requests)
+
+    def start(settings: Settings) -> Service:
+        if server is None:
+            return Service(settings, lambda: requests.stop, once=False)
+        server.check(settings.server)
+        service = Service(settings, lambda: requests.stop, once=False, serving=True)
+        service.on_round = server.metrics.count_round
+        server.show(service.database, settings.server, service.is_alive)
+        return service
+
+    service = _once_stored(partial(start, settings), requests)
     while service:
-        if server:
-            server.show(service.database, service.settings.server)
         log.info("watching", sources=len(service.settings.sources), db=service.database.label)
         tell_systemd("READY=1")
         with closing(service), closing(Scheduler(service.jobs())) as scheduler:
+            service.is_ticking = scheduler.is_ticking
             try:
-                successor = _watch(service, scheduler, reload, requests)
+                beat = partial(_beat, service, scheduler, ClockWatch())
+                successor = _watch(beat, lambda: start(reload()), requests)
             finally:
                 service.halt()
         service = successor
     log.info("stopped")
 
 
-def _first_service(settings: Settings, requests: Requests) -> Service | None:
+def serve_forever(
+    settings: Settings, reload: Callable[[], Settings], requests: Requests, server: "Server"
+) -> None:
+    """Like ``run_forever``, but with nothing besides the server."""
+
+    def start(settings: Settings) -> ExitStack:
+        with ExitStack() as opened:
+            database = opened.enter_context(open_database(settings.db, settings.db_schema))
+            server.show(database, settings.server)
+            log.info("showing", db=database.label)
+            return opened.pop_all()
+
+    opened = _once_stored(partial(start, settings), requests)
+    while opened:
+        tell_systemd("READY=1")
+        with opened:
+            opened = _watch(partial(tell_systemd, "WATCHDOG=1"), lambda: start(reload()), requests)
+    log.info("stopped")
+
+
+def _once_stored(start: Callable[[], Started], requests: Requests) -> Started | None:
+    """Try until the database is there. Return None if it is time to stop before then."""
     pause = 1.0
     while not requests.stop:
         try:
-            return Service(settings, lambda: requests.stop, once=False)
+            return start()
         except StorageError as error:
             log.error("will retry", reason=str(error), seconds=pause)
         for _ in range(round(pause / _BEAT_SECONDS)):
@@ -63,21 +98,16 @@ def _first_service(settings: Settings, requests: Requests) -> Service | None:
 
 
 def _watch(
-    service: Service, scheduler: Scheduler, reload: Callable[[], Settings], requests: Requests
-) -> Service | None:
-    """Return the service that is to take over, or None if it is time to stop."""
-    clock = ClockWatch()
+    beat: Callable[[], None], restart: Callable[[], Started], requests: Requests
+) -> Started | None:
+    """Return what is to take over after a reload, or None if it is time to stop."""
     while not requests.stop:
         time.sleep(_BEAT_SECONDS)
-        if service.is_alive():
-            tell_systemd("WATCHDOG=1")
-        if jump := clock.jump():
-            log.warning("the clock jumped", seconds=round(jump))
-            scheduler.restart_ticks()
+        beat()
         if requests.reload:
             requests.reload = False
             try:
-                successor = Service(reload(), lambda: requests.stop, once=False)
+                successor = restart()
             except (InputError, StorageError) as error:
                 log.error("not reloaded; the old config stays in force", reason=str(error))
             else:
@@ -85,3 +115,11 @@ def _watch(
                 return successor
     tell_systemd("STOPPING=1")
     return None
+
+
+def _beat(service: Service, scheduler: Scheduler, clock: ClockWatch) -> None:
+    if service.is_alive():
+        tell_systemd("WATCHDOG=1")
+    if jump := clock.jump():
+        log.warning("the clock jumped", seconds=round(jump))
+        scheduler.restart_ticks()

@@ -17,54 +17,56 @@ NAMES = frozenset(
         *("trend_history", "trend_levels", "alert_history"),
     }
 )
+STATUS_COLUMNS = (
+    *("series", "state", "reason", "last_reading_at", "last_forecast_at", "model"),
+    *("period", "timezone", "unit", "error_ratio", "coverage"),
+)
 
 
 def series_status(connection: Connection) -> list[Record]:
-    names = ("series", "state", "reason", "last_reading_at", "last_forecast_at", "model")
-    more = ("period", "timezone", "unit", "error_ratio", "coverage")
-    rows = _records(connection, _select("series_status", *names, *more))
+    rows = records(connection, select_from("series_status", *STATUS_COLUMNS))
     return sorted(rows, key=lambda row: row["series"])
 
 
 def latest_forecast(connection: Connection, series: str) -> list[Record]:
     names = ("series", "issued_at", "period_start", "horizon", "valid_at", "model")
-    query = _select("latest_forecast", *names, *FORECAST_COLUMNS)
-    return _records(connection, query.filter_by(series=series).order_by("valid_at"))
+    query = select_from("latest_forecast", *names, *FORECAST_COLUMNS)
+    return records(connection, query.filter_by(series=series).order_by("valid_at"))
 
 
 def latest_peaks(connection: Connection, series: str) -> list[Record]:
     names = (f"{name}_{q}" for name in ("peak", "peak_at", "total") for q in QUANTILES)
-    query = _select("latest_peaks", "series", "period_start", "horizon", *names)
-    return _records(connection, query.filter_by(series=series).order_by("period_start"))
+    query = select_from("latest_peaks", "series", "period_start", "horizon", *names)
+    return records(connection, query.filter_by(series=series).order_by("period_start"))
 
 
 def observed(connection: Connection, series: str, since: datetime) -> list[Record]:
-    query = _select("observed", "series", "valid_at", "value").filter_by(series=series)
+    query = select_from("observed", "series", "valid_at", "value").filter_by(series=series)
     recent = query.where(query.selected_columns.valid_at >= since)
-    return _records(connection, recent.order_by("valid_at"))
+    return records(connection, recent.order_by("valid_at"))
 
 
 def trend_levels(connection: Connection, series: str) -> list[Record]:
     names = ("series", "window_end", "window_periods", "level", "level_low", "level_high")
-    query = _select("trend_levels", *names, "curves", "basis", "basis_size")
-    return _records(connection, query.filter_by(series=series).order_by("window_end"))
+    query = select_from("trend_levels", *names, "curves", "basis", "basis_size")
+    return records(connection, query.filter_by(series=series).order_by("window_end"))
 
 
 def trend_window(connection: Connection, series: str, periods: int, end: datetime) -> list[Record]:
     names = ("valid_at", "trend", "trend_low", "trend_high", "seasonal")
-    query = _select("trend_history", "series", "window_end", "window_periods", *names)
+    query = select_from("trend_history", "series", "window_end", "window_periods", *names)
     window = query.filter_by(series=series, window_periods=periods, window_end=end)
-    return _records(connection, window.order_by("valid_at"))
+    return records(connection, window.order_by("valid_at"))
 
 
 def alert_history(connection: Connection, **equal: object) -> list[Record]:
     """Return the alerts whose columns have the given values, newest first."""
     names = ("id", "series", "kind", "period_start", "raised_at", "resolved_at", "severity")
-    query = _select("alert_history", *names, "message", "acknowledged_at").filter_by(**equal)
-    return _records(connection, query.order_by(query.selected_columns.raised_at.desc(), "id"))
+    query = select_from("alert_history", *names, "message", "acknowledged_at").filter_by(**equal)
+    return records(connection, query.order_by(query.selected_columns.raised_at.desc(), "id"))
 
 
-def _select(view: str, *names: str) -> Select[Any]:
+def select_from(view: str, *names: str) -> Select[Any]:
     return select(table(view, *(column(n, Instant if _is_instant(n) else None) for n in names)))
 
 
@@ -72,5 +74,5 @@ def _is_instant(name: str) -> bool:
     return name.endswith(("_at", "_start", "_end")) or name.startswith("peak_at_")
 
 
-def _records(connection: Connection, query: Select[Any]) -> list[Record]:
+def records(connection: Connection, query: Select[Any]) -> list[Record]:
     return [dict(row) for row in connection.execute(query).mappings()]

@@ -37,7 +37,10 @@ def check(
     sinks = [open_sink(sink) for sink in settings.sinks]
     for output in settings.outputs:
         open_output(output).close()
-    for source in configured_sources(settings):
+    # With a token, all readings may be pushed.
+    for source in (
+        settings.sources if settings.server.reveal_token() else configured_sources(settings)
+    ):
         feeds = read_source(source, settings, pages=None if source.kind == "file" else 1)
         print(printable(f"source {source.label}: {len(feeds)} series"))
         for feed in feeds:

@@ -1,7 +1,7 @@
 """``phasecast serve``: the dashboard and the API, from the database alone."""
 
-import time
 from contextlib import closing
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -22,15 +22,11 @@ def serve(
     with catching_signals() as requests:
         from phasecast.config.load import load_settings
         from phasecast.daemon.logs import start_logging
+        from phasecast.daemon.supervisor import serve_forever
         from phasecast.daemon.web.server import Server
-        from phasecast.storage.database import open_database
 
-        settings = load_settings(config, db=db)
+        load = partial(load_settings, config, db=db)
+        settings = load()
         start_logging(as_json=settings.log_format == "json")
-        with (
-            open_database(settings.db, settings.db_schema) as database,
-            closing(Server(address, settings.server)) as server,
-        ):
-            server.show(database, settings.server)
-            while not requests.stop:
-                time.sleep(0.2)
+        with closing(Server(address, settings.server)) as server:
+            serve_forever(settings, load, requests, server)

@@ -1,40 +1,83 @@
 """Serve in a thread, on one socket, whatever becomes of the config and the database."""
 
+import asyncio
 import threading
+from collections.abc import Callable
 
 import structlog
 import uvicorn
+from anyio import to_thread
 from starlette.types import Receive, Scope, Send
 
 from phasecast.config.server import ServerSettings
-from phasecast.daemon.web.address import bind, url_of
+from phasecast.daemon.web.access import Access
+from phasecast.daemon.web.address import Address, url_of
 from phasecast.daemon.web.app import create_app
+from phasecast.daemon.web.metrics import Metrics
 from phasecast.storage.database import Database
 
 log = structlog.get_logger()
 
+# More would only fight for the interpreter, and leave the daemon no connection to the database.
+_READING_THREADS = 4
+_SECONDS_TO_FINISH = 5
+
 
 class Server:
-    """Answers from now until it is closed."""
+    """Answers from now until it is closed; with 503, until it is shown a database.
+
+    Raises:
+        InputError: If it cannot listen at ``address``, or not safely.
+    """
 
     def __init__(self, address: str, settings: ServerSettings) -> None:
-        self._app = create_app(None, settings)
-        listener = bind(address)
+        self.metrics, self._address = Metrics(), Address.parse(address)
+        self.show(None, settings)
+        listener = self._address.listen()
         self.url = url_of(listener)
         config = uvicorn.Config(
-            self._answer, interface="asgi3", lifespan="off", log_config=None, access_log=False
+            self._answer,
+            interface="asgi3",
+            http="h11",
+            ws="none",
+            lifespan="off",
+            # Its logs would quote what clients send.
+            log_config=None,
+            log_level="critical",
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            timeout_graceful_shutdown=_SECONDS_TO_FINISH,
         )
         self._uvicorn = uvicorn.Server(config)
-        self._thread = threading.Thread(target=self._uvicorn.run, args=([listener],), daemon=True)
+
+        async def serve() -> None:
+            to_thread.current_default_thread_limiter().total_tokens = _READING_THREADS
+            await self._uvicorn.serve([listener])
+
+        self._thread = threading.Thread(target=lambda: asyncio.run(serve()), daemon=True)
         self._thread.start()
         log.info("serving", url=self.url)
 
-    def show(self, database: Database, settings: ServerSettings) -> None:
-        self._app = create_app(database, settings)
+    def check(self, settings: ServerSettings) -> Access:
+        """Return who may do what under ``settings``, or raise InputError if they will not do."""
+        return Access(settings, exposed=not self._address.is_loopback, host=self._address.host)
+
+    def show(
+        self,
+        database: Database | None,
+        settings: ServerSettings,
+        is_alive: Callable[[], bool] | None = None,
+    ) -> None:
+        """Answer later requests from ``database``, under ``settings``."""
+        self._app = create_app(
+            database, settings, access=self.check(settings), metrics=self.metrics, is_alive=is_alive
+        )
 
     def close(self) -> None:
+        """Stop listening, and give the requests that are under way a moment to finish."""
         self._uvicorn.should_exit = True
-        self._thread.join()
+        self._thread.join(_SECONDS_TO_FINISH + 1)
 
     async def _answer(self, scope: Scope, receive: Receive, send: Send) -> None:
         await self._app(scope, receive, send)

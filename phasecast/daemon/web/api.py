@@ -1,0 +1,171 @@
+"""The routes under /api/v1."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from anyio import CapacityLimiter, to_thread
+from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
+from pydantic import BaseModel
+from sqlalchemy import Connection
+
+from phasecast.adapters.outputs.formats import as_csv
+from phasecast.config.alerts import Kind
+from phasecast.config.sinks import Severity
+from phasecast.daemon.web import schemas
+from phasecast.daemon.web.errors import documented
+from phasecast.daemon.web.names import attachment
+from phasecast.errors import StorageError
+from phasecast.readings import Readings, SeriesData
+from phasecast.storage import pages, views
+from phasecast.storage.database import Database
+from phasecast.storage.pushed import NotPushedError, store_pushed
+
+router = APIRouter(prefix="/api/v1", responses=documented(400, 401, 422, 429, 503))
+
+_SERIES = "/series/{name:series}"
+_NAME = "Percent-encoded, slashes too. Write the names `.` and `..` as `~.` and `~..`."
+# Pushes may wait for a lock, and must not take the readers' threads while they do.
+_WRITING_THREADS = CapacityLimiter(2)
+
+
+async def _database(request: Request) -> Database:
+    database: Database | None = request.app.state.database
+    if database is None:
+        raise StorageError("the database has not been reached yet")
+    return database
+
+
+async def _part(
+    limit: Annotated[int, Query(ge=1, le=1000, description="The most items on the page.")] = 100,
+    offset: Annotated[int, Query(ge=0, le=10**9, description="Items to skip.")] = 0,
+) -> slice:
+    return slice(offset, offset + limit)
+
+
+Stored = Annotated[Database, Depends(_database)]
+Part = Annotated[slice, Depends(_part)]
+Name = Annotated[str, Path(description=_NAME)]
+
+
+@router.get("/series", response_model=schemas.SeriesPage)
+def list_series(
+    database: Stored,
+    part: Part,
+    search: Annotated[str, Query(description="Part of the name, in any letter case.")] = "",
+    state: schemas.State | None = None,
+) -> Response:
+    """Each series' state, freshness and recent accuracy."""
+    with database.reading() as connection:
+        page = pages.series_page(connection, part, search=search, state=state)
+    return _json(schemas.SeriesPage, _paged(page, part))
+
+
+@router.get(
+    f"{_SERIES}/forecast",
+    response_model=schemas.Forecast,
+    responses={200: {"content": {"text/csv": {"schema": {"type": "string"}}}}, **documented(404)},
+)
+def get_forecast(
+    database: Stored,
+    name: Name,
+    as_of: Annotated[schemas.Instant | None, Query(description="Unset: the latest.")] = None,
+    form: Annotated[Literal["json", "csv"], Query(alias="format")] = "json",
+) -> Response:
+    """The latest forecast, or the one that stood at some time."""
+    with database.reading() as connection:
+        status = _status(connection, name)
+        if as_of:
+            points = pages.forecast_as_of(connection, name, as_of)
+        else:
+            points = views.latest_forecast(connection, name)
+    if form == "json":
+        return _json(schemas.Forecast, {**status, "points": points})
+    table = as_csv(points) or ",".join(["series", *pages.POINT_COLUMNS]).encode() + b"\r\n"
+    return Response(table, 200, {"Content-Disposition": attachment(name, ".csv")}, "text/csv")
+
+
+@router.get(f"{_SERIES}/trend", response_model=schemas.Trend, responses=documented(404))
+def get_trend(
+    database: Stored,
+    name: Name,
+    part: Part,
+    window_periods: Annotated[int | None, Query(ge=1, le=10**9, description="Unset: any.")] = None,
+) -> Response:
+    """The level from window to window, and one window's trend within the period."""
+    with database.reading() as connection:
+        status, points = _status(connection, name), []
+        page = pages.window_page(connection, part, name, window_periods)
+        if page.rows:
+            periods, end = page.rows[0]["window_periods"], page.rows[0]["window_end"]
+            points = views.trend_window(connection, name, periods, end)
+    return _json(schemas.Trend, {**status, **_paged(page, part), "points": points})
+
+
+@router.get("/alerts", response_model=schemas.AlertPage)
+def list_alerts(
+    database: Stored,
+    part: Part,
+    series: str | None = None,
+    kind: Kind | None = None,
+    severity: Severity | None = None,
+    is_open: Annotated[bool | None, Query(alias="open", description="Not yet resolved.")] = None,
+    since: Annotated[schemas.Instant | None, Query(description="Raised then or later.")] = None,
+) -> Response:
+    """The alerts that pass every given filter."""
+    equal = {"series": series, "kind": kind, "severity": severity}
+    with database.reading() as connection:
+        page = pages.alert_page(connection, part, is_open=is_open, since=since, **equal)
+    return _json(schemas.AlertPage, _paged(page, part))
+
+
+@router.post(
+    f"{_SERIES}/readings",
+    responses=documented(403, 404, 409, 413),
+    openapi_extra={"security": [{"bearer": []}]},
+)
+async def push_readings(
+    database: Stored,
+    name: Annotated[
+        str, Path(max_length=200, pattern=r"^[^\x00-\x1f\x7f-\x9f]+$", description=_NAME)
+    ],
+    push: schemas.Push,
+) -> schemas.Receipt:
+    """Store readings, and answer once they are committed. A repeat stores nothing.
+
+    Another value for a stored time is a correction. A new name makes a series.
+    """
+    if name != name.strip():
+        raise HTTPException(422, "path.name: it begins or ends with a space; remove that")
+    stored = await to_thread.run_sync(_store, database, name, push, limiter=_WRITING_THREADS)
+    return schemas.Receipt(series=name, stored=stored)
+
+
+def _store(database: Database, name: str, push: schemas.Push) -> int:
+    values = {int(r.valid_at.timestamp() // 1): r.value for r in push.readings}
+    times = sorted(values)
+    data = SeriesData(
+        name, Readings(np.array(times, np.int64), np.array([values[t] for t in times]))
+    )
+    try:
+        with database.writing() as connection:
+            return store_pushed(connection, data, push.timezone, datetime.now(UTC))
+    except NotPushedError:
+        detail = f"'{name}' is a group, or is fed by a source; push under another name"
+        raise HTTPException(409, detail) from None
+
+
+def _status(connection: Connection, name: str) -> views.Record:
+    if (status := pages.status_of(connection, name)) is None:
+        raise HTTPException(404, f"there is no series '{name}'; /api/v1/series lists them")
+    return status
+
+
+def _paged(page: pages.Page, part: slice) -> dict[str, Any]:
+    following = part.stop if part.stop < page.total else None
+    return {"items": page.rows, "total": page.total, "next_offset": following}
+
+
+def _json(model: type[BaseModel], fields: dict[str, Any]) -> Response:
+    """Serialize in the route's thread. FastAPI would queue for a second one to do it."""
+    return Response(model.model_validate(fields).model_dump_json(), media_type="application/json")

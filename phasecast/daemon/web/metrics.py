@@ -1,0 +1,100 @@
+"""Prometheus metrics. No label holds a series' name or a raw path, so their number is bounded."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import get_args
+
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Histogram,
+    Metric,
+    ProcessCollector,
+    disable_created_metrics,
+    generate_latest,
+)
+from prometheus_client.core import GaugeMetricFamily
+
+from phasecast.config.alerts import KINDS
+from phasecast.daemon.web.schemas import State
+from phasecast.storage.census import Census
+
+_METHODS = ("GET", "HEAD", "POST")
+
+
+class Metrics:
+    """What the process has counted. It outlasts a reload."""
+
+    def __init__(self) -> None:
+        disable_created_metrics()
+        self._registry = CollectorRegistry()
+        ProcessCollector(registry=self._registry)
+        self._requests = Counter(
+            "phasecast_http_requests",
+            "Answers, by the route's template.",
+            ("route", "method", "status"),
+            registry=self._registry,
+        )
+        self._waits = Histogram(
+            "phasecast_http_request_duration_seconds",
+            "Time to answer.",
+            ("route",),
+            buckets=(0.005, 0.025, 0.1, 0.25, 1, 2.5, 10),
+            registry=self._registry,
+        )
+        self._rounds = Histogram(
+            "phasecast_round_duration_seconds",
+            "Time to poll the sources and run the cycles that are owed.",
+            buckets=(0.1, 0.5, 2.5, 10, 30, 120, 600, 3600),
+            registry=self._registry,
+        )
+
+    def count_request(self, route: str, method: str, status: int, seconds: float) -> None:
+        self._requests.labels(route, method if method in _METHODS else "other", status).inc()
+        self._waits.labels(route).observe(seconds)
+
+    def count_round(self, seconds: float) -> None:
+        self._rounds.observe(seconds)
+
+    def exposition(self, census: Census | None, alive: bool | None) -> bytes:
+        """Return the text to scrape.
+
+        Args:
+            census: None if the database is away.
+            alive: Whether the scheduler is. None if this process has none.
+        """
+        return generate_latest(self._registry) + generate_latest(_Standing(census, alive))
+
+
+@dataclass(frozen=True)
+class _Standing:
+    """The gauges of one scrape. What is not known is left out, not given as zero."""
+
+    census: Census | None
+    alive: bool | None
+
+    def collect(self) -> Iterator[Metric]:
+        census = self.census
+        yield _gauge("database_up", "Whether the database answers.", census is not None)
+        if self.alive is not None:
+            yield _gauge("scheduler_up", "Whether rounds still come round.", self.alive)
+        if census is None:
+            return
+        for name, text, label, words, counts in (
+            ("series", "Series and groups.", "state", get_args(State), census.series),
+            ("open_alerts", "Alerts that are not resolved.", "kind", KINDS, census.open_alerts),
+        ):
+            family = GaugeMetricFamily(f"phasecast_{name}", text, labels=[label])
+            for word in words:
+                family.add_metric([word], counts.get(word, 0))
+            yield family
+        yield _gauge("outbox_backlog", "Messages that wait for a sink.", census.undelivered)
+        yield _gauge("outbox_retrying", "Those of them that a sink has refused.", census.retrying)
+        for name, at in (("reading", census.oldest_reading), ("forecast", census.oldest_forecast)):
+            if at:
+                text = f"The last {name} of the unpaused series that is furthest behind."
+                yield _gauge(f"oldest_{name}_timestamp_seconds", text, at.timestamp())
+
+
+def _gauge(name: str, text: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"phasecast_{name}", text, value)
