@@ -1,71 +1,219 @@
-"""Time ``phasecast.align`` beside fdasrsf's defaults on one core, on simulated curves.
+"""Time ``phasecast.align`` and ``register`` beside fdasrsf's defaults, and on two cores.
 
-usage: python benchmarks/align.py [N_POINTS ...]        (needs the benchmark extra)
+usage: python -m benchmarks.align [TABLE ...] [--points N ...] [--data DATA_DIR]
+
+It needs the benchmark extra, and about 3 minutes of CPU. The curves are simulated, but for the
+table of real days, which needs a DATA_DIR as in forecast_data.py. Times on one core are CPU time.
+Those on two are wall time, so they need an idle machine.
 """
 
-import sys
+import argparse
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from fdasrsf import utility_functions as peer
+from threadpoolctl import threadpool_limits
 
 import phasecast
+from benchmarks import align_peak, registration_peer
+from benchmarks.forecast_data import cases
+from benchmarks.paper_tables import heading, line
 from phasecast.models.arrays import Floats
+from phasecast.models.elastic.alignment import search
+from phasecast.models.elastic.criteria import alignment_criteria
+from phasecast.models.elastic.kernel import BAND, FULL, SCOUT
+from phasecast.models.elastic.sampling import grid
+from phasecast.models.elastic.srvf import norm, smooth_srvf, warp_srvf
 
-CURVES = 60
-ROUNDS = 5
+# The standard deviations of the noise, and of the warps' log speeds.
+KINDS = {"smooth": (0.0, 0.25), "noisy": (0.02, 0.25), "strongly warped": (0.0, 0.7)}
+REPEATS = 15
 
 
-def simulate(grid: Floats, noise: float, rng: np.random.Generator) -> Floats:
+def simulate(kind: str, count: int, n_points: int) -> Floats:
     """Two peaks of random height, under random smooth warps."""
-    speeds = np.exp(rng.normal(0, 0.25, (CURVES, 3)) @ np.cos(np.pi * np.outer([1, 2, 3], grid)))
+    (noise, bend), rng = KINDS[kind], np.random.default_rng(0)
+    waves = np.cos(np.pi * np.outer([1, 2, 3], grid(n_points)))
+    speeds = np.exp(rng.normal(0, bend, (count, 3)) @ waves)
     warps = speeds.cumsum(axis=1) - speeds[:, :1]
     warps /= warps[:, -1:]
-    first, second = rng.normal(1, 0.2, (2, CURVES, 1))
+    first, second = rng.normal(1, 0.2, (2, count, 1))
     curves = first * np.exp(-((warps - 0.3) ** 2) / 0.01)
     curves += second * np.exp(-((warps - 0.7) ** 2) / 0.015)
     return curves + rng.normal(0, noise, curves.shape)
 
 
-def peer_align(reference: Floats, curves: Floats, grid: Floats) -> Floats:
-    target = peer.f_to_srsf(reference, grid)
-    return np.array([peer.optimum_reparam(target, grid, peer.f_to_srsf(c, grid)) for c in curves])
+def peer_align(reference: Floats, curves: Floats) -> Floats:
+    times = grid(len(reference))
+    target = peer.f_to_srsf(reference, times)
+    return np.array([peer.optimum_reparam(target, times, peer.f_to_srsf(c, times)) for c in curves])
 
 
-def distance(reference: Floats, curves: Floats, warps: Floats, grid: Floats) -> float:
-    """The mean SRVF distance left after warping, by the peer's own formulas."""
-    srvfs = [peer.f_to_srsf(curve, grid) for curve in curves]
-    warped = [peer.warp_q_gamma(grid, q, warp) for q, warp in zip(srvfs, warps, strict=True)]
-    squares = (np.array(warped) - peer.f_to_srsf(reference, grid)) ** 2
-    return float(np.sqrt(np.trapezoid(squares, grid)).mean())
+def distances(reference: Floats, curves: Floats, warps: Floats) -> Floats:
+    """The SRVF distances left after warping, by the peer's own formulas."""
+    times = grid(len(reference))
+    srvfs = [peer.f_to_srsf(curve, times) for curve in curves]
+    warped = [peer.warp_q_gamma(times, q, warp) for q, warp in zip(srvfs, warps, strict=True)]
+    squares = (np.array(warped) - peer.f_to_srsf(reference, times)) ** 2
+    return np.sqrt(np.trapezoid(squares, times))
 
 
-def timed(work: Callable[[], Floats]) -> tuple[float, Floats]:
-    start = time.process_time()
-    warps = work()
-    return time.process_time() - start, warps
+def spread(aligned: Floats) -> float:
+    """The root mean square distance of the curves' SRVFs from their mean, by the peer's formula."""
+    srvfs = peer.f_to_srsf(aligned.T.copy(), grid(aligned.shape[1]))
+    return float(np.sqrt(srvfs.var(axis=1).mean()))
 
 
-def main(sizes: list[int]) -> None:
-    print("points  noise  ours µs  fdasrsf µs  times faster  distance ratio")
+def seconds(work: Callable[[], object], clock: Callable[[], float] = time.process_time) -> float:
+    start = clock()
+    work()
+    return clock() - start
+
+
+def race(
+    ours: Callable[..., Floats], theirs: Callable[[], Floats]
+) -> tuple[list[str], Floats, Floats]:
+    """Return the cells for milliseconds and their ratio, then our result and theirs.
+
+    Theirs is slow enough to run once. Ours is the median of runs just before and after it.
+    """
+    result, found = ours(), []
+    before = [seconds(ours) for _ in range(REPEATS)]
+    slow = seconds(lambda: found.append(theirs()))
+    fast = np.median(before + [seconds(ours) for _ in range(REPEATS)])
+    exact = np.median([seconds(partial(ours, exact=True)) for _ in range(3)])
+    cells = [f"{fast * 1e3:.2f}", f"{exact * 1e3:.2f}", f"{slow * 1e3:,.0f}", f"{slow / fast:,.0f}"]
+    return cells, result, found[0]
+
+
+RACE = "curves", "ms", "with `exact`", "fdasrsf", "times as fast"
+
+
+def align_cells(reference: Floats, curves: Floats) -> list[object]:
+    ours = partial(phasecast.align, reference, curves, threads=1)
+    cells, *warps = race(ours, partial(peer_align, reference, curves))
+    near, far = (distances(reference, curves, found).mean() for found in warps)
+    return [len(curves), *cells, f"{near / far:.3f}"]
+
+
+def align_table(sizes: list[int]) -> None:
+    heading("`align` on one core", "points", "kind", *RACE, "distance over fdasrsf's")
     for size in sizes:
-        for noise in (0.0, 0.02):
-            grid = np.linspace(0, 1, size)
-            reference, *rest = simulate(grid, noise, np.random.default_rng(0))
-            curves = np.array(rest)
-            ours = partial(phasecast.align, reference, curves, threads=1)
-            theirs = partial(peer_align, reference, curves, grid)
-            ours()
-            rounds = [(timed(ours), timed(theirs)) for _ in range(ROUNDS)]
-            seconds = np.array([[a[0], b[0]] for a, b in rounds])
-            near, far = (distance(reference, curves, run[1], grid) for run in rounds[0])
-            each = np.median(seconds, axis=0) / len(curves) * 1e6
-            ratio = np.median(seconds[:, 1] / seconds[:, 0])
-            times = f"{each[0]:8.0f} {each[1]:11.0f} {ratio:13.0f}"
-            print(f"{size:6} {noise:6} {times} {near / far:15.3f}")
+        for kind in KINDS:
+            curves = simulate(kind, 1 + 3000 // size, size)
+            line(size, kind, *align_cells(curves[0], curves[1:]))
+
+
+def few_table(sizes: list[int]) -> None:
+    heading("`align` of few smooth curves", "points", *RACE, "distance over fdasrsf's")
+    for size in sizes:
+        curves = simulate("smooth", 6, size)
+        for count in (1, 5):
+            line(size, *align_cells(curves[0], curves[1 : 1 + count]))
+
+
+def register_table(sizes: list[int]) -> None:
+    quality = "spread over fdasrsf's", "sls over fdasrsf's"
+    heading("`register` on one core", "points", "kind", *RACE, *quality)
+    for size in sizes:
+        for kind in ("smooth", "noisy"):
+            # fdasrsf would take a larger set to several processes.
+            curves = simulate(kind, min(max(1500 // size, 5), 100), size)
+            cells, ours, theirs = race(
+                partial(registration_peer.ours, curves), partial(registration_peer.theirs, curves)
+            )
+            sls = alignment_criteria(curves, ours).sls / alignment_criteria(curves, theirs).sls
+            ratios = f"{spread(ours) / spread(theirs):.2f}", f"{sls:.2f}"
+            line(size, kind, len(curves), *cells, *ratios)
+
+
+def side_by_side(work: Callable[[], object]) -> None:
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(work)
+        work()
+        other.result()
+
+
+def cores_table(sizes: list[int]) -> None:
+    title = (
+        "One core and two, on noisy curves; best of 7 runs. The machine's limit is the gain "
+        "when two threads each align all the curves"
+    )
+    columns = "`align` ms", "on two", "gain", "`register` ms", "on two", "gain", "machine's limit"
+    heading(title, "points", "curves", *columns)
+    for size in sizes:
+        curves = simulate("noisy", 100_000 // size, size)
+        works = partial(phasecast.align, curves[0]), phasecast.register
+        runs = [partial(work, curves, threads=threads) for work in works for threads in (1, 2)]
+        runs.append(partial(side_by_side, runs[0]))
+        best = np.min([[seconds(run, time.perf_counter) for run in runs] for _ in range(7)], 0)
+        cells = [
+            cell
+            for one, two in best[:4].reshape(2, 2)
+            for cell in (f"{one * 1e3:.1f}", f"{two * 1e3:.1f}", f"{one / two:.2f}")
+        ]
+        line(size, len(curves), *cells, f"{2 * best[0] / best[4]:.2f}")
+
+
+def real_days(folder: Path) -> Iterator[tuple[str, Floats]]:
+    for case in cases(folder / "panel"):
+        table = case.values.to_frame("value").assign(day=case.periods, at=case.values.index.time)
+        yield case.name, table.pivot(index="day", columns="at", values="value").dropna().to_numpy()
+
+
+def excess(references: Floats, curves: Floats) -> Floats:
+    """Return each distance that the default search leaves, over that which the exact one does."""
+    first, second = (q / norm(q)[:, None] for q in map(smooth_srvf, (references, curves)))
+    paths, left = np.empty((len(second), second.shape[1] + 1)), []
+    for sweeps in (SCOUT | BAND, FULL):
+        search(first, second, 0.0, sweeps, paths)
+        left.append(np.sqrt(2 - 2 * np.mean(first * warp_srvf(second, paths), axis=1)))
+    return left[0] / left[1]
+
+
+def real_table(folder: Path) -> None:
+    heading(
+        "Real days. Each is aligned to the one before for the distance over the exact search's, "
+        "and the last 30 to the one before them for the race",
+        *("series", "points", "days", "over exact: mean", "99th percentile", "worst"),
+        *("times as fast as fdasrsf", "distance over fdasrsf's"),
+    )
+    for name, days in real_days(folder):
+        days = days[np.ptp(days, axis=1) > 0]
+        ratios = excess(days[:-1], days[1:])
+        figures = (f"{x:.3f}" for x in (ratios.mean(), np.quantile(ratios, 0.99), ratios.max()))
+        line(name, days.shape[1], len(days), *figures, *align_cells(days[-31], days[-30:])[-2:])
+
+
+def main() -> None:
+    tables = {
+        "align": align_table,
+        "few": few_table,
+        "register": register_table,
+        "cores": cores_table,
+        "peak": align_peak.table,
+    }
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}; all if none")
+    parser.add_argument("--points", type=int, nargs="+", default=[25, 49, 101, 289], metavar="N")
+    parser.add_argument("--data", type=Path, metavar="DATA_DIR", help="adds the table of real days")
+    given = parser.parse_args()
+    if unknown := set(given.tables) - set(tables):
+        parser.error(f"there is no table {', '.join(unknown)}")
+    if not all(5 <= size <= 3000 for size in given.points):
+        parser.error("--points takes sizes from 5 to 3000")
+    if given.data and not (given.data / "panel").is_dir():
+        parser.error(f"{given.data} has no folder panel; see forecast_data.py")
+    with threadpool_limits(1):
+        for name in given.tables or tables:
+            tables[name](given.points)
+        if given.data:
+            real_table(given.data)
 
 
 if __name__ == "__main__":
-    main([int(size) for size in sys.argv[1:]] or [101])
+    main()

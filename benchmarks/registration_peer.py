@@ -16,14 +16,15 @@ from benchmarks.paper_tables import heading, line
 from benchmarks.registration_sets import TIMES, growth_sets, simulated_sets
 from phasecast.models.arrays import Floats
 from phasecast.models.elastic.criteria import alignment_criteria
+from phasecast.models.elastic.sampling import grid
 
 
-def ours(curves: Floats) -> Floats:
-    return phasecast.register(curves, threads=1).aligned
+def ours(curves: Floats, *, exact: bool = False) -> Floats:
+    return phasecast.register(curves, exact=exact, threads=1).aligned
 
 
 def theirs(curves: Floats) -> Floats:
-    peer = fdawarp(curves.T.copy(), TIMES)
+    peer = fdawarp(curves.T.copy(), grid(curves.shape[1]))
     peer.srsf_align(parallel=False, verbose=False)
     return peer.fn.T
 

@@ -17,8 +17,6 @@ from phasecast.models.elastic.srvf import smooth_split, smooth_srvf
 TIE_BREAK = 1e-3
 # About half a millisecond of work, several times the cost of starting a thread.
 _NODES_PER_THREAD = 300_000
-# On so few cells a band would double the time, and gain less than sampling has lost.
-_SCOUT_ALONE = 64
 # The table of scores then takes 1.6 GB in each thread.
 _MAX_CELLS = 20_000
 
@@ -42,7 +40,7 @@ def align(
         curves: Shape (n_curves, n_points), or (n_points,) for one.
         penalty: Holds warps near the identity, whatever the curves' units. Noisy curves
             want 0.5 to 5.
-        exact: Find the very best of those paths, in three to six times as long. The default
+        exact: Find the very best of those paths, in two to six times as long. The default
             search crosses the whole grid with a few slopes, then tries all near its best path.
         threads: None for every available core. The result does not depend on it.
 
@@ -59,7 +57,7 @@ def align(
         )
     split = smooth_split(rows.shape[1])
     cells = split * (rows.shape[1] - 1)
-    sweeps = sweeps_for(cells, exact=exact)
+    sweeps = FULL if exact else SCOUT | BAND
     target = smooth_srvf(target)
     warps = np.empty_like(rows)
 
@@ -94,13 +92,6 @@ def align_srvfs(
 
     share_out(work, len(rows), rows.shape[1], threads)
     return warps
-
-
-def sweeps_for(cells: int, *, exact: bool) -> int:
-    """Choose the kernel's sweeps for ``align`` and ``register``."""
-    if exact:
-        return FULL
-    return SCOUT if cells <= _SCOUT_ALONE else SCOUT | BAND
 
 
 def search(references: Floats, srvfs: Floats, penalty: float, sweeps: int, warps: Floats) -> None:

@@ -59,6 +59,9 @@ SHORT = 8  # SHORT_MOVES at every node.
 WINDOW, BAND_WIDTH = 16, 8
 # A band starts this far left of its path: 4 columns, and a little so that rounding never decides.
 _LEFT = 4.01
+# On few cells a band doubles the time. Its finer slopes take about 0.003 off the squared distance,
+# so there it is skipped if the scout has left far more than that.
+_FEW_CELLS, _LOOSE_FIT = 56, 0.05
 _UNREACHED = -1e30
 # Scores and cells carry this margin before index 0, so that no move needs a bounds check.
 _MARGIN = MAX_SLOPE
@@ -79,9 +82,10 @@ def _terms(a: int, b: int) -> Iterator[tuple[Stencil, Stencil]]:
 _TERMS = {move: list(_terms(*move)) for move in MOVES}
 # Terms share stencils, and a move's mirror image has the same ones with the sides swapped.
 _STENCILS = list(dict.fromkeys(s for m in SCOUT_MOVES + MOVES for term in _TERMS[m] for s in term))
-# Blank ones fill the last vector.
-_STENCILS += [(0.0,) * MAX_SLOPE] * (-len(_STENCILS) % BAND_WIDTH)
-_FACTORS = len(_STENCILS)
+# A row's factors fill whole vectors.
+_FACTORS = math.ceil(len(_STENCILS) / BAND_WIDTH) * BAND_WIDTH
+# A window's factors. A spare block comes before the first.
+_BLOCK = len(_STENCILS) * WINDOW
 _INDEX = ir.IntType(64)
 
 
@@ -120,6 +124,10 @@ class _Code:
     def larger(self, one: Any, other: Any) -> Any:
         return self.builder.select(self.builder.fcmp_ordered(">", one, other), one, other)
 
+    def exceeds(self, one: Any, other: Any) -> Any:
+        """Compare the first lanes."""
+        return self.builder.extract_element(self.builder.fcmp_ordered(">", one, other), _INDEX(0))
+
     def _lanes(self, pointer: Any, offset: Any) -> Any:
         return self.builder.bitcast(self.at(pointer, offset), self.vector.as_pointer())
 
@@ -151,6 +159,7 @@ def _write_row_factors(code: _Code, padded: Any, rows: Any, node: Any) -> None:
     """Set all of a row's factors at once, from the cells before its node."""
     total = code.vector(None)
     for cell, weights in enumerate(np.transpose(_STENCILS).tolist()):
+        weights += [0.0] * (_FACTORS - len(weights))
         total = code.multiply_add(
             code.vector(weights), code.spread(code.at(padded, node), cell), total
         )
@@ -158,16 +167,17 @@ def _write_row_factors(code: _Code, padded: Any, rows: Any, node: Any) -> None:
 
 
 def _write_column_factors(code: _Code, padded: Any, columns: Any, window: Any) -> None:
-    """Set each factor for all of a window's columns at once."""
+    """Set each factor for the first half of a window, and so for the second half of the last."""
     start = code.at(padded, code.builder.mul(window, _INDEX(BAND_WIDTH)))
-    block = code.at(columns, code.builder.mul(window, _INDEX(_FACTORS * WINDOW)))
+    last = code.at(columns, code.builder.mul(window, _INDEX(_BLOCK)))
     cells = [code.load(start, 1 + cell) for cell in range(MAX_SLOPE)]
     for factor, stencil in enumerate(_STENCILS):
-        total = code.vector(None)
-        for weight, cell in zip(stencil, cells, strict=True):
-            if weight:
-                total = code.multiply_add(code.constant(weight), cell, total)
-        code.store(total, block, factor * WINDOW)
+        (weight, cell), *others = [pair for pair in zip(stencil, cells, strict=True) if pair[0]]
+        total = code.builder.fmul(code.constant(weight), cell)
+        for weight, cell in others:
+            total = code.multiply_add(code.constant(weight), cell, total)
+        code.store(total, last, factor * WINDOW + BAND_WIDTH)
+        code.store(total, last, factor * WINDOW + _BLOCK)
 
 
 class _Node:
@@ -181,7 +191,7 @@ class _Node:
             builder.mul(builder.add(i, _INDEX(_MARGIN)), stride), _INDEX(_FIRST_COLUMN)
         )
         self.score = code.at(scores, builder.add(first, column))
-        block = builder.add(builder.mul(window, _INDEX(_FACTORS * WINDOW)), lane)
+        block = builder.add(builder.mul(builder.add(window, _INDEX(1)), _INDEX(_BLOCK)), lane)
         row, block = code.at(rows, builder.mul(i, _INDEX(_FACTORS))), code.at(columns, block)
         self._code = code
         self._above = cache(lambda a: code.at(self.score, builder.mul(stride, _INDEX(-a))))
@@ -215,23 +225,25 @@ def _write_scores(moves: list[Move], code: _Code, *arguments: Any) -> None:
 def _write_choice(moves: list[Move], code: _Code, *arguments: Any) -> Any:
     """Return the best of the moves that end at one node, as a·WINDOW + b."""
     node, builder = _Node(code, *arguments), code.builder
-    field = [(node.charged(node.gained((a, b)), (a, b)), _INDEX(a * WINDOW + b)) for a, b in moves]
 
-    def winner(field: list[tuple[Any, Any]]) -> tuple[Any, Any]:
+    def winner(field: list[Move]) -> tuple[Any, Any]:
         if len(field) == 1:
-            return field[0]
-        (one, first), (other, second) = (
-            winner(field[: len(field) // 2]),
-            winner(field[len(field) // 2 :]),
-        )
-        wins = builder.extract_element(builder.fcmp_ordered(">", other, one), _INDEX(0))
-        return code.larger(other, one), builder.select(wins, second, first)
+            ((a, b),) = field
+            return node.charged(node.gained((a, b)), (a, b)), _INDEX(a * WINDOW + b)
+        half = len(field) // 2
+        (one, first), (other, second) = winner(field[:half]), winner(field[half:])
+        return code.larger(other, one), builder.select(code.exceeds(other, one), second, first)
 
-    return winner(field)[1]
+    choice = cgutils.alloca_once(builder, _INDEX)
+    builder.store(_INDEX(WINDOW + 1), choice)
+    # The diagonal is the commonest move, and wins ties.
+    with builder.if_then(code.exceeds(code.load(node.score, 0), node.gained((1, 1)))):
+        builder.store(winner(moves)[1], choice)
+    return builder.load(choice)
 
 
 _row_factors = _emitted(_write_row_factors, _FACTORS)
-_column_factors = _emitted(_write_column_factors, WINDOW)
+_column_factors = _emitted(_write_column_factors, BAND_WIDTH)
 _score_short = _emitted(partial(_write_scores, SHORT_MOVES), WINDOW)
 _score_scout = _emitted(partial(_write_scores, SCOUT_MOVES), WINDOW)
 _score_all = _emitted(partial(_write_scores, MOVES), BAND_WIDTH)
@@ -285,10 +297,11 @@ def best_warps(
     windows = (cells - 1) // BAND_WIDTH + 1
     stride = _FIRST_COLUMN + (windows + 1) * BAND_WIDTH
     slope = SHORT_SLOPE if sweeps == SHORT else MAX_SLOPE
+    inverse = 1 / slope
     padded = np.empty(stride, np.float32)
     costs = np.empty(len(_DEPARTURE), np.float32)
     rows = np.empty((cells + 1) * _FACTORS, np.float32)
-    columns = np.empty(windows * _FACTORS * WINDOW, np.float32)
+    columns = np.empty((windows + 2) * _BLOCK, np.float32)
     scores = np.empty((_MARGIN + cells + 1) * stride, np.float32)
     for at in range(len(padded)):
         padded[at] = 0
@@ -309,12 +322,16 @@ def best_warps(
                 _row_factors((padded, rows, i))
         if not _normalise(functions, k, padded):
             return False
-        for window in range(0, windows, 1 if sweeps & (BAND | FULL) else 2):
+        for window in range(windows + 1):
             _column_factors((padded, columns, window))
 
         for sweep in (SCOUT, BAND, FULL, SHORT):
             if not sweeps & sweep:
                 continue
+            if sweep == BAND and sweeps & SCOUT and cells <= _FEW_CELLS:
+                fit = scores[(_MARGIN + cells) * stride + _FIRST_COLUMN - 1 + cells] / cells
+                if 2 - 2 * fit > _LOOSE_FIT:
+                    continue
             for i in range(1, cells + 1):
                 if sweep == BAND:
                     # Outside the band the scout's scores stand, so its path is never lost.
@@ -322,8 +339,9 @@ def best_warps(
                     _score_all((scores, stride, rows, columns, costs, i, window, lane))
                     continue
                 # Only these columns, counted from column 1, lie on a path between the corners.
-                first = max(-(-i // slope), cells - (cells - i) * slope) - 1
-                last = min(i * slope, cells + (i - cells) // slope) - 1
+                left = cells - i
+                first = max(int((i - 0.5) * inverse), cells - left * slope - 1)
+                last = min(i * slope, cells - int((left + slope - 0.5) * inverse)) - 1
                 if sweep == SCOUT:
                     for pair in range(first // WINDOW, last // WINDOW + 1):
                         _score_scout((scores, stride, rows, columns, costs, i, 2 * pair, 0))

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phasecast.models.arrays import Floats, as_curves
-from phasecast.models.elastic.alignment import search, share_out, sweeps_for
-from phasecast.models.elastic.kernel import BAND, SCOUT, SHORT
+from phasecast.models.elastic.alignment import search, share_out
+from phasecast.models.elastic.kernel import BAND, FULL, SCOUT, SHORT
 from phasecast.models.elastic.sampling import as_rows, evaluate
 from phasecast.models.elastic.srvf import from_srvf, norm, smooth_srvf, to_srvf, warp_srvf
 from phasecast.models.elastic.warps import centre
@@ -47,8 +47,7 @@ def register(
     """
     rows = as_curves(curves)
     srvfs = smooth_srvf(rows)
-    sweeps = sweeps_for(srvfs.shape[1], exact=exact)
-    warps = _orbit_warps(srvfs, penalty, sweeps, threads)
+    warps = _orbit_warps(srvfs, penalty, FULL if exact else SCOUT | BAND, threads)
     if warps.shape != rows.shape:
         warps = _halved(warps)
     aligned = evaluate(rows, warps)

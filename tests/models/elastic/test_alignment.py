@@ -96,6 +96,17 @@ def test_the_band_takes_the_scouts_path_close_to_the_best(n_points, penalty):
     assert (band / best).mean() < 1.003
 
 
+def test_short_curves_get_the_band_if_they_fit_closely():
+    close = smooth_srvf(np.sin(np.pi * np.vstack([grid(25), resample(bends(6), 25)])))
+    loose = np.random.default_rng(0).normal(size=close.shape)
+    for srvfs, twin in ((close, kernel.FULL), (loose, kernel.SCOUT)):
+        found, expected = (
+            scores(srvfs[0], srvfs[1:], swept(srvfs[0], srvfs[1:], 0, sweeps), 0)
+            for sweeps in (kernel.SCOUT | kernel.BAND, twin)
+        )
+        np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
 def test_a_band_keeps_the_best_path_and_forgets_the_last_curve():
     srvfs = smooth_srvf(mixed_curves(49))
     best = swept(srvfs[0], srvfs, 0, kernel.FULL)
