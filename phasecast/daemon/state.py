@@ -13,7 +13,7 @@ from phasecast.daemon.grid import Grid
 from phasecast.models.arrays import State, nest, part
 
 # Raise this when any model changes what it saves. Older states are then rebuilt.
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from phasecast.errors import InputError
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
@@ -25,6 +26,13 @@ def part(prefix: str, state: State) -> State:
     """Return what ``nest`` put under ``prefix``; empty if nothing was."""
     head = f"{prefix}/"
     return {name.removeprefix(head): a for name, a in state.items() if name.startswith(head)}
+
+
+def any_in_rows(marks: Mask) -> Mask:
+    """Return ``marks.any(axis=1)``, in a fraction of its time if rows are short and marks few."""
+    found = np.zeros(len(marks), np.bool_)
+    found[marks.ravel().nonzero()[0] // marks.shape[1]] = True
+    return found
 
 
 def as_curves(curves: ArrayLike, name: str = "curves", *, allow_single: bool = False) -> Floats:

@@ -20,7 +20,7 @@ def on_first_compilation(listener: Callable[[], object]) -> None:
     _listeners[:] = [listener]
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, **options: object) -> Function:
     """Compile with numba: serial, free of the GIL, and cached on disk where that is possible.
 
     numba's own ``parallel`` can abort the process when two threads enter it, so kernels stay
@@ -30,7 +30,7 @@ def compiled(function: Function) -> Function:
     import numba
 
     _watch_compiler()
-    jit = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    jit = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     try:
         kernel = jit(cache=True)(function)
     except RuntimeError:  # No cache directory is writable.
@@ -69,6 +69,14 @@ def _watch_compiler() -> None:
             """Nobody waits to hear of it."""
 
     event.register("numba:compile", Watcher())
+
+
+def looped(function: Function) -> Function:
+    """Compile plain loops that make no array, and whose sums may be taken in any order.
+
+    Without reference counts a row of an array costs nothing to take, and sums become vector code.
+    """
+    return compiled(function, _nrt=False, fastmath={"reassoc", "contract"})
 
 
 def available_cores() -> int:

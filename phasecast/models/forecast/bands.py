@@ -2,13 +2,16 @@
 
 Each earlier error is divided by the size that was to be expected of it, and multiplied by the
 size to be expected now. So a quiet Sunday's error can stand for a hard Monday's.
+
+Within this module the origins are the last axis, along which sorts and sums are quickest.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from phasecast.models.arrays import Floats, Integers, Mask
+from phasecast.models.arrays import Floats, Integers, Mask, Singles
 from phasecast.models.forecast.outlook import LEVELS
 from phasecast.models.forecast.scores import l2
 from phasecast.models.forecast.smoothing import smoother
@@ -21,7 +24,6 @@ _FEWEST_ERRORS = 12
 _HALF_LIFE = 30
 _WIDTH = 1 / 24
 _SAME_PLACE_SAY = 2.0
-_HEIGHT_POWER = 0.5
 _SPELL_HALF_LIFE = 2.5
 _SPELL_DOUBT = 3.0
 _SPELL_KEPT = 0.9
@@ -46,8 +48,8 @@ class Precedents:
         special: Shape (horizon, n). Whether the period that was forecast is a special day.
     """
 
-    forecasts: Floats
-    errors: Floats
+    forecasts: Floats | Singles
+    errors: Floats | Singles
     origins: Integers
     special: Mask
     season: int
@@ -69,21 +71,27 @@ def spread_of(precedents: Precedents, widening: Floats, seed: int) -> Spread:
         widening: Factors for the quantiles and for the whole-curve band.
     """
     rng = np.random.default_rng(seed)
-    known = np.isfinite(precedents.errors)
-    scored = np.asarray(known.any(axis=2))
+    errors = precedents.errors.mT.astype(np.float32, order="C")
+    known = np.isfinite(errors)
+    scored = np.asarray(known.any(axis=1))
     # Each period ahead has fewer errors than the one before; these have enough.
-    enough = int(np.cumprod(scored.sum(axis=1) >= _FEWEST_ERRORS).sum())
+    enough = int((scored.sum(axis=1) >= _FEWEST_ERRORS).cumprod().sum())
     spreads = []
     if enough:
-        near = slice(enough)
-        sizes = _expected_sizes(precedents, known[near], scored[near])
-        pool = _bridge(precedents.errors[near] / sizes, known[near], scored[near])
-        pool *= np.minimum(1, _LARGEST_RESAMPLED / (np.abs(pool).mean(axis=2) + 1e-12))[..., None]
-        spreads.append(_resample(pool, scored[near], sizes[:, -1], widening, rng))
+        errors, known, near = errors[:enough], known[:enough], scored[:enough]
+        sizes = _expected_sizes(precedents, errors, known, near)
+        pool = _bridge(errors / sizes, known, near)
+        reach = _LARGEST_RESAMPLED * pool.shape[1]
+        pool *= np.minimum(1, reach / (np.abs(pool).sum(axis=1, keepdims=True) + 1e-12))
+        spreads.append(_resample(pool, near, sizes[..., -1], widening, rng))
     for lead in range(enough, len(scored)):
-        size, pool = _guess_from_few(precedents.errors[: lead + 1], rng)
-        everything = np.ones((1, len(pool)), np.bool_)
-        spreads.append(_resample(pool[None], everything, np.full((1, 1), size), widening, rng))
+        size, guesses = _guess_from_few(precedents.errors[: lead + 1].astype(np.float64), rng)
+        pool, everything = guesses.T[None].astype(np.float32), np.ones((1, len(guesses)), np.bool_)
+        spreads.append(
+            _resample(pool, everything, np.full((1, 1), size, np.float32), widening, rng)
+        )
+    if len(spreads) == 1:
+        return spreads[0]
     return Spread(
         np.concatenate([spread.quantiles for spread in spreads], axis=1),
         np.concatenate([spread.band for spread in spreads], axis=1),
@@ -92,84 +100,108 @@ def spread_of(precedents: Precedents, widening: Floats, seed: int) -> Spread:
 
 
 def _resample(
-    pool: Floats, scored: Mask, sizes: Floats, widening: Floats, rng: np.random.Generator
+    pool: Singles, scored: Mask, sizes: Singles, widening: Floats, rng: np.random.Generator
 ) -> Spread:
-    """Scale errors of shape (horizon, n, n_points), NaN unless ``scored``, to ``sizes``."""
-    counts, (horizon, _, n_points) = scored.sum(axis=1), pool.shape
-    own = _quantiles(pool.transpose(0, 2, 1), counts, LEVELS)
+    """Scale errors of shape (horizon, n_points, n), NaN unless ``scored``, to ``sizes``."""
+    counts, (horizon, n_points, n_origins) = scored.sum(axis=1), pool.shape
+    own = _quantiles(pool, counts, LEVELS)
     pooled = _quantiles(pool.reshape(horizon, 1, -1), counts * n_points, LEVELS + _TAILS)
-    quantiles = widening[0] * sizes * (own + _POOLED_SHARE * (pooled[: len(LEVELS)] - own))
+    scales = widening[0] * sizes
+    quantiles = scales * (own + _POOLED_SHARE * (pooled[: len(LEVELS)] - own))
     # Errors are often lopsided, so each side is measured in its own reach.
     below, above = np.maximum(np.abs(pooled[len(LEVELS) :]), 1e-12)
-    worst = np.maximum(-pool.min(axis=2) / below, pool.max(axis=2) / above)
+    worst = np.maximum(-pool.min(axis=1) / below, pool.max(axis=1) / above)
     width = widening[1] * sizes * _quantiles(worst[:, None], counts, (BAND_COVERAGE,))[0]
     low = np.minimum(np.minimum(-below * width, quantiles[0]), 0)
     high = np.maximum(np.maximum(above * width, quantiles[-1]), 0)
     # Each curve is drawn equally often, as near as can be, which adds no sampling noise.
     ranks = rng.permutation(N_PATHS)[:, None] % counts[0] % counts
-    leads = np.arange(horizon)
-    picks = np.argsort(~scored, axis=1, kind="stable")[leads, ranks]
-    return Spread(quantiles, np.stack([low, high]), widening[0] * sizes * pool[leads, picks])
+    picks = scored.ravel().nonzero()[0].take(ranks + (counts.cumsum() - counts))
+    curves = (pool * scales[..., None]).mT.reshape(horizon * n_origins, n_points)
+    return Spread(quantiles, np.array([low, high]), curves.take(picks, axis=0))
 
 
-def _expected_sizes(precedents: Precedents, known: Mask, scored: Mask) -> Floats:
+def _expected_sizes(precedents: Precedents, errors: Singles, known: Mask, scored: Mask) -> Singles:
     """Return the absolute error to be expected of each forecast, without looking at its own."""
-    horizon, _, n_points = known.shape
-    absolute = np.fmax(np.abs(precedents.errors[:horizon]), 0)
-    totals = absolute.sum(axis=2)
-    means = np.where(scored, totals / np.maximum(known.sum(axis=2), 1), np.nan)
-    typical = _quantiles(means[:, None], scored.sum(axis=1), (0.75,))[0] + 1e-9
-    absolute *= np.fmin(1, _LARGEST_COUNTED * typical / (means + 1e-12))[..., None]
+    horizon, n_points, n_origins = known.shape
+    absolute, counted = np.abs(errors), known.astype(np.float32)
+    absolute[~known] = 0
+    totals = absolute.sum(axis=1)
+    means = np.where(scored, totals / np.maximum(counted.sum(axis=1), 1), np.nan)
+    typical = (_quantiles(means[:, None], scored.sum(axis=1), (0.75,))[0] + 1e-9).astype(np.float32)
+    absolute *= np.fmin(1, _LARGEST_COUNTED * typical / (means + 1e-12))[:, None]
 
-    apart = precedents.origins[:, None] - precedents.origins
-    distances = np.arange(apart[-1, 0] + 1)
-    say = np.where(distances % precedents.season, 1, _SAME_PLACE_SAY) * (distances > 0)
-    weights = (say * 0.5 ** (distances / _HALF_LIFE))[np.abs(apart)]
-    sharing = (smoother(n_points, _WIDTH).T + np.eye(n_points)) / 2
-    sizes = weights @ absolute @ sharing / (weights @ known @ sharing + 1e-9)
+    ages = precedents.origins[-1] - precedents.origins
+    weights, recency = _weights(tuple(ages.tolist()), precedents.season)
+    sharing = _sharing(n_points)
+
+    def usual(values: Singles) -> Singles:
+        return (values.reshape(-1, n_origins) @ weights).reshape(values.shape)
+
+    sizes = sharing @ usual(absolute)
+    sizes /= sharing @ usual(counted) + 1e-9
     sizes += 1e-3 * typical[..., None]
-    # Higher curves err more: solar in June, traffic at noon.
-    heights = precedents.forecasts[:horizon] - precedents.forecasts[0].min()
-    heights = np.maximum(heights, 0) + (0.1 * heights[0].mean() + 1e-9)
-    sizes *= (heights / (weights / weights.sum(axis=1, keepdims=True) @ heights)) ** _HEIGHT_POWER
+    # Higher curves err more, by the root of their height: solar in June, traffic at noon.
+    heights = precedents.forecasts[:horizon].mT.astype(np.float32, order="C")
+    heights -= heights[0].min()
+    heights = heights.clip(0) + (0.1 * heights[0].mean() + 1e-9)
+    sizes *= np.sqrt(heights / usual(heights))
 
-    ratios = totals / ((sizes * known).sum(axis=2) + 1e-300)
-    return np.asarray(
-        sizes * _hardness(ratios, scored, precedents.special[:horizon], apart)[..., None]
-    )
+    ratios = totals / ((sizes * counted).sum(axis=1) + 1e-30)
+    hardness = _hardness(ratios, scored, precedents.special[:horizon], recency)
+    sizes *= hardness[:, None].astype(np.float32)
+    return sizes
 
 
-def _hardness(ratios: Floats, scored: Mask, special: Mask, apart: Integers) -> Floats:
+@lru_cache(maxsize=1)
+def _weights(ages: tuple[int, ...], season: int) -> tuple[Singles, Floats]:
+    """Return each origin's share in the others' usual errors, and its say in later spells."""
+    apart = np.array(ages) - np.array(ages)[:, None]
+    distances = np.arange(ages[0] + 1)
+    say = np.where(distances % season, 1, _SAME_PLACE_SAY) * (distances > 0)
+    weights = (say * np.exp2(-distances / _HALF_LIFE))[np.abs(apart)]
+    recency = np.exp2(-distances / _SPELL_HALF_LIFE)[np.abs(apart)] * (apart > 0)
+    return (weights / weights.sum(axis=0)).astype(np.float32), recency
+
+
+@lru_cache(maxsize=8)
+def _sharing(n_points: int) -> Singles:
+    # Weights near underflow would be very slow in single precision.
+    return ((smoother(n_points, _WIDTH) + np.eye(n_points)) / 2).round(9).astype(np.float32)
+
+
+def _hardness(ratios: Singles, scored: Mask, special: Mask, recency: Floats) -> Floats:
     """Return how much harder than usual each period looked at its origin.
 
     Args:
         ratios: Of each error to its usual size, shape (horizon, n); 0 unless ``scored``.
     """
     # A huge error counts in full only if the two before it were as large.
-    lasting = np.zeros_like(ratios)
+    lasting = np.zeros(ratios.shape, np.float32)
     lasting[:, 2:] = np.minimum(ratios[:, 1:-1], ratios[:, :-2])
     ratios = np.minimum(ratios, np.maximum(lasting, _LARGEST_COUNTED))
     seen = special[0] & scored[0]
     on_special = (ratios[0, seen].sum() + 2 * _SPECIAL_PRIOR) / (seen.sum() + 2)
     by_calendar = np.where(special, on_special, 1.0)
     # Hard periods come in spells. The next period's errors show one first, and it fades with time.
-    recency = np.exp2(-np.abs(apart) / _SPELL_HALF_LIFE) * (apart > 0)
     spell = (recency @ (ratios[0] / by_calendar[0]) + _SPELL_DOUBT) / (
         recency @ scored[0] + _SPELL_DOUBT
     )
     return np.asarray(by_calendar * spell ** (_SPELL_KEPT ** np.arange(len(ratios)))[:, None])
 
 
-def _bridge(curves: Floats, known: Mask, scored: Mask) -> Floats:
+def _bridge(curves: Singles, known: Mask, scored: Mask) -> Singles:
     """In each scored curve, replace a NaN by the value before it, or else by the curve's first."""
-    holed = scored & ~known.all(axis=2)
-    rows = known[holed]
-    sources = np.where(rows, np.arange(rows.shape[1]), rows.argmax(axis=1)[:, None])
-    curves[holed] = np.take_along_axis(curves[holed], np.maximum.accumulate(sources, axis=1), 1)
+    holed = scored & ~known.all(axis=1)
+    if holed.any():
+        rows = known.mT[holed]
+        sources = np.where(rows, np.arange(rows.shape[1]), rows.argmax(axis=1)[:, None])
+        sources = np.maximum.accumulate(sources, axis=1)
+        curves.mT[holed] = curves.mT[holed][np.arange(len(rows))[:, None], sources]
     return curves
 
 
-def _quantiles(samples: Floats, counts: Integers, levels: tuple[float, ...]) -> Floats:
+def _quantiles(samples: Floats | Singles, counts: Integers, levels: tuple[float, ...]) -> Floats:
     """Return the values of rank p(n + 1), which a new one stays under with chance p.
 
     Args:
@@ -178,11 +210,22 @@ def _quantiles(samples: Floats, counts: Integers, levels: tuple[float, ...]) -> 
     Returns:
         Shape (n_levels, horizon, m).
     """
-    ordered = np.sort(samples, axis=2)
-    ranks = np.clip(np.multiply.outer(levels, counts + 1) - 1, 0, counts - 1)
-    below, leads = np.minimum(ranks.astype(np.int64), counts - 2), np.arange(len(counts))
+    # NaN would make the sort take its slow path.
+    ordered = np.fmin(samples, np.inf, order="C")
+    ordered.sort(axis=2)
+    below, shares = _ranks(tuple(counts.tolist()), levels)
+    leads = np.arange(len(counts))
     low, high = ordered[leads, :, below], ordered[leads, :, below + 1]
-    return np.asarray(low + (ranks - below)[..., None] * (high - low))
+    return np.asarray(low + shares * (high.astype(np.float64) - low))
+
+
+@lru_cache(maxsize=16)
+def _ranks(counts: tuple[int, ...], levels: tuple[float, ...]) -> tuple[Integers, Floats]:
+    """Return the rank below each quantile, and how far that lies toward the next."""
+    sizes = np.array(counts)
+    ranks = np.clip(np.multiply.outer(levels, sizes + 1) - 1, 0, sizes - 1)
+    below = np.minimum(ranks.astype(np.int64), sizes - 2)
+    return below, (ranks - below)[..., None]
 
 
 def _guess_from_few(errors: Floats, rng: np.random.Generator) -> tuple[float, Floats]:

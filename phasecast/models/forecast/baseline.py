@@ -1,20 +1,17 @@
 """What the calendar alone leads one to expect. The experts forecast departures from it."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from phasecast.models.arrays import Floats
 from phasecast.models.forecast.holidays import (
     YEAR_OF_WEEKS,
+    add_special_days,
     quiet_spell_shares,
-    special_day_effects,
 )
 from phasecast.models.forecast.model import Task
 from phasecast.models.forecast.profile import Baseline, track_profile
 from phasecast.models.forecast.structural import forecast_sequence
 
-_SUNDAY = 6
 _DAYS_IN_A_PERIOD = {52: 7, 12: 31, 1: 366}
 # Departures are cut at this many times what 98% of them stay under.
 _WILD_FACTOR = 3.0
@@ -31,29 +28,25 @@ def profile_baseline(task: Task, curves: Floats) -> Baseline:
     """Expect the usual curve of each place in the season. ``curves`` may be on any grid."""
     past = task.past
     targets = np.arange(len(past) + 1)[:, None] + np.arange(task.horizon)
-    places = (past.start + targets) % past.season
+    places = ((past.start + np.arange(len(past) + task.horizon)) % past.season)[targets]
     if past.season != 7:
         return track_profile(curves, places, past.season, past.usable)
     special = past.special_periods[: len(past) + task.horizon]
     ordinary = past.usable & ~special[: len(past)]
-    places = np.column_stack([places, np.full(len(places), _SUNDAY)])
     tracked = track_profile(curves, places, past.season, ordinary)
-    cleaned = tracked.cleaned
-    expected, sundays = tracked.expected[:, :-1], tracked.expected[:, -1]
+    expected, sundays = tracked.expected, tracked.last_place
     early = min(max(len(special) - YEAR_OF_WEEKS, 0), len(past))
-    footings = tracked.footings[:early]
-    footed = (curves[:early] - footings[:, 1:]) / footings[:, :1]
-    quiet = np.zeros(len(special))
-    quiet[YEAR_OF_WEEKS : YEAR_OF_WEEKS + early] = quiet_spell_shares(
-        footed, ordinary, expected[:, 0], sundays
-    )
-    quiet[special] = 0
-    origins, leads = np.nonzero(quiet[targets])
+    shares = quiet_spell_shares(curves[:early], tracked.footings, ordinary, expected[:, 0], sundays)
     if special.any():
-        expected += special_day_effects(cleaned, past.usable, special, expected, sundays)
-    steps = sundays[origins] - expected[origins, leads]
-    expected[origins, leads] += quiet[origins + leads, None] * steps
-    return replace(tracked, expected=expected)
+        add_special_days(tracked.cleaned, past.usable, special, expected, sundays)
+    if shares.any():
+        quiet = np.zeros(len(special))
+        quiet[YEAR_OF_WEEKS : YEAR_OF_WEEKS + early] = shares
+        quiet[special] = 0
+        origins, leads = np.nonzero(quiet[targets])
+        steps = sundays[origins] - expected[origins, leads]
+        expected[origins, leads] += quiet[origins + leads, None] * steps
+    return tracked
 
 
 def _sequence_baseline(task: Task, curves: Floats) -> Baseline:
@@ -93,4 +86,6 @@ def _sequence_baseline(task: Task, curves: Floats) -> Baseline:
     # The filters follow level shifts themselves, so the footing never changes.
     footings = np.tile(np.eye(1, 1 + n_points), (len(expected), 1))
     cleaned = expected[:-1, 0] + np.clip(departures, -limit, limit)
-    return Baseline(expected.astype(np.float32), cleaned, footings)
+    return Baseline(
+        expected.astype(np.float32, order="C"), cleaned, np.empty(0, np.float32), footings
+    )

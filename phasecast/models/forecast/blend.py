@@ -1,11 +1,14 @@
 """The default model: a few experts, blended in aligned space by their own recent errors."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 
 from phasecast.models.arrays import Floats, State, nest, part
-from phasecast.models.elastic.alignment import align_srvfs
+from phasecast.models.elastic.alignment import search
+from phasecast.models.elastic.kernel import SCOUT
 from phasecast.models.elastic.sampling import evaluate, grid, resample
 from phasecast.models.elastic.warps import compose, invert
 from phasecast.models.forecast.analog import forecast_by_analogy
@@ -17,6 +20,7 @@ from phasecast.models.forecast.elastic import forecast_elastically
 from phasecast.models.forecast.model import Prediction, Task
 from phasecast.models.forecast.record import Record
 from phasecast.models.forecast.timing import NODES, unit_srvfs
+from phasecast.models.linear import solve_positive
 
 EXPERTS = ("elastic", "clock", "analog", "baseline")
 # Before there is evidence: the shares of all that the baseline does not get, and its own weight.
@@ -43,6 +47,7 @@ class Blend:
     name: str = "auto"
     experts: tuple[str, ...] = EXPERTS
     aligned: bool = True
+    review_every: ClassVar[int] = 56
 
     def periods_needed(self, season: int) -> int:
         """See ``Model``. Days need a whole week, or the weekend would come as a surprise."""
@@ -61,7 +66,7 @@ class Blend:
             "analog": forecast_by_analogy(task, departures),
             "baseline": baseline.expected[task.first :].astype(np.float64),
         }
-        curves = baseline.restore(np.stack([by_name[name] for name in self.experts])) + effects
+        curves = baseline.restore(np.array([by_name[name] for name in self.experts])) + effects
 
         record = Record.load(past, part("record", memory), len(self.experts))
         weights = _weigh(replace(record, past=past.until(task.first)), self.experts)
@@ -83,35 +88,41 @@ def aligned_mean(curves: Floats, weights: Floats) -> Floats:
     rows = members.reshape(-1, curves.shape[-1])
     each = len(rows) // len(members)
     srvfs = unit_srvfs(rows)
-    warps = np.tile(grid(NODES), (len(rows), 1))
+    warps = np.empty((len(rows), NODES))
+    warps[:each] = grid(NODES)
     if len(members) > 1:
-        leaders = np.tile(srvfs[:each], (len(members) - 1, 1))
-        warps[each:] = align_srvfs(leaders, srvfs[each:], penalty=_ALIGNMENT_PENALTY, threads=1)
+        leaders = np.concatenate([srvfs[:each]] * (len(members) - 1))
+        # Forecasts of one period are much alike, so a few slopes will do.
+        search(leaders, srvfs[each:], _ALIGNMENT_PENALTY, SCOUT, warps[each:])
     mean_warps = (weights @ warps.reshape(len(members), -1)).reshape(each, NODES)
-    times = compose(warps, np.tile(invert(mean_warps), (len(members), 1)))
+    times = compose(warps, np.concatenate([invert(mean_warps)] * len(members)))
     moved = evaluate(rows, resample(times, rows.shape[1]), cubic=True)
     return np.asarray(weights @ moved.reshape(len(members), -1)).reshape(curves.shape[1:])
 
 
 def _weigh(record: Record, experts: tuple[str, ...]) -> Floats:
     """Return the weights under which recent forecasts would have erred least, in curve and peak."""
-    loss = _prior_loss(experts, record.past.season)
-    errors = record.actuals(record.rows)[:, None] - record.curves
-    scored = np.isfinite(errors[:, 0]).any(axis=1)
-    if scored.any() and len(experts) > 1:
-        rows = record.rows[scored]
-        recency = 0.5 ** ((rows[-1] - rows) / _HALF_LIFE)
-        peaks = record.past.curves[rows].max(axis=1)[:, None] - record.curves[scored].max(axis=2)
-        by_peak = _relative_moments(peaks[:, :, None], recency)
+    loss, rows = _prior_loss(experts, record.past.season), record.rows
+    actuals = record.actuals(rows)
+    unread = np.isnan(actuals)
+    scored = np.flatnonzero(~unread.all(axis=1))
+    if len(scored) and len(experts) > 1:
+        rows, errors = rows[scored], actuals[:, None] - record.curves
+        np.copyto(errors, 0, where=unread[:, None])
+        errors = errors[scored].astype(np.float64)
+        peaks = record.past.curves[rows].max(axis=1)[:, None] - record.peaks[scored]
+        products = np.array([errors @ errors.mT.copy(), peaks[:, :, None] * peaks[:, None]])
+        recency = np.exp2((rows - rows[-1]) / _HALF_LIFE)
+        by_curve, by_peak = _relative_moments(products, recency)
         # Squared error alone rewards a smeared peak. But a slightly higher peak may be mere
         # noise in the forecast, so peaks count only as far as the experts clearly differ in them.
-        learners = np.diagonal(by_peak)[np.array(experts) != "baseline"] + 1e-12
-        say = _PEAK_SAY * (1 - learners.min() / learners.max()) ** 2
-        by_curve = _relative_moments(np.nan_to_num(errors[scored]), recency)
-        loss += recency.sum() * (by_curve + say * by_peak)
+        learners = [by_peak[k, k] + 1e-12 for k, name in enumerate(experts) if name != "baseline"]
+        say = _PEAK_SAY * (1 - min(learners) / max(learners)) ** 2
+        loss = loss + recency.sum() * (by_curve + say * by_peak)
     return _minimise_on_simplex(loss)
 
 
+@lru_cache(maxsize=8)
 def _prior_loss(experts: tuple[str, ...], season: int) -> Floats:
     """Return Q such that wᵀQw grows as weights that sum to 1 leave the prior ones."""
     shares = np.array([_PRIOR_SHARES[name] for name in experts])
@@ -124,14 +135,20 @@ def _prior_loss(experts: tuple[str, ...], season: int) -> Floats:
     return np.asarray(_SHARES_FIRMNESS * apart.T @ apart + firmness * np.outer(off, off) + ties)
 
 
-def _relative_moments(errors: Floats, recency: Floats) -> Floats:
-    """Return the experts' error products, each period scaled so that an odd one cannot rule."""
-    products = errors @ errors.transpose(0, 2, 1)
-    sizes = np.sqrt(np.trace(products, axis1=1, axis2=2))
-    typical = float(np.sort(sizes)[len(sizes) // 2]) + 1e-6
+def _relative_moments(products: Floats, recency: Floats) -> Floats:
+    """Sum the experts' error products, each period scaled so that an odd one cannot rule.
+
+    Args:
+        products: Shape (n_scores, n_periods, n_experts, n_experts).
+    """
+    count = products.shape[2]
+    flat = products.reshape(len(products), len(recency), -1)
+    sizes = np.sqrt(flat[..., :: count + 1] @ np.ones(count))
+    typical = np.sort(sizes)[:, len(recency) // 2, None] + 1e-6
     weights = recency / np.maximum(sizes, typical) / np.maximum(sizes / (3 * typical), 1)
-    moments = np.einsum("n,nij->ij", weights, products)
-    return np.asarray(moments / (np.diagonal(moments).min() + 1e-6 * weights.sum() * typical**2))
+    moments = (weights[:, None] @ flat)[:, 0]
+    least = moments[:, :: count + 1].min(axis=1) + 1e-6 * weights.sum(axis=1) * typical[:, 0] ** 2
+    return np.asarray(moments / least[:, None]).reshape(-1, count, count)
 
 
 def _minimise_on_simplex(quadratic: Floats) -> Floats:
@@ -139,8 +156,8 @@ def _minimise_on_simplex(quadratic: Floats) -> Floats:
     weights = np.zeros(len(quadratic))
     active = np.arange(len(quadratic))
     while True:
-        solved = np.linalg.solve(quadratic[np.ix_(active, active)], np.ones(len(active)))
-        if solved.min() >= 0:
+        solved = solve_positive(quadratic[active[:, None], active], np.ones((1, len(active))))[0]
+        if not solved.min() < 0:
             weights[active] = solved / solved.sum()
             return weights
-        active = np.delete(active, solved.argmin())
+        active = active[active != active[solved.argmin()]]

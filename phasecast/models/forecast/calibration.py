@@ -25,7 +25,7 @@ def recalibrate(history: History, memory: State) -> Floats:
         return widening
     actual, (band_low, low, high, band_high) = history.values[row], memory["bounds"]
     # A reading on a bound without width, such as solar at night, says nothing about widths.
-    judged = np.isfinite(actual) & (high - low > 0.01 * np.mean(high - low))
+    judged = np.isfinite(actual) & (high - low > 0.01 * (high - low).sum() / len(high))
     if not judged.any():
         return widening
     outside = ((actual < low) | (actual > high))[judged].mean()
@@ -37,4 +37,8 @@ def recalibrate(history: History, memory: State) -> Floats:
 def remember_bands(outlook: Outlook, origin: int, widening: Floats) -> State:
     """Return what ``recalibrate`` needs once the period at ``origin`` is complete."""
     bounds = [outlook.band_low, outlook.quantiles[0], outlook.quantiles[-1], outlook.band_high]
-    return {"period": np.array([origin]), "widening": widening, "bounds": np.stack(bounds)[:, 0]}
+    return {
+        "period": np.array([origin]),
+        "widening": widening,
+        "bounds": np.array([bound[0] for bound in bounds]),
+    }

@@ -1,11 +1,14 @@
 """The clock expert: a regression for each time of day, for series that run by the clock."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from phasecast.models.arrays import Floats
+from phasecast.models.arrays import Floats, Singles
+from phasecast.models.compiled import looped
 from phasecast.models.forecast.departures import Departures, earlier, lengths, span_mean
 from phasecast.models.forecast.model import Task
-from phasecast.models.forecast.ridge import fit_pointwise
+from phasecast.models.forecast.ridge import solve_pointwise
 from phasecast.models.forecast.smoothing import running_mean
 
 # See ``fit_pointwise``.
@@ -16,44 +19,105 @@ _RATE = 0.3
 # Beside the last departure stands a copy cut to this many usual ones, so that the regression
 # can learn how much of a large departure lasts.
 _TAME = 1.5
+# Inputs that differ from point to point, and inputs that describe whole curves.
+_OWN, _SHARED = 5, 8
+_INPUTS = _OWN + _SHARED
 
 
 def forecast_by_clock(task: Task, departures: Departures) -> Floats:
     """Return curves of shape (n_origins, horizon, n_points)."""
-    latest, n_points = departures.latest, departures.latest.shape[1]
-    tamed = latest * np.minimum(1, _TAME / (lengths(departures.summary) + 1e-12))[:, None]
+    latest, first, weights = departures.latest, task.first, departures.weights
+    n_origins, horizon, n_points = departures.expected.shape
+    taming = np.minimum(1, _TAME / (lengths(departures.summary) + 1e-12))
+    tamed = latest * taming[:, None]
     recent = running_mean(tamed[1:], _RATE, 1)
+    alike = running_mean(tamed[1:], _RATE, task.past.season)
     # The last period's departure as a share of its height, applied to the next one's height.
-    height = departures.expected[:, 0].astype(np.float64)
-    height -= height.min(axis=1, keepdims=True)
-    energy = lengths(height) ** 2
-    gain = np.einsum("np,np->n", latest, earlier(height, 1))
-    gain /= earlier(energy, 1) + 0.1 * energy[: task.first].mean() + 1e-12
-    at_the_same_time = [
-        latest,
-        earlier(tamed, 1),
-        recent,
-        running_mean(tamed[1:], _RATE, task.past.season),
-        height * gain[:, None],
-    ]
-    evening, whole = latest @ span_mean(n_points, 11 / 12, 1), span_mean(n_points, 0, 1)
-    of_whole_curves = [
-        latest[:, -1],
-        evening,
-        earlier(evening, 1),
-        latest @ span_mean(n_points, 3 / 4, 1),
-        latest @ span_mean(n_points, 1 / 2, 3 / 4),
-        latest @ whole,
-        tamed @ whole,
-        recent @ whole,
-    ]
-    terms = at_the_same_time + of_whole_curves
-    inputs = np.empty((n_points, len(terms), len(latest)), np.float32)
-    for k, term in enumerate(terms):
-        inputs[:, k] = term.T.astype(np.float32)
-    past, present = inputs[:, :, : task.first], inputs[:, :, task.first :]
-    coefficients = fit_pointwise(
-        past, departures.targets, departures.weights, strength=_STRENGTH, width=_WIDTH
-    )
-    change = present.mT @ coefficients
-    return np.asarray(departures.expected[task.first :] + change.transpose(1, 2, 0))
+    height = departures.expected[:, 0].T.astype(np.float64, order="C")
+    height -= height.min(axis=0)
+    energy = np.einsum("pn,pn->n", height, height)
+    gain = np.zeros(n_origins)
+    gain[1:] = np.einsum("np,pn->n", latest[1:], height[:, :-1])
+    gain[1:] /= energy[:-1] + (0.1 * energy[:first].mean() + 1e-12)
+    height *= gain
+
+    spans = _spans(n_points)
+    means = spans @ latest.T
+    terms = np.empty((_INPUTS + horizon, n_origins), np.float32)
+    terms[:5] = means
+    terms[5], terms[6], terms[7] = earlier(means[1], 1), taming * means[4], recent @ spans[4]
+    moments, variance = np.empty((n_points, len(terms), _INPUTS)), np.empty(n_points)
+    present = np.empty((n_points, _INPUTS, n_origins - first))
+    inputs = latest, tamed, recent, alike, height
+    targets = departures.cleaned, departures.expected, departures.known
+    weighted = np.empty((_INPUTS, first), np.float32)
+    _sum_products(*inputs, *targets, weights, terms, weighted, moments, variance, present)
+    variance /= max(weights.sum(), 1e-9)
+    change = solve_pointwise(moments, variance, strength=_STRENGTH, width=_WIDTH) @ present
+    return np.asarray(departures.expected[first:] + change.T)
+
+
+@lru_cache(maxsize=8)
+def _spans(n_points: int) -> Floats:
+    """Return what takes a curve to its last value, three means near its end, and its mean."""
+    spans = (1, 1), (11 / 12, 1), (3 / 4, 1), (1 / 2, 3 / 4), (0, 1)
+    return np.array([span_mean(n_points, *span) for span in spans])
+
+
+@looped
+def _sum_products(
+    latest: Floats,
+    tamed: Floats,
+    recent: Floats,
+    alike: Floats,
+    scaled: Floats,
+    cleaned: Floats,
+    expected: Singles,
+    known: Floats,
+    weights: Floats,
+    terms: Singles,
+    weighted: Singles,
+    moments: Floats,
+    squares: Floats,
+    present: Floats,
+) -> None:
+    """Fill the last three arguments one point at a time, so that its table stays in the cache.
+
+    Args:
+        terms: A column for each origin. It comes with the shared inputs in its first rows, and
+            gets the point's own inputs and then its targets.
+        squares: The first target's weighted sum of squares.
+        present: The inputs at the origins that are not learnt from.
+    """
+    first = len(weights)
+    for t in range(latest.shape[1]):
+        for row in range(len(latest)):
+            terms[_SHARED, row] = latest[row, t]
+            terms[_SHARED + 1, row] = tamed[row - 1, t] if row else 0.0
+            terms[_SHARED + 2, row] = recent[row, t]
+            terms[_SHARED + 3, row] = alike[row, t]
+            terms[_SHARED + 4, row] = scaled[t, row]
+        for lead in range(expected.shape[1]):
+            target = terms[_INPUTS + lead]
+            for row in range(first):
+                actual = cleaned[min(row + lead, first - 1), t]
+                target[row] = known[row + lead] * (actual - expected[row, lead, t])
+        square = 0.0
+        for row in range(first):
+            square += weights[row] * terms[_INPUTS, row] ** 2
+        squares[t] = square
+        for i in range(_INPUTS):
+            for row in range(first):
+                weighted[i, row] = weights[row] * terms[i, row]
+            for origin in range(present.shape[2]):
+                present[t, i, origin] = terms[i, first + origin]
+            for j in range(i, len(terms)):
+                if t and j < _SHARED:
+                    moments[t, j, i] = moments[0, j, i]
+                else:
+                    total, one, other = np.float32(0), weighted[i], terms[j]
+                    for row in range(first):
+                        total += one[row] * other[row]
+                    moments[t, j, i] = total
+                if j < _INPUTS:
+                    moments[t, i, j] = moments[t, j, i]

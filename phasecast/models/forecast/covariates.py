@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from phasecast.models.arrays import Floats, Integers
-from phasecast.models.elastic.kernel import Singles
+from phasecast.models.arrays import Floats, Integers, Singles
 from phasecast.models.forecast.model import Task
 from phasecast.models.forecast.past import Past
 from phasecast.models.forecast.ridge import fit_pointwise

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from phasecast.models.arrays import Floats
-from phasecast.models.elastic.kernel import Singles
+from phasecast.models.arrays import Floats, Singles
+from phasecast.models.compiled import looped
 from phasecast.models.forecast.model import Task
 from phasecast.models.forecast.profile import Baseline
-from phasecast.models.forecast.ridge import ridge_operator
+from phasecast.models.forecast.ridge import ridge_solve
 
 # In periods.
 _HALF_LIFE = 150
@@ -29,7 +28,8 @@ class Departures:
         expected: The baseline, shape (n_origins, horizon, n_points).
         latest: The departure of the period before each origin, shape (n_origins, n_points).
         summary: A few numbers that describe ``latest``, with a usual norm of 1.
-        targets: The departures that followed, shape (n_points, horizon, task.first); 0 if unknown.
+        cleaned: The curves that came true, as in ``Baseline``.
+        known: 1 for each period that may be learnt from, else 0; shape (task.first + horizon,).
         trust: Shape (task.first,). 1 for an ordinary period, less for an odd one, 0 if unread.
         weights: ``trust``, fading with age.
         usual: The norm that ``summary`` was divided by.
@@ -38,63 +38,87 @@ class Departures:
     expected: Singles
     latest: Floats
     summary: Floats
-    targets: Singles
+    cleaned: Floats
+    known: Floats
     trust: Floats
     weights: Floats
     usual: float
 
-    def forecast(self, say: Floats | Singles) -> Floats:
-        """Return the baseline plus a weighted sum of the targets, for each of the task's origins.
+    def forecast(self, say: Floats) -> Floats:
+        """Return the baseline plus a weighted sum of the departures that followed earlier origins.
 
         Args:
             say: Each earlier origin's weight, shape (n_task_origins, task.first).
         """
-        n_points, horizon, first = self.targets.shape
-        change = self.targets.reshape(-1, first) @ say.T.astype(np.float32)
-        return np.add(
-            self.expected[first:], change.reshape(n_points, horizon, -1).T, dtype=np.float64
-        )
+        curves = self.expected[say.shape[1] :].astype(np.float64)
+        _add_departures(say, self.cleaned, self.expected, self.known, curves)
+        return curves
 
 
 def find_departures(task: Task, baseline: Baseline) -> Departures:
     """Lay the task out as a regression."""
-    past, first = task.past, task.first
-    latest = np.zeros((len(past) + 1, baseline.cleaned.shape[1]))
-    latest[1:] = baseline.cleaned - baseline.expected[:-1, 0]
+    past, first, cleaned = task.past, task.first, baseline.cleaned
     # Nothing was expected of the first curve, and little of each weekday's first.
     settled = 7 if past.season == 7 else 1
-    latest[: settled + 1] = 0
-    for row in np.flatnonzero(~past.read.any(axis=1) | past.special_periods[: len(past)]):
-        say = _SPECIAL_SAY if past.read[row].any() else 0.0
-        latest[row + 1] = say * latest[row + 1] + (1 - say) * _CARRIED * latest[row]
-
-    known = np.append(past.usable[:first], np.zeros(task.horizon - 1, np.bool_))
-    known[:settled] = False
-    padded = np.zeros((latest.shape[1], len(known)), np.float32)
-    padded[:, :first] = baseline.cleaned[:first].T
-    targets = np.ascontiguousarray(baseline.expected[:first].T)
-    np.subtract(sliding_window_view(padded, first, axis=1), targets, out=targets)
-    for lead in range(task.horizon):
-        targets[:, lead, ~known[lead : lead + first]] = 0
-    known = known[:first]
+    known = np.zeros(first + task.horizon)
+    known[settled:first] = past.usable[settled:first]
+    says = np.where(past.special_periods[: len(past)], _SPECIAL_SAY, 1.0)
+    if not past.usable.all():
+        says *= past.read.any(axis=1)
+    wanted, latest = np.empty(cleaned.shape), np.zeros((len(past) + 1, cleaned.shape[1]))
+    _depart(cleaned, baseline.expected, says, settled, wanted, latest)
 
     summary = latest @ _summariser(latest.shape[1])
-    usual = _typical(lengths(summary[:first]))
+    inputs, wanted, counted = summary[:first], wanted[:first], known[:first]
+    sizes = lengths(inputs)
+    usual = _typical(sizes)
     summary /= usual
-    recency = 0.5 ** (np.arange(first, 0, -1) / _HALF_LIFE) * known
+    recency = np.exp2(np.arange(-first, 0) / _HALF_LIFE) * counted
     # Odd is what the period before does not explain. Weighing by 1/size minimises the mean size.
-    inputs, wanted = summary[:first], targets[:, 0].T.astype(np.float64)
-    plain = np.minimum(1, 2 / (lengths(inputs) + 1e-12))
-    misses = lengths(wanted - inputs @ (ridge_operator(inputs, recency * plain, 2) @ wanted))
-    trust = np.minimum(1, _typical(misses) / (misses + 1e-12)) * known
-    return Departures(baseline.expected, latest, summary, targets, trust, trust * recency, usual)
+    weighted = inputs.T * (recency * np.minimum(1, 2 / (sizes / usual + 1e-12)))
+    wanted *= counted[:, None]
+    wanted -= inputs @ ridge_solve(weighted, inputs, 2, (weighted @ wanted).T).T
+    misses = lengths(wanted)
+    trust = np.minimum(1, _typical(misses) / (misses + 1e-12)) * counted
+    return Departures(
+        baseline.expected, latest, summary, cleaned, known, trust, trust * recency, usual
+    )
+
+
+@looped
+def _depart(
+    cleaned: Floats, expected: Singles, says: Floats, settled: int, plain: Floats, latest: Floats
+) -> None:
+    """Set each period's ``plain`` departure, and what of it stands before the next origin."""
+    for row in range(len(cleaned)):
+        say = says[row] if row >= settled else 0.0
+        for t in range(cleaned.shape[1]):
+            plain[row, t] = cleaned[row, t] - expected[row, 0, t]
+        for t in range(cleaned.shape[1]):
+            latest[row + 1, t] = say * plain[row, t] + (1 - say) * _CARRIED * latest[row, t]
+
+
+@looped
+def _add_departures(
+    say: Floats, cleaned: Floats, expected: Singles, known: Floats, curves: Floats
+) -> None:
+    for origin in range(len(say)):
+        for row in range(say.shape[1]):
+            for lead in range(expected.shape[1]):
+                weight = say[origin, row] * known[row + lead]
+                if weight != 0:
+                    actual, usual = cleaned[row + lead], expected[row, lead]
+                    curve = curves[origin, lead]
+                    for t in range(len(curve)):
+                        curve[t] += weight * (actual[t] - usual[t])
 
 
 def lengths(rows: Floats) -> Floats:
     """Return the Euclidean norm of each row."""
-    return np.asarray(np.sqrt(np.einsum("np,np->n", rows, rows)))
+    return np.asarray(np.sqrt(np.vecdot(rows, rows)))
 
 
+@lru_cache(maxsize=8)
 def block_means(n_points: int) -> Floats:
     """Return what takes curves to means over equal spans, scaled to keep the root mean square."""
     count = min(_BLOCKS, n_points)
@@ -119,7 +143,7 @@ def _summariser(n_points: int) -> Floats:
 
 def earlier(rows: Floats, lag: int) -> Floats:
     """Return ``rows`` delayed by ``lag``, with zeros in front."""
-    delayed = np.zeros_like(rows)
+    delayed = np.zeros(rows.shape, rows.dtype)
     delayed[lag:] = rows[: max(len(rows) - lag, 0)]
     return delayed
 

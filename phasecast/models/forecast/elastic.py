@@ -6,13 +6,13 @@ import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, State, nest, part
 from phasecast.models.elastic.sampling import grid
-from phasecast.models.elastic.warps import from_sphere, to_sphere
+from phasecast.models.elastic.warps import from_sphere
 from phasecast.models.forecast import states
 from phasecast.models.forecast.baseline import profile_baseline
 from phasecast.models.forecast.departures import Departures, earlier, find_departures
 from phasecast.models.forecast.model import Prediction, Task
 from phasecast.models.forecast.phase_details import phase_details
-from phasecast.models.forecast.ridge import ridge_operator
+from phasecast.models.forecast.ridge import ridge_solve
 from phasecast.models.forecast.smoothing import running_mean
 from phasecast.models.forecast.timing import NODES, recombine, separate
 
@@ -32,8 +32,13 @@ def forecast_elastically(task: Task, curves: Floats, memory: State) -> Predictio
     """Forecast the amplitude and the warp of ``curves``, and put them together."""
     past = task.past
     timing = separate(replace(task, past=replace(past, curves=curves)), part("timing", memory))
-    roots = to_sphere(timing.warps)
-    centres = _phase_centres(task, roots, memory.get("phases"))
+    roots = timing.warps[:, 1:] - timing.warps[:, :-1]
+    roots *= NODES - 1
+    np.sqrt(roots, out=roots)
+    # One more curve hardly moves the centres, so they are renewed with the template.
+    centres = (
+        _phase_centres(task, roots, memory.get("phases")) if timing.renewed else memory["phases"]
+    )
     labels = states.nearest(roots, centres)
     baseline = profile_baseline(task, timing.amplitudes)
     departures = find_departures(task, baseline)
@@ -57,7 +62,9 @@ def _phase_centres(task: Task, roots: Floats, remembered: Floats | None) -> Floa
 
 def _last_states(labels: Integers, count: int) -> Floats:
     """Return for each origin the indicator of the state before it."""
-    return np.vstack([np.zeros(count), np.eye(count)[labels]])
+    last = np.zeros((len(labels) + 1, count))
+    last[np.arange(1, len(last)), labels] = 1
+    return last
 
 
 def _forecast_amplitudes(
@@ -69,12 +76,14 @@ def _forecast_amplitudes(
     scores = summary @ axes[:, -_STATE_COMPONENTS:]
     last = _last_states(labels, count)
     shared = [summary, earlier(scores, 1) / 2, earlier(scores, task.past.season - 1) / 2]
-    by_state = (last[:, :, None] * scores[:, None]).reshape(len(last), -1)
-    inputs = np.column_stack([*shared, by_state])
+    by_state = np.einsum("ns,nc->nsc", last, scores).reshape(len(last), -1)
+    inputs = np.concatenate([*shared, by_state], axis=1)
     penalty = np.full(inputs.shape[1], _SHARED_PENALTY)
     penalty[-by_state.shape[1] :] = _STATE_PENALTY
-    operator = ridge_operator(inputs[:first], departures.weights, penalty)
-    return departures.forecast(inputs[first:] @ operator)
+    weighted = inputs[:first].T * departures.weights
+    return departures.forecast(
+        ridge_solve(weighted, inputs[:first], penalty, inputs[first:]) @ weighted
+    )
 
 
 def _forecast_warps(
@@ -87,21 +96,25 @@ def _forecast_warps(
     returned after the warps.
     """
     past, first, count = task.past, task.first, len(prototypes)
-    moves = (warps - grid(NODES))[:, _WARP_KNOTS]
-    moves /= np.sqrt(np.mean(moves[:first] ** 2) * moves.shape[1]) + 1e-6
-    latest = np.column_stack([_last_states(labels, count), running_mean(moves, 1.0, 1)])
+    moves = warps[:, _WARP_KNOTS] - grid(NODES)[_WARP_KNOTS]
+    moves /= np.sqrt(np.vdot(moves[:first], moves[:first]) / first) + 1e-6
+    latest = np.concatenate([_last_states(labels, count), running_mean(moves, 1.0, 1)], axis=1)
     lately = 2 * running_mean(moves, _WARP_RATE, 1)
     rows = np.arange(len(past) + task.horizon)
     # A special day is timed like the last place in the season, which is Sunday.
     calendar = np.eye(past.season)[
         np.where(past.special_periods[rows], -1, (past.start + rows) % past.season)
     ]
-    inputs = np.column_stack([latest, lately, calendar[: len(latest)]])[:first]
-    outcomes = np.column_stack([latest[1:], warps - prototypes[labels]])[:first]
-    usual = np.average(outcomes, axis=0, weights=weights + 1e-9)
+    inputs = np.concatenate([latest[:first], lately[:first], calendar[:first]], axis=1)
+    outcomes = np.concatenate([latest[1 : first + 1], warps[:first]], axis=1)
+    outcomes[:, -NODES:] -= prototypes[labels[:first]]
+    shares = weights + 1e-9
+    usual = shares @ outcomes / shares.sum()
+    outcomes -= usual
     penalty = np.full(inputs.shape[1], _CHAIN_PENALTY)
     penalty[count : -past.season] = _WARP_PENALTY
-    coefficients = ridge_operator(inputs, weights, penalty) @ (outcomes - usual)
+    weighted = inputs.T * weights
+    coefficients = ridge_solve(weighted, inputs, penalty, (weighted @ outcomes).T).T
 
     width = latest.shape[1]
     steps = usual + calendar[task.targets] @ coefficients[-past.season :]
@@ -112,4 +125,4 @@ def _forecast_warps(
         before = steps[:, lead, :width]
     chances = states.project_to_simplex(steps[..., :count])
     mixed = chances @ prototypes + steps[..., width:]
-    return np.maximum.accumulate(np.clip(mixed, 0, 1), axis=-1), chances
+    return np.maximum.accumulate(mixed.clip(0, 1), axis=-1), chances

@@ -11,6 +11,7 @@ class Far:
     """One operator on principal component scores, about the seasonal means."""
 
     name = "far"
+    review_every = 1
 
     def periods_needed(self, season: int) -> int:
         """See ``Model``."""

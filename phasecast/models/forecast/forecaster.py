@@ -85,9 +85,11 @@ def revise(
     past = prepare(history)
     name = next(name for name in MODELS if part(name, state))
     record = Record.load(past, part(f"{name}/record", state), options.horizon)
-    precedents = revised_precedents(record, np.where(read, partial, np.nan))
+    precedents = revised_precedents(
+        record, state[f"{name}/standing"], np.where(read, partial, np.nan)
+    )
     spread = spread_of(precedents, state["calibration/widening"], seed)
-    outlook = _publish(name, past, precedents.forecasts[:, -1], spread, limits)
+    outlook = _publish(name, past, precedents.forecasts[:, -1].astype(np.float64), spread, limits)
     reason = None
     if name != options.model:
         reason = _shortage(MODELS[options.model], past) or f"{options.model} failed at this origin"
@@ -128,7 +130,10 @@ def _publish(
     name: str, past: Past, forecast: Floats, spread: Spread, limits: tuple[float, float]
 ) -> Outlook:
     def in_units(offsets: Floats | float) -> Floats:
-        return np.asarray(np.clip(past.centre + past.scale * (forecast + offsets), *limits))
+        values = forecast + offsets
+        values *= past.scale
+        values += past.centre
+        return values.clip(*limits, out=values)
 
     low, high = in_units(spread.band)
     return Outlook(name, in_units(0), in_units(spread.quantiles), low, high, in_units(spread.paths))
@@ -136,6 +141,8 @@ def _publish(
 
 def _flat_outlook(history: History, options: ForecastOptions) -> Outlook | None:
     """Return the outlook of a series that is empty or constant; None for any other."""
+    if len(history.values) and -np.inf < (last := history.values[-1]).min() < last.max() < np.inf:
+        return None
     readings = history.values[np.isfinite(history.values)]
     if not len(readings):
         periods = _PERIOD_WORDS.get(history.season, "periods")

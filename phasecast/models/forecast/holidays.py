@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from phasecast.models.arrays import Floats, Mask
-from phasecast.models.elastic.kernel import Singles
+from phasecast.models.arrays import Floats, Mask, Singles
+from phasecast.models.robust import median
 
 # Until the series shows otherwise, a special day goes this far toward a Sunday.
 _PRIOR_SHARE = 0.8
@@ -21,17 +21,16 @@ _SETTLING_DAYS = 21
 _CLEAR_STEP = 9.0
 
 
-def special_day_effects(
+def add_special_days(
     curves: Floats, usable: Mask, special: Mask, profiles: Singles, sundays: Singles
-) -> Singles:
-    """Return what to add to ``profiles``: a step toward Sunday, and what that has left over.
+) -> None:
+    """Add to ``profiles``, in place, a step toward Sunday, and what that has left over.
 
     Args:
         special: One flag for each period, past and to be forecast.
         profiles: Of ordinary days, from each origin; shape (n_periods + 1, horizon, n_points).
         sundays: Sunday's profile at each origin, shape (n_periods + 1, n_points).
     """
-    effects = np.zeros_like(profiles)
     targets = np.arange(len(profiles))[:, None] + np.arange(profiles.shape[1])
     origins, leads = np.nonzero(special[targets])
     seen = np.flatnonzero(special[: len(curves)] & usable)
@@ -51,12 +50,11 @@ def special_day_effects(
     total = known @ leftovers
     agreement = 1 - known @ (leftovers**2).sum(axis=1) / ((total**2).sum(axis=1) + 1e-12)
     scale = np.maximum(agreement, 0) / np.maximum(known.sum(axis=1) - 0.5, 1)
-    effects[origins, leads] = share[:, None] * step + scale[:, None] * total
-    return effects
+    profiles[origins, leads] += share[:, None] * step + scale[:, None] * total
 
 
 def quiet_spell_shares(
-    curves: Floats, ordinary: Mask, profiles: Singles, sundays: Singles
+    curves: Floats, footings: Floats, ordinary: Mask, profiles: Singles, sundays: Singles
 ) -> Floats:
     """Return how far toward a Sunday the day 52 weeks after each of ``curves`` is likely to go.
 
@@ -65,19 +63,23 @@ def quiet_spell_shares(
 
     Args:
         curves: As they were read, for a quiet day may have been taken for a wild one.
+        footings: As in ``Baseline``.
         profiles: Each day's own, shape (n_periods + 1, n_points), like ``sundays``.
     """
     shares = np.zeros(len(curves))
-    rows = np.arange(_SETTLING_DAYS, len(curves))
-    if len(rows) < 3:
+    if len(curves) < _SETTLING_DAYS + 3:
         return shares
     # From two weeks before, as the profile will have begun to follow the spell.
-    steps, changes = sundays[rows - 14] - profiles[rows - 14], curves[rows] - profiles[rows - 14]
-    lengths, sizes = (steps**2).sum(axis=1) + 1e-12, (changes**2).sum(axis=1)
-    found = (steps * changes).sum(axis=1) / lengths
+    rows, before = slice(_SETTLING_DAYS, len(curves)), slice(_SETTLING_DAYS - 14, len(curves) - 14)
+    steps = sundays[before] - profiles[before]
+    changes = (curves[rows] - footings[rows, 1:]) / footings[rows, :1] - profiles[before]
+    lengths, sizes = np.vecdot(steps, steps) + 1e-12, np.vecdot(changes, changes)
+    found = np.vecdot(steps, changes) / lengths
     quiet = (found > _QUIET_SHARE) & (found**2 * lengths > _QUIET_FIT * sizes)
-    telling = ordinary[rows] & (lengths > _CLEAR_STEP * np.median(sizes))
+    if not quiet.any():
+        return shares
+    telling = ordinary[rows] & (lengths > _CLEAR_STEP * median(sizes))
     found = np.where(telling, np.minimum(found, 1) * quiet, np.nan)
     agreed = np.fmin(found[2:], np.fmin(found[1:-1], found[:-2]))
-    shares[rows[2:]] = _RECURRENCE * np.where(telling[2:], agreed, 0)
+    shares[_SETTLING_DAYS + 2 :] = _RECURRENCE * np.where(telling[2:], agreed, 0)
     return shares

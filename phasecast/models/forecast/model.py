@@ -62,6 +62,10 @@ class Model(Protocol):
     def name(self) -> str:
         """The name that its forecasts are published under."""
 
+    @property
+    def review_every(self) -> int:
+        """The periods between two tasks with ``review``, once the history is long."""
+
     def periods_needed(self, season: int) -> int:
         """Return the fewest usable curves that it can learn from."""
 

@@ -12,6 +12,7 @@ class Naive:
     """Repeats the last season, or the last period until a whole season has been seen."""
 
     name = "naive"
+    review_every = 1
 
     def periods_needed(self, season: int) -> int:
         """See ``Model``."""
@@ -25,6 +26,9 @@ class Naive:
 
 def naive_forecast(history: History, horizon: int = 1) -> Floats:
     """Return the naive forecast, shape (horizon, n_points); NaN only if nothing was ever read."""
+    latest = history.values[-history.season :]
+    if len(latest) == history.season and np.isfinite(latest).all():
+        return latest[np.arange(horizon) % history.season]
     read = np.isfinite(history.values)
     if not read.any():
         return np.full((horizon, read.shape[1]), np.nan)

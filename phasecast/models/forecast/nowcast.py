@@ -24,17 +24,19 @@ _SMOOTH_PERIODS = 40
 _WILD_FACTOR = 3.0
 
 
-def revised_precedents(record: Record, partial: Floats) -> Precedents:
+def revised_precedents(record: Record, standing: Floats, partial: Floats) -> Precedents:
     """Revise the present forecast of the next period, and the earlier ones at the same stage.
 
     Args:
-        partial: In the series' units, NaN where unread.
+        standing: The present forecast, in the series' units.
+        partial: Likewise, and NaN where unread.
     """
     past, read = record.past, np.isfinite(partial)
     actuals = record.actuals(record.rows)
     kept = np.append(np.isfinite(actuals[:-1]).any(axis=1), True)
-    rows, actuals = record.rows[kept], actuals[kept]
+    rows, actuals = record.rows[kept], actuals[kept].astype(np.float64)
     forecasts = record.curves[kept, 0].astype(np.float64)
+    forecasts[-1] = standardise(standing, past.centre, past.scale)
     if read.any() and not read.all():
         forecasts = _condition(
             forecasts, past.curves[rows[:-1]], standardise(partial, past.centre, past.scale)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from phasecast.models.arrays import Floats, Integers, Mask
+from phasecast.models.arrays import Floats, Integers, Mask, any_in_rows
 from phasecast.models.gaps import fill_gaps, well_read
 from phasecast.models.history import History
 
@@ -56,9 +56,11 @@ class Past:
 def prepare(history: History) -> Past:
     """Fill the gaps and take out the units. At least one value must be finite."""
     read = np.isfinite(history.values)
-    first = int(read.any(axis=1).argmax())
-    values, read = np.where(read, history.values, np.nan)[first:], read[first:]
+    first = int(read.argmax()) // read.shape[1]
+    values, read = history.values[first:], read[first:]
     centre, scale = _units(values[read])
+    curves = standardise(values, centre, scale)
+    curves[~read] = np.nan
     covariates = np.where(np.isfinite(history.covariates), history.covariates, np.nan)[:, first:]
     leads = np.array([_known_leads(covariate, len(values)) for covariate in covariates], np.int64)
     for k in np.flatnonzero(leads):
@@ -67,12 +69,12 @@ def prepare(history: History) -> Past:
     return Past(
         start=history.start + first,
         season=history.season,
-        curves=fill_gaps(standardise(values, centre, scale), history.season),
+        curves=fill_gaps(curves, history.season),
         read=read,
         usable=well_read(values),
         weekday=history.weekday[first:],
         special=history.special[first:],
-        special_periods=np.asarray(history.special[first:].any(axis=1) & (history.season == 7)),
+        special_periods=any_in_rows(history.special[first:]) & (history.season == 7),
         covariates=covariates,
         covariate_leads=leads,
         centre=centre,
@@ -83,7 +85,8 @@ def prepare(history: History) -> Past:
 def standardise(readings: Floats, centre: float, scale: float) -> Floats:
     """Take out the units, and cut what is so far off that arithmetic on it would overflow."""
     reach = FARTHEST * scale
-    return np.asarray(np.clip(readings - centre, -reach, reach) / scale)
+    moved = readings - centre
+    return np.divide(moved.clip(-reach, reach, out=moved), scale, out=moved)
 
 
 def _known_leads(covariate: Floats, n_periods: int) -> int:

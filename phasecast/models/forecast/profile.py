@@ -14,9 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phasecast.models.arrays import Floats, Integers, Mask
-from phasecast.models.compiled import compiled
-from phasecast.models.elastic.kernel import Singles
+from phasecast.models.arrays import Floats, Integers, Mask, Singles
+from phasecast.models.compiled import looped
 
 # The share of a curve's error that every place learns, that its own place learns besides, and
 # that places which look alike, such as working days, learn from one another.
@@ -50,11 +49,13 @@ class Baseline:
     Attributes:
         expected: Shape (n_periods + 1, n_kinds, n_points); the first kind is the origin's period.
         cleaned: The curves without level shifts or anything wild, shape (n_periods, n_points).
+        last_place: The profile of the season's last place, Sunday for days, at each origin.
         footings: At each origin, a gain and then a shift for each point.
     """
 
     expected: Singles
     cleaned: Floats
+    last_place: Singles
     footings: Floats
 
     def restore(self, forecasts: Floats | Singles) -> Floats:
@@ -76,15 +77,21 @@ def track_profile(curves: Floats, places: Integers, season: int, learn_from: Mas
     """
     profiles = np.empty((*places.shape, curves.shape[1]), np.float32)
     cleaned, footings = np.array(curves, order="C"), np.empty((len(places), 1 + curves.shape[1]))
-    _track(cleaned, np.array(places, order="C"), season, np.array(learn_from), profiles, footings)
-    return Baseline(profiles, cleaned, footings)
+    last = np.empty((len(places), curves.shape[1]), np.float32)
+    tables = np.zeros((2, season, curves.shape[1]))
+    vectors = np.zeros((12, curves.shape[1] + 1))
+    scratch = tables, vectors, np.zeros((3, max(len(curves), season))), np.zeros((3, 3))
+    places, learn_from = np.array(places, order="C"), np.array(learn_from)
+    _track(cleaned, places, learn_from, *scratch, profiles, last, footings)
+    return Baseline(profiles, cleaned, last, footings)
 
 
-@compiled
+@looped
 def spikes(errors: Floats, found: Floats) -> float:
     """Set ``found`` to each error less the median of the five around it; return the largest."""
     if len(errors) < 5:
-        found[:] = 0.0
+        for point in range(len(errors)):
+            found[point] = 0.0
         return 0.0
     for at in range(len(errors) - 4):
         a, b, c, d, e = errors[at], errors[at + 1], errors[at + 2], errors[at + 3], errors[at + 4]
@@ -99,9 +106,12 @@ def spikes(errors: Floats, found: Floats) -> float:
     return largest
 
 
-@compiled
-def _wild_limit(sizes: Floats, count: int) -> float:
-    """Return the size beyond which the next one is wild, from the first ``count`` of ``sizes``."""
+@looped
+def _wild_limit(sizes: Floats, count: int, present: float) -> float:
+    """Return the size beyond which the next one is wild, from the first ``count`` of ``sizes``.
+
+    The search ends early, at a lower limit, once that shows ``present`` not to be wild.
+    """
     if count < _FEWEST_TO_JUDGE:
         return _ALWAYS_WILD
     first = second = third = 0.0
@@ -112,17 +122,19 @@ def _wild_limit(sizes: Floats, count: int) -> float:
                 max(min(first, size), second),
                 min(second, size),
             )
+            if _WILD_FACTOR * third > present:
+                break
     return _WILD_FACTOR * third + _TINY
 
 
-@compiled
+@looped
 def _copy(source: Floats, target: Floats) -> None:
     """Several times faster than numba's assignment to a slice."""
     for point in range(len(source)):
         target[point] = source[point]
 
 
-@compiled
+@looped
 def _distance(one: Floats, other: Floats) -> float:
     total = 0.0
     for point in range(len(one)):
@@ -130,7 +142,7 @@ def _distance(one: Floats, other: Floats) -> float:
     return math.sqrt(total / len(one))
 
 
-@compiled
+@looped
 def _misfit(reading: Floats, footing: Floats, profile: Floats) -> float:
     """Return how far a curve as it was read lies from the profile on that footing."""
     total = 0.0
@@ -139,28 +151,43 @@ def _misfit(reading: Floats, footing: Floats, profile: Floats) -> float:
     return math.sqrt(total / len(reading))
 
 
-@compiled
+@looped
 def _fit_footing(reading: Floats, profile: Floats, gain: float, footing: Floats) -> None:
     """Set the footing that takes ``profile`` to ``reading``: by a new gain, if that explains it."""
-    shape, heights = profile - profile.mean(), reading - reading.mean()
-    slope = (shape * heights).sum() / ((shape * shape).sum() + _TINY)
-    if slope > _TINY * gain and _distance(heights, slope * shape) < _GAIN_FIT * heights.std():
-        footing[0], footing[1:] = slope, reading.mean() - slope * profile.mean()
-    else:
-        footing[0], footing[1:] = gain, reading - gain * profile
+    n_points = len(reading)
+    level = usual = along = shape = heights = 0.0
+    for t in range(n_points):
+        level += reading[t] / n_points
+        usual += profile[t] / n_points
+    for t in range(n_points):
+        along += (profile[t] - usual) * (reading[t] - level)
+        shape += (profile[t] - usual) ** 2
+        heights += (reading[t] - level) ** 2
+    slope = along / (shape + _TINY)
+    left = heights - 2 * slope * along + slope**2 * shape
+    by_gain = slope > _TINY * gain and left < _GAIN_FIT**2 * heights
+    footing[0] = slope if by_gain else gain
+    for t in range(n_points):
+        footing[1 + t] = level - slope * usual if by_gain else reading[t] - gain * profile[t]
 
 
-@compiled
+@looped
 def _learn(
-    curve: Floats, place: int, weight: float, usual: float, visits: Floats, table: Floats
+    curve: Floats,
+    place: int,
+    weight: float,
+    usual: float,
+    learnt: int,
+    visits: Floats,
+    table: Floats,
 ) -> None:
     """Move ``table``, a profile for each place, toward ``curve``; the place's own the most."""
     visits[place] += 1
     n_points, own = len(curve), table[place]
     if visits[place] == 1:
-        own[:] = curve
+        _copy(curve, own)
         return
-    to_all = max(_LEVEL_RATE, 1 / visits.sum())
+    to_all = max(_LEVEL_RATE, 1 / learnt)
     to_own = to_all + max(_PLACE_RATE, 1 / visits[place]) * (1 - to_all)
     for other in range(len(table)):
         if other != place and visits[other]:
@@ -172,9 +199,15 @@ def _learn(
         own[t] += weight * to_own * (curve[t] - own[t])
 
 
-@compiled
+@looped
 def _update_means(
-    table: Floats, visits: Floats, place: int, mean: Floats, settled: Floats, lasting: Floats
+    table: Floats,
+    visits: Floats,
+    learnt: int,
+    place: int,
+    mean: Floats,
+    settled: Floats,
+    lasting: Floats,
 ) -> None:
     """Follow the table, after a curve at ``place`` was learnt.
 
@@ -182,13 +215,17 @@ def _update_means(
         mean: Of the table over the places. ``settled`` is its long-run mean.
         lasting: Each place's long-run difference from the mean.
     """
-    mean[:] = 0.0
-    share = 1 / np.count_nonzero(visits)
+    for t in range(len(mean)):
+        mean[t] = 0.0
+    visited = 0
+    for other in range(len(table)):
+        visited += visits[other] > 0
+    share = 1 / visited
     for other in range(len(table)):
         for t in range(len(mean)):
             mean[t] += share * table[other, t]
     first_round = visits[place] == 1
-    rate = 1.0 if first_round else max(_SETTLED_RATE, 2 / visits.sum())
+    rate = 1.0 if first_round else max(_SETTLED_RATE, 2 / learnt)
     for t in range(len(mean)):
         settled[t] += rate * (mean[t] - settled[t])
     for other in range(len(table)):
@@ -198,7 +235,7 @@ def _update_means(
                 lasting[other, t] += rate * (table[other, t] - mean[t] - lasting[other, t])
 
 
-@compiled
+@looped
 def _weigh_evidence(
     error: Floats, weight: float, terms: Floats, trust: Floats, evidence: Floats
 ) -> None:
@@ -214,39 +251,41 @@ def _weigh_evidence(
         trust[k] = min(max(_GENEROSITY * slope, 0.0), 1.0)
 
 
-@compiled
+@looped
 def _track(
     curves: Floats,
     places: Integers,
-    season: int,
     learn_from: Mask,
+    tables: Floats,
+    vectors: Floats,
+    sizes: Floats,
+    evidence: Floats,
     profiles: Singles,
+    last: Singles,
     footings: Floats,
 ) -> None:
-    """Fill ``profiles`` and ``footings``, and clean ``curves`` in place."""
-    n_points = curves.shape[1]
-    table, lasting = np.zeros((season, n_points)), np.zeros((season, n_points))
-    visits, mean, settled = np.zeros(season), np.zeros(n_points), np.zeros(n_points)
-    terms, trust, evidence = np.zeros((3, n_points)), np.ones(3), np.zeros((2, 3))
-    reading, profile = np.zeros(n_points), np.zeros(n_points)
-    error, found = np.zeros(n_points), np.zeros(n_points)
-    footing = np.zeros(1 + n_points)
-    footing[0] = 1.0
-    former, suspected = footing.copy(), footing.copy()
-    spike_sizes, error_sizes = np.zeros(len(curves)), np.zeros(len(curves))
-    usual, count, repeats, was_wild = 0.0, 0, 0, False
+    """Fill the last three arguments, and clean ``curves`` in place. The four before are zeros."""
+    n_points, n_kinds, table, lasting = curves.shape[1], places.shape[1], tables[0], tables[1]
+    terms, mean, settled = vectors[:3], vectors[3, :-1], vectors[4, :-1]
+    reading, profile = vectors[5, :-1], vectors[6, :-1]
+    error, found = vectors[7, :-1], vectors[8, :-1]
+    footing, former, suspected = vectors[9], vectors[10], vectors[11]
+    visits, spike_sizes, error_sizes, trust = sizes[0], sizes[1], sizes[2], evidence[2]
+    footing[0] = former[0] = suspected[0] = trust[0] = trust[1] = trust[2] = 1.0
+    usual, count, repeats, learnt, was_wild = 0.0, 0, 0, 0, False
 
     for row in range(len(profiles)):
         _copy(footing, footings[row])
-        for kind in range(profiles.shape[1]):
-            place = places[row, kind]
+        for t in range(n_points):
+            profile[t] = settled[t] + trust[0] * (mean[t] - settled[t])
+        for kind in range(n_kinds + 1):
+            place = places[row, kind] if kind < n_kinds else len(table) - 1
             seen, own, long_run = min(visits[place], 1.0), table[place], lasting[place]
-            by_level, by_place, by_change = trust[0], seen * trust[1], seen * trust[2]
-            reported = profiles[row, kind]
+            by_place, by_change = seen * trust[1], seen * trust[2]
+            reported = profiles[row, kind] if kind < n_kinds else last[row]
             for t in range(n_points):
-                level = settled[t] + by_level * (mean[t] - settled[t])
                 change = own[t] - mean[t] - long_run[t]
-                reported[t] = level + by_place * long_run[t] + by_change * change
+                reported[t] = profile[t] + by_place * long_run[t] + by_change * change
         if row == len(curves):
             break
 
@@ -262,26 +301,29 @@ def _track(
         elif judged_by and was_wild and _misfit(reading, suspected, profile) < size / 2:
             _copy(footing, former)
             _fit_footing(reading, profile, footing[0], footing)
-            _copy((footing + suspected) / 2, footing)
+            for t in range(len(footing)):
+                footing[t] = (footing[t] + suspected[t]) / 2
         for t in range(n_points):
             curve[t] = (reading[t] - footing[1 + t]) / footing[0]
             error[t] = curve[t] - profile[t]
 
         # Mend single readings first, so that they do not condemn their curve.
-        limit = _wild_limit(spike_sizes, judged_by)
         spike_sizes[count] = spikes(error, found)
-        for t in range(n_points):
-            if abs(found[t]) > limit:
-                curve[t] -= found[t]
-                error[t] -= found[t]
-        limit = _wild_limit(error_sizes, judged_by)
+        limit = _wild_limit(spike_sizes, judged_by, spike_sizes[count])
+        if spike_sizes[count] > limit:
+            for t in range(n_points):
+                if abs(found[t]) > limit:
+                    curve[t] -= found[t]
+                    error[t] -= found[t]
         size = error_sizes[count] = _distance(curve, profile)
+        limit = _wild_limit(error_sizes, judged_by, size)
         count += learn_from[row]
         was_wild = size > limit and row > 0
         if was_wild:
             _fit_footing(reading, profile, footing[0], suspected)
             # The further off, the less of it is kept.
-            _copy(profile + error * (limit / size) ** 2 / 2, curve)
+            for t in range(n_points):
+                curve[t] = profile[t] + error[t] * (limit / size) ** 2 / 2
         if was_wild or not learn_from[row]:
             continue
 
@@ -293,5 +335,6 @@ def _track(
                 terms[0, t], terms[1, t] = mean[t] - settled[t], lasting[place, t]
                 terms[2, t] = table[place, t] - mean[t] - lasting[place, t]
             _weigh_evidence(error, weight, terms, trust, evidence)
-        _learn(curve, place, weight, usual, visits, table)
-        _update_means(table, visits, place, mean, settled, lasting)
+        learnt += 1
+        _learn(curve, place, weight, usual, learnt, visits, table)
+        _update_means(table, visits, learnt, place, mean, settled, lasting)

@@ -2,16 +2,19 @@
 
 import numpy as np
 
-from phasecast.models.arrays import Floats
-from phasecast.models.elastic.kernel import Singles
+from phasecast.models.arrays import Floats, Singles
 from phasecast.models.forecast.smoothing import smoother
+from phasecast.models.linear import solve_positive
 
 
-def ridge_operator(inputs: Floats, weights: Floats, penalty: Floats | float) -> Floats:
-    """Return what takes targets y to the B with least Σ wᵢ‖yᵢ − xᵢB‖² + Σ penaltyₖ‖Bₖ‖²."""
-    weighted = inputs.T * weights
-    gram = weighted @ inputs + penalty * np.eye(inputs.shape[1])
-    return np.asarray(np.linalg.inv(gram) @ weighted)
+def ridge_solve(weighted: Floats, inputs: Floats, penalty: Floats | float, sides: Floats) -> Floats:
+    """Return sides·(XᵀWX + diag(penalty))⁻¹, from ``weighted`` = XᵀW and ``inputs`` = X.
+
+    With YᵀWX for ``sides``, that is the Bᵀ with least Σ wᵢ‖yᵢ − xᵢB‖² + Σ penaltyₖ‖Bₖ‖².
+    """
+    gram = weighted @ inputs
+    gram.reshape(-1)[:: len(gram) + 1] += penalty
+    return solve_positive(gram, sides)
 
 
 def fit_pointwise(
@@ -28,13 +31,26 @@ def fit_pointwise(
     Returns:
         Coefficients, shape (n_points, n_inputs, n_targets).
     """
-    n_points, n_inputs, _ = inputs.shape
     weighted = inputs * weights.astype(np.float32)
-    moments = np.concatenate([weighted @ side.mT for side in (inputs, targets)], axis=2)
+    moments = np.concatenate([side @ weighted.mT for side in (inputs, targets)], axis=1)
+    variance = targets[:, 0] ** 2 @ weights / max(weights.sum(), 1e-9)
+    return solve_pointwise(moments, variance, strength=strength, width=width).mT
+
+
+def solve_pointwise(
+    moments: Floats | Singles, variance: Floats, *, strength: float, width: float
+) -> Floats:
+    """Finish ``fit_pointwise``, and return shape (n_points, n_targets, n_inputs).
+
+    Args:
+        moments: Weighted sums of products, shape (n_points, n_inputs + n_targets, n_inputs).
+        variance: Of the first target, shape (n_points,).
+    """
+    n_points, _, n_inputs = moments.shape
     sharing = smoother(n_points, width)
-    moments = (sharing @ moments.reshape(n_points, -1)).reshape(moments.shape)
-    variance = sharing @ (targets[:, 0] ** 2 @ weights) / max(weights.sum(), 1e-9)
-    rounding = 1e-6 * np.trace(moments, axis1=1, axis2=2)
-    penalty = strength * variance + 1e-4 * variance.mean() + rounding + 1e-12
-    gram = moments[:, :, :n_inputs] + penalty[:, None, None] * np.eye(n_inputs)
-    return np.asarray(np.linalg.solve(gram, moments[:, :, n_inputs:]))
+    flat, variance = sharing @ moments.reshape(n_points, -1), sharing @ variance
+    diagonals = flat[:, : n_inputs**2 : n_inputs + 1]
+    rounding = 1e-6 * diagonals.sum(axis=1)
+    diagonals += (strength * variance + rounding + (1e-4 * variance.mean() + 1e-12))[:, None]
+    pooled = flat.reshape(moments.shape)
+    return solve_positive(pooled[:, :n_inputs], pooled[:, n_inputs:])

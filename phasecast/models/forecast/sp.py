@@ -31,6 +31,7 @@ class ShapePreserving:
     """A Markov chain forecasts the warp, and an autoregression that it steers the amplitude."""
 
     name = "sp"
+    review_every = 28
 
     def periods_needed(self, season: int) -> int:
         """See ``Model``."""

@@ -31,9 +31,13 @@ def summarise_paths(paths: Floats, weights: Floats | float = 1.0) -> PeriodSumma
         weights: What each point counts for in the total; shape (n_points,) or (horizon,
             n_points). A point of weight 0, such as an hour that the clocks skip, is no peak.
     """
-    candidates = np.where(np.asarray(weights) != 0, paths, -np.inf)
-    return PeriodSummary(
-        np.quantile(candidates.max(axis=2), LEVELS, axis=0),
-        np.quantile(candidates.argmax(axis=2), LEVELS, axis=0, method="nearest").astype(np.int64),
-        np.quantile((paths * weights).sum(axis=2), LEVELS, axis=0),
-    )
+    counted = np.broadcast_to(np.asarray(weights, np.float64), paths.shape[1:])
+    candidates = paths if counted.all() else np.where(counted != 0, paths, -np.inf)
+    points = candidates.argmax(axis=2)
+    starts = np.arange(0, paths.size, paths.shape[2]).reshape(points.shape)
+    ranked = np.array([candidates.take(starts + points), points, np.vecdot(paths, counted)])
+    ranked.sort(axis=1)
+    ranks = np.array(LEVELS) * (len(paths) - 1)
+    low, high = ranked[:, np.floor(ranks).astype(int)], ranked[:, np.ceil(ranks).astype(int)]
+    peak, _, total = low + (ranks % 1)[:, None] * (high - low)
+    return PeriodSummary(peak, ranked[1, np.rint(ranks).astype(int)].astype(np.int64), total)

@@ -31,10 +31,12 @@ class Timing:
     Attributes:
         amplitudes: X, shape (n_periods, n_fine), on a grid no coarser than the curves' own.
         warps: γ, shape (n_periods, NODES).
+        renewed: Whether the template and all warps were estimated afresh.
     """
 
     amplitudes: Floats
     warps: Floats
+    renewed: bool
     memory: State
 
 
@@ -44,7 +46,8 @@ def separate(task: Task, memory: State) -> Timing:
     The remembered template is kept unless a review is due or the latest curves have left it.
     """
     past = task.past
-    if memory and not task.review and not _has_drifted(memory, past.start + task.first):
+    renewed = not memory or task.review or _has_drifted(memory, past.start + task.first)
+    if not renewed:
         template, (penalty, usual, recent) = memory["template"], memory["fit"]
         learnt_at, origin = memory["periods"]
         kept = memory["ticks"][len(memory["ticks"]) - max(origin - past.start, 0) :]
@@ -62,8 +65,11 @@ def separate(task: Task, memory: State) -> Timing:
     n_points = past.curves.shape[1]
     n_fine = n_points if n_points >= NODES else 2 * n_points - 1
     return Timing(
-        evaluate(past.curves, resample(aligning, n_fine), cubic=True),
+        evaluate(
+            past.curves, aligning if n_fine == NODES else resample(aligning, n_fine), cubic=True
+        ),
         invert(aligning),
+        renewed,
         {
             "template": template,
             "ticks": ticks,
@@ -105,8 +111,10 @@ def _learn_template(task: Task, memory: State) -> tuple[Floats, float, float]:
     rows = np.flatnonzero(task.past.usable[: task.first])[-_TEMPLATE_CURVES:]
     srvfs = unit_srvfs(task.past.curves[rows])
     penalty = float(memory["fit"][0]) if memory else 1.0
+    # A remembered template has had its rounds, on much the same curves.
+    start, rounds = memory.get("template"), 1 if memory else 3
     template, warps = mean_orbit(
-        srvfs, penalty=penalty, start=memory.get("template"), threads=1, max_iterations=3
+        srvfs, penalty=penalty, start=start, threads=1, max_iterations=rounds
     )
     misfits = _misfits(template, srvfs, warps)
     typical = float(np.median(misfits))

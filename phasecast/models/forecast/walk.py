@@ -9,7 +9,8 @@ from phasecast.models.forecast.model import Model, Prediction, Task
 from phasecast.models.forecast.past import Past
 from phasecast.models.forecast.record import KEPT_ORIGINS, Record
 
-_REVIEW_EVERY = 28
+# Far more than any interval between reviews, so that each day of one is about equally likely.
+_TURNS = 2**20
 # One fit serves this many origins at most.
 _LONGEST_STRIDE = 14
 
@@ -21,7 +22,8 @@ class Walk:
     Attributes:
         record: The forecasts from the latest origins, the present one last.
         prediction: From the present origin alone.
-        state: What the next walk starts from.
+        state: What the next walk starts from. ``standing`` is the next period's forecast in the
+            series' units, free of the record's rounding.
     """
 
     record: Record
@@ -32,12 +34,11 @@ class Walk:
 def walk(model: Model, past: Past, state: State, horizon: int, seed: int, *, revised: bool) -> Walk:
     """Forecast from each origin that the record lacks, in order, and last from the present one."""
     # The first seed shifts the schedule of reviews, so that a fleet's do not fall on one day.
-    turn = int(state["turn"][0]) if state else seed % _REVIEW_EVERY
+    turn = int(state["turn"][0]) if state else seed % _TURNS
     covariates = past.covariate_leads > 0
     # Errors made with a covariate say too little of those without it, so such a record is redone.
     if state and (
-        state["record/origins"][-1] > past.origin
-        or not np.array_equal(state["covariates"], covariates)
+        state["record/index"][-1] > past.origin or not np.array_equal(state["turn"][1:], covariates)
     ):
         state = {}
     record = Record.load(past, part("record", state), horizon)
@@ -46,7 +47,7 @@ def walk(model: Model, past: Past, state: State, horizon: int, seed: int, *, rev
     memory: State = {}
     if len(record.origins) and record.rows[-1] + 1 >= first:
         first, memory = min(int(record.rows[-1]) + 1, len(past)), part("memory", state)
-    is_due = not memory or _review_is_due(past, turn)
+    is_due = not memory or _review_is_due(model, past, turn)
 
     while True:
         present = first == len(past)
@@ -60,11 +61,12 @@ def walk(model: Model, past: Past, state: State, horizon: int, seed: int, *, rev
         record = record.extended(first, prediction.curves)
         first, memory, revised = last + 1, prediction.memory, False
         if present:
-            kept = {"turn": np.array([turn]), "covariates": covariates}
+            standing = past.centre + past.scale * prediction.curves[0, 0]
+            kept = {"turn": np.append(turn, covariates), "standing": standing}
             kept |= {**nest("record", record.save()), **nest("memory", memory)}
             return Walk(record, prediction, kept)
 
 
-def _review_is_due(past: Past, turn: int) -> bool:
+def _review_is_due(model: Model, past: Past, turn: int) -> bool:
     """A short history changes fast, and is cheap to review."""
-    return (past.origin + turn) % min(_REVIEW_EVERY, 1 + len(past) // 28 * 7) == 0
+    return (past.origin + turn) % min(model.review_every, 1 + len(past) // 28 * 7) == 0

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phasecast.models.arrays import Floats, State, nest, part
+from phasecast.models.arrays import Floats, State
 from phasecast.models.forecast.outlook import Outlook
 from phasecast.models.history import History
 from phasecast.models.monitor.budget import Sensitivity, critical_value
-from phasecast.models.monitor.robust import NORMAL_SPREAD, median
 from phasecast.models.monitor.spans import SPANS
+from phasecast.models.robust import NORMAL_SPREAD, median
 
 # A run of odd periods goes on while they stay this many standard deviations above the usual.
 _STILL_ODD = 1.5
@@ -19,6 +19,8 @@ _SPIKE = 3.0
 _PERIODS_JUDGED = 2
 # Too few errors make a forecast's spread a guess.
 _FEWEST_PERIODS = 14
+# The remembered periods begin with the onset of the open run, or with this.
+_NO_RUN = -(2**40)
 
 
 @dataclass(frozen=True)
@@ -53,22 +55,24 @@ def follow_anomalies(
         stuck: The meter stuck in the last period, so neither it nor ``outlook`` can be trusted.
     """
     origin, anomaly = history.origin, None
-    state = {"onset": np.empty(0, np.int64)}
+    earlier = (
+        dict(zip(memory["periods"][1:].tolist(), memory["rows"], strict=True)) if memory else {}
+    )
+    onset = int(memory["periods"][0]) if memory and memory["periods"][0] != _NO_RUN else None
+    kept = {}
     if len(history.values) >= _FEWEST_PERIODS and not stuck:
-        state.update(nest(str(origin), _expectation(outlook)))
-    onset = int(memory["onset"][0]) if memory and len(memory["onset"]) else None
+        kept[origin] = _expectation(outlook)
     for period in range(max(origin - _PERIODS_JUDGED, history.start), origin - stuck):
-        if expected := part(str(period), memory):
-            state.update(nest(str(period), expected))
-            anomaly = _judge(history, period, expected, sensitivity, onset) or anomaly
+        if period in earlier:
+            kept[period] = earlier[period]
+            anomaly = _judge(history, period, kept[period], sensitivity, onset) or anomaly
             onset = anomaly.onset if anomaly else onset
-    if anomaly:
-        state["onset"] = np.array([anomaly.onset])
-    return state, anomaly
+    periods = np.array([anomaly.onset if anomaly else _NO_RUN, *kept])
+    return {"periods": periods, "rows": np.array(list(kept.values()))}, anomaly
 
 
-def _expectation(outlook: Outlook) -> State:
-    """Keep the forecast, and how far the bootstrap's paths stray from it."""
+def _expectation(outlook: Outlook) -> Floats:
+    """Return the forecast, its widths, and the centre and spread of its paths' scores, in a row."""
     forecast = outlook.forecast[0]
     widths = outlook.quantiles[-1, 0] - outlook.quantiles[0, 0]
     # Where the forecast is all but sure, as for solar at night, a trifle must not look vast.
@@ -76,22 +80,24 @@ def _expectation(outlook: Outlook) -> State:
     scores = _scores((outlook.paths[:, 0] - forecast) / widths)
     centre = median(scores)
     spread = np.maximum(NORMAL_SPREAD * median(np.abs(scores - centre)), 0.1)
-    return {"curves": np.array([forecast, widths]), "scores": np.array([centre, spread])}
+    return np.concatenate([forecast, widths, centre, spread])
 
 
 def _scores(errors: Floats) -> Floats:
     """Return the logarithms of each row's mean and of its largest absolute error."""
-    sizes = np.abs(errors)
-    return np.asarray(np.log(np.stack([sizes.mean(axis=-1), sizes.max(axis=-1)], axis=-1) + 1e-3))
+    sizes = np.abs(errors.T, order="C")
+    return np.asarray(
+        np.log(np.array([sizes.sum(axis=0) / len(sizes), sizes.max(axis=0)]) + 1e-3).T
+    )
 
 
 def _judge(
-    history: History, period: int, expected: State, sensitivity: Sensitivity, onset: int | None
+    history: History, period: int, expected: Floats, sensitivity: Sensitivity, onset: int | None
 ) -> Anomaly | None:
     """Return the anomaly if the period is odd, or still odd after the ``onset`` of a run."""
     values, run = history.values[period - history.start], onset is not None and onset < period
     read = np.isfinite(values)
-    (forecast, widths), (centre, spread) = expected["curves"], expected["scores"]
+    (forecast, widths), (centre, spread) = expected[:-4].reshape(2, -1), expected[-4:].reshape(2, 2)
     errors = np.where(read, values - forecast, 0)
     smallest = sensitivity.anomaly * np.abs(forecast).mean() * np.array([1, _SPIKE])
     large = np.array([np.abs(errors).mean(), np.abs(errors).max()]) > smallest

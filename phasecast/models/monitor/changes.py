@@ -5,16 +5,16 @@ from typing import get_args
 
 import numpy as np
 
-from phasecast.models.arrays import Integers, State, nest, part
+from phasecast.models.arrays import Integers, State
 from phasecast.models.history import History
 from phasecast.models.monitor.budget import Sensitivity
 from phasecast.models.monitor.gauges import Aspect, Gauges, make_gauges
 from phasecast.models.monitor.measures import Measures, measure
-from phasecast.models.monitor.robust import median
 from phasecast.models.monitor.screen import find_shifts
 from phasecast.models.monitor.spans import SPANS, Spans
 from phasecast.models.monitor.tracks import Change, Track
 from phasecast.models.monitor.verdicts import confirm_trend, judge
+from phasecast.models.robust import median
 
 # A change has gone when less than this share of it is left.
 _REMNANT = 1 / 3
@@ -37,11 +37,11 @@ def follow_changes(
         memory: Empty at first, and then what the last call returned. The origin may repeat.
     """
     spans, origin = SPANS[history.season], history.origin
-    if memory and memory["origins"][1] <= origin:
+    if memory and memory["watch"][1] <= origin:
         began, origins = first_origin(memory), [origin]
-        known: Tracks = {aspect: Track.load(part(aspect, memory)) for aspect in get_args(Aspect)}
-        years = (origin - memory["origins"][1]) / spans.per_year
-        unrest = float(memory["unrest"][0] * np.exp(-years / _UNREST_YEARS))
+        known: Tracks = dict(zip(get_args(Aspect), map(Track.load, memory["tracks"]), strict=True))
+        years = (origin - memory["watch"][1]) / spans.per_year
+        unrest = float(memory["watch"][2] * np.exp(-years / _UNREST_YEARS))
     else:
         # A first look runs through the past, so that no reference window straddles an old step.
         past = range(origin - spans.reference - spans.longest, origin, spans.shortest // 2)
@@ -59,15 +59,13 @@ def follow_changes(
 
     changes = {aspect: t.change for aspect, t in tracks.items() if t.change and t.change.news}
     unrest += sum(tracks[aspect].change is not known[aspect].change for aspect in changes)
-    state = {"origins": np.array([began, origin]), "unrest": np.array([unrest])}
-    for aspect, track in tracks.items():
-        state.update(nest(aspect, track.save()))
-    return state, changes
+    saved = np.array([track.save() for track in tracks.values()], np.float64)
+    return {"watch": np.array([began, origin, unrest], np.float64), "tracks": saved}, changes
 
 
 def first_origin(memory: State) -> int:
     """Return the origin at which the series was first watched."""
-    return int(memory["origins"][0])
+    return int(memory["watch"][0])
 
 
 def _usual_periods(shape: Track, origin: int) -> range:
@@ -125,7 +123,10 @@ class _Look:
         """Screen for a shift since the last one. The shape last changed in period ``reshaped``."""
         numbers, spans, news = self.numbers, self.spans, self.now > self.began
         earliest = max(track.episode.stop, self.began - spans.shortest + 1 if news else track.since)
-        rows, most_recent = track.rows(numbers, track.since), int(np.sum(numbers >= earliest))
+        rows, most_recent = (
+            track.rows(numbers, track.since),
+            int(np.count_nonzero(numbers >= earliest)),
+        )
         for shift in find_shifts(self.gauges[aspect], rows, most_recent, spans):
             onset, known = int(numbers[shift.after[0]]), track.change
             moved_on = replace(track, since=onset, settles=self.now + spans.longest)

@@ -38,18 +38,19 @@ def find_flatline(history: History, shortest: float) -> Flatline | None:
         shortest: The share of a period that it must cover, habitually flat points aside.
     """
     values, n_points = history.values, history.values.shape[1]
-    read_rows = np.flatnonzero(np.isfinite(values).any(axis=1))
-    if not len(read_rows):
+    read = np.isfinite(values).ravel()
+    if not read.any():
         return None
+    last_row = (len(read) - 1 - int(read[::-1].argmax())) // n_points
     fewest = max(_FEWEST_REPEATS, round(shortest * n_points) - 1)
-    latest = values[max(read_rows[-1] - fewest // n_points - 1, 0) :].ravel()
+    latest = values[max(last_row - fewest // n_points - 1, 0) :].ravel()
     if np.count_nonzero(np.diff(latest[np.isfinite(latest)]) == 0) < min(fewest, n_points - 1):
         return None
-    places = np.flatnonzero(np.isfinite(values))
+    places = np.flatnonzero(read)
     readings = values.ravel()[places]
     starts = np.flatnonzero(np.append(True, readings[1:] != readings[:-1]))
     ends = np.append(starts[1:], len(places))
-    candidates = (ends - starts > fewest) & (places[ends - 1] >= read_rows[-1] * n_points)
+    candidates = (ends - starts > fewest) & (places[ends - 1] >= last_row * n_points)
     for start, end in zip(starts[candidates][::-1], ends[candidates][::-1], strict=True):
         rows, points = np.divmod(places[start + 1 : end], n_points)
         first = max(rows[0] - _HABIT_PERIODS, 0)
@@ -73,12 +74,13 @@ def find_flatline(history: History, shortest: float) -> Flatline | None:
 def stuck_periods(values: Floats, season: int) -> Mask:
     """Tell which periods stood still for a quarter of their length, where most others moved."""
     repeats = _repeats(values)
-    if not repeats.any():
+    least = max(_FEWEST_REPEATS, values.shape[1] / 4)
+    if np.bincount(repeats.ravel().nonzero()[0] // values.shape[1], minlength=1).max() < least:
         return np.zeros(len(values), np.bool_)
     rests = _rates(repeats, np.isfinite(values), season) >= 0.5
     unusual = (repeats & ~rests[np.arange(len(values)) % len(rests)]).sum(axis=1)
     usual = 2 * np.sort(unusual)[len(unusual) // 2]
-    return np.asarray(unusual >= usual + max(_FEWEST_REPEATS, values.shape[1] / 4))
+    return np.asarray(unusual >= usual + least)
 
 
 def _repeats(values: Floats) -> Mask:

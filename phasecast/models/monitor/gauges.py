@@ -11,8 +11,8 @@ from phasecast.models.arrays import Floats, Integers
 from phasecast.models.monitor.budget import Sensitivity, critical_value, student
 from phasecast.models.monitor.measures import Measures
 from phasecast.models.monitor.noise import Noise, estimate_noise
-from phasecast.models.monitor.robust import usual_mean
 from phasecast.models.monitor.spans import Spans
+from phasecast.models.robust import usual_mean
 
 # Shape is looked at first, as its changes cast shadows on the others.
 Aspect = Literal["shape", "timing", "trend"]

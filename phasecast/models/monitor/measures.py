@@ -8,9 +8,9 @@ from phasecast.models.arrays import Floats, Integers
 from phasecast.models.gaps import fill_gaps, well_read
 from phasecast.models.history import History
 from phasecast.models.monitor.flatline import stuck_periods
-from phasecast.models.monitor.robust import median, trimmed_mean
 from phasecast.models.monitor.spans import SPANS
-from phasecast.models.monitor.warps import tilt_line, warp_onto
+from phasecast.models.monitor.warps import slopes_of, tilt_line, warp_onto
+from phasecast.models.robust import Groups, median
 from phasecast.models.trend.day_types import WEEK, ordinary_curves
 
 # The columns of ``Measures.trend`` and of ``Measures.timing``.
@@ -68,20 +68,24 @@ def measure(history: History, usual_periods: range) -> Measures | None:
     if len(numbers) < SPANS[history.season].fewest:
         return None
     types = _types(numbers, history.season)
-    numbers, curves, types = numbers[types >= 0], curves[types >= 0], types[types >= 0]
+    if types.min() < 0:
+        numbers, curves, types = numbers[types >= 0], curves[types >= 0], types[types >= 0]
     models = (numbers >= usual_periods.start) & (numbers < usual_periods.stop)
     if np.bincount(types, models).min() < _FEWEST_OF_A_TYPE - 1:
         models[:] = True
-    members = (models & (types == k) for k in range(types.max() + 1))
-    templates = np.array([trimmed_mean(curves[rows]) for rows in members])
+    groups = Groups(np.where(models, types, -1), types.max() + 1)
+    # Without the highest and the lowest sixth.
+    templates = groups.trimmed_means(curves, (groups.sizes + 1) // 6)
     size = _size(templates) or _size(curves) or 1.0
     curves, templates = curves / size, templates / size
-    means, usual = curves.mean(axis=1), templates.mean(axis=1)
-    relative = bool(usual.mean() > 0.2 and np.mean(means < 0) < 0.02)
+    even = np.full(curves.shape[1], 1 / curves.shape[1])
+    means, usual = curves @ even, templates @ even
+    level = float(usual.sum()) / len(usual)
+    relative = bool(level > 0.2 and np.count_nonzero(means < 0) < 0.02 * len(means))
     trend, timing = np.zeros((len(curves), 2)), np.zeros((len(curves), 3))
     shape = moved = unexplained = np.zeros((len(curves), 1))
     # A type that is nearly idle, such as Sunday in an office, must not count in percentages.
-    scales = np.maximum(usual, usual.mean() / 2)[types] if relative else np.ones(len(curves))
+    scales = np.maximum(usual, level / 2)[types] if relative else np.ones(len(curves))
     departures = (means - usual[types]) / scales
     trend[:, LEVEL] = np.log(np.maximum(1 + departures, 0.02)) if relative else departures
     height = max(float(np.ptp(templates, axis=1).mean()), _LEAST_HEIGHT)
@@ -94,17 +98,19 @@ def measure(history: History, usual_periods: range) -> Measures | None:
         trend[:, TILT] = warped.tilts / stature
         shape = warped.residuals / (height * stature[:, None])
         # At the ends a warp cannot be told from a change of height.
-        shape[:, [0, -1]] = 0
+        shape[:, 0] = shape[:, -1] = 0
         moved = (warped.aligned - curves) / (height * stature[:, None])
-        unexplained = shape + trend[:, TILT, None] * tilt_line(curves.shape[1]) / height
-        left, whole = (median(rows[models].var(axis=1)) for rows in (warped.residuals, curves))
+        unexplained = shape + trend[:, TILT, None] * (tilt_line(curves.shape[1]) / height)
+        left, whole = (
+            median(_variances(rows, even)[models]) for rows in (warped.residuals, curves)
+        )
         if left < (1 - _CLEAR_PATTERN) * whole:
             timing = _mean_delays(warped.delays, templates, types)
         curves = warped.aligned
 
-    within = curves - templates[types]
-    within -= within.mean(axis=1, keepdims=True)
-    plain = templates.mean(axis=0) + within + (departures * scales.mean())[:, None]
+    plain = curves - templates.take(types, axis=0)
+    plain += (departures * scales.mean() - plain @ even)[:, None]
+    plain += templates.mean(axis=0)
     return Measures(
         numbers,
         plain,
@@ -131,7 +137,7 @@ def _ordinary(history: History) -> tuple[Integers, Floats]:
     if not keep.any():
         return numbers[keep], values[keep]
     if history.season == WEEK:
-        keep &= history.special[rows].mean(axis=1) < 0.5
+        keep &= 2 * history.special[rows].sum(axis=1) < values.shape[1]
         return numbers[keep], fill_gaps(_coarsen(values, _MOST_POINTS_A_DAY), WEEK)[keep]
     working = np.where(keep[:, None], values, np.nan)
     weekday, special = history.weekday[rows], history.special[rows]
@@ -160,6 +166,11 @@ def _types(numbers: Integers, season: int) -> Integers:
     return np.where(common, np.cumsum(common) - 1, -1)[places]
 
 
+def _variances(rows: Floats, even: Floats) -> Floats:
+    centred = rows - (rows @ even)[:, None]
+    return np.asarray(np.vecdot(centred, centred) / len(even))
+
+
 def _size(curves: Floats) -> float:
     highest = float(np.abs(curves).max())
     return highest and highest * float(np.sqrt(np.mean((curves / highest) ** 2)))
@@ -167,18 +178,19 @@ def _size(curves: Floats) -> float:
 
 def _smooth(curves: Floats) -> Floats:
     """Blur a little, or a sharp peak would change its shape as it moved between two points."""
-    blurred = curves.copy()
-    blurred[:, 1:-1] = (curves[:, :-2] + 2 * curves[:, 1:-1] + curves[:, 2:]) / 4
+    blurred, flat = np.empty(curves.shape), curves.ravel()
+    blurred.reshape(-1)[1:-1] = (flat[:-2] + 2 * flat[1:-1] + flat[2:]) / 4
+    blurred[:, 0], blurred[:, -1] = curves[:, 0], curves[:, -1]
     return blurred
 
 
 def _mean_delays(delays: Floats, templates: Floats, types: Integers) -> Floats:
     """Average the delays where the template is steep, as only there can they be seen."""
-    steepness = np.gradient(templates, axis=1) ** 2
+    steepness = slopes_of(templates) ** 2
     steepness /= steepness.sum(axis=1, keepdims=True) + 1e-12
     first = np.arange(templates.shape[1]) < templates.shape[1] / 2
     parts = np.array([first | ~first, first, ~first], np.float64).T
     # A half with next to no pattern has its delay shrunk toward zero.
     return np.asarray(
-        (delays * steepness[types]) @ parts / np.maximum(steepness @ parts, 0.1)[types]
+        (delays * steepness.take(types, axis=0)) @ parts / np.maximum(steepness @ parts, 0.1)[types]
     )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers
-from phasecast.models.monitor.robust import NORMAL_SPREAD, median
+from phasecast.models.robust import NORMAL_SPREAD, median
 
 # A few weeks say little about the correlation, so its estimate leans on an assumed one, which
 # counts as this many periods.
@@ -99,10 +99,14 @@ def estimate_noise(rows: Floats, assumed_correlation: float, n_fitted: int, stri
 
 def _mean_square(differences: Floats) -> Floats:
     """Return each column's mean square, in which wild values count as merely large."""
-    sizes = np.abs(differences)
+    sizes = np.abs(differences.T, order="C")
+    sizes.sort()
+    count = len(differences)
+    middle = (sizes[:, count // 2] + sizes[:, (count - 1) // 2]) / 2
     # The mean stands in where most differences are zero, as for a coarse meter.
-    typical = np.maximum(NORMAL_SPREAD * median(sizes), sizes.mean(axis=0) / 2)
-    return np.asarray((np.minimum(sizes, _WILDEST * typical) ** 2).mean(axis=0) + _LEAST_SPREAD**2)
+    typical = np.maximum(NORMAL_SPREAD * middle, sizes.sum(axis=1) / (2 * count))
+    np.minimum(sizes, _WILDEST * typical[:, None], out=sizes)
+    return np.asarray(np.vecdot(sizes, sizes) / count + _LEAST_SPREAD**2)
 
 
 def _drift(rows: Floats, steady: Noise, stride: int) -> Floats:

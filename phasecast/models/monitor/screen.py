@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, Mask
+from phasecast.models.compiled import looped
 from phasecast.models.monitor.gauges import ODD, Gauge
-from phasecast.models.monitor.robust import NORMAL_SPREAD, median, usual_mean
 from phasecast.models.monitor.spans import Spans
+from phasecast.models.robust import NORMAL_SPREAD, median, usual_mean
 
 # Running sums are cheap. A shift is looked at closely only if they show this share of enough.
 _NEAR = 0.7
@@ -90,12 +91,31 @@ def _youngest_evidence(gauge: Gauge, rows: Integers, spans: Spans) -> Floats:
 
 def _rough_sizes(gauge: Gauge, rows: Integers, recent: Integers, reference: Integers) -> Floats:
     """Return each recent window's mean less its reference's, with single odd periods tamed."""
-    latest = gauge.rows[rows[-(recent[-1] + reference[-1]) :][::-1]]
-    tamed = np.concatenate([latest[:1], median(np.array([latest[:-2], latest[1:-1], latest[2:]]))])
-    tamed, reach = np.concatenate([tamed, latest[-1:]]), 2 * gauge.smallest
-    sums = np.cumsum(np.where(np.abs(latest - tamed) > reach, tamed, latest), axis=0)
-    after, whole = sums[recent - 1], sums[recent + reference - 1]
-    return np.asarray(after / recent[:, None] - (whole - after) / reference[:, None])
+    latest = gauge.rows.take(rows[-(recent[-1] + reference[-1]) :][::-1], axis=0)
+    sums = np.zeros((len(latest) + 1, latest.shape[1]))
+    sizes = np.empty((len(recent), latest.shape[1]))
+    _compare_means(latest, 2.0 * gauge.smallest, recent, reference, sums, sizes)
+    return sizes
+
+
+@looped
+def _compare_means(
+    latest: Floats, reach: float, recent: Integers, reference: Integers, sums: Floats, sizes: Floats
+) -> None:
+    """A value beyond ``reach`` of the median of itself and its neighbours counts as that median."""
+    for row in range(len(latest)):
+        own, later, earlier = (
+            latest[row],
+            latest[max(row - 1, 0)],
+            latest[min(row + 1, len(latest) - 1)],
+        )
+        for k in range(len(own)):
+            tamed = max(min(later[k], earlier[k]), min(max(later[k], earlier[k]), own[k]))
+            sums[row + 1, k] = sums[row, k] + (tamed if abs(own[k] - tamed) > reach else own[k])
+    for onset in range(len(recent)):
+        after, whole = sums[recent[onset]], sums[recent[onset] + reference[onset]]
+        for k in range(len(after)):
+            sizes[onset, k] = after[k] / recent[onset] - (whole[k] - after[k]) / reference[onset]
 
 
 def _look_closely(

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from phasecast.models.arrays import Integers, State
+from phasecast.models.arrays import Floats, Integers
 
 _LONG_AGO = -(2**40)
 
@@ -67,15 +67,16 @@ class Track:
         outside = (numbers < self.episode.start) | (numbers >= self.episode.stop)
         return np.flatnonzero((numbers >= first) & outside)
 
-    def save(self) -> State:
-        return {
-            "periods": np.array([self.since, self.episode.start, self.episode.stop, self.settles]),
-            "change": np.array(astuple(self.change) if self.change else (), np.float64),
-        }
+    def save(self) -> list[float]:
+        """Return the track as numbers, always as many."""
+        change = astuple(self.change) if self.change else (np.nan,) * len(fields(Change))
+        return [self.since, self.episode.start, self.episode.stop, self.settles, *change]
 
     @classmethod
-    def load(cls, state: State) -> Self:
-        since, start, stop, settles = state["periods"].tolist()
-        saved = zip(fields(Change), state["change"].tolist(), strict=False)
+    def load(cls, numbers: Floats) -> Self:
+        since, start, stop, settles = map(int, numbers[:4].tolist())
+        if np.isnan(numbers[4]):
+            return cls(since, range(start, stop), None, settles)
+        saved = zip(fields(Change), numbers[4:].tolist(), strict=True)
         values = [field.type(value) for field, value in saved if callable(field.type)]
-        return cls(since, range(start, stop), Change(*values) if values else None, settles)
+        return cls(since, range(start, stop), Change(*values), settles)

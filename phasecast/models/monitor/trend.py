@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phasecast.models.arrays import Floats
-from phasecast.models.monitor.robust import NORMAL_SPREAD, median
+from phasecast.models.robust import NORMAL_SPREAD, median
 from phasecast.models.trend.bases import make_basis
 from phasecast.models.trend.descent import fit_cold
 from phasecast.models.trend.windows import WINDOW_SETTINGS

@@ -7,10 +7,10 @@ import numpy as np
 from phasecast.models.monitor.budget import student
 from phasecast.models.monitor.gauges import Aspect, Gauge, Gauges
 from phasecast.models.monitor.measures import LEVEL, WHOLE, Measures
-from phasecast.models.monitor.robust import NORMAL_SPREAD, median
 from phasecast.models.monitor.screen import Shift
 from phasecast.models.monitor.tracks import Change
 from phasecast.models.monitor.trend import compare_trends
+from phasecast.models.robust import NORMAL_SPREAD, median
 
 # The share of the screen's estimate that the full decomposition has to find again.
 _CONFIRMED = 0.75

@@ -66,9 +66,10 @@ def bands_of(sample: Bootstrap, confidence: float) -> Bands:
 
 def simultaneous_width(errors: Floats, confidence: float) -> Floats:
     """Return the multiple of each point's standard error that holds whole rows of ``errors``."""
-    scale = np.sqrt(np.mean(errors**2, axis=0))
-    largest = (np.abs(errors) / np.where(scale > 0, scale, 1.0)).max(axis=1)
-    return np.asarray(np.sort(largest)[int(confidence * len(largest))] * scale)
+    columns = np.abs(errors.T, order="C")
+    scale = np.sqrt(np.vecdot(columns, columns) / len(errors))
+    columns *= 1 / np.where(scale > 0, scale, 1.0)[:, None]
+    return np.asarray(np.sort(columns.max(axis=0))[int(confidence * len(errors))] * scale)
 
 
 def _band(

@@ -9,6 +9,7 @@ from phasecast.errors import InputError
 from phasecast.models.arrays import Floats, Integers, Mask
 from phasecast.models.gaps import fill_gaps, well_read
 from phasecast.models.history import History
+from phasecast.models.robust import Groups
 
 WEEK = 7
 # Enough for a steady median of each weekday, and short enough to follow the seasons.
@@ -48,7 +49,7 @@ def ordinary_curves(history: History, periods: int) -> OrdinaryCurves:
     keep = well_read(values)
     curves = fill_gaps(values, history.season)
     if daily:
-        keep &= special.mean(axis=1) < 0.5
+        keep &= 2 * special.sum(axis=1) < special.shape[1]
         if total < 2 * WEEK:
             raise InputError(
                 f"too few days: {total}, where {2 * WEEK} are needed to tell the weekdays from "
@@ -56,7 +57,7 @@ def ordinary_curves(history: History, periods: int) -> OrdinaryCurves:
             )
         effects, _ = _weekday_effects(curves, numbers % WEEK, keep)
         curves = curves - effects[numbers % WEEK]
-        weekdays_read = len(np.unique(numbers[keep] % WEEK))
+        weekdays_read = len(set((numbers[keep] % WEEK).tolist()))
         spread_kept = max(1 - (weekdays_read - 1) / max(keep.sum() - 1, 1), 0.25)
     elif (weekday >= 0).all():
         regular, holidays = _offsets_of_days(curves, weekday, special, keep)
@@ -99,16 +100,13 @@ def _weekday_effects(days: Floats, weekday: Integers, ordinary: Mask) -> tuple[F
     effects = np.zeros((WEEK, days.shape[1]))
     if not ordinary.any():
         return effects, days
-    members = [np.flatnonzero(ordinary & (weekday == day)) for day in range(WEEK)]
-    present = [day for day in range(WEEK) if len(members[day])]
+    groups = Groups(np.where(ordinary, weekday, -1), WEEK)
+    present = np.minimum(groups.sizes, 1.0)
     # A week that lacks a day has a biased mean, until the effects are roughly known.
     for _ in range(1 if ordinary.all() else 3):
-        baseline = _weekly_mean(days - effects[weekday], ordinary)
-        departures = days - baseline
-        for day in present:
-            ranked = np.sort(departures[members[day]], axis=0)
-            effects[day] = (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
-        effects[present] -= effects[present].mean(axis=0)
+        baseline = _weekly_mean(days - effects.take(weekday, axis=0), ordinary)
+        effects = groups.medians(days - baseline)
+        effects -= present[:, None] * (present @ effects / present.sum())
     return effects, baseline
 
 
@@ -117,5 +115,5 @@ def _weekly_mean(days: Floats, ordinary: Mask) -> Floats:
     sums = np.zeros((ordinary.sum() + 1, days.shape[1]))
     np.cumsum(days[ordinary], axis=0, out=sums[1:])
     width = min(WEEK, len(sums) - 1)
-    first = np.clip(np.cumsum(ordinary) - 1 - width // 2, 0, len(sums) - 1 - width)
-    return np.asarray((sums[first + width] - sums[first]) / width)
+    first = np.minimum(np.maximum(ordinary.cumsum() - 1 - width // 2, 0), len(sums) - 1 - width)
+    return np.asarray(((sums[width:] - sums[:-width]) / width).take(first, axis=0))

@@ -5,7 +5,7 @@ have only a few slopes, and √γ' would carry their corners into the fit. So th
 refined before they are used.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -116,6 +116,22 @@ def fit_from_shape(
     return fit_warm(curves, basis, settings, trends, seasonal, warps, threads=threads)
 
 
+def fit_onward(
+    curves: Floats, basis: Basis, settings: Settings, seasonal: Floats, warps: Floats
+) -> Fit:
+    """Carry an earlier fit on to a window that has moved. Only the new curves' warps are searched.
+
+    Args:
+        warps: One for each curve, from that fit. NaN for a curve that it did not have.
+    """
+    trends, seasonal = _first_split(curves, basis, settings, seasonal)
+    # Rounding may also have left a stored warp with a flat stretch, which no step could leave.
+    new, warps = ~(warps[:, 1:] > warps[:, :-1]).all(axis=1), warps.copy()
+    if new.any():
+        warps[new] = search_warps(curves[new] - trends[new], seasonal)
+    return fit_warm(curves, basis, replace(settings, searches=0), trends, seasonal, warps)
+
+
 def fit_each(
     curves: Floats, basis: Basis, seasonal: Floats, penalty: float, *, own: int | None = None
 ) -> Fit:
@@ -150,14 +166,20 @@ def _start(
     curves: Floats, basis: Basis, settings: Settings, shape: Floats, threads: int | None
 ) -> tuple[float, Floats, Floats, Floats]:
     """Return the misfit, the trends, the seasonal shape and the warps to begin with."""
-    seasonal = shape - basis.project(shape)
-    coefficients = basis.coefficients(curves)
-    shared = coefficients[:, settings.own_in(basis) :]
-    shared[:] = shared.mean(axis=0)
-    trends = coefficients @ basis.functions
+    trends, seasonal = _first_split(curves, basis, settings, shape)
     warps = search_warps(curves - trends, seasonal, threads=threads)
     misfit = integral((curves - trends - warp_seasonal(seasonal, warps)) ** 2).sum()
     return float(misfit), trends, seasonal, warps
+
+
+def _first_split(
+    curves: Floats, basis: Basis, settings: Settings, shape: Floats
+) -> tuple[Floats, Floats]:
+    """Return the trends and the seasonal shape, as they would be without warps."""
+    coefficients = basis.coefficients(curves)
+    shared = coefficients[:, settings.own_in(basis) :]
+    shared[:] = shared.mean(axis=0)
+    return coefficients @ basis.functions, shape - basis.project(shape)
 
 
 def fit_warm(
@@ -226,7 +248,7 @@ def adopt_better_warps(
 def search_warps(targets: Floats, seasonal: Floats, *, threads: int | None = 1) -> Floats:
     """Return smooth warps near the best over all warps for (g ∘ γ)√γ' to match each target."""
     references = _cell_means(targets)
-    shapes = np.broadcast_to(_cell_means(seasonal[None]), references.shape)
+    shapes = _cell_means(seasonal[None]).repeat(len(references), axis=0)
     warps = align_srvfs(references, shapes, penalty=_SEARCH_PENALTY, threads=threads)
     smooth = resample(warps @ _smoother(warps.shape[1]), targets.shape[1])
     smooth[:, 0], smooth[:, -1] = 0.0, 1.0

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from phasecast.models.arrays import Floats
-from phasecast.models.compiled import compiled
+from phasecast.models.compiled import compiled, looped
 
 # Curves come at unit spread. A fit better than this counts as exact, so that λ stays positive.
 _EXACT = 1e-6
@@ -24,7 +24,7 @@ _HALVINGS = 4
 _DAMPING = 0.03
 
 
-@compiled
+@looped
 def _read(shape: Floats, time: float) -> tuple[float, float]:
     """Return g and g' at ``time``."""
     cells = len(shape) - 1
@@ -39,7 +39,7 @@ def _read(shape: Floats, time: float) -> tuple[float, float]:
     return shape[cell] + share * (rise + (1 - share) * bend), slope * cells
 
 
-@compiled
+@looped
 def _root_slope(warp: Floats, point: int) -> float:
     cells = len(warp) - 1
     if 0 < point < cells:
@@ -47,12 +47,12 @@ def _root_slope(warp: Floats, point: int) -> float:
     return math.sqrt((warp[1] if point == 0 else 1 - warp[cells - 1]) * cells)
 
 
-@compiled
+@looped
 def _weight(point: int, cells: int) -> float:
     return (1.0 if 0 < point < cells else 0.5) / cells
 
 
-@compiled
+@looped
 def act(shape: Floats, warps: Floats, warped: Floats) -> None:
     """Set each row of ``warped`` to (g ∘ γ)√γ'."""
     for row in range(len(warps)):
@@ -61,7 +61,7 @@ def act(shape: Floats, warps: Floats, warped: Floats) -> None:
             warped[row, point] = _read(shape, warp[point])[0] * _root_slope(warp, point)
 
 
-@compiled
+@looped
 def _roughness(warp: Floats) -> float:
     """Return ∫((log γ')')²."""
     total = 0.0
@@ -72,7 +72,7 @@ def _roughness(warp: Floats) -> float:
     return total * (len(warp) - 1)
 
 
-@compiled
+@looped
 def _objective(target: Floats, shape: Floats, warp: Floats, penalty: float) -> float:
     misfit = 0.0
     for point in range(len(warp)):
@@ -81,7 +81,7 @@ def _objective(target: Floats, shape: Floats, warp: Floats, penalty: float) -> f
     return misfit + penalty * _roughness(warp)
 
 
-@compiled
+@looped
 def _linearise(
     target: Floats, shape: Floats, warp: Floats, penalty: float, system: Floats
 ) -> float:
@@ -121,7 +121,7 @@ def _linearise(
     return total
 
 
-@compiled
+@looped
 def _solve(system: Floats, change: Floats) -> None:
     """Solve ``system`` for the inner points. The ends of a warp stay where they are."""
     cells = len(change) - 1
@@ -177,7 +177,7 @@ def refine(targets: Floats, shape: Floats, warps: Floats, penalty: float, steps:
     return objectives
 
 
-@compiled
+@looped
 def _locate(warp: Floats, level: float, cell: int) -> tuple[int, float]:
     """Return the cell, from ``cell`` on, in which ``warp`` reaches ``level``, and how far in."""
     while cell < len(warp) - 2 and warp[cell + 1] < level:
@@ -213,7 +213,7 @@ def recentre(warps: Floats, shares: Floats) -> None:
             warps[row, point] = (mean[cell] + (position - cell) * rise) / mean[cells]
 
 
-@compiled
+@looped
 def _inner(one: Floats, other: Floats) -> float:
     cells = len(one) - 1
     total = (one[0] * other[0] + one[cells] * other[cells]) / 2
@@ -287,7 +287,7 @@ def update_trends(
             trends[row, point] += shared[point]
 
 
-@compiled
+@looped
 def choose_penalty(
     targets: Floats, warped: Floats, warps: Floats, shares: Floats, stiffness: float
 ) -> tuple[float, float]:
@@ -315,7 +315,7 @@ def choose_penalty(
     return min(stiffness * noise, max(_PENALTY_SHARE * square / roughness, least)), noise
 
 
-@compiled
+@looped
 def _subtract(curves: Floats, trends: Floats, targets: Floats) -> None:
     for row in range(len(curves)):
         for point in range(curves.shape[1]):

@@ -32,6 +32,17 @@ def draw_counts(n_curves: int, block: int, replicates: int, random: np.random.Ge
     return np.bincount(places.ravel(), minlength=places.size).reshape(places.shape).astype(float)
 
 
+def draw_means(scores: Floats, block: int, replicates: int, random: np.random.Generator) -> Floats:
+    """Return ``draw_counts(...) @ scores / n_curves``, from sums over blocks and with no counts."""
+    count = len(scores)
+    starts = random.integers(count, size=(replicates, -(-count // block))).T
+    sums = scores.T.take(np.arange(block)[:, None] + np.arange(count), axis=1, mode="wrap")
+    # The last block is cut short where the sample is full.
+    whole, last = sums.sum(axis=1), sums[:, : count - block * (len(starts) - 1)].sum(axis=1)
+    totals = whole.take(starts[:-1], axis=1).sum(axis=1) + last.take(starts[-1], axis=1)
+    return np.asarray(totals.T / count)
+
+
 def widen(deviations: Floats, scores: Floats, block: int, random: np.random.Generator) -> Floats:
     """Turn replicates' deviations from an estimate into draws of that estimate's error.
 
@@ -57,7 +68,8 @@ def widen(deviations: Floats, scores: Floats, block: int, random: np.random.Gene
         shortfall = whole / ((within - whole) * block / count)
         # From the variance of log(σ² / (1 − ρ)²) when both are estimated.
         each = count * (1 - correlation) / (3 + correlation)
-        degrees = float(np.average(each, weights=shortfall * scores.var(axis=0) + 1e-300))
+        weights = shortfall * scores.var(axis=0) + 1e-300
+        degrees = float(weights @ each / weights.sum())
     degrees = max(degrees, _FEWEST_DEGREES)
     student = degrees / random.chisquare(degrees, size=(len(deviations), 1))
     return np.asarray(deviations * np.sqrt(shortfall * student))
@@ -68,7 +80,7 @@ def _lag_one_correlation(scores: Floats) -> Floats:
     square = (centred**2).sum(axis=0)
     plain = (centred[1:] * centred[:-1]).sum(axis=0) / np.where(square > 0, square, 1.0)
     unbiased = plain + (1 + 4 * plain) / len(scores)
-    return np.asarray(np.clip(unbiased, 0.0, _MOST_CORRELATION))
+    return np.asarray(unbiased.clip(0.0, _MOST_CORRELATION))
 
 
 def _variance_of_mean(correlation: Floats, count: int, kept: Floats | float = 1.0) -> Floats:

@@ -12,8 +12,8 @@ from phasecast.models.trend.bands import simultaneous_width
 from phasecast.models.trend.bases import FAMILIES, Basis, integral, largest_size, make_basis
 from phasecast.models.trend.checks import FEWEST_TO_RESAMPLE, usable_curves
 from phasecast.models.trend.day_types import WEEK, ordinary_curves
-from phasecast.models.trend.descent import Fit, Settings, fit_cold, fit_from_shape
-from phasecast.models.trend.resampling import block_length, draw_counts, widen
+from phasecast.models.trend.descent import Fit, Settings, fit_cold, fit_from_shape, fit_onward
+from phasecast.models.trend.resampling import block_length, draw_means, widen
 from phasecast.models.trend.selection import candidate_bases, first_good_fit, fit_all
 
 # A day's level comes from the weather and says nothing of its timing, so each curve has its own.
@@ -88,11 +88,19 @@ def advance_window(
     read = history.values[ordinary.numbers - history.start]
     usable_curves(np.where(np.isfinite(read), read, np.nanmax(read, axis=1)[:, None]), count)
     random = np.random.default_rng(seed)
-    bases = _candidates(options, history.values.shape[1], daily=history.season == WEEK)
-    state, fit = _advance(ordinary.curves, history.origin, state, bases, options, random)
+    ages, daily = history.origin - 1 - ordinary.numbers, history.season == WEEK
+    # A row for each age. Periods that were not in the last window have no warp yet.
+    warps = np.full((options.periods, history.values.shape[1]), np.nan, np.float32)
+    if state and 0 <= (passed := history.origin - int(state["schedule"][0])) < options.periods:
+        warps[passed:] = state["warps"][: options.periods - passed]
+    known = warps[ages].astype(np.float64)
+    state, fit = _advance(
+        ordinary.curves, history.origin, state, options, random, known, daily=daily
+    )
+    warps[ages] = fit.warps
     errors = _errors(ordinary.curves, fit.basis, block_length(None, count), random)
     result = _summarise(fit, errors / np.sqrt(ordinary.spread_kept), options.confidence)
-    return state, replace(result, seasonal=result.seasonal + ordinary.weekly)
+    return {**state, "warps": warps}, replace(result, seasonal=result.seasonal + ordinary.weekly)
 
 
 def advance_group(
@@ -108,8 +116,7 @@ def advance_group(
     rows = usable_curves(curves, FEWEST_TO_RESAMPLE)
     random = np.random.default_rng(seed)
     calls = int(state["schedule"][0]) + 1 if state else 0
-    bases = _candidates(options, rows.shape[1], daily=False)
-    state, fit = _advance(rows, calls, state, bases, options, random)
+    state, fit = _advance(rows, calls, state, options, random)
     # A series' periods resemble each other, so series are drawn whole if there are enough.
     n_series, rest = divmod(len(rows), options.periods)
     if n_series >= FEWEST_TO_RESAMPLE and not rest:
@@ -134,23 +141,28 @@ def _advance(
     curves: Floats,
     now: int,
     state: State,
-    bases: list[Basis],
     options: WindowOptions,
     random: np.random.Generator,
+    warps: Floats | None = None,
+    *,
+    daily: bool = False,
 ) -> tuple[State, Fit]:
-    """Fit the curves, in a newly selected basis if that is due."""
+    """Fit the curves, in a newly selected basis if that is due. ``warps``: see ``fit_onward``."""
     interval = options.reselect_after or 3 * options.periods
     if state:
         _, due, family, size = state["schedule"].tolist()
         basis = make_basis(FAMILIES[family], size, curves.shape[1])
-        if now < due:
+        if now >= due:
+            bases = _candidates(options, curves.shape[1], daily=daily)
+            fit, due = _select(curves, [basis, *bases]), now + interval
+        elif warps is None:
             fit = fit_from_shape(curves, basis, WINDOW_SETTINGS, state["seasonal"])
         else:
-            fit, due = _select(curves, [basis, *bases]), now + interval
+            fit = fit_onward(curves, basis, WINDOW_SETTINGS, state["seasonal"], warps)
     else:
         # Series that start together must not all select again on the same day.
         due = now + interval - int(random.integers(interval // 2 + 1))
-        fit = _select(curves, bases)
+        fit = _select(curves, _candidates(options, curves.shape[1], daily=daily))
     schedule = np.array([now, due, FAMILIES.index(fit.basis.family), fit.basis.size], np.int64)
     return {"schedule": schedule, "seasonal": fit.seasonal}, fit
 
@@ -175,13 +187,12 @@ def _errors(curves: Floats, basis: Basis, block: int, random: np.random.Generato
     timing, which centring passes on to the trend.
     """
     scores = basis.coefficients(curves - curves.mean(axis=0))
-    deviations = draw_counts(len(scores), block, _REPLICATES, random) @ scores / len(scores)
-    return widen(deviations, scores, block, random)
+    return widen(draw_means(scores, block, _REPLICATES, random), scores, block, random)
 
 
 def _summarise(fit: Fit, errors: Floats, confidence: float) -> WindowResult:
     trend, functions = fit.trend, fit.basis.functions
-    width = simultaneous_width(errors @ functions, confidence)
+    width = simultaneous_width((functions.T @ errors.T).T, confidence)
     level = float(integral(trend))
     reach = float(simultaneous_width(errors @ integral(functions)[:, None], confidence)[0])
     return WindowResult(

@@ -3,13 +3,15 @@
 import numpy as np
 import pytest
 
-from phasecast.models.forecast import analog, profile, structural
+from phasecast.models.forecast import analog, clock, profile, structural
 from phasecast.models.forecast.baseline import find_baseline
 from phasecast.models.forecast.departures import block_means, earlier, find_departures
 from phasecast.models.forecast.model import Task
 from phasecast.models.forecast.past import prepare
+from phasecast.models.forecast.record import Record
 from phasecast.models.forecast.ridge import fit_pointwise
 from phasecast.models.forecast.smoothing import running_mean, smoother
+from phasecast.models.linear import solve_positive
 from tests.models.forecast.series import history_of, two_peaks
 
 
@@ -106,20 +108,91 @@ def test_pointwise_ridge():
         np.testing.assert_allclose(fitted[point], plain, atol=1e-4)
 
 
-def test_analog_expert():
-    past = prepare(history_of(two_peaks(60)))
-    task = Task(past, first=57, horizon=2, seed=0)
+def test_positive_systems():
+    rng = np.random.default_rng(0)
+    roots, sides = rng.normal(size=(3, 21, 30)), rng.normal(size=(3, 2, 21))
+    matrices = roots @ roots.mT
+    np.testing.assert_allclose(solve_positive(matrices, sides), sides @ np.linalg.inv(matrices))
+
+
+def laid_out(n_days, first):
+    """A task with a holiday and an outage, its departures, and what followed each origin."""
+    values = two_peaks(n_days)
+    values[40] = np.nan
+    past = prepare(history_of(values, special=[30]))
+    task = Task(past, first=first, horizon=2, seed=0)
     baseline = find_baseline(task, past.curves)
-    departures = find_departures(task, baseline)
+    targets = np.zeros((first, 2, 24))
+    for origin, lead in np.ndindex(first, 2):
+        if 7 <= origin + lead < first and origin + lead != 40:
+            targets[origin, lead] = (
+                baseline.cleaned[origin + lead] - baseline.expected[origin, lead]
+            )
+    return task, baseline, find_departures(task, baseline), targets
+
+
+def test_departures():
+    _, baseline, departures, targets = laid_out(60, 57)
+    latest = earlier(np.vstack([baseline.cleaned - baseline.expected[:-1, 0], np.zeros(24)]), 1)
+    latest[:8] = 0
+    latest[31], latest[41] = latest[31] / 2 + 0.35 * latest[30], 0.7 * latest[40]
+    np.testing.assert_allclose(departures.latest, latest)
+    say = np.random.default_rng(0).normal(size=(4, 57))
+    plain = baseline.expected[57:] + np.tensordot(say, targets, 1)
+    np.testing.assert_allclose(departures.forecast(say), plain)
+
+
+def test_clock_expert():
+    task, baseline, departures, targets = laid_out(60, 57)
+    latest, sizes = departures.latest, np.linalg.norm(departures.summary, axis=1, keepdims=True)
+    tamed = latest * np.minimum(1, 1.5 / (sizes + 1e-12))
+    recent, alike = (running_mean(tamed[1:], 0.3, step) for step in (1, 7))
+    height = baseline.expected[:, 0] - baseline.expected[:, 0].min(axis=1, keepdims=True)
+    energy = (height**2).sum(axis=1)
+    gain = (latest * earlier(height, 1)).sum(axis=1) / (
+        earlier(energy, 1) + energy[:57].mean() / 10
+    )
+    spans = latest[:, 23:], latest[:, 22:], earlier(latest, 1)[:, 22:], latest[:, 18:]
+    shared = [
+        rows.mean(axis=1, keepdims=True)
+        for rows in (*spans, latest[:, 12:18], latest, tamed, recent)
+    ]
+    own = latest, earlier(tamed, 1), recent, alike, height * gain[:, None]
+    inputs = np.array(np.broadcast_arrays(*own, *shared)).transpose(2, 0, 1)
+    fitted = fit_pointwise(
+        inputs[..., :57], targets.T, departures.weights, strength=2, width=1 / 24
+    )
+    plain = baseline.expected[57:] + np.einsum("pin,pih->nhp", inputs[..., 57:], fitted)
+    np.testing.assert_allclose(clock.forecast_by_clock(task, departures), plain, atol=1e-4)
+
+
+def test_a_record_keeps_its_curves_through_a_change_of_units():
+    values = two_peaks(30)
+    one, other = prepare(history_of(values)), prepare(history_of(3 * values - 70))
+    curves = np.random.default_rng(0).normal(size=(5, 2, 24)) * [[0], [1]]
+    record = Record.load(other, Record.load(one, {}, 2).extended(20, curves).save(), 2)
+    in_units = other.centre + other.scale * record.curves
+    np.testing.assert_allclose(in_units, one.centre + one.scale * curves, atol=1e-4 * one.scale)
+    assert record.rows.tolist() == list(range(20, 25))
+
+
+@pytest.mark.parametrize("n_days", [60, 300])
+def test_analog_expert_is_the_whole_process_or_near_it(n_days):
+    first = n_days - 3
+    task, baseline, departures, targets = laid_out(n_days, first)
     lags = np.hstack([departures.summary, 0.2 * earlier(departures.summary, 1)])
     context = 1.5 * baseline.expected[:, 0] @ block_means(24) / departures.usual
     traits = np.hstack([lags, context])
-    ages = np.abs(np.subtract.outer(np.arange(61), np.arange(61)))
+    ages = np.abs(np.subtract.outer(np.arange(n_days + 1), np.arange(n_days + 1)))
     distances = np.linalg.norm(traits[:, None] - traits, axis=2)
     kernel = (2.5 * np.exp(-distances / 5) + 0.4 * np.exp(-ages / 40)) * np.where(ages % 7, 0.65, 1)
-    kernel += 1.2 * lags @ lags.T
-    rows = np.arange(7, 57)
+    kernel += 0.5 * lags @ lags.T
+    rows = np.flatnonzero(departures.trust)
     among = kernel[np.ix_(rows, rows)] + np.diag(1.2 / departures.trust[rows] ** 2)
-    change = baseline.cleaned[rows] - baseline.expected[rows, 0]
-    plain = baseline.expected[57:, 0] + kernel[57:, rows] @ np.linalg.solve(among, change)
-    np.testing.assert_allclose(analog.forecast_by_analogy(task, departures)[:, 0], plain, atol=1e-3)
+    change = kernel[first:, rows] @ np.linalg.solve(among, targets[rows, 0])
+    found = analog.forecast_by_analogy(task, departures)[:, 0] - baseline.expected[first:, 0]
+    usual_departure = targets[rows, 0].std()
+    if first <= analog.CONSULTED:
+        np.testing.assert_allclose(found, change, atol=1e-3)
+    else:
+        assert 0 < np.sqrt(np.mean((found - change) ** 2)) < 0.2 * usual_departure

@@ -14,7 +14,7 @@ from phasecast.models.trend.bases import l2_norm, make_basis
 from phasecast.models.trend.bootstrap import bootstrap, prepare
 from phasecast.models.trend.descent import Settings, fit_cold
 from phasecast.models.trend.hypotheses import NULLS
-from phasecast.models.trend.resampling import draw_counts, widen
+from phasecast.models.trend.resampling import draw_counts, draw_means, widen
 from phasecast.models.trend.significance import adjusted
 
 TIMES = grid(60)
@@ -181,3 +181,10 @@ def test_adjusted_p_values_equal_scipys(dependent, method):
 def test_bad_input_is_named(call, message):
     with pytest.raises(InputError, match=message):
         call(next(samples(1)))
+
+
+@pytest.mark.parametrize(("count", "block"), [(28, 3), (9, 1), (12, 4)])
+def test_means_from_block_sums_equal_those_from_counts(count, block):
+    scores = np.random.default_rng(0).normal(size=(count, 3))
+    plain = draw_counts(count, block, 50, np.random.default_rng(1)) @ scores / count
+    np.testing.assert_allclose(draw_means(scores, block, 50, np.random.default_rng(1)), plain)
