@@ -5,6 +5,10 @@ class InputError(ValueError):
     """Bad data, settings or usage. The message names the cause and the mend."""
 
 
+class SourceError(RuntimeError):
+    """A source cannot be reached for now. The message holds no secret."""
+
+
 class StorageError(RuntimeError):
     """The database could not be reached, read or written."""
 

@@ -4,14 +4,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from phasecast.errors import SourceError as SourceError
 from phasecast.readings import SeriesData
 
 # Where a source has got to: JSON, without secrets. It is empty at first.
 Cursor = Mapping[str, Any]
-
-
-class SourceError(RuntimeError):
-    """A source cannot be reached for now. The message holds no secret."""
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,12 @@
 """Put a config file, the environment and flags together, and word what is wrong with them."""
 
 import difflib
-import tomllib
 import typing
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
-from charset_normalizer import from_bytes
 from pydantic import BaseModel, ValidationError
 from pydantic_settings import SettingsError
 
@@ -16,9 +14,8 @@ from phasecast.config.input import InputOptions
 from phasecast.config.series import SeriesSettings
 from phasecast.config.settings import Settings, merge
 from phasecast.config.sources import FileSource
+from phasecast.config.toml import DEFAULT_CONFIG, read_toml
 from phasecast.errors import InputError
-
-DEFAULT_CONFIG = Path("phasecast.toml")
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -40,7 +37,7 @@ def load_settings(
     if config is None and file is None and DEFAULT_CONFIG.is_file():
         config = DEFAULT_CONFIG
     with _explained(Settings, f"{config}: " if config else ""):
-        settings = Settings(**(_read_toml(config) if config else {}))
+        settings = Settings(**(read_toml(config) if config else {}))
     sources = settings.sources
     if file is not None:
         listed = tuple(
@@ -71,49 +68,6 @@ def checked(model: type[Model], values: Mapping[str, Any]) -> Model:
 
 def _override(section: Model, flags: Mapping[str, Any]) -> Model:
     return checked(type(section), merge(section.model_dump(exclude_unset=True), flags))
-
-
-def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(
-            f"cannot read the config {path}: {error.strerror}; `phasecast init` writes one"
-        ) from None
-    try:
-        keys = tomllib.loads(_decode(raw))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}; text needs quotes, and a path with "
-            "backslashes needs single ones"
-        ) from None
-    if private := [key for key in keys if key.startswith("_")]:
-        raise InputError(f"{path}: {private[0]}: unknown key; remove it")
-    _anchor_paths(keys, path.parent)
-    return keys
-
-
-def _decode(raw: bytes) -> str:
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        # What Notepad writes, when it is not UTF-8.
-        guess = from_bytes(raw, cp_isolation=["utf_16", "cp1252"]).best()
-        return str(guess) if guess else raw.decode("cp1252", errors="replace")
-
-
-def _anchor_paths(keys: dict[str, Any], folder: Path) -> None:
-    """Make the file's paths mean the same from any working directory."""
-    if isinstance(db := keys.get("db"), str) and db and "://" not in db:
-        keys["db"] = str(folder / Path(db).expanduser())
-    for key in ("sources", "outputs"):
-        for table in keys[key] if isinstance(keys.get(key), list) else []:
-            if (
-                isinstance(table, dict)
-                and isinstance(path := table.get("path"), str)
-                and path != "-"
-            ):
-                table["path"] = folder / Path(path).expanduser()
 
 
 @contextmanager

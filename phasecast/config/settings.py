@@ -1,9 +1,9 @@
 """The whole configuration."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
 
 from phasecast.config.outputs import OutputSettings
@@ -11,6 +11,7 @@ from phasecast.config.series import SeriesSettings
 from phasecast.config.server import ServerSettings
 from phasecast.config.sinks import LogSettings, SinkSettings
 from phasecast.config.sources import SourceSettings
+from phasecast.config.toml import DEFAULT_DB, SCHEMA_PATTERN
 from phasecast.config.windows import GroupSettings
 
 
@@ -27,10 +28,10 @@ class Settings(BaseSettings):
     )
 
     db: str = Field(
-        "phasecast.db", min_length=1, repr=False, description="SQLite path or SQLAlchemy URL."
+        DEFAULT_DB, min_length=1, repr=False, description="SQLite path or SQLAlchemy URL."
     )
     db_schema: str | None = Field(
-        None, pattern=r"^[a-z_][a-z0-9_]{0,62}$", description="A PostgreSQL schema to live in."
+        None, pattern=SCHEMA_PATTERN, description="A PostgreSQL schema to live in."
     )
     workers: int | None = Field(
         None,
@@ -64,12 +65,6 @@ class Settings(BaseSettings):
         if len({sink.name for sink in sinks}) < len(sinks):
             raise ValueError("two sinks have the same name; give each a name of its own")
         return sinks
-
-    @model_validator(mode="after")
-    def _dask_has_a_server(self) -> Self:
-        if self.dask and not self.db.startswith("postgres"):
-            raise ValueError("Dask's workers need PostgreSQL; give db its URL, or remove dask")
-        return self
 
     def for_series(self, name: str) -> SeriesSettings:
         """Return the defaults with the series' own overrides."""

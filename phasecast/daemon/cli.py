@@ -3,68 +3,45 @@
 import io
 import os
 import sys
-from importlib.metadata import version
+from collections.abc import Iterable
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from phasecast.adapters.source import SourceError
-from phasecast.daemon.commands import (
-    alerts,
-    align,
-    backtest,
-    backup,
-    check,
-    decompose,
-    forecast,
-    init,
-    inspect,
-    regress,
-    replay,
-    run,
-    series,
-    serve,
-    simulate,
-    status,
-    trend,
-)
 from phasecast.daemon.terminal import printable
-from phasecast.errors import InputError, StorageError
+from phasecast.errors import InputError, SourceError, StorageError
 
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    # Its tracebacks can show local variables, and with them secrets.
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+# Each is the function of its name, in the module of its name under commands/.
+COMMANDS = (
+    *("run", "serve", "status", "forecast", "trend", "alerts", "backtest", "replay", "inspect"),
+    *("align", "decompose", "regress", "simulate", "init", "check", "series", "backup"),
 )
-app.command()(run.run)
-app.command()(serve.serve)
-app.command()(status.status)
-app.command()(forecast.forecast)
-app.command()(trend.trend)
-app.command()(alerts.alerts)
-app.command()(backtest.backtest)
-app.command()(replay.replay)
-app.command()(inspect.inspect)
-app.command()(align.align)
-app.command()(decompose.decompose)
-app.command()(regress.regress)
-app.command()(simulate.simulate)
-app.command()(init.init)
-app.command()(check.check)
-app.command()(series.series)
-app.command()(backup.backup)
+
+
+def build_app(names: Iterable[str] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        # Its tracebacks can show local variables, and with them secrets.
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for name in names:
+        app.command()(getattr(import_module(f"phasecast.daemon.commands.{name}"), name))
+    return app
 
 
 def _show_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         print(version("phasecast"))
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     _: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Print the version.")
@@ -79,8 +56,10 @@ def main(arguments: list[str] | None = None) -> None:
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
+    # Setting up every command would double the time of a short one.
+    named = set((sys.argv[1:] if arguments is None else arguments)[:1]) & set(COMMANDS)
     try:
-        app(arguments, prog_name="phasecast")
+        build_app(named or COMMANDS)(arguments, prog_name="phasecast")
     except (InputError, SourceError, StorageError) as error:
         for line in str(error).split("\n"):
             print(f"phasecast: {printable(line)}", file=sys.stderr)

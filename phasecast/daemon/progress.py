@@ -4,10 +4,6 @@ import sys
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
-from rich.console import Console
-from rich.markup import escape
-from rich.progress import MofNCompleteColumn, Progress, SpinnerColumn
-
 Item = TypeVar("Item")
 
 
@@ -16,6 +12,10 @@ def track(items: Iterable[Item], description: str, total: int) -> Iterator[Item]
     if not total or not sys.stderr.isatty():
         yield from items
         return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import MofNCompleteColumn, Progress, SpinnerColumn
+
     columns = (SpinnerColumn(), *Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
         yield from progress.track(items, total, description=escape(description))

@@ -3,8 +3,6 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-import structlog
-
 
 @dataclass
 class Report:
@@ -23,6 +21,8 @@ class Report:
         return self
 
     def emit(self, series: str) -> None:
+        import structlog  # Only here, so that workers do without it.
+
         logger = structlog.get_logger()
         for level, event, fields in self.lines:
             getattr(logger, level)(event, series=series, **fields)

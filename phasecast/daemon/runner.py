@@ -6,7 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from phasecast.adapters.extras import require_extra
 from phasecast.config.settings import Settings
-from phasecast.daemon.pools import Pool, Reports, WorkerLostError
+from phasecast.daemon.pools.pool import Pool, Reports, WorkerLostError
 from phasecast.daemon.report import Report
 from phasecast.daemon.tasks import Task
 from phasecast.errors import InputError, StorageError
@@ -16,10 +16,17 @@ from phasecast.storage.database import Database
 _SHARED_SECONDS = 20.0
 
 
-def open_pool(settings: Settings) -> Pool | None:
-    """Return the configured pool, without starting or contacting anything; None for no workers."""
+def check_pool(settings: Settings) -> None:
+    """Raise InputError if the settings ask for Dask, and it cannot be used."""
     if settings.dask:
         require_extra("dask", "distributed", lambda problem: InputError(f"dask: {problem}"))
+        if not settings.db.startswith("postgres") or "://" not in settings.db:
+            raise InputError("Dask's workers need PostgreSQL; give --db its URL, or unset dask")
+
+
+def _open_pool(settings: Settings) -> Pool | None:
+    """Return the configured pool, without starting or contacting anything; None for no workers."""
+    if settings.dask:
         from phasecast.daemon.pools.cluster import DaskPool
 
         return DaskPool(settings)
@@ -33,7 +40,7 @@ class Runner:
 
     def __init__(self, settings: Settings, database: Database) -> None:
         self._deadline, self._database = settings.deadline_seconds, database
-        self._pool = open_pool(settings)
+        self._pool = _open_pool(settings)
         self._running: dict[Future[Reports], tuple[Task, float]] = {}
         self._shared_seconds = _SHARED_SECONDS
 

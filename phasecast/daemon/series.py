@@ -5,13 +5,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cached_property
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 from phasecast.config.retention import RetentionSettings
 from phasecast.config.series import Period, SeriesSettings
-from phasecast.config.settings import Settings
 from phasecast.config.windows import GroupSettings
 from phasecast.storage.series import SeriesRow
+
+if TYPE_CHECKING:  # Workers do without it, and it is slow to import.
+    from phasecast.config.settings import Settings
 
 _DEFAULT_HORIZON: dict[Period, int] = {"day": 7, "week": 1, "month": 1, "year": 1}
 
@@ -83,7 +86,7 @@ class Group:
     retention: RetentionSettings
 
     @classmethod
-    def among(cls, name: str, names: Iterable[str], settings: Settings) -> "Group":
+    def among(cls, name: str, names: Iterable[str], settings: "Settings") -> "Group":
         """Return the configured group ``name``, with its members among ``names``."""
         own = settings.groups[name]
         members = tuple(sorted(n for n in names if any(matches(n, p) for p in own.series)))

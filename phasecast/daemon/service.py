@@ -18,6 +18,7 @@ from phasecast.daemon.alerts.lateness import LatenessWatch
 from phasecast.daemon.exporter import Exporter
 from phasecast.daemon.intake import Intake
 from phasecast.daemon.roster import Roster
+from phasecast.daemon.runner import check_pool
 from phasecast.daemon.scheduler import ClockWatch, Job
 from phasecast.daemon.sources import NO_SOURCES
 from phasecast.errors import InputError
@@ -62,6 +63,7 @@ class Service:
         self._clock, self._grace_ends = ClockWatch(), 0.0
         if not (settings.sources or serving or _expects_pushes(settings)):
             raise InputError(NO_SOURCES)
+        check_pool(settings)
         with ExitStack() as resources:
             sinks = [open_sink(sink) for sink in settings.sinks]
             self._exporters = [Exporter(output) for output in settings.outputs]

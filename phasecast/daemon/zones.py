@@ -1,23 +1,47 @@
 """Between instants and a zone's wall clock. Both are counted in seconds since 1970."""
 
+from bisect import bisect_left
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
 
 from phasecast.models.arrays import Integers
 
 DAY = 86400
 _EPOCH = datetime.fromtimestamp(0, UTC)
+_STRETCH = 128 * DAY
+# Within the years that a datetime can hold, in any zone.
+_EARLIEST, _LATEST = -719_000 * DAY, 2_932_000 * DAY
 
 
 def to_wall(instants: Integers, zone: str) -> Integers:
     """Return what the zone's clock shows at each instant."""
     if zone == "UTC":
         return instants
-    aware = pd.DatetimeIndex(instants.astype("datetime64[s]"), tz="UTC").tz_convert(zone)
-    return aware.tz_localize(None).to_numpy("datetime64[s]").astype(np.int64)
+    stretches = np.unique(instants // _STRETCH).tolist()
+    if not stretches:
+        return instants
+    starts, offsets = np.concatenate([_offsets(zone, number) for number in stretches], axis=1)
+    return np.asarray(instants + offsets[np.searchsorted(starts, instants, side="right") - 1])
+
+
+@lru_cache(maxsize=4096)
+def _offsets(zone: str, stretch: int) -> Integers:
+    """Return two rows: when each offset from UTC comes into force in a stretch, and the offset."""
+
+    def offset(instant: int) -> int:
+        moment = _EPOCH + timedelta(seconds=min(max(instant, _EARLIEST), _LATEST))
+        return int((moment.astimezone(ZoneInfo(zone)).utcoffset() or timedelta()).total_seconds())
+
+    first = stretch * _STRETCH
+    found = [(first, offset(first))]
+    for day in range(first, first + _STRETCH, DAY):
+        if (new := offset(day + DAY)) != found[-1][1]:
+            second = bisect_left(range(DAY), True, key=lambda s: offset(day + s) == new)
+            found.append((day + second, new))
+    return np.array(found).T
 
 
 def first_instant(wall: int, zone: str) -> int:

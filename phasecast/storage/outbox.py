@@ -8,7 +8,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import (
     ColumnElement,
@@ -24,10 +24,12 @@ from sqlalchemy import (
     update,
 )
 
-from phasecast.config.sinks import Recipient, Severity
 from phasecast.storage.tables import alerts, outbox, series, silences
 
-Audience = Sequence[Recipient]
+if TYPE_CHECKING:  # `status` reads the outbox, and has no time to build the config's models.
+    from phasecast.config.sinks import Recipient, Severity
+
+Audience = Sequence["Recipient"]
 
 LONGEST_PAUSE = timedelta(minutes=10)
 _TIME_TO_SEND = timedelta(minutes=2)
@@ -50,7 +52,9 @@ class Pending:
     rows: Sequence[Row[*tuple[Any, ...]]]
 
 
-def announce(connection: Connection, alert_id: str, severity: Severity, audience: Audience) -> None:
+def announce(
+    connection: Connection, alert_id: str, severity: "Severity", audience: Audience
+) -> None:
     for sink in (sink.name for sink in audience if sink.accepts(severity)):
         _enqueue(connection, sink, alert_id, resolves=False)
     connection.execute(update(alerts).filter_by(id=alert_id), {"announced": True})

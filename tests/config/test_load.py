@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 from phasecast.config.load import load_settings
+from phasecast.config.toml import locate_database
 from phasecast.errors import InputError
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "config").glob("*.toml"))
@@ -69,3 +70,14 @@ def test_mistakes_are_named_without_their_values(load, text, words):
         load(text)
     assert "c.toml" in str(caught.value)
     assert "hunter2" not in str(caught.value)
+
+
+@pytest.mark.parametrize("variables", [{}, {"PHASECAST_DB": "e.db", "phasecast_db_schema": "e"}])
+@pytest.mark.parametrize("text", ["", "db = 'c.db'\ndb_schema = 'c'"])
+@pytest.mark.parametrize("flag", [None, "f.db"])
+def test_the_database_is_located_as_the_settings_say(tmp_path, monkeypatch, variables, text, flag):
+    (config := tmp_path / "c.toml").write_text(text)
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    settings = load_settings(config, db=flag)
+    assert locate_database(config, flag) == (settings.db, settings.db_schema)

@@ -116,10 +116,10 @@ def test_forecast_shows_the_stored_numbers_and_names_as_text(cli, db):
     assert "no series 'other'" in cli("forecast", "other", "--db", db.url, status=2).err
 
 
-def test_reading_commands_do_not_load_numba(cli):
+def test_reading_commands_load_no_model(cli):
     cli("run", save(hourly(3)), "--once")
     for command in ("status", "forecast", "--help"):
         call = [sys.executable, "-X", "importtime", "-m", "phasecast", command]
         imports = subprocess.run(call, capture_output=True, text=True, check=True).stderr
         assert "typer" in imports
-        assert "numba" not in imports
+        assert not {"numba", "sklearn", "fastapi"} & set(imports.split())

@@ -9,6 +9,7 @@ import subprocess
 import tempfile
 import threading
 import time
+from importlib import import_module
 from pathlib import Path
 
 import time_machine
@@ -42,8 +43,13 @@ class HangingTask(Task):
             catch_up.run_cycle = real
 
 
+def load_models():
+    import_module("tests.warm")
+
+
 def _spin():
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
     while True:
         time.sleep(1)
 

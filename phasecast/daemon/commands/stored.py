@@ -7,15 +7,14 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
-from phasecast.config.load import load_settings
+from phasecast.config.toml import locate_database
 from phasecast.errors import InputError
 from phasecast.storage import views
 from phasecast.storage.database import Database, open_database
 
 
 def existing_database(config: Path | None, db: str | None) -> AbstractContextManager[Database]:
-    settings = load_settings(config, db=db)
-    return open_database(settings.db, settings.db_schema)
+    return open_database(*locate_database(config, db))
 
 
 @contextmanager

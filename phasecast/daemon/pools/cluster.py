@@ -6,17 +6,17 @@ import time
 from collections.abc import Collection
 from concurrent.futures import CancelledError, Future, InvalidStateError
 from contextlib import suppress
-from functools import partial
 from importlib.metadata import version
 from typing import Any
 
 from distributed import Client, KilledWorker
 
 from phasecast.config.settings import Settings
-from phasecast.daemon.pools import Reports, WorkerLostError
+from phasecast.daemon.pools.pool import Reports, WorkerLostError
 from phasecast.daemon.tasks import Place, Task, run_at
 from phasecast.errors import ClusterError
 
+_CONNECT_SECONDS = 10
 _PATIENCE_SECONDS = 30
 _RECOUNT_SECONDS = 1
 
@@ -44,15 +44,15 @@ class DaskPool:
         return len(ages) < self.size
 
     def start(self, task: Task, seconds: float) -> Future[Reports]:
-        result = Future[Reports]()
+        result, overdue = Future[Reports](), threading.Event()
         # An equal call on another day must not be given this one's result.
         remote = self._client.submit(run_phasecast, self._version, self._place, task, pure=False)
-        timer = threading.Timer(seconds, _stop, (self._client, remote, result))
+        timer = threading.Timer(seconds, _stop, (self._client, remote, result, overdue))
         timer.daemon = True
         self._under_way[result] = timer
         result.add_done_callback(lambda _: self._under_way.pop(result).cancel())
         timer.start()
-        remote.add_done_callback(partial(_pass_on, result))
+        remote.add_done_callback(lambda _: overdue.is_set() or _pass_on(result, remote))
         return result
 
     def close(self) -> None:
@@ -67,7 +67,7 @@ class DaskPool:
         try:
             if self._client is None or self._client.status != "running":
                 self.close()
-                self._client = Client(self._address, timeout=10, set_as_default=False)
+                self._client = Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
             threads = sum(self._client.nthreads().values())
             if not threads:
                 with suppress(TimeoutError):
@@ -112,15 +112,14 @@ def _pass_on(result: Future[Reports], remote: Any) -> None:
             result.set_result(reports)
 
 
-def _stop(client: Any, remote: Any, result: Future[Reports]) -> None:
+def _stop(client: Any, remote: Any, result: Future[Reports], overdue: threading.Event) -> None:
     """A thread cannot be killed, so the task's whole worker is restarted."""
-    holders = []
+    overdue.set()
     with suppress(Exception):  # The scheduler may be away. The task has failed in any case.
         holders = [worker for worker, keys in client.processing().items() if remote.key in keys]
-    _fail(result, TimeoutError())
-    with suppress(Exception):
         remote.cancel()
         client.restart_workers(holders, timeout=_PATIENCE_SECONDS, raise_for_error=False)
+    _fail(result, TimeoutError())
 
 
 def _fail(result: Future[Reports], error: Exception) -> None:

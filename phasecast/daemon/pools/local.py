@@ -8,7 +8,7 @@ from functools import partial
 from pebble import ProcessExpired, ProcessPool
 
 from phasecast.config.settings import Settings
-from phasecast.daemon.pools import Reports, WorkerLostError
+from phasecast.daemon.pools.pool import Reports, WorkerLostError
 from phasecast.daemon.pools.process import prepare
 from phasecast.daemon.tasks import Place, Task, run_at
 from phasecast.models.compiled import available_cores

@@ -13,13 +13,16 @@ from phasecast.models.compiled import on_first_compilation
 
 
 def prepare(first_to_compile: Semaphore, as_json: bool) -> None:
+    gc.disable()
     on_first_compilation(partial(_tell_of_compiling, first_to_compile, as_json))
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    import_module("phasecast.daemon.worker")
+    for module in ("tasks", "worker", "groups"):
+        import_module(f"phasecast.daemon.{module}")
     # Modules live for ever, and the collector would only walk through them again and again.
     gc.freeze()
+    gc.enable()
 
 
 def _tell_of_compiling(first: Semaphore, as_json: bool) -> None:

@@ -1,0 +1,125 @@
+"""Time a simulated fleet's daily update, by whole processes, beside statsforecast's MSTL.
+
+usage: python benchmarks/fleet.py [--peer PYTHON] [--postgres URL] [--scale]
+
+--peer is a Python that has statsforecast, whose newest release wants an older pandas than ours.
+--postgres is an empty database. --scale adds ten times the history and ten times the series,
+which takes a quarter of an hour and 6 GB of disk.
+"""
+
+import argparse
+import compileall
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from statistics import median
+
+from fleet_data import PHASECAST, Cost, Fleet, measure
+
+import phasecast
+
+SERIES, DAYS, ROUNDS = 200, 365, 5
+# After a week, each new day has seven forecasts to score.
+SETTLING_DAYS = 7
+CORE = max(os.sched_getaffinity(0))
+REFITS = """
+import json, sys, time, numpy as np
+from statsforecast.models import MSTL
+seconds = []
+for past in json.load(sys.stdin):
+    began = time.perf_counter()
+    MSTL([24, 168]).forecast(np.array(past), 24)
+    seconds.append(time.perf_counter() - began)
+print(np.median(seconds[1:]))
+"""
+
+
+def refit_seconds(peer: str, fleet: Fleet) -> float:
+    """Return the median time of a warm refit to the last 56 days of one of the fleet's series."""
+    pasts = fleet.values[:8, 24 * (fleet.days - 56) : 24 * fleet.days]
+    answer = subprocess.run(
+        [peer, "-c", REFITS],
+        input=json.dumps(pasts.tolist()),
+        preexec_fn=lambda: os.sched_setaffinity(0, {CORE}),
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    return float(answer.stdout)
+
+
+def settle(fleet: Fleet) -> Fleet:
+    fleet.run()
+    fleet.append(SETTLING_DAYS)
+    fleet.run()
+    return fleet
+
+
+def new_day(fleet: Fleet, core: int | None = CORE) -> Cost:
+    fleet.append(1)
+    return fleet.run(core)
+
+
+def show(label: str, size: int, costs: list[Cost], refits: list[float]) -> None:
+    seconds = median(cost.seconds for cost in costs)
+    share = median(c.seconds / size / refit for c, refit in zip(costs, refits, strict=True))
+    ratio = f"{share:.2f}" if share > 0.2 else f"1/{1 / share:.1f}"
+    cells = (label, f"{seconds:.2f}", f"{1000 * seconds / size:.1f}", ratio)
+    print("|", " | ".join(cells), f"| {max(cost.memory for cost in costs):.0f} |", flush=True)
+
+
+def start_up(fleet: Fleet) -> None:
+    importing = (sys.executable, "-c", "import sqlalchemy, pydantic")
+    status = (*PHASECAST, "status", "--db", fleet.db)
+    pairs = [[measure(*own, core=CORE).seconds for own in (status, importing)] for _ in range(15)]
+    ours, theirs = map(median, zip(*pairs, strict=True))
+    ratio = median(a / b for a, b in pairs)
+    print(
+        f"status: {ours:.2f} s; importing sqlalchemy and pydantic: {theirs:.2f} s; {ratio:.2f} times"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("--peer", default=sys.executable)
+    parser.add_argument("--postgres")
+    parser.add_argument("--scale", action="store_true")
+    arguments = parser.parse_args()
+    # As an installation would have it.
+    compileall.compile_dir(Path(phasecast.__file__).parent, quiet=1)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        settle(Fleet(folder, 2, DAYS))  # Compiles the kernels.
+        print("| Run | Seconds | ms a series | MSTL refits a series | MiB |\n|---|--:|--:|--:|--:|")
+        base = Fleet(folder, SERIES, DAYS)
+        show(
+            "Import and first fit", SERIES, [base.run(CORE)], [refit_seconds(arguments.peer, base)]
+        )
+        fleets = {"A new day": settle(base)}
+        if arguments.postgres:
+            (other := folder / "postgres").mkdir()
+            fleets["… on PostgreSQL"] = settle(Fleet(other, SERIES, DAYS, arguments.postgres))
+        if arguments.scale:
+            fleets["… with ten years of history"] = settle(Fleet(folder, SERIES, 10 * DAYS))
+            fleets["… for 2,000 series"] = settle(Fleet(folder, 10 * SERIES, DAYS))
+        rounds = [
+            (refit_seconds(arguments.peer, base), [new_day(fleet) for fleet in fleets.values()])
+            for _ in range(ROUNDS)
+        ]
+        refits = [refit for refit, _ in rounds]
+        for k, (label, fleet) in enumerate(fleets.items()):
+            show(label, fleet.size, [costs[k] for _, costs in rounds], refits)
+        label, largest = max(fleets.items(), key=lambda item: item[1].size)
+        show(
+            f"{label}, on all cores", largest.size, [new_day(largest, None) for _ in refits], refits
+        )
+        show(f"{label}, nothing new", largest.size, [largest.run(CORE) for _ in refits], refits)
+        print(f"\nOne MSTL refit: {1000 * median(refits):.0f} ms")
+        start_up(base)
+
+
+if __name__ == "__main__":
+    main()
