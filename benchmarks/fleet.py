@@ -77,9 +77,7 @@ def start_up(fleet: Fleet) -> None:
     pairs = [[measure(*own, core=CORE).seconds for own in (status, importing)] for _ in range(15)]
     ours, theirs = map(median, zip(*pairs, strict=True))
     ratio = median(a / b for a, b in pairs)
-    print(
-        f"status: {ours:.2f} s; importing sqlalchemy and pydantic: {theirs:.2f} s; {ratio:.2f} times"
-    )
+    print(f"status: {ours:.2f} s; the two imports: {theirs:.2f} s; {ratio:.2f} times")
 
 
 def main() -> None:

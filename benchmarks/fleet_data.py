@@ -33,7 +33,7 @@ def measure(*command: object, core: int | None = None) -> Cost:
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     began, peak = time.perf_counter(), 0
     process = psutil.Popen(list(map(str, command)), preexec_fn=pin, **quiet)
-    with open(os.pidfd_open(process.pid), "rb") as ended:
+    with os.fdopen(os.pidfd_open(process.pid), "rb") as ended:
         while not select.select([ended], [], [], 0.1)[0]:
             with suppress(psutil.NoSuchProcess):
                 peak = max(peak, sum(p.memory_info().rss for p in (process, *process.children())))

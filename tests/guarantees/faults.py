@@ -14,7 +14,7 @@ from pathlib import Path
 
 import time_machine
 
-from phasecast.daemon import catch_up, collector, roster
+from phasecast.daemon import catch_up, collector, roster, runner
 from phasecast.daemon.tasks import Task
 from tests.fixtures import Store
 from tests.support import require
@@ -57,6 +57,12 @@ def _spin():
 def hanging_fits():
     """The fit of series NAME never returns while the file hang-NAME exists."""
     roster.Task = HangingTask
+
+
+def hanging_fits_among_others():
+    """As ``hanging_fits``, with series that share tasks."""
+    hanging_fits()
+    roster._TASKS_A_WORKER, runner._SHARED_SECONDS = 1, 1
 
 
 def hanging_sources():

@@ -97,17 +97,22 @@ def test_a_daemon_that_wakes_after_its_lease_cannot_commit(daemon, db):
     assert db.row_counts()["pc_forecasts"] == 1
 
 
-def test_a_fit_that_never_returns_is_stopped_and_the_others_are_on_time(daemon, db):
+def test_a_fit_that_never_returns_is_stopped_and_the_others_are_on_time(cli, daemon, db):
+    def feed(days, **own):
+        save(fleet(**{name: hourly(own.get(name, days)) for name in "abcd"}))
+
+    feed(4)
+    cli("run", *LONG, "--db", db.url, "--once")
+    feed(5)
     Path("hang-a").touch()
-    save(fleet(a=hourly(5), b=hourly(5), c=hourly(5)))
-    options = {"fault": faults.hanging_fits, "workers": 2, "deadline_seconds": 20}
+    options = {"fault": faults.hanging_fits_among_others, "workers": 2, "deadline_seconds": 8}
     process = daemon(*LONG, "--db", db.url, **options)
-    eventually(lambda: origins(db) == {"b": 6, "c": 6})
+    eventually(lambda: origins(db) == {"a": 5, "b": 6, "c": 6, "d": 6})
     assert "stopped" not in reasons(db)["a"]
-    eventually(lambda: "stopped after deadline_seconds = 20" in reasons(db)["a"])
+    eventually(lambda: "stopped after deadline_seconds = 8" in reasons(db)["a"])
 
     Path("hang-a").unlink()
-    save(fleet(a=hourly(6), b=hourly(5), c=hourly(5)))
+    feed(5, a=6)
     eventually(lambda: origins(db).get("a") == 7)
     assert "stopped" not in reasons(db)["a"]
     workers = psutil.Process(process.pid).children()
