@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 from phasecast.adapters.source import Cursor, Delivery
 from phasecast.config.settings import Settings
 from phasecast.daemon.collector import Collector, Result
+from phasecast.daemon.memory import trim_heap
 from phasecast.daemon.sources import named_series
 from phasecast.errors import InputError
 from phasecast.readings import SeriesData
@@ -67,6 +68,8 @@ class Intake:
                 if collector.is_ready() and collector.poll:
                     cursor = self._store(database, collector, collector.poll.result())
                     collector.finish()
+                    if collector.paging:
+                        trim_heap()
                     if collector.paging and patient and collector.start_if_due(cursor):
                         started.append(collector)
             pending = [c for c in (self.collectors.values() if self._once else started) if c.poll]

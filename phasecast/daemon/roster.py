@@ -1,16 +1,14 @@
-"""The series and groups that one daemon tends, and whose turn it is."""
+"""Whose turn it is, among the series and groups that one daemon tends."""
 
 import time
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
-import structlog
-
 from phasecast.config.settings import Settings
 from phasecast.config.sinks import Recipient
-from phasecast.daemon.collector import Collector
+from phasecast.daemon.fleet import Fleet
 from phasecast.daemon.links import copy_linked
 from phasecast.daemon.progress import track
 from phasecast.daemon.report import Report
@@ -20,10 +18,6 @@ from phasecast.daemon.tasks import Task
 from phasecast.errors import StorageError
 from phasecast.storage.database import Database
 from phasecast.storage.leases import Lease
-from phasecast.storage.pushed import pushed_zone
-from phasecast.storage.series import SeriesRow, all_series, edition
-
-log = structlog.get_logger()
 
 Subject = TypeVar("Subject", Series, Group)
 
@@ -35,66 +29,50 @@ _MOST_IN_A_TASK, _TASKS_A_WORKER = 32, 4
 
 
 class Roster:
-    """Hands out the work that the database says is owed.
-
-    Attributes:
-        edition: Changes whenever a series' row is seen to have changed.
-    """
+    """Hands out the work that the database says is owed."""
 
     def __init__(
-        self, settings: Settings, database: Database, stopping: Callable[[], bool], *, once: bool
+        self,
+        settings: Settings,
+        database: Database,
+        fleet: Fleet,
+        stopping: Callable[[], bool],
+        *,
+        once: bool,
     ) -> None:
         self.progressed_at = 0.0
-        self._settings, self._database, self._stopping = settings, database, stopping
+        self._database, self._fleet, self._stopping = database, fleet, stopping
         self._once, self._lease = once, Lease(settings.deadline_seconds)
         self._runner = Runner(settings, database)
         self._audience = [
-            Recipient(name=s.name, min_severity=s.min_severity) for s in settings.sinks
+            Recipient(name=sink.name, min_severity=sink.min_severity) for sink in settings.sinks
         ]
-        self.edition: object = None
-        self._rows: Mapping[str, SeriesRow] = {}
-        self._owing: list[Series] = []
-        self._linked: list[Series] = []
-        self._groups: list[Group] = []
         self._slow: set[str] = set()
-        self._series: dict[str, Series] = {}
         self._resting: dict[str, tuple[int, float]] = {}
         self._expiries: Counter[str] = Counter()
-        self._unmatched = set(settings.series) - set(settings.groups)
-
-    def __contains__(self, name: str) -> bool:
-        return name in self._series
 
     @property
     def sound(self) -> bool:
         return not self._resting
 
-    def series_of(self, sources: Collection[str]) -> Iterator[Series]:
-        return self._of(sources, self._series.values())
-
-    def catch_up(self, collectors: Mapping[str, Collector]) -> None:
+    def catch_up(self) -> None:
         """Give each series that owes cycles a turn, then each group.
 
         A single run goes on until nothing is owed, also by series in another daemon's hands.
         """
-        # A series must not start on the first page of its history.
-        ready = {key for key, c in collectors.items() if not c.paging or c.settings.kind == "file"}
-        self._refresh(collectors)
-        if copy_linked(self._database, self._linked, self._rows):
-            self._refresh(collectors)
+        fleet = self._fleet
+        fleet.refresh()
+        if copy_linked(self._database, fleet.linked, fleet.rows):
+            fleet.refresh()
         while not self._stopping():
-            results = self._take_turns(
-                self._shared_out(self._available(self._of(ready, self._owing)))
-            )
+            results = self._take_turns(self._shared_out(self._available(fleet.owing())))
             if results:
-                self._refresh(collectors)
-            if not (
-                self._once
-                and (self._runner.running or results & {"unfinished", "taken", "expired"})
-            ):
+                fleet.refresh()
+            owed = self._runner.running or results & {"unfinished", "taken", "expired"}
+            if not (self._once and owed):
                 break
             time.sleep(0.5 if results == {"taken"} else 0)
-        self._take_turns(self._available(self._groups))
+        self._take_turns(self._available(fleet.owing_groups))
         while self._once and self._runner.running and not self._stopping():
             self._take_turns([])
 
@@ -105,47 +83,6 @@ class Roster:
             with suppress(StorageError), self._database.writing() as connection:
                 self._lease.give_up(connection, unfinished)
 
-    def _refresh(self, collectors: Mapping[str, Collector]) -> None:
-        with self._database.reading() as connection:
-            if (current := edition(connection)) != self.edition:
-                self._take_stock(all_series(connection), collectors)
-                self.edition = current
-        if self._unmatched and all(collector.has_answered for collector in collectors.values()):
-            for name in self._unmatched - self._series.keys():
-                log.warning("unused settings", reason=f"no source has a series named '{name}'")
-            self._unmatched = set()
-
-    def _take_stock(
-        self, rows: Mapping[str, SeriesRow], collectors: Mapping[str, Collector]
-    ) -> None:
-        """Sort out here all that depends on every series, so that an idle round need not."""
-        tended = {}
-        for name, row in rows.items():
-            if zone := self._zone(row, collectors):
-                was = self._rows.get(name)
-                same = was and (was.source, was.covariates) == (row.source, row.covariates)
-                known = self._series.get(name) if same else None
-                tended[name] = known or Series.of(
-                    name, zone, row.covariates, self._settings.for_series(name)
-                )
-        self._rows, self._series = rows, tended
-        self._owing = [own for name, own in tended.items() if own.has_work(rows[name])]
-        self._linked = [own for own in tended.values() if own.linked]
-        groups = (Group.among(name, tended, self._settings) for name in self._settings.groups)
-        self._groups = [group for group in groups if group.has_work(rows)]
-
-    def _of(self, sources: Collection[str], among: Iterable[Series]) -> Iterator[Series]:
-        """Pick the series of these sources, and the pushed ones, which wait for no poll."""
-        fed = ((series, self._rows[series.name].source) for series in among)
-        return (series for series, source in fed if source in sources or pushed_zone(source))
-
-    def _zone(self, row: SeriesRow, collectors: Mapping[str, Collector]) -> str | None:
-        """Return the series' time zone, or None if it is not ours to tend."""
-        if row.source and row.source in collectors:
-            return collectors[row.source].settings.timezone
-        ours = self._settings.server.forecast_pushed and row.name not in self._settings.groups
-        return pushed_zone(row.source) if ours else None
-
     def _available(self, subjects: Iterable[Subject]) -> list[Subject]:
         busy = self._runner.running
         return [own for own in subjects if own.name not in busy and not self._rests(own.name)]
@@ -154,7 +91,7 @@ class Roster:
         """Put routine updates together. A first fit, or a series that has been slow, goes alone."""
         if not due:
             return []
-        alone = {s.name for s in due if s.name in self._slow or not self._rows[s.name].commits}
+        alone = self._slow | {s.name for s in due if not self._fleet.rows[s.name].seen_batch}
         routine = tuple(series for series in due if series.name not in alone)
         size = min(len(routine) // (_TASKS_A_WORKER * self._runner.size), _MOST_IN_A_TASK) or 1
         together = [routine[start : start + size] for start in range(0, len(routine), size)]
@@ -194,4 +131,4 @@ class Roster:
         return batch == self._batch(name) and (self._once or time.monotonic() < until)
 
     def _batch(self, name: str) -> int:
-        return self._rows[name].batch if name in self._rows else 0
+        return self._fleet.rows[name].batch if name in self._fleet.rows else 0

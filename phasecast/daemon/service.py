@@ -16,6 +16,7 @@ from phasecast.config.settings import Settings
 from phasecast.daemon.alerts.courier import Courier
 from phasecast.daemon.alerts.lateness import LatenessWatch
 from phasecast.daemon.exporter import Exporter
+from phasecast.daemon.fleet import Fleet
 from phasecast.daemon.intake import Intake
 from phasecast.daemon.roster import Roster
 from phasecast.daemon.runner import check_pool
@@ -76,7 +77,8 @@ class Service:
             self.database: Database = resources.enter_context(opening)
             with self.database.writing() as connection:
                 retry_now(connection)
-            self._roster = Roster(settings, self.database, self._stopping, once=once)
+            self._fleet = Fleet(settings, self.database, self._intake.collectors)
+            self._roster = Roster(settings, self.database, self._fleet, self._stopping, once=once)
             resources.callback(self._roster.close)
             self._lateness = LatenessWatch(self.database, settings.sinks)
             self._couriers = [Courier(sink, self.database, self._may_group) for sink in sinks]
@@ -106,14 +108,14 @@ class Service:
         try:
             collectors = self._intake.collectors
             self._intake.collect(self.database)
-            self._roster.catch_up(collectors)
+            self._roster.catch_up()
             now = datetime.now(UTC)
             if self._clock.jump():
                 self._grace_ends = time.monotonic() + _GRACE_SECONDS
             if time.monotonic() >= self._grace_ends and not self._stopping():
                 polled = {key for key, c in collectors.items() if c.has_answered and not c.paging}
-                version = self._roster.edition, polled
-                self._lateness.check(self._roster.series_of(polled), version, now)
+                version = self._fleet.edition, polled
+                self._lateness.check(self._fleet.fed_by(polled), version, now)
         finally:
             self._round_began, self._idle_since = None, time.monotonic()
             self.on_round(self._idle_since - began)
@@ -137,7 +139,7 @@ class Service:
         return began is None or time.monotonic() - began > _GROUPING_SECONDS
 
     def _export(self, exporter: Exporter) -> None:
-        exporter.export(self.database, lambda name: name in self._roster and not self._stopping())
+        exporter.export(self.database, lambda name: name in self._fleet and not self._stopping())
 
     def _export_once(self, exporter: Exporter) -> bool:
         try:

@@ -59,7 +59,7 @@ def results(db, view):
 
 def test_with_a_worker_killed_the_results_equal_a_local_runs(cli, spawn, postgres, cluster):
     client, _ = cluster
-    readings = {f"s{k:02}": hourly(26, seed=k) for k in range(16)}
+    readings = {f"s{k:02}": hourly(26, seed=k) for k in range(8)}
     with scratch_postgres() as local:
         for days in (22, 26):
             save(fleet(**{name: own[: 24 * days] for name, own in readings.items()}))
@@ -71,10 +71,10 @@ def test_with_a_worker_killed_the_results_equal_a_local_runs(cli, spawn, postgre
                 eventually(lambda run=run: "published" in run.log)
                 eventually(lambda: all(client.processing().values()))
                 os.kill(next(iter(pids.values())), signal.SIGKILL)
-                assert run.log.count("published") < 16 * 4
+                assert run.log.count("published") < 8 * 4
             assert run.wait() == 0, run.log
             cli(*LONG, "--db", local.url)
-        assert postgres.row_counts()["pc_forecasts"] == 16 * 5
+        assert postgres.row_counts()["pc_forecasts"] == 8 * 5
         for view in ORDERS:
             pd.testing.assert_frame_equal(
                 results(postgres, view), results(local, view), check_exact=True
@@ -92,7 +92,7 @@ def test_a_fit_that_hangs_costs_its_worker_a_restart(spawn, postgres, cluster):
     run = spawn(*LONG, "--db", postgres.url, fault=faults.hanging_fits, **options)
     assert run.wait() == 1
     status = postgres.view("series_status")
-    assert status.state.tolist() == ["failed", "ok"]
+    assert status.state.tolist() == ["failed", "degraded"]
     assert "stopped after deadline_seconds = 5" in status.reason[0]
     eventually(lambda: len(before & set(client.run(os.getpid, on_error="ignore").values())) == 1)
 

@@ -35,8 +35,10 @@ def run(
     with catching_signals() as requests:
         from phasecast.config.load import load_settings
         from phasecast.daemon.logs import start_logging
+        from phasecast.daemon.memory import share_one_heap
         from phasecast.daemon.supervisor import run_forever, run_once
 
+        share_one_heap()
         load = partial(load_settings, config, file=file, db=db, flags=flags)
         settings = load()
         start_logging(verbose=verbose, as_json=settings.log_format == "json")

@@ -1,6 +1,7 @@
 """Reading what is new in one file, given a mark of how it was when it was last read."""
 
 import zlib
+from collections.abc import Iterator
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import asdict, astuple, replace
@@ -17,8 +18,8 @@ from phasecast.adapters.files.whole import Outcome, outcome_of, read_whole
 from phasecast.config.input import InputOptions
 from phasecast.errors import InputError
 
-# JSON: the file's "size" and "checksum"; how much was "read", where that is less or it is text;
-# whether its writer "ends lines"; and, if it can be read on from there, a "bookmark".
+# JSON: the file's "size", "checksum" and "lines"; how much was "read", where that is less or it is
+# text; whether its writer "ends lines"; and, if it can be read on from there, a "bookmark".
 Mark = dict[str, Any]
 
 # Fewer readings do not show for certain what the columns of a file are.
@@ -32,9 +33,11 @@ def follow(
     # A checksum of all that was there is the only way to see a correction in a file that has also
     # grown. Taken before the reading, it cannot vouch for a change that the reading missed.
     known = mark.get("size", 0)
-    checksum, lines = _scan(blob, 0, known)
+    checksum = _checksum(blob, 0, known)
     intact = known <= blob.size and checksum == mark.get("checksum")
-    checksum, more_lines = _scan(blob, known, blob.size, checksum)
+    checksum = _checksum(blob, known, blob.size, checksum)
+    start, before = (known, mark["lines"]) if intact else (0, 0)
+    lines = before + sum(map(count_lines, _pieces(blob, start, blob.size)))
     ends_lines = intact and mark["ends lines"]
     if ends_lines:
         hold = max(hold, Hold.UNLESS_WHOLE)
@@ -54,21 +57,24 @@ def follow(
 
     read = outcome.size
     ends_lines = blob.read(blob.size - 1) == b"\n" or (ends_lines and read != blob.size)
-    mark = {"size": blob.size, "checksum": checksum, "read": read, "ends lines": ends_lines}
+    mark = {"size": blob.size, "checksum": checksum, "lines": lines}
+    mark |= {"read": read, "ends lines": ends_lines}
     if read is not None and _can_read_on(outcome):
         endings = {name: ending and astuple(ending) for name, ending in outcome.endings.items()}
         origin = asdict(outcome.origin)
-        mark["bookmark"] = {"line": lines + more_lines + 1, "origin": origin, "endings": endings}
+        mark["bookmark"] = {"line": lines + 1, "origin": origin, "endings": endings}
     return outcome, mark
 
 
-def _scan(blob: Blob, start: int, end: int, checksum: int = 0) -> tuple[int, int]:
-    """Return the checksum, carried on over some bytes, and the number of lines that end in them."""
-    lines = 0
+def _checksum(blob: Blob, start: int, end: int, checksum: int = 0) -> int:
+    for piece in _pieces(blob, start, end):
+        checksum = zlib.crc32(piece, checksum)
+    return checksum
+
+
+def _pieces(blob: Blob, start: int, end: int) -> Iterator[bytes]:
     for at in range(start, min(end, blob.size), blocks.BLOCK):
-        block = blob.read(at, min(end, at + blocks.BLOCK))
-        checksum, lines = zlib.crc32(block, checksum), lines + count_lines(block)
-    return checksum, lines
+        yield blob.read(at, min(end, at + blocks.BLOCK))
 
 
 def _can_read_on(outcome: Outcome) -> bool:
