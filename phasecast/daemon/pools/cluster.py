@@ -52,7 +52,7 @@ class DaskPool:
         self._under_way[result] = timer
         result.add_done_callback(lambda _: self._under_way.pop(result).cancel())
         timer.start()
-        remote.add_done_callback(lambda _: overdue.is_set() or _pass_on(result, remote))
+        remote.add_done_callback(lambda _: None if overdue.is_set() else _pass_on(result, remote))
         return result
 
     def close(self) -> None:
