@@ -222,7 +222,7 @@ def test_a_year_of_faults(daemon, sqlite, receiver, kind):
         cluster = stack.enter_context(closing(faults.Cluster())) if kind == "postgres" else None
         year = Year(daemon, cluster.store if cluster else sqlite, cluster, receiver)
         year.await_forecasts()
-        memory, sizes, thrown = [], {}, 0
+        memory, thrown = [], 0
         for day in range(DAYS):
             fault = ONCE.get(day) or (
                 RECURRING[day // 7 % len(RECURRING)] if day % 7 == 0 else None
@@ -238,20 +238,18 @@ def test_a_year_of_faults(daemon, sqlite, receiver, kind):
             thrown += fault is not None
             if cluster:
                 year.vacuum()
-            if day in (DAYS // 2, DAYS - 1):
-                sizes[day] = year.size() / SERIES
+            if day % 30 == 0:
+                print(f"day {day}: {memory[-1]:.0f} MiB")
 
         db = year.db
         origins = db.read("SELECT count(DISTINCT origin) FROM forecast_details GROUP BY series")
         readings = db.read("SELECT count(*) FROM observed").iloc[0, 0]
         eventually(lambda: db.view("pc_outbox").delivered_at.notna().all(), 900)
         second, last = statistics.median(memory[30:60]), statistics.median(memory[-30:])
-        (middle, before), (end, after) = sizes.items()
         print(
             f"\n{kind}: {thrown} faults; {origins.iloc[:, 0].sum()} series-days forecast; "
             f"{len(db.view('alert_history'))} alerts; memory {second:.0f} MiB in the second month, "
-            f"{last:.0f} MiB in the last; {after:.2f} MB a series, growing by "
-            f"{(after - before) * 365 / (end - middle):.2f} MB a year"
+            f"{last:.0f} MiB in the last; {year.size() / SERIES:.2f} MB a series"
         )
         assert year.first.wait(0) is None
         assert origins.iloc[:, 0].tolist() == [DAYS + 1] * SERIES
