@@ -6,14 +6,13 @@ The growth curves need DATA_DIR to hold studies/berkeley_height_female.csv and .
 """
 
 import sys
-import time
 from pathlib import Path
 
 from fdasrsf import fdawarp
 
 import phasecast
 from benchmarks.paper_tables import heading, line
-from benchmarks.registration_sets import TIMES, growth_sets, simulated_sets
+from benchmarks.registration_sets import growth_sets, simulated_sets
 from phasecast.models.arrays import Floats
 from phasecast.models.elastic.criteria import alignment_criteria
 from phasecast.models.elastic.sampling import grid
@@ -30,18 +29,10 @@ def theirs(curves: Floats) -> Floats:
 
 
 def main(sets: dict[str, Floats]) -> None:
-    ours(TIMES[None])  # Loads the compiled code.
-    columns = "set", "sls", "fdasrsf's", "ratio", "CPU seconds", "fdasrsf's"
-    heading("Registration beside fdasrsf", *columns)
+    heading("Registration beside fdasrsf", "set", "fdasrsf's sls", "ours / theirs")
     for name, curves in sets.items():
-        sls, seconds = [], []
-        for method in (ours, theirs):
-            start = time.process_time()
-            aligned = method(curves)
-            seconds.append(time.process_time() - start)
-            sls.append(alignment_criteria(curves, aligned).sls)
-        figures = (f"{figure:.3g}" for figure in (*sls, sls[0] / sls[1], *seconds))
-        line(name, *figures)
+        own, other = (alignment_criteria(curves, method(curves)).sls for method in (ours, theirs))
+        line(name, f"{other:.3g}", f"{own / other:.3g}")
 
 
 if __name__ == "__main__":
