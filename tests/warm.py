@@ -8,6 +8,7 @@ from phasecast.daemon import cli  # noqa: F401
 from phasecast.daemon.logs import start_logging
 from phasecast.daemon.signals import Requests
 from phasecast.daemon.supervisor import run_once
+from phasecast.daemon.web import server  # noqa: F401
 from tests.daemon.data import hourly
 
 with tempfile.TemporaryDirectory() as folder:
