@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from anyio import CapacityLimiter, to_thread
+from anyio import to_thread
 from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
 from pydantic import BaseModel
 from sqlalchemy import Connection
@@ -25,8 +25,6 @@ router = APIRouter(prefix="/api/v1", responses=documented(400, 401, 422, 429, 50
 
 _SERIES = "/series/{name:series}"
 _NAME = "Percent-encoded, slashes too. Write the names `.` and `..` as `~.` and `~..`."
-# Pushes may wait for a lock, and must not take the readers' threads while they do.
-_WRITING_THREADS = CapacityLimiter(2)
 
 
 async def _database(request: Request) -> Database:
@@ -125,6 +123,7 @@ def list_alerts(
     openapi_extra={"security": [{"bearer": []}]},
 )
 async def push_readings(
+    request: Request,
     database: Stored,
     name: Annotated[
         str, Path(max_length=200, pattern=r"^[^\x00-\x1f\x7f-\x9f]+$", description=_NAME)
@@ -137,7 +136,8 @@ async def push_readings(
     """
     if name != name.strip():
         raise HTTPException(422, "path.name: it begins or ends with a space; remove that")
-    stored = await to_thread.run_sync(_store, database, name, push, limiter=_WRITING_THREADS)
+    threads = request.app.state.writing_threads
+    stored = await to_thread.run_sync(_store, database, name, push, limiter=threads)
     return schemas.Receipt(series=name, stored=stored)
 
 

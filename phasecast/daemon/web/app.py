@@ -4,6 +4,7 @@ from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
 
+from anyio import CapacityLimiter
 from fastapi import FastAPI
 from uvicorn.middleware.proxy_headers import ProxyHeadersMiddleware
 
@@ -44,6 +45,8 @@ def create_app(
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.database = database
+    # Pushes may wait for a lock, and must not take the readers' threads while they do.
+    app.state.writing_threads = CapacityLimiter(2)
     explain_errors(app)
     app.include_router(probes(database, metrics, is_alive))
     app.include_router(api.router)
