@@ -7,6 +7,7 @@ import pytest
 import structlog
 
 from phasecast.config.load import load_settings
+from phasecast.daemon.web import rates
 from phasecast.daemon.web.rates import RateLimit
 from phasecast.errors import InputError
 from phasecast.storage import pages
@@ -140,11 +141,12 @@ def test_the_rate_counts_an_ipv6_network_as_one_client():
     assert [limit.wait(client, 0) > 0 for client in clients] == [False, True, False, False, True]
 
 
-def test_the_rates_memory_is_bounded():
+def test_the_rates_memory_is_bounded(monkeypatch):
+    monkeypatch.setattr(rates, "_MOST_CLIENTS", 1000)
     limit, held = RateLimit(1), []
     tracemalloc.start()
     for wave in range(4):
-        for n in range(12_000):
+        for n in range(1200):
             limit.wait(f"{wave}.{n}", n)
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()

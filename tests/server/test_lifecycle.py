@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import signal
 import socket
 import subprocess
@@ -21,6 +22,7 @@ from tests.daemon.data import eventually, hourly, save
 from tests.fixtures import SERVER, Store
 from tests.processes import ROOT
 from tests.server.serving import TOKEN, body, push, reach, route, serving
+from tests.support import require
 
 QUICK = {"defaults__model": "naive", "server__token": TOKEN}
 
@@ -192,7 +194,7 @@ def test_a_bad_start_exits_2_and_makes_no_database(cli, tmp_path, command, words
     assert not list(tmp_path.iterdir())
 
 
-def test_other_commands_do_not_load_the_server(tmp_path):
+def test_other_commands_do_not_load_the_server(cli):
     script = """
 import contextlib, sys
 from phasecast.daemon.cli import main
@@ -201,13 +203,14 @@ for command in ("--help", "run one.csv --once", "status", "forecast"):
         main(command.split())
 print({"fastapi", "starlette", "uvicorn", "sqlalchemy"} & set(sys.modules))
 """
-    hourly(1)[:2].to_csv(tmp_path / "one.csv")
-    environment = {**os.environ, "PYTHONPATH": str(ROOT), "PHASECAST_WORKERS": "0"}
-    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment)
+    cli("run", save(hourly(1)[:2], "one.csv"), "--once")
+    environment = {**os.environ, "PYTHONPATH": str(ROOT)}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=environment)
     assert printed.splitlines()[-1] == b"{'sqlalchemy'}"
 
 
 def test_the_manuals_examples_run(daemon, tmp_path):
+    require(shutil.which("curl"), "curl is not installed")
     page = (ROOT / "docs" / "api.md").read_text()
     start, *examples = re.findall(r"```console\n(.*?)```", page, re.DOTALL)
     arguments = start.splitlines()[-1].replace("8080", "0").split()

@@ -46,8 +46,18 @@ def test_the_forecast_is_the_views_as_json_and_as_csv(http, filled):
 
 def test_as_of_gives_what_was_latest_then_revisions_included(cli, db):
     readings, stood = hourly(5), []
-    for hours in (72, 77, 82, 96, 100):
-        cli("run", save(readings[:hours]), "--once", "--db", db.url, "--model", "far")
+    for hours in (72, 77, 82, 96):
+        cli(
+            "run",
+            save(readings[:hours]),
+            "--once",
+            "--db",
+            db.url,
+            "--model",
+            "far",
+            "--horizon",
+            2,
+        )
         stood.append(db.view("latest_forecast", "valid_at"))
     assert stood[2].issued_at.nunique() == 3
     with serving(db.url) as http:

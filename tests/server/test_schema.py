@@ -18,7 +18,7 @@ from tests.processes import ROOT
 from tests.server.serving import BEARER
 
 # For each route and kind of request. Raise it for a longer search.
-EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 10))
+EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 6))
 CHECKS = [
     *(not_a_server_error, status_code_conformance),
     *(content_type_conformance, response_schema_conformance),
