@@ -4,20 +4,25 @@ BIN := $(VENV)/bin
 # FILE is your own table of readings, and OPTIONS its input options.
 FILE ?=
 OPTIONS ?=
+# The dashboard's. If it is busy, a free one is taken.
+PORT ?= 8080
 
 .PHONY: run test lock
 
 run: $(VENV)/.run
 ifeq ($(FILE),)
-	@mkdir -p demo && rm -f demo/phasecast.db*
-	$(BIN)/phasecast simulate demo/simulated.csv --force
-	$(BIN)/phasecast run demo/simulated.csv --db demo/phasecast.db --once
-	$(BIN)/phasecast forecast --db demo/phasecast.db
+	@rm -f demo/phasecast.db*
+	$(BIN)/python -m phasecast.daemon.demo demo
+	$(BIN)/phasecast replay demo/simulated.csv --config demo/phasecast.toml --periods 14
+	$(BIN)/phasecast run --config demo/phasecast.toml --once
+	@$(ANNOUNCE) exec $(BIN)/phasecast serve --config demo/phasecast.toml $$port
 else
 	$(BIN)/phasecast run "$(FILE)" --once $(OPTIONS)
 	$(BIN)/phasecast forecast
-	@echo 'To keep forecasting as the file grows: $(BIN)/phasecast run "$(FILE)" $(OPTIONS)'
+	@$(ANNOUNCE) exec $(BIN)/phasecast run "$(FILE)" $(OPTIONS) --serve $$port
 endif
+TRY_PORT = $(BIN)/python -c 'import socket, sys; print(socket.create_server(("127.0.0.1", int(sys.argv[1]))).getsockname()[1])'
+ANNOUNCE = port=$$($(TRY_PORT) $(PORT) 2>/dev/null || $(TRY_PORT) 0); printf '\nStarting the dashboard at http://127.0.0.1:%s (Ctrl-C stops it)\n\n' $$port;
 
 test: $(VENV)/.test
 	$(BIN)/ruff check .

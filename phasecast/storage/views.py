@@ -71,7 +71,7 @@ def select_from(view: str, *names: str) -> Select[Any]:
 
 
 def _is_instant(name: str) -> bool:
-    return name.endswith(("_at", "_start", "_end")) or name.startswith("peak_at_")
+    return name.endswith(("_at", "_start", "_end", "origin")) or name.startswith("peak_at_")
 
 
 def records(connection: Connection, query: Select[Any]) -> list[Record]:

@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -53,7 +53,7 @@ def simulate(
     stamps = times.strftime("%Y-%m-%dT%H:%M:%S")
     with replacing(file) as draft, draft.open("w", newline="") as stream:
         for number in range(series):
-            changes = {}
+            changes: dict[str, Any] = {}
             if change and number == 0:
                 argument, before, after = _CHANGES[change]
                 changes[argument] = np.where(np.arange(days) < days - 14, before, after)

@@ -11,6 +11,7 @@ from uvicorn.middleware.proxy_headers import ProxyHeadersMiddleware
 from phasecast.config.server import ServerSettings
 from phasecast.daemon.web import api
 from phasecast.daemon.web.access import Access
+from phasecast.daemon.web.dashboard import mount_dashboard
 from phasecast.daemon.web.errors import database_away, explain_errors
 from phasecast.daemon.web.guards import Envelope, Gate
 from phasecast.daemon.web.metrics import Metrics
@@ -51,7 +52,7 @@ def create_app(
     app.include_router(probes(database, metrics, is_alive))
     app.include_router(api.router)
     if database:
-        pass  # The dashboard is mounted here.
+        mount_dashboard(app, database)
     else:
         app.router.default = database_away()
     # The last to be added is the first to see a request.

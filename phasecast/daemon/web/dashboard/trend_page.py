@@ -1,0 +1,83 @@
+"""A series' or a group's trend: its level over time, and its last window."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from phasecast.daemon.grid import Grid
+from phasecast.daemon.spacing import find_grid
+from phasecast.daemon.web.dashboard.axes import periods_axis, time_axis
+from phasecast.daemon.web.dashboard.charts import Chart, Layer, laid_on
+from phasecast.daemon.web.dashboard.subject import Subject, mean_of
+from phasecast.daemon.zones import DAY
+from phasecast.storage import views
+from phasecast.storage.views import Record
+
+_MOST_WINDOWS = 400
+
+
+def trend_page(subject: Subject, query: Mapping[str, str]) -> dict[str, object]:
+    every = views.trend_levels(subject.connection, subject.name)
+    lengths = sorted({row["window_periods"] for row in every})
+    if not every or not subject.status["period"]:
+        return {}
+    asked = [length for length in lengths if str(length) == query.get("window")]
+    length = asked[0] if asked else min(_newest(every))
+    windows = [row for row in every if row["window_periods"] == length][-_MOST_WINDOWS:]
+    last = windows[-1]
+    # Only its periods are of use, whatever the step.
+    grid = Grid(subject.status["period"], DAY, subject.status["timezone"])
+    ends = [grid.period_at(int(row["window_end"].timestamp())) for row in windows]
+    apart = [row for row, end in zip(windows, ends, strict=True) if end <= ends[-1] - length]
+    points = views.trend_window(subject.connection, subject.name, length, last["window_end"])
+    return {
+        "lengths": lengths,
+        "last": last,
+        "earlier": apart[-1] if apart else windows[0] if len(windows) > 1 else None,
+        "levels": _levels(subject, grid, windows, ends),
+        **(_last_window(subject, grid, points) if points else {}),
+    }
+
+
+def _newest(windows: Sequence[Record]) -> list[int]:
+    """Return the lengths that are still being computed."""
+    end = windows[-1]["window_end"]
+    return [row["window_periods"] for row in windows if row["window_end"] == end]
+
+
+def _levels(subject: Subject, grid: Grid, windows: Sequence[Record], ends: list[int]) -> Chart:
+    """Put each window's level at its last period, among the periods' own means."""
+    curves, first = subject.curves, max(ends[0], ends[-1] - _MOST_WINDOWS) - 1
+    if curves:
+        first = min(first, max(curves.start, first - windows[0]["window_periods"]))
+    periods = range(first, ends[-1])
+    x, lasts = np.array(periods), np.array(ends) - 1
+    level, low, high = (
+        laid_on(x, lasts, np.array([row[name] for row in windows]))
+        for name in ("level", "level_low", "level_high")
+    )
+    layers = [
+        Layer("Level", "line", "accent", level),
+        Layer("95% interval", "band", "fan", low, high),
+    ]
+    if curves and curves.grid.period == grid.period:
+        means = laid_on(x, np.arange(curves.start, curves.origin), mean_of(curves.values, axis=1))
+        layers.append(Layer(f"Each {grid.period}’s mean", "dots", "quiet", means))
+    alerts = views.alert_history(subject.connection, series=subject.name, kind="trend_change")
+    raised = [int(alert["period_start"].timestamp()) for alert in alerts]
+    marks = [(at, "alert") for at in raised if grid.period_at(at) in periods]
+    return Chart(periods_axis(grid, periods), layers, subject.unit, marks)
+
+
+def _last_window(subject: Subject, grid: Grid, points: Sequence[Record]) -> dict[str, Chart]:
+    instants = np.array([point["valid_at"].timestamp() for point in points], np.int64)
+    axis = time_axis(instants, grid.zone, find_grid(instants, grid.zone, grid.period).step)
+    trend, low, high, seasonal = (
+        np.array([point[name] for point in points])
+        for name in ("trend", "trend_low", "trend_high", "seasonal")
+    )
+    layers = [Layer("Trend", "line", "accent", trend), Layer("95% band", "band", "fan", low, high)]
+    return {
+        "trend": Chart(axis, layers, subject.unit),
+        "seasonal": Chart(axis, [Layer("Seasonal shape", "line", "ink", seasonal)], subject.unit),
+    }
