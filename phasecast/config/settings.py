@@ -1,5 +1,6 @@
 """The whole configuration."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -58,6 +59,17 @@ class Settings(BaseSettings):
     )
     outputs: tuple[OutputSettings, ...] = Field((), description="Where else forecasts are written.")
     server: ServerSettings = Field(ServerSettings(), description="The HTTP API and dashboard.")
+    dashboard_url: str | None = Field(
+        None, description="The dashboard's public address, for links. Unset: that of --serve."
+    )
+
+    @field_validator("dashboard_url")
+    @classmethod
+    def _plain_address(cls, url: str | None) -> str | None:
+        # It goes into every message, so it must hold no login and nothing that acts as markup.
+        if url and not re.fullmatch(r"https?://[\w.:\[\]-]+(/[\w.~%/-]*)?", url, re.ASCII):
+            raise ValueError("give an address without login or query, like https://example.org/pc")
+        return url and url.rstrip("/")
 
     @field_validator("sinks")
     @classmethod

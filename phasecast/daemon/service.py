@@ -81,7 +81,10 @@ class Service:
             self._roster = Roster(settings, self.database, self._fleet, self._stopping, once=once)
             resources.callback(self._roster.close)
             self._lateness = LatenessWatch(self.database, settings.sinks)
-            self._couriers = [Courier(sink, self.database, self._may_group) for sink in sinks]
+            self._couriers = [
+                Courier(sink, self.database, self._may_group, settings.dashboard_url)
+                for sink in sinks
+            ]
             self._resources = resources.pop_all()
 
     def run_once(self) -> bool:

@@ -43,6 +43,8 @@ def run_forever(
         if server is None:
             return Service(settings, lambda: requests.stop, once=False)
         server.check(settings.server)
+        link = settings.dashboard_url or server.link(settings.server)
+        settings = settings.model_copy(update={"dashboard_url": link})
         service = Service(settings, lambda: requests.stop, once=False, serving=True)
         service.on_round = server.metrics.count_round
         server.show(service.database, settings.server, service.is_alive)

@@ -19,6 +19,9 @@ SECRET = "whsec_" + "c2lnbmluZy1rZXktb2YtdGhlLXRlc3Rz"
 RESOLVED_AT = datetime(2024, 6, 9, 0, 5, tzinfo=UTC)
 
 
+LINK = "https://pc.example.test/my_team-1/alerts/a1"
+
+
 def event(series="load", **changes):
     fired = AlertEvent(
         id="a1",

@@ -7,7 +7,7 @@ import httpx
 import pytest
 
 from phasecast.errors import InputError
-from tests.adapters.receivers import RESOLVED_AT, event, free_port, notice, sink
+from tests.adapters.receivers import LINK, RESOLVED_AT, event, free_port, notice, sink
 from tests.support import require
 
 
@@ -52,7 +52,7 @@ def firing(url):
 def test_alerts_fire_repeat_and_resolve_one_by_one(alertmanager):
     opened = sink("alertmanager", url=alertmanager + "/", labels={"team": "grid"})
     opened.send(notice(event(), event(id="a2")))
-    opened.send(notice(event(message="load: level up 12%")))
+    opened.send(notice(event(message="load: level up 12%", url=LINK)))
     alerts = firing(alertmanager)
     assert set(alerts) == {"a1", "a2"}
     assert alerts["a1"]["labels"] == {
@@ -64,6 +64,7 @@ def test_alerts_fire_repeat_and_resolve_one_by_one(alertmanager):
         "team": "grid",
     }
     assert alerts["a1"]["annotations"]["summary"] == "load: level up 12%"
+    assert (alerts["a1"]["generatorURL"], alerts["a2"].get("generatorURL")) == (LINK, None)
     assert alerts["a1"]["startsAt"].startswith("2024-06-07T00:05:00")
     lifetime = datetime.fromisoformat(alerts["a1"]["endsAt"]) - datetime.now(UTC)
     assert lifetime > timedelta(seconds=3 * opened.repeat_seconds)

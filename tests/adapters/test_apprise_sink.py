@@ -4,7 +4,7 @@ import pytest
 from requests.adapters import HTTPAdapter
 
 from phasecast.errors import InputError
-from tests.adapters.receivers import RESOLVED_AT, SmtpHandler, event, notice, serving, sink
+from tests.adapters.receivers import LINK, RESOLVED_AT, SmtpHandler, event, notice, serving, sink
 
 CHATS = {
     "slack": "slack://T1JJ3T3L2/A1BRTD4JD/TIiajkdnlazkcOXrIdevi7FQ",
@@ -89,6 +89,12 @@ def test_mentions_and_links_arrive_as_text(chat, url, count):
 @pytest.mark.parametrize("count", [1, 2])
 def test_markdown_arrives_as_text(chat, name, count):
     assert r"\*\*a\_b\*\*" in strings(chat(CHATS[name], *[event("**a_b**")] * count))
+
+
+@pytest.mark.parametrize("url", CHATS.values(), ids=CHATS)
+@pytest.mark.parametrize("count", [1, 2])
+def test_each_alerts_link_arrives_whole(chat, url, count):
+    assert strings(chat(url, *[event(url=LINK)] * count)).count(LINK) == count
 
 
 def test_escaping_does_not_make_a_message_too_long_for_the_chat(chat):

@@ -6,13 +6,15 @@ from standardwebhooks import Webhook, WebhookVerificationError
 
 from phasecast.adapters.sinks import Notice
 from phasecast.errors import InputError
-from tests.adapters.receivers import RESOLVED_AT, SECRET, event, notice, sink
+from tests.adapters.receivers import LINK, RESOLVED_AT, SECRET, event, notice, sink
 
 
 def test_the_reference_library_verifies_the_signature(http, monkeypatch):
     monkeypatch.setenv("KEY", SECRET)
     name = 'Zürich "<b>"\n@here'
-    resolved = event(name, resolved_at=RESOLVED_AT.astimezone(timezone(timedelta(hours=2))))
+    resolved = event(
+        name, url=LINK, resolved_at=RESOLVED_AT.astimezone(timezone(timedelta(hours=2)))
+    )
     sink("webhook", url=f"http://{http.address}/in?k=1", secret_env="KEY").send(notice(resolved))
     (request,) = http.received
     assert (request.path, request.headers["content-type"]) == ("/in?k=1", "application/json")
@@ -31,6 +33,7 @@ def test_the_reference_library_verifies_the_signature(http, monkeypatch):
                     "period_start": "2024-06-06T00:00:00Z",
                     "raised_at": "2024-06-07T00:05:00Z",
                     "resolved_at": "2024-06-09T00:05:00Z",
+                    "url": LINK,
                 }
             ]
         },

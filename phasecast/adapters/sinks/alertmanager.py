@@ -44,4 +44,5 @@ class AlertmanagerSink:
             },
             "startsAt": rfc3339(min(event.raised_at, now)),
             "endsAt": rfc3339(now if event.resolved_at else now + self._lifetime),
+            **({"generatorURL": event.url} if event.url else {}),
         }

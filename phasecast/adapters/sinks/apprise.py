@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 
 from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType, OverflowMode
+from apprise.conversion import text_to_markdown
 
 from phasecast.adapters.quiet import mute
 from phasecast.adapters.sinks.failures import no_answer, refusal
@@ -27,10 +28,10 @@ class AppriseSink:
         self._apprise = _load(settings)
         service = self._apprise[0]
         self._service_name = str(service.service_name)
-        # Apprise escapes the body for a Markdown service, but not a title that has its own field.
-        markdown = service.resolve_format(NotifyFormat.TEXT) == NotifyFormat.MARKDOWN
-        self._escape_body = not markdown and self._service_name in _ALWAYS_MARKDOWN
-        self._escape_title = self._escape_body or (markdown and service.title_maxlen > 0)
+        # Handed plain text, Apprise would escape a Markdown service's links too, but not its title.
+        self._markdown = service.resolve_format(NotifyFormat.TEXT) == NotifyFormat.MARKDOWN
+        self._escapes = self._markdown or self._service_name in _ALWAYS_MARKDOWN
+        self._title_apart = service.title_maxlen > 0
         # A service refuses a message that is too long for it, on every retry.
         if service.overflow_mode == OverflowMode.UPSTREAM:
             service.overflow_mode = OverflowMode.TRUNCATE
@@ -38,10 +39,12 @@ class AppriseSink:
     def send(self, notice: Notice) -> None:
         title, body = title_and_body(notice)
         first = most_urgent_first(notice)[0]
+        if self._escapes:
+            title, body = self._as_markdown(title, body, notice)
         with self._apprise.notify(
-            title=_escaped(title) if self._escape_title else title,
-            body=_escaped(body) if self._escape_body else body,
-            body_format=NotifyFormat.TEXT,
+            title=title,
+            body=body,
+            body_format=NotifyFormat.MARKDOWN if self._markdown else NotifyFormat.TEXT,
             notify_type=NotifyType.SUCCESS if first.resolved_at else _TYPES[first.severity],
             timeout=self._timeout,
         ) as result:
@@ -52,6 +55,14 @@ class AppriseSink:
             else:
                 failure = _failure(" ".join(entry.message for entry in result.logs()))
         raise DeliveryError(f"{self._service_name}: {failure}")
+
+    def _as_markdown(self, title: str, body: str, notice: Notice) -> tuple[str, str]:
+        """Escape everything but the links, which a backslash would break."""
+        escape = text_to_markdown if self._markdown else _escaped
+        urls = (event.url for event in notice.events if event.url)
+        links = {url: f"[Before and after]({url})" if self._markdown else url for url in urls}
+        lines = (links.get(line) or escape(line) for line in body.split("\n"))
+        return (_escaped if self._title_apart else escape)(title), "\n".join(lines)
 
 
 def _escaped(text: str) -> str:

@@ -29,6 +29,7 @@ class LogSink:
                     severity=event.severity,
                     period_start=rfc3339(event.period_start),
                     alert_id=event.id,
+                    **({"url": event.url} if event.url else {}),
                 )
         except (OSError, ValueError) as error:
             raise DeliveryError(f"the log could not be written ({error})") from error

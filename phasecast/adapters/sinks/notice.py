@@ -14,6 +14,7 @@ class AlertEvent:
     Attributes:
         id: The same when the alert fires and when it resolves.
         message: Its first line says it all, and begins with the series' name.
+        url: Of its page in the dashboard, if that has an address.
     """
 
     id: str
@@ -24,6 +25,7 @@ class AlertEvent:
     period_start: datetime
     raised_at: datetime
     resolved_at: datetime | None = None
+    url: str | None = None
 
     @property
     def status(self) -> Literal["firing", "resolved"]:

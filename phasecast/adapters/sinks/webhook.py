@@ -73,4 +73,5 @@ def _as_json(event: AlertEvent) -> dict[str, str | None]:
         "period_start": rfc3339(event.period_start),
         "raised_at": rfc3339(event.raised_at),
         "resolved_at": rfc3339(event.resolved_at) if event.resolved_at else None,
+        "url": event.url,
     }

@@ -60,7 +60,9 @@ def _single(event: AlertEvent) -> tuple[str, str]:
         f"{name} {at.astimezone(UTC):%Y-%m-%d %H:%M} UTC" for name, at in moments.items() if at
     ]
     facts = ", ".join([event.severity, event.kind.replace("_", " "), *times])
-    return title, "\n".join([_clipped("\n".join(details), _LONGEST_BODY), facts]).strip()
+    return title, "\n".join(
+        [_clipped("\n".join(details), _LONGEST_BODY), facts, event.url or ""]
+    ).strip()
 
 
 def _grouped(events: list[AlertEvent]) -> tuple[str, str]:
@@ -70,6 +72,7 @@ def _grouped(events: list[AlertEvent]) -> tuple[str, str]:
     lines: list[str] = []
     for event in events[:_MOST_LISTED]:
         line = headline(event) + ("" if event.resolved_at else f" ({event.severity})")
+        line += f"\n{event.url}" if event.url else ""
         if len("\n".join([*lines, line])) > _LONGEST_BODY:
             break
         lines.append(line)

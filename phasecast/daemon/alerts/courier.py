@@ -22,11 +22,18 @@ class Courier:
 
     Args:
         may_group: Says no while more alerts may be about to join the same message.
+        dashboard_url: Where messages link to, without a final slash.
     """
 
-    def __init__(self, sink: Sink, database: Database, may_group: Callable[[], bool]) -> None:
+    def __init__(
+        self,
+        sink: Sink,
+        database: Database,
+        may_group: Callable[[], bool],
+        dashboard_url: str | None,
+    ) -> None:
         self._sink, self._database, self._may_group = sink, database, may_group
-        self._repeat_at = 0.0
+        self._dashboard_url, self._repeat_at = dashboard_url, 0.0
 
     def deliver(self) -> bool:
         """Send what is due. Return False if the sink refused something."""
@@ -67,10 +74,14 @@ class Courier:
 
     def _send(self, notice_id: str, rows: Sequence[Row[*tuple[Any, ...]]]) -> str | None:
         try:
-            self._sink.send(Notice(notice_id, tuple(AlertEvent(**row._asdict()) for row in rows)))
+            self._sink.send(Notice(notice_id, tuple(map(self._event, rows))))
         except DeliveryError as error:
             return str(error)
         except Exception as error:
             # Only a DeliveryError's text is known to hold no secret.
             return f"the sink failed with {type(error).__name__}"
         return None
+
+    def _event(self, row: Row[*tuple[Any, ...]]) -> AlertEvent:
+        url = self._dashboard_url and f"{self._dashboard_url}/alerts/{row.id}"
+        return AlertEvent(**row._asdict(), url=url)

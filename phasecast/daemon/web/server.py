@@ -63,6 +63,11 @@ class Server:
         """Return who may do what under ``settings``, or raise InputError if they will not do."""
         return Access(settings, exposed=not self._address.is_loopback, host=self._address.host)
 
+    def link(self, settings: ServerSettings) -> str:
+        """Return an address that a browser can open, which 0.0.0.0 and [::] are not."""
+        host = next(iter(settings.hosts), "localhost")
+        return self.url.replace("//0.0.0.0:", f"//{host}:").replace("//[::]:", f"//{host}:")
+
     def show(
         self,
         database: Database | None,
