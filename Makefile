@@ -7,6 +7,9 @@ OPTIONS ?=
 # The dashboard's. If it is busy, a free one is taken.
 PORT ?= 8080
 
+# Most installed modules are never imported, so Python is left to compile those that are.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test lock
 
 run: $(VENV)/.run
@@ -39,7 +42,7 @@ LOCK := --quiet --universal --python-version 3.11 --no-header --no-annotate
 
 $(VENV)/.%: requirements/%.txt pyproject.toml | $(BIN)/pip
 	@echo "Installing pinned dependencies into $(VENV) ..."
-	@$(BIN)/pip install --quiet --requirement $<
+	@$(BIN)/pip install --quiet --no-deps --no-compile --requirement $<
 	@$(BIN)/pip install --quiet --no-deps --editable .
 	@touch $@
 

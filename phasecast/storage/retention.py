@@ -33,11 +33,13 @@ _DROP_LATER_PERIODS = delete(forecast_periods).where(
     forecast_periods.c.forecast_id == _ROW, forecast_periods.c.horizon > 1
 )
 _MARK_THINNED = update(forecasts).where(forecasts.c.id == _ROW).values(thinned=True)
-_DROP_SCORES_OF_REVISIONS = delete(scores).where(
-    scores.c.series_id.in_(bindparam("ids")),
-    scores.c.horizon == 0,
-    scores.c.period_start < bindparam("before"),
+_DROP_OLD_SCORES = delete(scores).where(
+    scores.c.series_id.in_(bindparam("ids")), scores.c.period_start < bindparam("before")
 )
+# Apart, so that neither walks through the years of horizon 1.
+_DROP_OTHER_SCORES = [
+    _DROP_OLD_SCORES.where(h) for h in (scores.c.horizon < 1, scores.c.horizon > 1)
+]
 _SEEN = select(series.c.seen_batch).where(series.c.id == batches.c.series_id).scalar_subquery()
 _DROP_SEEN_BATCHES = delete(batches).where(
     batches.c.series_id.in_(bindparam("ids")),
@@ -70,7 +72,7 @@ def thin_forecasts(connection: Connection, ids: Sequence[int], before: datetime)
     execute_each(connection, _DROP_FORECAST, [{"row": r.id} for r in rows if r.id not in kept])
     for statement in (_DROP_LATER_PERIODS, _MARK_THINNED):
         execute_each(connection, statement, [{"row": key} for key in last.values()])
-    for statement in (_DROP_SCORES_OF_REVISIONS, _DROP_SEEN_BATCHES):
+    for statement in (*_DROP_OTHER_SCORES, _DROP_SEEN_BATCHES):
         connection.execute(statement, old)
 
 

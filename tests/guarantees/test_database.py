@@ -131,7 +131,10 @@ def test_retention_thins_what_is_old_and_keeps_every_reading(cli, db):
     assert len(db.view("trend_levels")) == 14
     kept = db.view("trend_history").window_end.drop_duplicates().sort_values()
     assert kept.dt.day.tolist() == [22, 29, 31, 1, 2, 3]
-    assert set(db.view("forecast_scores").horizon) == set(range(1, 8))
+    scores = db.view("forecast_scores")
+    assert set(scores.horizon) == set(range(1, 8))
+    assert set(scores.horizon[scores.period_start < utc("2024-01-27")]) == {1}
+    assert db.row_counts()["pc_batches"] == 1
     assert len(db.view("observed")) == len(readings)
 
 

@@ -42,3 +42,14 @@ def test_each_batch_can_be_read_as_it_stood(db):
         assert as_dict(old.recent) == {0: 1e-300, 3600: -2.5}
         assert as_dict(new.recent) == {0: 7.0, 3600: -2.5, 7200: 1e300}
         assert as_dict(new.between(0, 9, "t")) == {5: 1}
+
+
+def test_what_is_new_is_found_even_once_its_batches_are_forgotten(db):
+    with open_database(db.url, create=True) as database, database.writing() as connection:
+        for time in (0, 60, 120):
+            store_readings(connection, SeriesData("a", readings({time: 1})), NOW)
+        row = find_series(connection, "a")
+        assert list(as_dict(own_readings_since(connection, row, 1))) == [60, 120]
+        connection.exec_driver_sql("DELETE FROM pc_batches WHERE number < 3")
+        assert list(as_dict(own_readings_since(connection, row, 2))) == [120]
+        assert list(as_dict(own_readings_since(connection, row, 1))) == [0, 60, 120]
