@@ -19,9 +19,9 @@ from forecast_data import Case, cases
 from threadpoolctl import threadpool_limits
 
 from phasecast.config.load import load_settings
-from phasecast.daemon.backtest import COLUMNS, run_backtest
+from phasecast.daemon.offline.backtest import COLUMNS, run_backtest
+from phasecast.daemon.offline.timeline import timelines
 from phasecast.daemon.sources import read_sources
-from phasecast.daemon.timeline import timelines
 from phasecast.models.elastic.distances import shape_distance
 from phasecast.models.elastic.sampling import resample
 from phasecast.models.forecast import scores

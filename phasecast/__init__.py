@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from phasecast.daemon.notebook import forecast
+    from phasecast.daemon.offline.notebook import forecast
     from phasecast.models.elastic.alignment import align
     from phasecast.models.elastic.criteria import alignment_criteria
     from phasecast.models.elastic.registration import register
@@ -45,7 +45,7 @@ _HOMES = {
     "compare_trend_models": "models.trend.related",
     "decompose": "models.trend.decomposition",
     "estimate_signal": "models.elastic.signal",
-    "forecast": "daemon.notebook",
+    "forecast": "daemon.offline.notebook",
     "ordinary_regression": "models.regression.model",
     "register": "models.elastic.registration",
     "same_trend_test": "models.trend.hypotheses",

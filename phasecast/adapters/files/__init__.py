@@ -8,12 +8,14 @@ finds what each column is for and reads the cells, with `times`, `numbers` and `
 
 from phasecast.adapters.files.contents import Contents
 from phasecast.adapters.files.curves import CurveTable
+from phasecast.adapters.files.origin import NoReadingsError
 from phasecast.adapters.files.reading import read_bytes, read_curve_table, read_file, read_frame
 from phasecast.adapters.files.watch.source import open_files
 
 __all__ = [
     "Contents",
     "CurveTable",
+    "NoReadingsError",
     "open_files",
     "read_bytes",
     "read_curve_table",

@@ -59,7 +59,7 @@ def filter_rows(table: Table, where: dict[str, str]) -> Table:
                 table.origin.decide(question, bool(matches))
             matches = matches or alike
         if not matches and not table.origin.is_part:
-            raise table.origin.error(
+            raise table.origin.no_readings(
                 f"no row has {quote(wanted)} in {quote(column.title)}; "
                 f"give --where one of {listing(filter(None, labels))}"
             )

@@ -24,6 +24,10 @@ class LineError(InputError):
     """A fault at a certain line."""
 
 
+class NoReadingsError(InputError):
+    """A table that could be read, and holds no readings."""
+
+
 @dataclass
 class Origin:
     """All fields are JSON, so that a cursor can carry them to the next part.
@@ -62,6 +66,9 @@ class Origin:
         if line is None:
             return InputError(f"{self.name}: {problem}")
         return LineError(f"{self.name}, {self.unit} {line}: {problem}")
+
+    def no_readings(self, problem: str) -> NoReadingsError:
+        return NoReadingsError(f"{self.name}: {problem}")
 
     def decide(self, question: str, answer: object) -> None:
         """Record a judgement that all parts of the file must share."""

@@ -162,7 +162,7 @@ def _check_names(built: _Builder, origin: Origin, options: InputOptions) -> None
         if any("skipped that time" in what for what in origin.tallies):
             raise origin.error(f"no timestamp exists in {options.timezone}; check --timezone")
         mend = "a counter needs two totals a step apart" if options.counter else "add some"
-        raise origin.error(
+        raise origin.no_readings(
             f"there are no readings in {origin.facts['value']}; {mend}, or pass another --value"
         )
     if empty := [name for name, ending in built.endings.items() if ending is None]:

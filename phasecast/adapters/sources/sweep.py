@@ -12,15 +12,11 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from phasecast.adapters.files import Contents
+from phasecast.adapters.files import Contents, NoReadingsError
 from phasecast.adapters.source import Cursor, Delivery
 from phasecast.config.sources import RangedSource
-from phasecast.errors import InputError
 
 NOTHING = Contents((), ())
-
-# A file without readings is a mistake, and the reader says so. A range without them is not.
-_NO_READINGS = ("but no readings", "there are no readings in", "no row has '")
 
 
 @dataclass(frozen=True)
@@ -89,10 +85,9 @@ def allowing_none(read: Callable[[], Contents]) -> Contents:
     """Return what ``read`` does, or only its complaint if the table has no readings."""
     try:
         return read()
-    except InputError as error:
-        if any(words in str(error) for words in _NO_READINGS):
-            return Contents((), (str(error),))
-        raise
+    except NoReadingsError as error:
+        # A file without readings is a mistake. A range without them is not.
+        return Contents((), (str(error),))
 
 
 def _newest_reading(contents: Contents, now: int) -> int | None:

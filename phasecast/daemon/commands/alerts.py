@@ -13,7 +13,7 @@ from phasecast.errors import InputError
 
 def alerts(
     series: Annotated[
-        str | None, typer.Argument(metavar="[SERIES]", help="Its name. Default: every series.")
+        str | None, typer.Argument(metavar="[SERIES]", help="Only this series.")
     ] = None,
     *,
     kind: Annotated[str | None, typer.Option(metavar="KIND", help="Only this kind.")] = None,
@@ -23,7 +23,7 @@ def alerts(
     ] = None,
     silence: Annotated[
         str | None,
-        typer.Option(metavar="TIME", help="Send nothing of SERIES and KIND for 30m, 12h, 7d; off."),
+        typer.Option(metavar="TIME", help="Send no such alerts for 30m, 12h or 7d; off ends it."),
     ] = None,
     config: Config = None,
     db: Db = None,

@@ -5,7 +5,16 @@ from typing import Annotated
 
 import typer
 
-from phasecast.daemon.commands.options import INPUT, Config, File, Flags, Json, Plot, with_flags
+from phasecast.daemon.commands.options import (
+    INPUT,
+    Columns,
+    Config,
+    File,
+    Flags,
+    Json,
+    Plot,
+    with_flags,
+)
 
 
 @with_flags(*INPUT)
@@ -16,9 +25,7 @@ def align(
         int | None,
         typer.Option(min=2, metavar="N", help="A series' last N periods.  [default: 28]"),
     ] = None,
-    columns: Annotated[
-        bool, typer.Option("--columns", help="Take each column as one curve, however few.")
-    ] = False,
+    columns: Columns = False,
     penalty: Annotated[
         float,
         typer.Option(metavar="X", help="Holds back the warps: 0 for smooth curves, 5 for noisy."),
@@ -38,10 +45,11 @@ def align(
     beside its axis, each of which is one curve.
     """
     from phasecast.config.load import load_settings
-    from phasecast.daemon import align_report as report
-    from phasecast.daemon.align_input import read_curves_as_they_are
     from phasecast.daemon.logs import start_logging
+    from phasecast.daemon.offline.curve_sets import read_curve_sets
+    from phasecast.daemon.offline.series_curves import as_read
     from phasecast.daemon.output import check_target
+    from phasecast.daemon.printouts import align as printout
     from phasecast.models.elastic.registration import register
 
     start_logging()
@@ -53,12 +61,12 @@ def align(
         check_picture(plot)
     settings = load_settings(config, file=file, flags=flags)
     results = [
-        report.Result(curves, penalty, register(curves.values, penalty=penalty))
-        for curves in read_curves_as_they_are(settings, periods=periods, columns=columns)
+        printout.Result(curves, penalty, register(curves.values, penalty=penalty))
+        for curves in read_curve_sets(settings, as_read, periods=periods, columns=columns)
     ]
     if output:
-        report.write_table(output, results)
-    (report.print_for_programs if as_json else report.print_for_people)(results)
+        printout.write_table(output, results)
+    (printout.print_for_programs if as_json else printout.print_for_people)(results)
     if plot:
         from phasecast.daemon.plots.align import draw_registrations
 

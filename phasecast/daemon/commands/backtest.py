@@ -27,13 +27,13 @@ def backtest(
 ) -> None:
     """Score the forecasts of the last periods, each made from earlier data alone."""
     from phasecast.config.load import load_settings
-    from phasecast.daemon import backtest_report as report
-    from phasecast.daemon.backtest import run_backtest
     from phasecast.daemon.logs import start_logging
+    from phasecast.daemon.offline.backtest import run_backtest
+    from phasecast.daemon.offline.timeline import timelines
     from phasecast.daemon.output import check_target
     from phasecast.daemon.plots.files import check_picture
+    from phasecast.daemon.printouts import backtest as printout
     from phasecast.daemon.sources import read_sources
-    from phasecast.daemon.timeline import timelines
 
     start_logging()
     if output:
@@ -51,9 +51,9 @@ def backtest(
         for plan in plans
     }
     for comparison in runs.values():
-        report.print_scores(comparison)
+        printout.print_scores(comparison)
     if output:
-        report.write_forecasts(output, list(runs.values()))
+        printout.write_forecasts(output, list(runs.values()))
     if plot:
         from phasecast.daemon.plots.backtest import draw_backtests
 

@@ -4,7 +4,16 @@ from typing import Annotated
 
 import typer
 
-from phasecast.daemon.commands.options import INPUT, Config, File, Flags, Json, Plot, with_flags
+from phasecast.daemon.commands.options import (
+    INPUT,
+    Columns,
+    Config,
+    File,
+    Flags,
+    Json,
+    Plot,
+    with_flags,
+)
 
 
 @with_flags(*INPUT)
@@ -19,9 +28,7 @@ def decompose(
             help="A series' last N periods.  [default: 28 days, 13 weeks, 12 months or 10 years]",
         ),
     ] = None,
-    columns: Annotated[
-        bool, typer.Option("--columns", help="Take each column as one curve, however few.")
-    ] = False,
+    columns: Columns = False,
     basis: Annotated[
         str | None,
         typer.Option(
@@ -50,9 +57,10 @@ def decompose(
     beside its axis, each of which is one curve.
     """
     from phasecast.config.load import load_settings
-    from phasecast.daemon import decompose_report as report
-    from phasecast.daemon.curve_sets import read_curve_sets
     from phasecast.daemon.logs import start_logging
+    from phasecast.daemon.offline.curve_sets import read_curve_sets
+    from phasecast.daemon.offline.series_curves import without_day_types
+    from phasecast.daemon.printouts import decompose as printout
     from phasecast.models.trend.analysis import analyse
     from phasecast.models.trend.related import compare_trend_models
 
@@ -63,15 +71,15 @@ def decompose(
         check_picture(plot)
     settings = load_settings(config, file=file, flags=flags)
     results = []
-    for curves in read_curve_sets(settings, periods=periods, columns=columns):
+    for curves in read_curve_sets(settings, without_day_types, periods=periods, columns=columns):
         block = None if curves.consecutive else 1
         analysis = analyse(
             curves.values, basis, size, block=block, replicates=replicates, seed=seed
         )
         chosen = analysis.decomposition.basis, analysis.decomposition.size
         models = compare_trend_models(curves.values, *chosen) if compare else {}
-        results.append(report.Result(curves, analysis, models))
-    (report.print_for_programs if as_json else report.print_for_people)(results)
+        results.append(printout.Result(curves, analysis, models))
+    (printout.print_for_programs if as_json else printout.print_for_people)(results)
     if plot:
         from phasecast.daemon.plots.decompose import draw_decompositions
 

@@ -10,7 +10,7 @@ from phasecast.daemon.terminal import print_json
 
 def forecast(
     series: Annotated[
-        str | None, typer.Argument(metavar="[SERIES]", help="Its name. Default: every series.")
+        str | None, typer.Argument(metavar="[SERIES]", help="Only this series.")
     ] = None,
     *,
     config: Config = None,
@@ -23,7 +23,7 @@ def forecast(
 ) -> None:
     """Show the latest forecast, as a table and a chart."""
     from phasecast.daemon.commands.stored import chosen_series, reading_database
-    from phasecast.daemon.forecast_report import latest_report, print_report
+    from phasecast.daemon.printouts.forecast import latest_report, print_report
 
     with reading_database(config, db) as connection:
         reports = [latest_report(connection, row) for row in chosen_series(connection, series)]

@@ -23,6 +23,9 @@ Db = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw to a PNG, SVG or PDF file.")]
+Columns = Annotated[
+    bool, typer.Option("--columns", help="Take each column as one curve, however few.")
+]
 
 
 def _flag(key: str, metavar: str, text: str, kind: Any = str, name: str = "") -> inspect.Parameter:
@@ -54,7 +57,9 @@ INPUT = (
     ),
 )
 MODEL = (_flag("model", "auto|sp|far|naive", "The forecasting model.  [default: auto]"),)
-HORIZON = (_flag("horizon", "N", "Periods to forecast.  [default: 7 days, or 1]", int),)
+HORIZON = (
+    _flag("horizon", "N", "Periods to forecast.  [default: 7 days, or 1 longer period]", int),
+)
 
 
 def with_flags(*shared: inspect.Parameter) -> Callable[[Command], Command]:

@@ -70,9 +70,10 @@ def regress(
     phasecast regress X.csv Y.csv                    two tables whose columns are the curves
     """
     from phasecast.config.load import load_settings
-    from phasecast.daemon import regress_report as report
-    from phasecast.daemon.curve_pairs import pairs_of_series, pairs_of_tables
     from phasecast.daemon.logs import start_logging
+    from phasecast.daemon.offline.curve_pairs import pairs_of_series, pairs_of_tables
+    from phasecast.daemon.offline.regress import Request, analyse
+    from phasecast.daemon.printouts import regress as printout
     from phasecast.daemon.sources import read_sources
 
     start_logging()
@@ -107,9 +108,9 @@ def regress(
         pairs = pairs_of_series(
             feeds[0], lag=lag, split=split, periods=count, working_days=working_days
         )
-    request = report.Request(knots_x, knots_y, components_x, components_y, test, folds, seed)
-    result = report.analyse(pairs, request)
-    (report.print_for_programs if as_json else report.print_for_people)(result)
+    request = Request(knots_x, knots_y, components_x, components_y, test, folds, seed)
+    result = analyse(pairs, request)
+    (printout.print_for_programs if as_json else printout.print_for_people)(result)
     if plot:
         from phasecast.daemon.plots.regress import draw_regression
 

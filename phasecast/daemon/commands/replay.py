@@ -28,9 +28,9 @@ def replay(
     """Feed the last periods through real cycles, on the data's own clock. Nothing is sent."""
     from phasecast.config.load import load_settings
     from phasecast.daemon.logs import start_logging
-    from phasecast.daemon.replay import replay_timelines
+    from phasecast.daemon.offline.replay import replay_timelines
+    from phasecast.daemon.offline.timeline import timelines
     from phasecast.daemon.sources import read_sources
-    from phasecast.daemon.timeline import timelines
     from phasecast.storage.database import open_database
 
     start_logging()

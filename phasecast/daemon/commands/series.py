@@ -10,7 +10,7 @@ from phasecast.errors import InputError
 
 
 def series(
-    name: Annotated[str | None, typer.Argument(metavar="[SERIES]", help="Its name.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="[SERIES]", help="Only this one.")] = None,
     *,
     pause: Annotated[
         bool, typer.Option("--pause", help="Keep storing its readings, but run no cycles.")

@@ -22,19 +22,26 @@ def simulate(
         "simulated.csv"
     ),
     *,
-    days: Annotated[int, typer.Option(min=1, max=10_000, metavar="N")] = 180,
+    days: Annotated[int, typer.Option(min=1, max=10_000, metavar="N", help="How many days.")] = 180,
     series: Annotated[
         int, typer.Option(min=1, metavar="N", help="More than one adds a column 'series'.")
     ] = 1,
-    step_minutes: Annotated[int, typer.Option(min=1, max=360, metavar="N")] = 60,
+    step_minutes: Annotated[
+        int, typer.Option(min=1, max=360, metavar="N", help="Time between readings.")
+    ] = 60,
     last_day: Annotated[
-        datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Default: yesterday.")
+        datetime | None,
+        typer.Option(
+            formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The last day.  [default: yesterday]"
+        ),
     ] = None,
     change: Annotated[
         Literal["level", "timing", "shape"] | None,
-        typer.Option(help="Change the first series for its last 14 days."),
+        typer.Option(
+            metavar="level|timing|shape", help="Change the first series for its last 14 days."
+        ),
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, metavar="N")] = 0,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The random seed.")] = 0,
     force: Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")] = False,
 ) -> None:
     """Write simulated demand: two peaks a day, quieter weekends, wandering level and timing."""

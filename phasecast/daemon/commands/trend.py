@@ -10,7 +10,7 @@ from phasecast.daemon.terminal import print_json
 
 def trend(
     series: Annotated[
-        str | None, typer.Argument(metavar="[SERIES]", help="A series or group. Default: all.")
+        str | None, typer.Argument(metavar="[SERIES]", help="Only this series or group.")
     ] = None,
     *,
     config: Config = None,
@@ -20,7 +20,7 @@ def trend(
 ) -> None:
     """Show how the level moved from window to window, and the latest trend within the period."""
     from phasecast.daemon.commands.stored import chosen_series, reading_database
-    from phasecast.daemon.trend_report import print_trend, trend_reports
+    from phasecast.daemon.printouts.trend import print_trend, trend_reports
 
     with reading_database(config, db) as connection:
         chosen = chosen_series(connection, series)

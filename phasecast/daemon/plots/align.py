@@ -3,19 +3,15 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from phasecast.daemon.align_report import Result
 from phasecast.daemon.plots import files
-from phasecast.daemon.plots.decompose import label_axis
-from phasecast.daemon.terminal import printable
+from phasecast.daemon.plots.curve_sets import four_panels
+from phasecast.daemon.printouts.align import Result
 
 
 def draw_registrations(path: Path, results: Sequence[Result]) -> None:
-    with files.picture(path, len(results), height=7.2) as figure:
-        panels = figure.subfigures(len(results), squeeze=False)[:, 0]
-        for result, panel in zip(results, panels, strict=True):
+    with four_panels(path, [result.curves for result in results]) as panels:
+        for result, (before, after, warps, means) in zip(results, panels, strict=True):
             curves, fit = result.curves, result.registration
-            panel.suptitle(printable(f"{curves.name}: {curves.description}"))
-            before, after, warps, means = every = panel.subplots(2, 2).ravel()
             after.sharey(before)
             for axes, lines, colour, title in (
                 (before, curves.values, files.GREY, "Curves"),
@@ -29,5 +25,3 @@ def draw_registrations(path: Path, results: Sequence[Result]) -> None:
             means.plot(curves.axis, fit.template, files.ORANGE, label="template")
             means.set_title("Common shape")
             files.legend_above(means)
-            for axes in every:
-                label_axis(axes, curves)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib.axes import Axes
 
-from phasecast.daemon.backtest import Backtest
+from phasecast.daemon.offline.backtest import Backtest
 from phasecast.daemon.plots import files
 from phasecast.daemon.terminal import printable
 

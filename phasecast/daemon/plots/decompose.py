@@ -6,26 +6,21 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from phasecast.daemon.curve_sets import CurveSet
-from phasecast.daemon.decompose_report import Result
+from phasecast.daemon.offline.curve_sets import CurveSet
 from phasecast.daemon.plots import files
-from phasecast.daemon.terminal import printable
+from phasecast.daemon.plots.curve_sets import four_panels
+from phasecast.daemon.printouts.decompose import Result
 from phasecast.models.arrays import Floats
 from phasecast.models.elastic.warps import invert
 from phasecast.models.trend.analysis import CONFIDENCE
 from phasecast.models.trend.bands import Band
 
-_LABELS = 5
-
 
 def draw_decompositions(path: Path, results: Sequence[Result]) -> None:
-    with files.picture(path, len(results), height=7.2) as figure:
-        panels = figure.subfigures(len(results), squeeze=False)[:, 0]
-        for result, panel in zip(results, panels, strict=True):
+    with four_panels(path, [result.curves for result in results]) as panels:
+        for result, (data, trend, warps, seasonal) in zip(results, panels, strict=True):
             curves, analysis = result.curves, result.analysis
             fit, bands = analysis.decomposition, analysis.bands
-            panel.suptitle(printable(f"{curves.name}: {curves.description}"))
-            data, trend, warps, seasonal = every = panel.subplots(2, 2).ravel()
             _data(data, curves, fit.trend, fit.seasonal)
             _component(trend, curves, fit.trend, bands.trend if bands else None, files.ORANGE)
             trend.set_title(f"Trend ({fit.basis}, size {fit.size})")
@@ -34,8 +29,6 @@ def draw_decompositions(path: Path, results: Sequence[Result]) -> None:
             )
             seasonal.set_title("Seasonal shape")
             _warps(warps, curves, fit.warps)
-            for axes in every:
-                label_axis(axes, curves)
 
 
 def _data(axes: Axes, curves: CurveSet, trend: Floats, seasonal: Floats) -> None:
@@ -65,12 +58,3 @@ def _warps(axes: Axes, curves: CurveSet, warps: Floats) -> None:
     lateness = invert(warps) - np.linspace(0, 1, len(curves.axis))
     axes.plot(curves.axis, 100 * lateness.T, color=files.GREEN, lw=0.8, alpha=0.7)
     axes.set_title("Warps: how late each curve runs, in % of its length")
-
-
-def label_axis(axes: Axes, curves: CurveSet) -> None:
-    axes.margins(x=0.01)
-    axes.set_xlabel(printable(curves.axis_name))
-    if curves.labels:
-        shown = np.unique(np.linspace(0, len(curves.labels) - 1, _LABELS).round().astype(int))
-        places = [curves.label_places[k] for k in shown]
-        axes.set_xticks(places, [printable(curves.labels[k]) for k in shown])

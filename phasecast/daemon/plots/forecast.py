@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from phasecast.daemon.forecast_report import Report
 from phasecast.daemon.plots.files import BLUE, INK, legend_above, local_dates, picture
+from phasecast.daemon.printouts.forecast import Report
 
 _FANS = (
     ("band_low", "band_high", 0.10, "whole curve, 90%"),

@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from phasecast.daemon.curve_pairs import Side
+from phasecast.daemon.offline.curve_pairs import Side
+from phasecast.daemon.offline.regress import Result
 from phasecast.daemon.plots import files
-from phasecast.daemon.regress_report import Result, effect_names
+from phasecast.daemon.printouts.regress import effect_names
 from phasecast.daemon.terminal import printable
 from phasecast.models.regression.model import FittedCurves
 

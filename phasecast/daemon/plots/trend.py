@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from phasecast.daemon.plots.files import BLUE, GREY, legend_above, local_dates, picture
-from phasecast.daemon.trend_report import TrendReport
+from phasecast.daemon.printouts.trend import TrendReport
 
 
 def draw_trends(path: Path, reports: Sequence[TrendReport]) -> None:

@@ -1,6 +1,6 @@
 """The cross-validated error of warped regression, beside that of its simpler rivals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,12 +31,14 @@ def cross_validate(
     *,
     folds: int = 5,
     run_length: int = 1,
+    progress: Callable[[range], Iterable[int]] = iter,
 ) -> Validation:
     """Predict each fold from the others. Every model is fitted and sized anew in each.
 
     Args:
         fit: The warped regression, with its options.
         run_length: Runs of this many neighbours are left out together, as they may be alike.
+        progress: Passes the folds through, to show how far the work has come.
     """
     xs, ys = as_pairs(x, y)
     fold_of = np.arange(len(xs)) // run_length % folds
@@ -48,7 +50,7 @@ def cross_validate(
     predictions = {
         name: np.empty((len(ys), len(ys.grid))) for name in ("warped", "ordinary", "mean")
     }
-    for fold in np.unique(fold_of):
+    for fold in progress(range(fold_of.max() + 1)):
         out = fold_of == fold
         train_x, train_y, new_x = (
             _listed(xs.take(~out)),

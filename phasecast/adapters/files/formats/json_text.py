@@ -63,7 +63,9 @@ def _complaint(error: json.JSONDecodeError) -> str:
 def _table(records: list[Record], lines: list[int], origin: Origin) -> Table:
     if not records:
         origin.check_bad_rows()
-        raise origin.error("there is JSON but no readings; give records with a time and a value")
+        raise origin.no_readings(
+            "there is JSON but no readings; give records with a time and a value"
+        )
     names = dict.fromkeys(origin.recall("keys") or ())
     names |= dict.fromkeys(name for record in records for name in record)
     if len(names) > limits.COLUMNS or len(names) * len(records) > limits.CELLS:

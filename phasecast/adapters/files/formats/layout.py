@@ -45,11 +45,13 @@ def settle_layout(records: list[tuple[int, Row]], origin: Origin, options: Input
             "ends, or use a long table with --series-column"
         )
     layout = _below_dates(rows) or _find_layout(rows, named_columns(options))
+    if layout is None and len(rows) == 1:
+        raise origin.no_readings(
+            "there is a header but no readings; add rows of a timestamp and a value"
+        )
     if layout is None:
         raise origin.error(
-            "there is a header but no readings; add rows of a timestamp and a value"
-            if len(rows) == 1
-            else "no row has a timestamp or a number; give a table such as '2024-01-31 13:00,4.2'"
+            "no row has a timestamp or a number; give a table such as '2024-01-31 13:00,4.2'"
         )
     if layout.header is None:
         origin.note("there is no header, so the columns are called 'column 1', 'column 2', ...")

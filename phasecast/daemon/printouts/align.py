@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from phasecast.adapters.outputs.formats import spreadsheet_text
-from phasecast.daemon.curve_sets import CurveSet
+from phasecast.daemon.offline.curve_sets import CurveSet
 from phasecast.daemon.output import replacing
 from phasecast.daemon.terminal import print_json, print_table, printable
 from phasecast.models.arrays import Floats
@@ -54,7 +54,7 @@ class Result:
 def print_for_people(results: Sequence[Result]) -> None:
     for index, result in enumerate(results):
         curves = result.curves
-        print("\n" * (index > 0) + printable(f"{curves.name}: {curves.description}"), end="\n\n")
+        print("\n" * (index > 0) + curves.title, end="\n\n")
         rows = [
             [name, "undefined" if ratio is None else f"{ratio:#.3g}", *_MEANINGS[name]]
             for name, ratio in result.criteria.items()
@@ -90,13 +90,8 @@ def write_table(path: Path, results: Sequence[Result]) -> None:
 
 
 def _as_json(result: Result) -> dict[str, Any]:
-    curves = result.curves
     return {
-        "name": curves.name,
-        "description": curves.description,
-        "curves": curves.curve_names,
-        "axis_name": curves.axis_name,
-        "axis": curves.axis.tolist(),
+        **result.curves.as_json(),
         "penalty": result.penalty,
         "criteria": result.criteria,
         "template": result.registration.template.tolist(),

@@ -9,9 +9,9 @@ from phasecast.adapters.files import read_frame
 from phasecast.config.input import InputOptions
 from phasecast.config.load import checked
 from phasecast.config.series import SeriesSettings
-from phasecast.daemon.backtest import COLUMNS, as_table, forecast_only
 from phasecast.daemon.catch_up import catch_up
 from phasecast.daemon.curves import MemoryArchive
+from phasecast.daemon.offline.backtest import COLUMNS, as_table, forecast_only
 from phasecast.daemon.series import Series
 from phasecast.errors import InputError
 from phasecast.readings import SeriesData

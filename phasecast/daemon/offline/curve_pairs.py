@@ -8,9 +8,8 @@ import structlog
 
 from phasecast.adapters.files import CurveTable, read_curve_table
 from phasecast.config.input import InputOptions
-from phasecast.daemon.curve_sets import period_axis, period_name
+from phasecast.daemon.offline.series_curves import complete_periods, period_axis, period_name
 from phasecast.daemon.sources import Feed
-from phasecast.daemon.spacing import find_grid, find_origin
 from phasecast.daemon.special_days import special_points
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats, Mask
@@ -94,11 +93,10 @@ def pairs_of_series(
         split: The predictor ends and the response begins at this place on the period's axis.
     """
     series, readings = feed.series, feed.data.readings
-    grid = find_grid(readings.times, series.zone, series.settings.period)
-    origin = find_origin(grid, readings.times)
-    first = max(grid.period_at(int(readings.times[0])), origin - periods)
-    if (count := origin - first) < 1:
+    grid, complete = complete_periods(feed)
+    if not complete:
         raise InputError(f"series '{series.name}' has no complete {grid.period}; add history")
+    first, count = complete[-periods:].start, len(complete[-periods:])
     x_name, source = next(iter(feed.data.covariates.items()), (series.name, readings))
     x, y = grid.cut(source, first - lag, count), grid.cut(readings, first, count)
     y_name, (axis_name, axis) = series.name, period_axis(grid)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from phasecast.daemon.curve_sets import CurveSet
-from phasecast.daemon.terminal import number_format, print_json, print_table, printable
+from phasecast.daemon.offline.curve_sets import CurveSet
+from phasecast.daemon.terminal import number_format, print_json, print_table
 from phasecast.models.trend.analysis import CONFIDENCE, Analysis, Finding
 from phasecast.models.trend.bases import integral
 from phasecast.models.trend.checks import FEWEST_TO_RESAMPLE
@@ -29,7 +29,7 @@ class Result:
 def print_for_people(results: Sequence[Result]) -> None:
     for index, result in enumerate(results):
         fit, curves = result.analysis.decomposition, result.curves
-        print("\n" * (index > 0) + printable(f"{curves.name}: {curves.description}"), end="\n\n")
+        print("\n" * (index > 0) + curves.title, end="\n\n")
         if len(fit.candidates) > 1:
             _print_selection(fit)
         _print_fit(fit)
@@ -98,17 +98,13 @@ def _conclusion(finding: Finding) -> str:
 
 
 def _as_json(result: Result) -> dict[str, Any]:
-    curves, fit, bands = result.curves, result.analysis.decomposition, result.analysis.bands
+    fit, bands = result.analysis.decomposition, result.analysis.bands
     components = {
         "trend": asdict(bands.trend) if bands else {"estimate": fit.trend},
         "seasonal": asdict(bands.seasonal) if bands else {"estimate": fit.seasonal},
     }
     return {
-        "name": curves.name,
-        "description": curves.description,
-        "curves": curves.curve_names,
-        "axis_name": curves.axis_name,
-        "axis": curves.axis.tolist(),
+        **result.curves.as_json(),
         "basis": fit.basis,
         "size": fit.size,
         "cost": fit.cost,

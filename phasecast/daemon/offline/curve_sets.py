@@ -1,25 +1,19 @@
-"""A file as sets of whole curves on an even grid: a series' periods, or a table's columns."""
+"""A file as sets of whole curves on an even grid: a table's columns, or each series' periods."""
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import structlog
 
 from phasecast.adapters.files import CurveTable, read_curve_table
 from phasecast.config.settings import Settings
-from phasecast.daemon.curves import Curves
-from phasecast.daemon.grid import MONTH, Grid
 from phasecast.daemon.sources import Feed, read_sources
-from phasecast.daemon.spacing import find_grid, find_origin
-from phasecast.daemon.windows import DEFAULT_PERIODS
-from phasecast.daemon.zones import DAY
+from phasecast.daemon.terminal import printable
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats
 from phasecast.models.trend.checks import FEWEST_TO_FIT
-from phasecast.models.trend.day_types import DAYS_TO_LEARN_FROM, ordinary_curves
 
 log = structlog.get_logger()
 
@@ -56,20 +50,46 @@ class CurveSet:
     labels: tuple[str, ...] = ()
     label_places: tuple[float, ...] = ()
 
+    @property
+    def title(self) -> str:
+        return printable(f"{self.name}: {self.description}")
 
-def read_curve_sets(settings: Settings, *, periods: int | None, columns: bool) -> list[CurveSet]:
+    def as_json(self) -> dict[str, object]:
+        """Return what a command's JSON says of its curves, without their values."""
+        return {
+            "name": self.name,
+            "description": self.description,
+            "curves": self.curve_names,
+            "axis_name": self.axis_name,
+            "axis": self.axis.tolist(),
+        }
+
+
+def read_curve_sets(
+    settings: Settings,
+    cut: Callable[[Feed, int | None], CurveSet],
+    *,
+    periods: int | None,
+    columns: bool,
+) -> list[CurveSet]:
     """Return the one set in a table of curves, or a set for each series in the file.
 
     Args:
-        periods: How many of a series' last periods to take.
+        cut: Makes a set of a series' last ``periods``.
         columns: Take the file for a table of curves, whatever it looks like.
     """
-    if table := read_column_set(settings, periods=periods, columns=columns):
+    if table := _column_set(settings, periods=periods, columns=columns):
         return [table]
-    return [_from_series(feed, periods) for feed in read_sources(settings)]
+    sets = []
+    for feed in read_sources(settings):
+        try:
+            sets.append(cut(feed, periods))
+        except InputError as error:
+            raise InputError(f"series '{feed.series.name}': {error}") from None
+    return sets
 
 
-def read_column_set(settings: Settings, *, periods: int | None, columns: bool) -> CurveSet | None:
+def _column_set(settings: Settings, *, periods: int | None, columns: bool) -> CurveSet | None:
     """Return the file's columns as curves, or None if it is to be read as a series."""
     source = settings.sources[0]
     assert source.kind == "file"
@@ -128,43 +148,3 @@ def _from_columns(name: str, table: CurveTable) -> CurveSet:
         labels=labels,
         label_places=tuple(places.tolist()) if labels else (),
     )
-
-
-def _from_series(feed: Feed, periods: int | None) -> CurveSet:
-    series, readings = feed.series, feed.data.readings
-    try:
-        grid = find_grid(readings.times, series.zone, series.settings.period)
-        wanted, origin = periods or DEFAULT_PERIODS[grid.period], find_origin(grid, readings.times)
-        first = max(grid.period_at(int(readings.times[0])), origin - wanted - DAYS_TO_LEARN_FROM)
-        values = grid.cut(readings, first, origin - first)
-        history = Curves(grid, first, values, np.empty((0, *values.shape))).history(series)
-        ordinary = ordinary_curves(history, wanted)
-        if len(ordinary.curves) < FEWEST_TO_FIT:
-            raise InputError(
-                f"too few curves: {len(ordinary.curves)} of the last {wanted} {grid.period}s are "
-                f"complete, where {FEWEST_TO_FIT} are needed; add history, or raise --periods"
-            )
-    except InputError as error:
-        raise InputError(f"series '{series.name}': {error}") from None
-    starts = tuple(period_name(grid, int(number)) for number in ordinary.numbers)
-    description = f"{len(starts)} {grid.period}s, {starts[0]} to {starts[-1]}"
-    if grid.step <= DAY:
-        description += ", day types removed"
-    axis_name, axis = period_axis(grid)
-    return CurveSet(
-        series.name, description, starts, axis_name, axis, ordinary.curves, consecutive=True
-    )
-
-
-def period_name(grid: Grid, number: int) -> str:
-    day = datetime.fromtimestamp(grid.start(number), ZoneInfo(grid.zone))
-    return day.strftime({"month": "%Y-%m", "year": "%Y"}.get(grid.period, "%Y-%m-%d"))
-
-
-def period_axis(grid: Grid) -> tuple[str, Floats]:
-    seconds = np.arange(grid.n_points, dtype=np.float64) * grid.step
-    if grid.period == "day":
-        return "hour of the day", seconds / 3600
-    if grid.step >= MONTH:
-        return "month of the year", 1 + seconds / MONTH
-    return f"day of the {grid.period}", 1 + seconds / DAY

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from phasecast.adapters.outputs.formats import spreadsheet_text
-from phasecast.daemon.backtest import COLUMNS, Backtest
+from phasecast.daemon.offline.backtest import COLUMNS, Backtest
 from phasecast.daemon.output import replacing
 from phasecast.daemon.terminal import number_format, print_table, printable
 

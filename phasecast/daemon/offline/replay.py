@@ -6,10 +6,10 @@ from datetime import UTC, datetime
 from phasecast.config.settings import Settings
 from phasecast.daemon.alerts.lateness import check_lateness
 from phasecast.daemon.groups import update_group
+from phasecast.daemon.offline.timeline import Timeline
 from phasecast.daemon.progress import track
 from phasecast.daemon.series import Group
 from phasecast.daemon.state import decode
-from phasecast.daemon.timeline import Timeline
 from phasecast.daemon.worker import Worker
 from phasecast.storage.database import Database
 from phasecast.storage.instants import moment
