@@ -6,21 +6,20 @@ from datetime import timedelta
 
 import pytest
 
+import phasecast
 from phasecast.config.load import load_settings
 from phasecast.storage.views import NAMES
+from tests import command_reference
 from tests.config import reference
 from tests.daemon.data import hourly, save, utc
+from tests.manual import PAGES, anchors, blocks, prose
 from tests.processes import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+DOCS = ROOT / "docs"
 
 
 def query(containing):
-    (found,) = (block for block in blocks("database.md", "sql") if containing in block)
+    (found,) = (block for block in blocks(DOCS / "database.md", "sql") if containing in block)
     return found
 
 
@@ -50,15 +49,23 @@ def test_the_grafana_query_runs_for_the_read_only_role(cli, postgres):
             ask("DELETE FROM pc_readings")
 
 
-@pytest.mark.parametrize("page", [page.name for page in PAGES[1:] if "```toml" in page.read_text()])
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "toml")], ids=lambda page: page.name
+)
 def test_config_snippets_are_valid(page, tmp_path):
     for block in (block for block in blocks(page, "toml") if "[project" not in block):
         (tmp_path / "c.toml").write_text(block)
         assert load_settings(tmp_path / "c.toml") != load_settings(file=tmp_path / "none")
 
 
-def test_the_config_reference_is_up_to_date():
-    assert reference.PAGE.read_text() == reference.page()
+@pytest.mark.parametrize("writer", [reference, command_reference], ids=lambda w: w.PAGE.name)
+def test_the_references_are_up_to_date(writer):
+    assert writer.PAGE.read_text() == writer.page(), f"run python -m {writer.__name__}"
+
+
+def test_each_python_name_has_an_example():
+    used = re.findall(r"phasecast\.(\w+)\(", "".join(blocks(DOCS / "python.md", "python")))
+    assert set(used) == {*phasecast.__all__, "ElasticRegistration"}
 
 
 def test_each_guarantee_names_a_test_that_exists():
@@ -70,5 +77,7 @@ def test_each_guarantee_names_a_test_that_exists():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([\w./-]+)[#)]", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([^)]*))?\)", prose(page)):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
