@@ -31,7 +31,7 @@ def local(url):
 
 def test_only_known_names_and_addresses_pass_as_the_host(local):
     def statuses(*hosts):
-        return {local.get(p, headers={"Host": h}).status_code for h in hosts for p in READS[1:4]}
+        return {local.get(p, headers={"Host": h}).status_code for h in hosts for p in READS[:4]}
 
     assert statuses("localhost", "LOCALHOST.:80", "127.0.0.1:9", "[::1]:8080") == {200}
     foreign = ("other.test", "localhost.other.test", "127.0.0.1.other.test", "localhost@a.test", "")
@@ -69,7 +69,8 @@ def test_beyond_loopback_reads_need_the_token_unless_public(url, keys):
             assert refused.headers["WWW-Authenticate"].startswith("Basic")
             assert http.get(path, auth=("me", TOKEN[1:])).status_code == 401
             assert http.get(path, headers={"Authorization": b"Basic \xff="}).status_code == 401
-            assert http.get(path, auth=("me", TOKEN)).status_code in (200, 404)
+            admitted = http.get(path, auth=("me", TOKEN))
+            assert admitted.status_code == (404 if path == "/no-such-page" else 200)
         assert http.get("/api/v1/series", headers=BEARER).status_code == 200
         assert http.get("/healthz").status_code == http.get("/readyz").status_code == 200
     with serving(url, public_reads=True, **keys) as http:

@@ -126,9 +126,8 @@ def test_an_outage_at_the_start_or_later_gives_503_and_passes(spawn, postgres, c
     secret = url.update_query_dict({"sslpassword": "s3cret"}).render_as_string(hide_password=False)
     process = spawn(*command, "0", "--db", secret, **QUICK)
     with reach(process) as http:
-        assert http.get("/").status_code == 503
         for _ in range(2):
-            answers = [http.get(path) for path in ("/readyz", "/api/v1/series")]
+            answers = [http.get(path) for path in ("/readyz", "/api/v1/series", "/")]
             for answer in (*answers, push(http, "meter", hourly(1))):
                 assert answer.status_code == 503
                 assert url.database not in answer.text
