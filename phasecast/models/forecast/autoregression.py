@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, Mask
+from phasecast.models.linear import solve_positive
 
 MAX_ORDER = 3
 MAX_DIMENSION = 8
@@ -103,7 +104,7 @@ def fit_autoregression(
             fitted = sizes >= len(inputs) + _SPARE_CURVES
             cross = moments[:, inputs, :dimension] * fitted[:, None, None]
             gram = moments[:, inputs[:, None], inputs] + jitter * np.eye(len(inputs))
-            operators = np.linalg.solve(gram, cross)
+            operators = solve_positive(gram, cross.mT).mT
             residual = energy[:, :dimension].sum(axis=1) - (operators * cross).sum(axis=(1, 2))
             spent = len(inputs) * fitted
             criterion = residual @ ((sizes + spent) / np.maximum(sizes - spent, 1))

@@ -34,6 +34,9 @@ _LARGEST_COUNTED = 3.0
 _LARGEST_RESAMPLED = 10.0
 # A point's own errors are few, so its quantiles lean on those of all points together.
 _POOLED_SHARE = 0.6
+# What an error gains with the lead it shares with its neighbours, so such errors say less than
+# their number suggests. Bands are this much wider if all of it is gained.
+_OVERLAP = 0.2
 _TAILS = (0.01, 0.99)
 
 
@@ -149,6 +152,7 @@ def _expected_sizes(precedents: Precedents, errors: Singles, known: Mask, scored
 
     ratios = totals / ((sizes * counted).sum(axis=1) + 1e-30)
     hardness = _hardness(ratios, scored, precedents.special[:horizon], recency)
+    hardness[:, -1] *= 1 + _OVERLAP * np.maximum(1 - (typical[0, 0] / typical[:, 0]) ** 2, 0)
     sizes *= hardness[:, None].astype(np.float32)
     return sizes
 

@@ -1,10 +1,13 @@
 """What the calendar alone leads one to expect. The experts forecast departures from it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from phasecast.models.arrays import Floats
 from phasecast.models.forecast.holidays import (
     YEAR_OF_WEEKS,
+    add_quiet_spells,
     add_special_days,
     quiet_spell_shares,
 )
@@ -21,7 +24,21 @@ def find_baseline(task: Task, curves: Floats) -> Baseline:
     """Return the baseline that suits the task's kind of period."""
     if task.past.season in _DAYS_IN_A_PERIOD:
         return _sequence_baseline(task, curves)
-    return profile_baseline(task, curves)
+    past, baseline = task.past, profile_baseline(task, curves)
+    early = min(len(past) + task.horizon - YEAR_OF_WEEKS, len(past))
+    if past.season != 7 or early <= 0:
+        return baseline
+    special = past.special_periods[: len(past) + task.horizon]
+    ordinary = past.usable & ~special[: len(past)]
+    profiles = baseline.expected[:, 0], baseline.last_place
+    shares = quiet_spell_shares(curves[:early], baseline.footings, ordinary, *profiles)
+    if not shares.any():
+        return baseline
+    quiet = np.zeros(len(special))
+    quiet[YEAR_OF_WEEKS : YEAR_OF_WEEKS + early] = shares
+    quiet[special] = 0
+    add_quiet_spells(quiet, baseline.expected, baseline.last_place)
+    return replace(baseline, quiet=quiet)
 
 
 def profile_baseline(task: Task, curves: Floats) -> Baseline:
@@ -29,23 +46,12 @@ def profile_baseline(task: Task, curves: Floats) -> Baseline:
     past = task.past
     targets = np.arange(len(past) + 1)[:, None] + np.arange(task.horizon)
     places = ((past.start + np.arange(len(past) + task.horizon)) % past.season)[targets]
-    if past.season != 7:
-        return track_profile(curves, places, past.season, past.usable)
     special = past.special_periods[: len(past) + task.horizon]
-    ordinary = past.usable & ~special[: len(past)]
-    tracked = track_profile(curves, places, past.season, ordinary)
-    expected, sundays = tracked.expected, tracked.last_place
-    early = min(max(len(special) - YEAR_OF_WEEKS, 0), len(past))
-    shares = quiet_spell_shares(curves[:early], tracked.footings, ordinary, expected[:, 0], sundays)
+    tracked = track_profile(curves, places, past.season, past.usable & ~special[: len(past)])
     if special.any():
-        add_special_days(tracked.cleaned, past.usable, special, expected, sundays)
-    if shares.any():
-        quiet = np.zeros(len(special))
-        quiet[YEAR_OF_WEEKS : YEAR_OF_WEEKS + early] = shares
-        quiet[special] = 0
-        origins, leads = np.nonzero(quiet[targets])
-        steps = sundays[origins] - expected[origins, leads]
-        expected[origins, leads] += quiet[origins + leads, None] * steps
+        add_special_days(
+            tracked.cleaned, past.usable, special, tracked.expected, tracked.last_place
+        )
     return tracked
 
 

@@ -6,7 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from phasecast.models.arrays import Floats, State, nest, part
+from phasecast.models.arrays import Floats, Mask, Singles, State, nest, part
+from phasecast.models.compiled import looped
 from phasecast.models.elastic.alignment import search
 from phasecast.models.elastic.kernel import SCOUT
 from phasecast.models.elastic.sampling import evaluate, grid, resample
@@ -59,7 +60,7 @@ class Blend:
         explained, effects = covariate_effects(task)
         baseline = find_baseline(task, past.curves - explained)
         departures = find_departures(task, baseline)
-        elastic = forecast_elastically(task, baseline.cleaned, part("elastic", memory))
+        elastic = forecast_elastically(task, baseline, part("elastic", memory))
         by_name: dict[str, Floats] = {
             "elastic": elastic.curves,
             "clock": forecast_by_clock(task, departures),
@@ -103,16 +104,18 @@ def aligned_mean(curves: Floats, weights: Floats) -> Floats:
 def _weigh(record: Record, experts: tuple[str, ...]) -> Floats:
     """Return the weights under which recent forecasts would have erred least, in curve and peak."""
     loss, rows = _prior_loss(experts, record.past.season), record.rows
-    actuals = record.actuals(rows)
-    unread = np.isnan(actuals)
-    scored = np.flatnonzero(~unread.all(axis=1))
-    if len(scored) and len(experts) > 1:
-        rows, errors = rows[scored], actuals[:, None] - record.curves
-        np.copyto(errors, 0, where=unread[:, None])
-        errors = errors[scored].astype(np.float64)
-        peaks = record.past.curves[rows].max(axis=1)[:, None] - record.peaks[scored]
-        products = np.array([errors @ errors.mT.copy(), peaks[:, :, None] * peaks[:, None]])
-        recency = np.exp2((rows - rows[-1]) / _HALF_LIFE)
+    products, scored = (
+        np.empty((2, len(rows), len(experts), len(experts))),
+        np.empty(len(rows), np.bool_),
+    )
+    highest = record.past.curves.take(rows, axis=0, mode="clip").max(axis=1)
+    peaks = highest[:, None] - record.peaks
+    _multiply_errors(record.actuals(rows), record.curves, peaks, products, scored)
+    if len(rows := rows[scored]) and len(experts) > 1:
+        products, recency = (
+            products.compress(scored, axis=1),
+            np.exp2((rows - rows[-1]) / _HALF_LIFE),
+        )
         by_curve, by_peak = _relative_moments(products, recency)
         # Squared error alone rewards a smeared peak. But a slightly higher peak may be mere
         # noise in the forecast, so peaks count only as far as the experts clearly differ in them.
@@ -120,6 +123,28 @@ def _weigh(record: Record, experts: tuple[str, ...]) -> Floats:
         say = _PEAK_SAY * (1 - min(learners) / max(learners)) ** 2
         loss = loss + recency.sum() * (by_curve + say * by_peak)
     return _minimise_on_simplex(loss)
+
+
+@looped
+def _multiply_errors(
+    actuals: Singles, curves: Singles, peaks: Floats, products: Floats, scored: Mask
+) -> None:
+    """Set each period's products of the experts' errors: over its read points, and of the peak."""
+    for row in range(len(curves)):
+        actual, read = actuals[row], 0
+        for t in range(len(actual)):
+            read += not np.isnan(actual[t])
+        scored[row] = read > 0
+        for i in range(curves.shape[1]):
+            for j in range(i + 1):
+                total = 0.0
+                for t in range(len(actual)):
+                    product = np.float64(actual[t] - curves[row, i, t]) * (
+                        actual[t] - curves[row, j, t]
+                    )
+                    total += 0.0 if np.isnan(product) else product
+                products[0, row, i, j] = products[0, row, j, i] = total
+                products[1, row, i, j] = products[1, row, j, i] = peaks[row, i] * peaks[row, j]
 
 
 @lru_cache(maxsize=8)

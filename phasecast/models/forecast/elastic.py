@@ -5,21 +5,24 @@ from dataclasses import replace
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, State, nest, part
-from phasecast.models.elastic.sampling import grid
+from phasecast.models.compiled import looped
 from phasecast.models.elastic.warps import from_sphere
 from phasecast.models.forecast import states
 from phasecast.models.forecast.baseline import profile_baseline
 from phasecast.models.forecast.departures import Departures, earlier, find_departures
+from phasecast.models.forecast.holidays import add_quiet_spells
 from phasecast.models.forecast.model import Prediction, Task
 from phasecast.models.forecast.phase_details import phase_details
+from phasecast.models.forecast.profile import Baseline
 from phasecast.models.forecast.ridge import ridge_solve
-from phasecast.models.forecast.smoothing import running_mean
 from phasecast.models.forecast.timing import NODES, recombine, separate
 
+# This expert costs the most for each period, and older ones change little of what it says.
+_PERIODS = 224
 _MAX_STATES = 6
 _CURVES_PER_STATE = 15
 _STATE_COMPONENTS = 4
-_WARP_KNOTS = slice(4, NODES - 1, 6)
+_WARP_KNOTS = np.arange(4, NODES - 1, 6)
 _WARP_RATE = 0.15
 # Penalties, in periods' worth of evidence.
 _SHARED_PENALTY = 1.5
@@ -28,10 +31,14 @@ _CHAIN_PENALTY = 2.0
 _WARP_PENALTY = 10.0
 
 
-def forecast_elastically(task: Task, curves: Floats, memory: State) -> Prediction:
-    """Forecast the amplitude and the warp of ``curves``, and put them together."""
-    past = task.past
-    timing = separate(replace(task, past=replace(past, curves=curves)), part("timing", memory))
+def forecast_elastically(task: Task, whole: Baseline, memory: State) -> Prediction:
+    """Forecast the amplitude and the warp of the cleaned curves, and put them together."""
+    curves = whole.cleaned
+    oldest = int(task.past.usable[: task.first].nonzero()[0][-_PERIODS:][0])
+    task = replace(
+        task, past=replace(task.past, curves=curves).since(oldest), first=task.first - oldest
+    )
+    timing = separate(task, part("timing", memory))
     roots = timing.warps[:, 1:] - timing.warps[:, :-1]
     roots *= NODES - 1
     np.sqrt(roots, out=roots)
@@ -41,6 +48,8 @@ def forecast_elastically(task: Task, curves: Floats, memory: State) -> Predictio
     )
     labels = states.nearest(roots, centres)
     baseline = profile_baseline(task, timing.amplitudes)
+    if whole.quiet is not None:
+        add_quiet_spells(whole.quiet[oldest:], baseline.expected, baseline.last_place)
     departures = find_departures(task, baseline)
     amplitudes = baseline.restore(_forecast_amplitudes(task, departures, labels, len(centres)))
     prototypes = from_sphere(centres)
@@ -96,33 +105,74 @@ def _forecast_warps(
     returned after the warps.
     """
     past, first, count = task.past, task.first, len(prototypes)
-    moves = warps[:, _WARP_KNOTS] - grid(NODES)[_WARP_KNOTS]
+    moves = warps.take(_WARP_KNOTS, axis=1) - _WARP_KNOTS / (NODES - 1)
     moves /= np.sqrt(np.vdot(moves[:first], moves[:first]) / first) + 1e-6
-    latest = np.concatenate([_last_states(labels, count), running_mean(moves, 1.0, 1)], axis=1)
-    lately = 2 * running_mean(moves, _WARP_RATE, 1)
-    rows = np.arange(len(past) + task.horizon)
+    rows, width = np.arange(len(past) + task.horizon), count + len(_WARP_KNOTS)
     # A special day is timed like the last place in the season, which is Sunday.
-    calendar = np.eye(past.season)[
-        np.where(past.special_periods[rows], -1, (past.start + rows) % past.season)
-    ]
-    inputs = np.concatenate([latest[:first], lately[:first], calendar[:first]], axis=1)
-    outcomes = np.concatenate([latest[1 : first + 1], warps[:first]], axis=1)
-    outcomes[:, -NODES:] -= prototypes[labels[:first]]
-    shares = weights + 1e-9
-    usual = shares @ outcomes / shares.sum()
-    outcomes -= usual
+    places = np.where(past.special_periods[: len(rows)], -1, past.start + rows) % past.season
+    inputs = np.zeros((len(past) + 1, width + len(_WARP_KNOTS) + past.season))
+    outcomes, usual = np.zeros((first, width + NODES)), np.zeros(width + NODES)
+    _lay_out_chain(warps, moves, prototypes, labels, places, weights, inputs, outcomes, usual)
     penalty = np.full(inputs.shape[1], _CHAIN_PENALTY)
     penalty[count : -past.season] = _WARP_PENALTY
-    weighted = inputs.T * weights
-    coefficients = ridge_solve(weighted, inputs, penalty, (weighted @ outcomes).T).T
+    weighted = inputs[:first].T * weights
+    coefficients = ridge_solve(weighted, inputs[:first], penalty, (weighted @ outcomes).T).T
 
-    width = latest.shape[1]
-    steps = usual + calendar[task.targets] @ coefficients[-past.season :]
-    steps += (lately[first:] @ coefficients[width : -past.season])[:, None]
-    before = latest[first:]
-    for lead in range(task.horizon):
-        steps[:, lead] += before @ coefficients[:width]
-        before = steps[:, lead, :width]
+    steps = coefficients[-past.season :].take(places[task.targets], axis=0)
+    steps += (usual + inputs[first:, width : -past.season] @ coefficients[width : -past.season])[
+        :, None
+    ]
+    before, onward = inputs[first:, :width], coefficients[:width].copy()
+    for step in steps.transpose(1, 0, 2):
+        step += before @ onward
+        before = step[:, :width]
     chances = states.project_to_simplex(steps[..., :count])
     mixed = chances @ prototypes + steps[..., width:]
     return np.maximum.accumulate(mixed.clip(0, 1), axis=-1), chances
+
+
+@looped
+def _lay_out_chain(
+    warps: Floats,
+    moves: Floats,
+    prototypes: Floats,
+    labels: Integers,
+    places: Integers,
+    weights: Floats,
+    inputs: Floats,
+    outcomes: Floats,
+    usual: Floats,
+) -> None:
+    """Fill the last three arguments, which come as zeros.
+
+    Args:
+        inputs: For each origin: the last state, the last moves, twice their running mean, and the
+            place in the season.
+        outcomes: The next state, the next moves, and what the prototype leaves of the next warp;
+            all less ``usual``, their weighted mean.
+    """
+    count, knots, total = len(prototypes), moves.shape[1], 0.0
+    width = count + knots
+    inputs[0, width + knots + places[0]] = 1.0
+    for row in range(len(warps)):
+        before, after = inputs[row], inputs[row + 1]
+        after[labels[row]] = after[width + knots + places[row + 1]] = 1.0
+        for k in range(knots):
+            after[count + k] = moves[row, k]
+            after[width + k] = before[width + k] + _WARP_RATE * (
+                2 * moves[row, k] - before[width + k]
+            )
+    for row in range(len(outcomes)):
+        outcome, left, prototype = outcomes[row], outcomes[row, width:], prototypes[labels[row]]
+        for k in range(width):
+            outcome[k] = inputs[row + 1, k]
+        for k in range(len(left)):
+            left[k] = warps[row, k] - prototype[k]
+        total += weights[row] + 1e-9
+        for k in range(len(usual)):
+            usual[k] += (weights[row] + 1e-9) * outcome[k]
+    for k in range(len(usual)):
+        usual[k] /= total
+    for row in range(len(outcomes)):
+        for k in range(len(usual)):
+            outcomes[row, k] -= usual[k]

@@ -53,6 +53,15 @@ def add_special_days(
     profiles[origins, leads] += share[:, None] * step + scale[:, None] * total
 
 
+def add_quiet_spells(quiet: Floats, profiles: Singles, sundays: Singles) -> None:
+    """Move ``profiles`` toward Sunday's, in place, by each day's share in ``quiet``."""
+    origins, leads = np.nonzero(
+        quiet[np.arange(len(profiles))[:, None] + np.arange(profiles.shape[1])]
+    )
+    steps = sundays[origins] - profiles[origins, leads]
+    profiles[origins, leads] += quiet[origins + leads, None] * steps
+
+
 def quiet_spell_shares(
     curves: Floats, footings: Floats, ordinary: Mask, profiles: Singles, sundays: Singles
 ) -> Floats:

@@ -7,12 +7,13 @@ shift, and the error that they leave is carried on to the points still to come.
 
 import numpy as np
 
-from phasecast.models.arrays import Floats, Mask
+from phasecast.models.arrays import Floats, Integers, Mask
 from phasecast.models.elastic.sampling import evaluate, grid
 from phasecast.models.forecast.bands import Precedents
 from phasecast.models.forecast.past import standardise
 from phasecast.models.forecast.profile import spikes
 from phasecast.models.forecast.record import Record
+from phasecast.models.linear import solve_positive
 
 # Fractions of the period: up to three hours of a day.
 _SHIFTS = np.linspace(-1 / 8, 1 / 8, 25)
@@ -67,67 +68,79 @@ def _condition(forecasts: Floats, actuals: Floats, partial: Floats) -> Floats:
     # Both ends stay in place, as under any warp.
     times = grid(len(partial))
     warps = times - _SHIFTS[:, None] * np.clip(4 * np.minimum(times, 1 - times), 0, 1)
-    shifted = np.stack([evaluate(forecasts, warp, cubic=True) for warp in warps], axis=1)
-    still = len(_SHIFTS) // 2
-
-    revised = np.empty((2, *forecasts.shape))
+    shifted = evaluate(forecasts, warps.ravel(), cubic=True).reshape(len(forecasts), *warps.shape)
     folds = np.append(np.arange(len(actuals)) % _FOLDS, _FOLDS)
-    for fold in np.unique(folds):
-        tested, learnt = folds == fold, (folds != fold) & (folds < _FOLDS)
-        for result, choices in zip(revised, (slice(still, still + 1), slice(None)), strict=True):
-            result[tested] = _revise(shifted[:, choices], curves, observe, learnt, tested)
+    revised = np.array(
+        [_revise(each, curves, observe, folds) for each in (forecasts[:, None], shifted)]
+    )
     # Shifting counts as far as it has helped.
     rest = np.arange(len(partial)) > np.flatnonzero(read)[-1]
     misses, step = (actuals - revised[0, :-1])[:, rest], (revised[1] - revised[0])[:-1, rest]
-    weights = _trust(misses)[:, None]
+    weights = _trust(misses, np.ones((1, len(misses)), np.bool_)).T
     share = np.sum(weights * misses * step) / (np.sum(weights * step**2) + 1e-12)
     return np.asarray(revised[0] + np.clip(share, 0, 1) * (revised[1] - revised[0]))
 
 
-def _revise(shifted: Floats, curves: Floats, observe: Floats, learnt: Mask, tested: Mask) -> Floats:
-    """Learn from some periods and revise others. ``shifted`` has an axis for the shifts allowed."""
-    n_shifts, n_points = shifted.shape[1:]
-    steps = np.arange(n_shifts) - n_shifts // 2
-    misfits = np.mean((curves[learnt, None] - shifted[learnt]) ** 2, axis=2)
-    best = np.argmin(misfits * (1 + 0.01 * steps**2), axis=1)
-    errors = curves[learnt] - shifted[learnt][np.arange(len(best)), best]
-    prior_variance = (np.sum(steps[best] ** 2) + 1) / (len(best) + 1)
+def _revise(shifted: Floats, curves: Floats, observe: Floats, folds: Integers) -> Floats:
+    """Revise each period from what the earlier periods of other folds teach, all folds at once.
 
-    weights = _trust(errors) ** 2
-    errors = errors * np.sqrt(weights / (weights.sum() + 1e-12))[:, None]
-    sizes = np.sqrt((errors**2).sum(axis=0))
-    sizes += 0.05 * sizes.mean() + 1e-6
+    Args:
+        shifted: The forecasts, with an axis for the shifts allowed.
+    """
+    (n_shifts, n_points), rows = shifted.shape[1:], np.arange(len(curves))
+    learnt = (folds != np.arange(_FOLDS + 1)[:, None]) & (folds < _FOLDS)
+    counts, steps = learnt.sum(axis=1), np.arange(n_shifts) - n_shifts // 2
+    misses = curves[:, None] - shifted
+    best = np.argmin(np.vecdot(misses, misses) * (1 + 0.01 * steps**2), axis=1)
+    prior_variance = ((learnt @ steps[best] ** 2 + 1) / (counts + 1))[folds, None]
+
+    errors = misses[rows, best]
+    weights = _trust(errors, learnt) ** 2
+    errors = errors * np.sqrt(weights / (weights.sum(axis=1, keepdims=True) + 1e-12))[..., None]
+    sizes = np.sqrt((errors**2).sum(axis=1, keepdims=True))
+    sizes += 0.05 * sizes.mean(axis=2, keepdims=True) + 1e-6
     lags = np.abs(np.arange(n_points)[:, None] - np.arange(n_points))
-    smooth = _correlations(errors / sizes)[lags] @ (observe * sizes).T * sizes[:, None]
-    share = _SMOOTH_PERIODS / (_SMOOTH_PERIODS + len(errors))
-    cross = share * smooth + (1 - share) * errors.T @ (errors @ observe.T)
-    among = observe @ cross
-    precision = np.linalg.inv(among + 0.01 * np.diag(np.diagonal(among)))
+    by_fold = zip(observe * sizes, _correlations(errors / sizes, counts), strict=True)
+    smooth = np.array([seen @ correlations[lags] for seen, correlations in by_fold]) * sizes
+    share = (_SMOOTH_PERIODS / (_SMOOTH_PERIODS + counts))[:, None, None]
+    cross = share * smooth + (1 - share) * (errors @ observe.T).mT @ errors
+    identity = np.eye(len(observe))
+    among = cross @ observe.T * (1 + 0.01 * identity)
+    precision = solve_positive(among, np.broadcast_to(identity, among.shape))[folds]
 
-    surprises = (curves[tested, None] - shifted[tested]) @ observe.T
-    distances = np.sum(surprises @ precision * surprises, axis=2)
+    surprises = (misses.reshape(-1, n_points) @ observe.T).reshape(len(rows), n_shifts, -1)
+    solved = surprises @ precision
+    distances = np.vecdot(solved, surprises)
     # A Student likelihood: on an odd day every shift fits badly, and none should look certain.
     evidence = -(len(observe) + 6) / 2 * np.log1p(distances / 6) - steps**2 / (2 * prior_variance)
     chances = np.exp(evidence - evidence.max(axis=1, keepdims=True))
     position = chances @ np.arange(n_shifts) / chances.sum(axis=1)
     # The curve at the mean shift keeps its peak; the mean of the shifted curves would not.
-    nearness = np.maximum(1 - np.abs(position[:, None] - np.arange(n_shifts)), 0)
-    moved = np.einsum("ns,nsp->np", nearness, shifted[tested])
-    return np.asarray(moved + (curves[tested] - moved) @ observe.T @ precision @ cross.T)
+    nearness = np.maximum(1 - np.abs(position[:, None] - np.arange(n_shifts)), 0)[:, None]
+    return np.asarray((nearness @ shifted)[:, 0] + ((nearness @ solved)[:, 0] @ cross)[folds, rows])
 
 
-def _correlations(errors: Floats) -> Floats:
-    """Return a valid correlation for each lag: the errors' own, leaning on a slow decay if few."""
-    n_points = errors.shape[1]
-    power = (np.abs(np.fft.rfft(errors, 2 * n_points)) ** 2).sum(axis=0)
-    own = np.fft.irfft(power)[:n_points] / n_points
+def _correlations(errors: Floats, counts: Integers) -> Floats:
+    """Return each fold's valid correlation at each lag: its own, leaning on a slow decay if few."""
+    n_points = errors.shape[2]
+    spectra = np.fft.rfft(errors, 2 * n_points)
+    own = np.fft.irfft(np.vecdot(spectra.mT, spectra.mT).real)[:, :n_points] / n_points
     decay = 0.3 + 0.6 * np.exp(-6 * grid(n_points)) + 0.1 * (np.arange(n_points) == 0)
-    return np.asarray((len(errors) * own + 5 * decay) / (len(errors) + 5))
+    return np.asarray((counts[:, None] * own + 5 * decay) / (counts[:, None] + 5))
 
 
-def _trust(errors: Floats) -> Floats:
-    sizes = np.linalg.norm(errors, axis=1) + 1e-12
-    return np.asarray(np.minimum(1, 2 * np.median(sizes) / sizes) if len(sizes) else sizes)
+def _trust(errors: Floats, members: Mask) -> Floats:
+    """Weigh each set's members, less if they are over twice its median size; others get 0."""
+    sizes = np.sqrt(np.vecdot(errors, errors)) + 1e-12
+    if not len(sizes):
+        return np.zeros(members.shape)
+    ranked, sets, counts = (
+        np.sort(np.where(members, sizes, np.inf)),
+        np.arange(len(members)),
+        members.sum(axis=1),
+    )
+    twice = ranked[sets, counts // 2] + ranked[sets, (counts - 1) // 2]
+    return np.asarray(np.minimum(1, twice[:, None] / sizes) * members)
 
 
 def _observation_matrix(read: Mask) -> Floats:
@@ -144,6 +157,6 @@ def _observation_matrix(read: Mask) -> Floats:
 def _wild_part(errors: Floats) -> Floats:
     """Return the spikes in each row that are far beyond most rows' largest."""
     found = np.empty(errors.shape)
-    largest = [spikes(np.array(row), out) for row, out in zip(errors, found, strict=True)]
+    largest = list(map(spikes, np.array(errors, order="C"), found))
     limit = _WILD_FACTOR * np.quantile(largest[:-1], 0.9) if len(errors) > 1 else np.inf
     return np.where(np.abs(found) > limit, found, 0)

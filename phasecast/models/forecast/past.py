@@ -46,6 +46,12 @@ class Past:
         """The number of the first period that is not complete."""
         return self.start + len(self)
 
+    def since(self, row: int) -> "Past":
+        """Return the curves and the calendar from ``row`` on."""
+        by_row = "curves", "read", "usable", "weekday", "special", "special_periods"
+        cut = {name: getattr(self, name)[row:] for name in by_row}
+        return replace(self, start=self.start + row, covariates=self.covariates[:, row:], **cut)
+
     def until(self, row: int) -> "Past":
         """Return the curves before ``row``, with the whole calendar."""
         return replace(

@@ -51,12 +51,14 @@ class Baseline:
         cleaned: The curves without level shifts or anything wild, shape (n_periods, n_points).
         last_place: The profile of the season's last place, Sunday for days, at each origin.
         footings: At each origin, a gain and then a shift for each point.
+        quiet: How far toward a Sunday each day, past or to come, is expected to go, if any is.
     """
 
     expected: Singles
     cleaned: Floats
     last_place: Singles
     footings: Floats
+    quiet: Floats | None = None
 
     def restore(self, forecasts: Floats | Singles) -> Floats:
         """Apply the latest origins' footings to shape (..., n_origins, horizon, n_points)."""

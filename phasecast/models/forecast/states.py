@@ -4,9 +4,12 @@ See Jiao and Ombao, "Shape-preserving prediction for stationary functional time 
 sections 2.3 and 2.4.1.
 """
 
+import math
+
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers
+from phasecast.models.compiled import looped
 
 _ROUNDS = 25
 _STARTS = 3
@@ -30,22 +33,60 @@ def refine_centres(points: Floats, centres: Floats, *, spherical: bool = False) 
         spherical: Keep the centres at a root mean square of 1, like the points. The nearest
             centre is then the one with the largest cosine.
     """
-    labels = None
-    for _ in range(_ROUNDS):
-        previous, labels = labels, nearest(points, centres)
-        if previous is not None and np.array_equal(previous, labels):
-            break
-        members = np.eye(len(centres))[labels]
-        sizes = members.sum(axis=0)[:, None]
-        centres = np.where(sizes > 0, members.T @ points / np.maximum(sizes, 1), centres)
-        if spherical:
-            centres = centres / np.sqrt(np.mean(centres**2, axis=1, keepdims=True))
+    points, centres = np.ascontiguousarray(points), np.array(centres, order="C")
+    sums = np.empty((len(centres), centres.shape[1] + 1))
+    _lloyd(points, spherical, centres, np.full(len(points), -1), sums)
     return centres
 
 
 def nearest(points: Floats, centres: Floats) -> Integers:
     """Return each point's state."""
-    return np.asarray(np.argmin((centres**2).sum(axis=1) - 2 * points @ centres.T, axis=1))
+    labels = np.full(len(points), -1)
+    _assign(np.ascontiguousarray(points), np.array(centres, order="C"), labels)
+    return labels
+
+
+@looped
+def _assign(points: Floats, centres: Floats, labels: Integers) -> bool:
+    """Label each point with its nearest centre, and tell whether any label changed."""
+    changed = False
+    for row in range(len(points)):
+        least, label = math.inf, 0
+        for state in range(len(centres)):
+            distance = 0.0
+            for k in range(points.shape[1]):
+                distance += (points[row, k] - centres[state, k]) ** 2
+            if distance < least:
+                least, label = distance, state
+        changed |= label != labels[row]
+        labels[row] = label
+    return changed
+
+
+@looped
+def _lloyd(
+    points: Floats, spherical: bool, centres: Floats, labels: Integers, sums: Floats
+) -> None:
+    """``sums`` is scratch: each state's total, and then its size."""
+    width = points.shape[1]
+    for _ in range(_ROUNDS):
+        if not _assign(points, centres, labels):
+            return
+        for state in range(len(sums)):
+            for k in range(width + 1):
+                sums[state, k] = 0.0
+        for row in range(len(points)):
+            total = sums[labels[row]]
+            total[width] += 1
+            for k in range(width):
+                total[k] += points[row, k]
+        for state in range(len(sums)):
+            centre, size, square = centres[state], sums[state, width], 0.0
+            for k in range(width):
+                centre[k] = sums[state, k] / size if size else centre[k]
+                square += centre[k] ** 2
+            for k in range(width if spherical else 0):
+                centre[k] /= math.sqrt(square / width)
 
 
 def squared_distances(points: Floats, centres: Floats) -> Floats:

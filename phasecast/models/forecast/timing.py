@@ -1,14 +1,17 @@
 """Split each curve into amplitude and timing, at the cost of one alignment for a new curve."""
 
+import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from phasecast.models.arrays import Floats, State
+from phasecast.models.compiled import looped
 from phasecast.models.elastic.alignment import align_srvfs
 from phasecast.models.elastic.registration import mean_orbit
 from phasecast.models.elastic.sampling import evaluate, resample
-from phasecast.models.elastic.srvf import norm, to_srvf, warp_srvf
+from phasecast.models.elastic.srvf import warp_srvf
 from phasecast.models.elastic.warps import invert
 from phasecast.models.forecast.model import Task
 
@@ -46,7 +49,7 @@ def separate(task: Task, memory: State) -> Timing:
     The remembered template is kept unless a review is due or the latest curves have left it.
     """
     past = task.past
-    renewed = not memory or task.review or _has_drifted(memory, past.start + task.first)
+    renewed = not memory or task.review or _is_stale(memory, past.start, past.start + task.first)
     if not renewed:
         template, (penalty, usual, recent) = memory["template"], memory["fit"]
         learnt_at, origin = memory["periods"]
@@ -88,20 +91,40 @@ def recombine(amplitudes: Floats, warps: Floats, n_points: int) -> Floats:
 
 def unit_srvfs(curves: Floats) -> Floats:
     """Return the lightly smoothed curves' SRVFs on the alignment grid, at unit norm."""
-    n_points = curves.shape[1]
-    if n_points > NODES:
-        # Triangular weights: sampling alone would keep all of a fine grid's noise.
-        distance = np.subtract.outer(np.linspace(0, 1, n_points), np.linspace(0, 1, NODES))
-        weights = np.maximum(1 - np.abs(distance) * (NODES - 1) / 1.5, 0)
-        coarse = curves @ (weights / weights.sum(axis=0))
-    else:
-        coarse = resample(curves, NODES, cubic=True)
-    # The square root would blow rounding errors on a flat stretch up into a shape.
-    srvfs = to_srvf(np.round(coarse, 6))
-    return np.asarray(srvfs / np.maximum(norm(srvfs), 1e-12)[:, None])
+    srvfs = np.empty((len(curves), NODES - 1))
+    _unit_roots(curves @ _onto_nodes(curves.shape[1]), srvfs)
+    return srvfs
 
 
-def _has_drifted(memory: State, period: int) -> bool:
+@lru_cache(maxsize=8)
+def _onto_nodes(n_points: int) -> Floats:
+    """Return the matrix that takes curves to the alignment grid."""
+    if n_points <= NODES:
+        return resample(np.eye(n_points), NODES, cubic=True)
+    # Triangular weights: sampling alone would keep all of a fine grid's noise.
+    distance = np.subtract.outer(np.linspace(0, 1, n_points), np.linspace(0, 1, NODES))
+    weights = np.maximum(1 - np.abs(distance) * (NODES - 1) / 1.5, 0)
+    return np.asarray(weights / weights.sum(axis=0))
+
+
+@looped
+def _unit_roots(curves: Floats, srvfs: Floats) -> None:
+    cells = srvfs.shape[1]
+    for row in range(len(curves)):
+        total = 0.0
+        for cell in range(cells):
+            # In whole millionths, or the root would blow rounding errors up into a shape.
+            rise = np.rint(1e6 * curves[row, cell + 1]) - np.rint(1e6 * curves[row, cell])
+            srvfs[row, cell] = math.copysign(math.sqrt(abs(rise)), rise)
+            total += abs(rise)
+        for cell in range(cells):
+            srvfs[row, cell] *= math.sqrt(cells / max(total, 1.0))
+
+
+def _is_stale(memory: State, start: int, period: int) -> bool:
+    """Tell whether the warps begin after ``start``, or the curves have left the template."""
+    if memory["periods"][1] - len(memory["ticks"]) > start:
+        return True
     _, usual, recent = memory["fit"]
     return bool(period - memory["periods"][0] >= _DRIFT_PERIODS and recent > _DRIFT_RATIO * usual)
 
@@ -124,4 +147,6 @@ def _learn_template(task: Task, memory: State) -> tuple[Floats, float, float]:
 def _misfits(template: Floats, srvfs: Floats, warps: Floats) -> Floats:
     """Return the squared shape distances that are left after alignment, from 0 to 4."""
     inner = warp_srvf(srvfs, warps) @ template / len(template)
-    return np.asarray(np.maximum(2 - 2 * inner / max(float(norm(template)), 1e-12), 0))
+    return np.asarray(
+        np.maximum(2 - 2 * inner / max(math.sqrt(template @ template / len(template)), 1e-12), 0)
+    )

@@ -99,8 +99,8 @@ def _judge(
     read = np.isfinite(values)
     (forecast, widths), (centre, spread) = expected[:-4].reshape(2, -1), expected[-4:].reshape(2, 2)
     errors = np.where(read, values - forecast, 0)
-    smallest = sensitivity.anomaly * np.abs(forecast).mean() * np.array([1, _SPIKE])
-    large = np.array([np.abs(errors).mean(), np.abs(errors).max()]) > smallest
+    sizes, smallest = np.abs(errors), sensitivity.anomaly * np.abs(forecast).sum() / len(forecast)
+    large = np.array([sizes.sum() / len(sizes) > smallest, sizes.max() > _SPIKE * smallest])
     if not large.any():
         return None
     critical = critical_value(sensitivity.false_alerts, 2 * SPANS[history.season].per_year)

@@ -4,11 +4,13 @@ Everything is estimated from differences between periods, so that a step in the 
 the few pairs that straddle it.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers
+from phasecast.models.compiled import looped
 from phasecast.models.robust import NORMAL_SPREAD, median
 
 # A few weeks say little about the correlation, so its estimate leans on an assumed one, which
@@ -44,13 +46,9 @@ class Noise:
         Returns:
             Shape (len(recent), n_columns).
         """
-        rho, one, other = self.correlation, recent[:, None], reference[:, None]
-        near, far = (1 - rho**one) / one, (1 - rho**other) / other
-        variance = (1 + rho) / (1 - rho) * (1 / one + 1 / other)
-        variance -= 2 * rho / (1 - rho) ** 2 * (near / one + far / other + near * far)
-        return np.asarray(
-            np.sqrt(self.spread**2 * variance + (self.drift * (one + other) / 2) ** 2)
-        )
+        errors = np.empty((len(recent), len(self.spread)))
+        _standard_errors(self.spread, self.correlation, self.drift, recent, reference, errors)
+        return errors
 
     def step(self, before: Floats, after: Floats) -> tuple[Floats, Floats]:
         """Weigh two adjoining windows as generalised least squares does.
@@ -75,6 +73,27 @@ class Noise:
         variance = (1 - rho**2) / information + of_base * (1 - rho / information) ** 2
         error = np.hypot(self.spread * np.sqrt(variance), self.drift * (one + other) / 2)
         return correction, error
+
+
+@looped
+def _standard_errors(
+    spread: Floats,
+    correlation: Floats,
+    drift: Floats,
+    recent: Integers,
+    reference: Integers,
+    errors: Floats,
+) -> None:
+    for row in range(len(recent)):
+        one, other = recent[row], reference[row]
+        for k in range(len(spread)):
+            rho = correlation[k]
+            near, far = (1 - rho**one) / one, (1 - rho**other) / other
+            variance = (1 + rho) / (1 - rho) * (1 / one + 1 / other)
+            variance -= 2 * rho / (1 - rho) ** 2 * (near / one + far / other + near * far)
+            errors[row, k] = math.sqrt(
+                spread[k] ** 2 * variance + (drift[k] * (one + other) / 2) ** 2
+            )
 
 
 def estimate_noise(rows: Floats, assumed_correlation: float, n_fitted: int, stride: int) -> Noise:

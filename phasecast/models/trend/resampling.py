@@ -4,6 +4,7 @@ import numpy as np
 
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats
+from phasecast.models.compiled import looped
 from phasecast.models.trend.checks import check_count
 
 # Beyond this a window cannot tell correlation from drift, and the correction has no bound.
@@ -61,30 +62,36 @@ def widen(deviations: Floats, scores: Floats, block: int, random: np.random.Gene
         # As in Hotelling's T², each column costs a degree, but a long curve must leave some.
         degrees = float(count - min(scores.shape[1], count // 4))
     else:
-        correlation = _lag_one_correlation(scores)
-        whole = _variance_of_mean(correlation, count)
-        # The blocks that wrap round the end are two shorter ones.
-        within = _variance_of_mean(correlation, block, kept=1 - np.arange(block) / count)
-        shortfall = whole / ((within - whole) * block / count)
-        # From the variance of log(σ² / (1 − ρ)²) when both are estimated.
-        each = count * (1 - correlation) / (3 + correlation)
-        weights = shortfall * scores.var(axis=0) + 1e-300
-        degrees = float(weights @ each / weights.sum())
+        shortfall = np.empty(scores.shape[1])
+        degrees = _block_shortfall(np.array(scores.T, order="C"), int(block), shortfall)
     degrees = max(degrees, _FEWEST_DEGREES)
     student = degrees / random.chisquare(degrees, size=(len(deviations), 1))
     return np.asarray(deviations * np.sqrt(shortfall * student))
 
 
-def _lag_one_correlation(scores: Floats) -> Floats:
-    centred = scores - scores.mean(axis=0)
-    square = (centred**2).sum(axis=0)
-    plain = (centred[1:] * centred[:-1]).sum(axis=0) / np.where(square > 0, square, 1.0)
-    unbiased = plain + (1 + 4 * plain) / len(scores)
-    return np.asarray(unbiased.clip(0.0, _MOST_CORRELATION))
-
-
-def _variance_of_mean(correlation: Floats, count: int, kept: Floats | float = 1.0) -> Floats:
-    """For ``count`` consecutive values of variance 1, with a share of the pairs at each lag."""
-    lags = np.arange(count)
-    pairs = np.where(lags, 2.0, 1.0) * (count - lags) * kept
-    return np.asarray(correlation[:, None] ** lags @ pairs / count**2)
+@looped
+def _block_shortfall(columns: Floats, block: int, shortfall: Floats) -> float:
+    """Set each column's true variance over the bootstrap's, and return the degrees of freedom."""
+    count, degrees, weights = columns.shape[1], 0.0, 0.0
+    for k in range(len(columns)):
+        column, mean, square, lagged, last = columns[k], 0.0, 0.0, 0.0, 0.0
+        for row in range(count):
+            mean += column[row] / count
+        for row in range(count):
+            centred = column[row] - mean
+            square, lagged, last = square + centred**2, lagged + centred * last, centred
+        plain = lagged / square if square > 0 else 0.0
+        correlation = min(max(plain + (1 + 4 * plain) / count, 0.0), _MOST_CORRELATION)
+        # The variances of the whole sample's mean and of a block's, for values of variance 1.
+        whole, within, power = 1 / count, 1 / block, 1.0
+        for lag in range(1, count):
+            power *= correlation
+            whole += 2 * power * (count - lag) / count**2
+            # The blocks that wrap round the end are two shorter ones.
+            within += 2 * power * max(block - lag, 0) * (1 - lag / count) / block**2
+        shortfall[k] = whole / ((within - whole) * block / count)
+        # From the variance of log(σ² / (1 − ρ)²) when both are estimated.
+        weight = shortfall[k] * square / count + 1e-300
+        degrees += weight * count * (1 - correlation) / (3 + correlation)
+        weights += weight
+    return degrees / weights

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from phasecast.models.forecast import analog, clock, profile, structural
+from phasecast.models.elastic.sampling import resample
+from phasecast.models.elastic.srvf import norm, to_srvf
+from phasecast.models.forecast import analog, blend, clock, elastic, profile, states, structural
 from phasecast.models.forecast.baseline import find_baseline
 from phasecast.models.forecast.departures import block_means, earlier, find_departures
 from phasecast.models.forecast.model import Task
@@ -11,6 +13,7 @@ from phasecast.models.forecast.past import prepare
 from phasecast.models.forecast.record import Record
 from phasecast.models.forecast.ridge import fit_pointwise
 from phasecast.models.forecast.smoothing import running_mean, smoother
+from phasecast.models.forecast.timing import separate, unit_srvfs
 from phasecast.models.linear import solve_positive
 from tests.models.forecast.series import history_of, two_peaks
 
@@ -196,3 +199,55 @@ def test_analog_expert_is_the_whole_process_or_near_it(n_days):
         np.testing.assert_allclose(found, change, atol=1e-3)
     else:
         assert 0 < np.sqrt(np.mean((found - change) ** 2)) < 0.2 * usual_departure
+
+
+@pytest.mark.parametrize("spherical", [False, True])
+def test_lloyds_algorithm(spherical):
+    points = np.random.default_rng(0).normal(1, 1, (80, 5))
+    centres = start = np.vstack([points[:3], np.full(5, -50)])
+    for _ in range(25):
+        labels = np.linalg.norm(points[:, None] - centres, axis=2).argmin(axis=1)
+        members = [points[labels == k] if k in labels else centres[[k]] for k in range(4)]
+        centres = np.array([rows.mean(axis=0) for rows in members])
+        centres /= norm(centres)[:, None] if spherical else 1
+    np.testing.assert_allclose(states.refine_centres(points, start, spherical=spherical), centres)
+    np.testing.assert_array_equal(states.nearest(points, centres), labels)
+
+
+def test_unit_srvfs():
+    curves = two_peaks(3) / 30
+    plain = to_srvf(resample(curves, 47, cubic=True))
+    np.testing.assert_allclose(unit_srvfs(curves), plain / norm(plain)[:, None], atol=1e-3)
+    assert not unit_srvfs(np.full((1, 24), 0.3)).any()
+
+
+def test_the_chains_regression_table():
+    rng = np.random.default_rng(0)
+    warps, moves, prototypes = (rng.normal(size=shape) for shape in ((12, 9), (12, 2), (3, 9)))
+    labels, places, weights = rng.integers(3, size=12), np.arange(13) % 7, rng.random(10)
+    found = np.zeros((13, 14)), np.zeros((10, 14)), np.zeros(14)
+    elastic._lay_out_chain(warps, moves, prototypes, labels, places, weights, *found)
+    latest = np.hstack([np.eye(3)[labels], moves])
+    inputs = np.vstack([np.zeros(5), latest]), 2 * running_mean(moves, 0.15, 1), np.eye(7)[places]
+    outcomes = np.hstack([latest, warps - prototypes[labels]])[:10]
+    usual = np.average(outcomes, axis=0, weights=weights)
+    for one, plain in zip(found, (np.hstack(inputs), outcomes - usual, usual), strict=True):
+        np.testing.assert_allclose(one, plain, atol=1e-7)
+
+
+def test_products_of_the_experts_errors():
+    rng = np.random.default_rng(0)
+    actuals, curves = (rng.normal(size=shape).astype(np.float32) for shape in ((5, 24), (5, 4, 24)))
+    actuals[1], actuals[3, 5:9] = np.nan, np.nan
+    peaks, products, scored = rng.normal(size=(5, 4)), np.empty((2, 5, 4, 4)), np.empty(5, bool)
+    blend._multiply_errors(actuals, curves, peaks, products, scored)
+    errors = np.nan_to_num(actuals[:, None] - curves), peaks[..., None]
+    np.testing.assert_allclose(products, [each @ each.mT for each in errors], atol=1e-4)
+    assert np.flatnonzero(~scored).tolist() == [1]
+
+
+def test_warps_are_renewed_if_the_remembered_ones_begin_too_late():
+    past = prepare(history_of(two_peaks(40)))
+    memory = separate(Task(past.since(5), 35, 1, 0), {}).memory
+    assert not separate(Task(past.since(6), 34, 1, 0), memory).renewed
+    assert separate(Task(past, 40, 1, 0), memory).renewed

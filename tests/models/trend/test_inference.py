@@ -14,7 +14,7 @@ from phasecast.models.trend.bases import l2_norm, make_basis
 from phasecast.models.trend.bootstrap import bootstrap, prepare
 from phasecast.models.trend.descent import Settings, fit_cold
 from phasecast.models.trend.hypotheses import NULLS
-from phasecast.models.trend.resampling import draw_counts, draw_means, widen
+from phasecast.models.trend.resampling import _block_shortfall, draw_counts, draw_means, widen
 from phasecast.models.trend.significance import adjusted
 
 TIMES = grid(60)
@@ -188,3 +188,18 @@ def test_means_from_block_sums_equal_those_from_counts(count, block):
     scores = np.random.default_rng(0).normal(size=(count, 3))
     plain = draw_counts(count, block, 50, np.random.default_rng(1)) @ scores / count
     np.testing.assert_allclose(draw_means(scores, block, 50, np.random.default_rng(1)), plain)
+
+
+def test_the_shortfall_of_blocks_equals_its_quadratic_form():
+    column = np.convolve(np.random.default_rng(0).normal(size=29), [1, 0.2], "valid")
+    centred, rows = column - column.mean(), np.arange(28)
+    plain = centred[1:] @ centred[:-1] / (centred @ centred)
+    correlation = plain + (1 + 4 * plain) / 28
+    assert 0 < correlation < 0.7
+    lags = np.abs(rows[:, None] - rows)
+    whole = np.mean(correlation**lags)
+    within = np.mean((correlation**lags * (1 - lags / 28))[:3, :3])
+    shortfall = np.empty(1)
+    degrees = _block_shortfall(column[None], 3, shortfall)
+    assert shortfall[0] == pytest.approx(whole / (within - whole) * 28 / 3)
+    assert degrees == pytest.approx(28 * (1 - correlation) / (3 + correlation))
