@@ -6,11 +6,13 @@ from pathlib import Path
 from phasecast.config.load import load_settings
 from phasecast.daemon import cli  # noqa: F401
 from phasecast.daemon.logs import start_logging
+from phasecast.daemon.memory import share_one_heap
 from phasecast.daemon.signals import Requests
 from phasecast.daemon.supervisor import run_once
 from phasecast.daemon.web import server  # noqa: F401
 from tests.daemon.data import hourly
 
+share_one_heap()
 with tempfile.TemporaryDirectory() as folder:
     start_logging()
     file = Path(folder, "warm.csv")
