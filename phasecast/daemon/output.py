@@ -7,6 +7,8 @@ from pathlib import Path
 from phasecast.adapters import atomic
 from phasecast.errors import InputError
 
+_PICTURE_FORMATS = (".png", ".svg", ".pdf", ".jpg")
+
 
 def check_target(path: Path, *, source: Path | None = None) -> None:
     """Refuse, before any long work, a path that cannot or must not be written."""
@@ -22,6 +24,12 @@ def check_new(path: Path, *, force: bool) -> None:
     check_target(path)
     if path.is_file() and not force:
         raise InputError(f"{path} exists; choose another name, or pass --force to replace it")
+
+
+def check_picture(path: Path) -> None:
+    check_target(path)
+    if path.suffix.lower() not in _PICTURE_FORMATS:
+        raise InputError(f"cannot draw {path}; end the name in {', '.join(_PICTURE_FORMATS)}")
 
 
 @contextmanager

@@ -19,8 +19,8 @@ def write(tmp_path):
 
 @pytest.fixture
 def read(write):
-    def read(content, growing=False, **options):
-        return read_file(write(content), InputOptions(**options), growing=growing)
+    def read(content, **options):
+        return read_file(write(content), InputOptions(**options))
 
     return read
 

@@ -3,6 +3,10 @@
 import numpy as np
 import pytest
 
+from phasecast.adapters.files.formats.last_line import Hold
+from phasecast.adapters.files.paths import opened
+from phasecast.adapters.files.whole import read_whole
+from phasecast.config.input import InputOptions
 from tests.adapters.shown import noted, only, utc
 
 ROWS = "2024-01-30 00:00,1.5\n2024-01-30 01:00,2\n2024-01-30 02:00,-3.25\n"
@@ -163,9 +167,13 @@ def test_last_row_corrects_a_stamp_but_an_empty_one_erases_nothing(read):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
-def test_growing_file_never_gives_a_cut_off_reading(read, encoding):
+def test_growing_file_never_gives_a_cut_off_reading(write, encoding):
+    def read(content):
+        with opened(write(content)) as blob:
+            return read_whole(blob, "load.csv", InputOptions(), Hold.ALWAYS).contents
+
     whole = len(CLEAN.encode(encoding))
     data = (CLEAN + "2024-01-30 03:00,12\uff134.5\n").encode(encoding)
     for end in range(whole, len(data)):
-        assert only(read(data[:end], growing=True)) == EXPECTED
-    assert only(read(data, growing=True))["2024-01-30 03:00"] == 1234.5
+        assert only(read(data[:end])) == EXPECTED
+    assert only(read(data))["2024-01-30 03:00"] == 1234.5

@@ -18,10 +18,11 @@ from phasecast.adapters.files.times.columns import (
     time_columns,
     year_column,
 )
+from phasecast.adapters.files.times.fields import DAY
 from phasecast.adapters.files.times.periods import HOUR, Periods, period_length
 from phasecast.adapters.files.times.reading import Timed, read_times
 from phasecast.adapters.files.times.spellings import clock_span, is_clock, is_stamp, is_year
-from phasecast.adapters.files.times.stamps import DAY, Stamps, read_stamps
+from phasecast.adapters.files.times.stamps import Stamps, read_stamps
 from phasecast.adapters.files.words import (
     HOUR_WORDS,
     MONTHS,

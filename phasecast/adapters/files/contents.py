@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from phasecast.adapters.files.repeats import last_rows
-from phasecast.adapters.files.times.stamps import DAY
+from phasecast.adapters.files.times.fields import DAY
 from phasecast.readings import Readings, SeriesData
 
 _DATE_IN_NAME = re.compile(

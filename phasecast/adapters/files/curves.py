@@ -9,9 +9,10 @@ from phasecast.adapters.files.cells import Floats, texts
 from phasecast.adapters.files.columns import filter_rows, find_column, is_row_numbers, mostly
 from phasecast.adapters.files.numbers import holds_numbers, is_number, read_numbers
 from phasecast.adapters.files.table import Column, Table, listing, quote
+from phasecast.adapters.files.times.fields import DAY
 from phasecast.adapters.files.times.span import find_strays
 from phasecast.adapters.files.times.spellings import is_clock, is_stamp
-from phasecast.adapters.files.times.stamps import DAY, read_stamps, stamp_complaint
+from phasecast.adapters.files.times.stamps import read_stamps, stamp_complaint
 from phasecast.config.input import InputOptions
 
 

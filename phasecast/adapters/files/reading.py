@@ -25,11 +25,8 @@ from phasecast.config.input import InputOptions
 from phasecast.errors import InputError
 
 
-def read_file(path: Path, options: InputOptions, *, growing: bool = False) -> Contents:
+def read_file(path: Path, options: InputOptions) -> Contents:
     """Return the series in a file, a folder, a glob or "-"; a lone one is named after its file.
-
-    Args:
-        growing: The file may be being written, so a last line without a line end is held back.
 
     Raises:
         InputError: With the file, the line and the mend.
@@ -37,8 +34,7 @@ def read_file(path: Path, options: InputOptions, *, growing: bool = False) -> Co
 
     def read(file: Path) -> Contents:
         with opened(file) as blob:
-            hold = Hold.ALWAYS if growing else Hold.IF_CUT
-            return read_whole(blob, label_of(file), options, hold).contents
+            return read_whole(blob, label_of(file), options, Hold.IF_CUT).contents
 
     if not is_many(path):
         return read(path).named(stem_of(path))

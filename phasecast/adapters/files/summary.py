@@ -9,7 +9,7 @@ import numpy as np
 
 from phasecast.adapters.files.cells import Ints
 from phasecast.adapters.files.table import listing
-from phasecast.adapters.files.times.stamps import DAY
+from phasecast.adapters.files.times.fields import DAY
 from phasecast.adapters.files.times.steps import (
     describe_step,
     find_steps,

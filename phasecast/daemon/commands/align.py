@@ -15,6 +15,7 @@ from phasecast.daemon.commands.options import (
     Plot,
     with_flags,
 )
+from phasecast.daemon.output import check_picture, check_target
 
 
 @with_flags(*INPUT)
@@ -48,7 +49,6 @@ def align(
     from phasecast.daemon.logs import start_logging
     from phasecast.daemon.offline.curve_sets import read_curve_sets
     from phasecast.daemon.offline.series_curves import as_read
-    from phasecast.daemon.output import check_target
     from phasecast.daemon.printouts import align as printout
     from phasecast.models.elastic.registration import register
 
@@ -56,8 +56,6 @@ def align(
     if output:
         check_target(output, source=file)
     if plot:
-        from phasecast.daemon.plots.files import check_picture
-
         check_picture(plot)
     settings = load_settings(config, file=file, flags=flags)
     results = [

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from phasecast.daemon.commands.options import INPUT, Config, File, Flags, Plot, with_flags
+from phasecast.daemon.output import check_picture, check_target
 
 
 @with_flags(*INPUT)
@@ -30,8 +31,6 @@ def backtest(
     from phasecast.daemon.logs import start_logging
     from phasecast.daemon.offline.backtest import run_backtest
     from phasecast.daemon.offline.timeline import timelines
-    from phasecast.daemon.output import check_target
-    from phasecast.daemon.plots.files import check_picture
     from phasecast.daemon.printouts import backtest as printout
     from phasecast.daemon.sources import read_sources
 

@@ -14,6 +14,7 @@ from phasecast.daemon.commands.options import (
     Plot,
     with_flags,
 )
+from phasecast.daemon.output import check_picture
 
 
 @with_flags(*INPUT)
@@ -66,8 +67,6 @@ def decompose(
 
     start_logging()
     if plot:
-        from phasecast.daemon.plots.files import check_picture
-
         check_picture(plot)
     settings = load_settings(config, file=file, flags=flags)
     results = []

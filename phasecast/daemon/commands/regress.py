@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from phasecast.daemon.commands.options import INPUT, Config, File, Flags, Json, Plot, with_flags
+from phasecast.daemon.output import check_picture
 from phasecast.errors import InputError
 
 _DEFAULT_PERIODS = 365
@@ -78,8 +79,6 @@ def regress(
 
     start_logging()
     if plot:
-        from phasecast.daemon.plots.files import check_picture
-
         check_picture(plot)
     settings = load_settings(config, file=file, flags=flags)
     source = settings.sources[0]

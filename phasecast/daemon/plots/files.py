@@ -11,11 +11,10 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from phasecast.daemon.output import check_target, replacing
+from phasecast.daemon.output import check_picture, replacing
 from phasecast.errors import InputError
 
 BLUE, ORANGE, GREEN, GREY, INK = "#0072b2", "#d55e00", "#009e73", "#8a8a8a", "#222222"
-_FORMATS = (".png", ".svg", ".pdf", ".jpg")
 _MOST_ROWS = 12
 _STYLE: dict[Any, Any] = {
     # A series' name may hold dollar signs.
@@ -30,12 +29,6 @@ _STYLE: dict[Any, Any] = {
     "grid.color": "#ebebeb",
     "legend.frameon": False,
 }
-
-
-def check_picture(path: Path) -> None:
-    check_target(path)
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"cannot draw {path}; end the name in {', '.join(_FORMATS)}")
 
 
 @contextmanager

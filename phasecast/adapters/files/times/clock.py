@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from phasecast.adapters.files.cells import Floats, Ints, Mask
-from phasecast.adapters.files.times.stamps import DAY, Stamps
+from phasecast.adapters.files.times.fields import DAY
+from phasecast.adapters.files.times.stamps import Stamps
 from phasecast.adapters.files.times.steps import whole_months
 
 _NO_TIME = np.iinfo(np.int64).min

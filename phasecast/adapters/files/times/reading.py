@@ -7,8 +7,9 @@ import numpy as np
 from phasecast.adapters.files.asides import check_asides
 from phasecast.adapters.files.table import Column, Table, quote
 from phasecast.adapters.files.times.columns import TimeColumns, is_bare_date, join_time_columns
+from phasecast.adapters.files.times.fields import DAY
 from phasecast.adapters.files.times.periods import Periods, add_counts
-from phasecast.adapters.files.times.stamps import DAY, Stamps, read_stamps, stamp_complaint
+from phasecast.adapters.files.times.stamps import Stamps, read_stamps, stamp_complaint
 from phasecast.adapters.files.times.zones import apply_zone_column, apply_zone_name
 from phasecast.adapters.files.words import EDGE_WORDS, words_in
 from phasecast.config.input import InputOptions

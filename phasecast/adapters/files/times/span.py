@@ -5,7 +5,7 @@ import numpy as np
 from phasecast.adapters.files import limits
 from phasecast.adapters.files.cells import Ints, Mask
 from phasecast.adapters.files.origin import Origin
-from phasecast.adapters.files.times.stamps import DAY
+from phasecast.adapters.files.times.fields import DAY
 
 FAR = 270 * DAY
 _YEAR = 365.25 * DAY

@@ -3,29 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from datetime import datetime
-from functools import cache
 from typing import Literal
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from phasecast.adapters.files.cells import Cells, Floats, Ints, Mask
 from phasecast.adapters.files.numbers import is_number, read_counts
-from phasecast.adapters.files.shapes import ShapeGroup, Span, group_by_shape, shape_of
+from phasecast.adapters.files.shapes import ShapeGroup, group_by_shape, shape_of
 from phasecast.adapters.files.table import Column, Table, quote
+from phasecast.adapters.files.times.fields import (
+    DAY,
+    FIRST_YEAR,
+    ZONE_HOURS,
+    read_days,
+    read_field,
+    read_offset,
+    read_time_of_day,
+)
 from phasecast.adapters.files.times.spellings import Spelling, spelling_of
 from phasecast.config.input import InputOptions
 
-DAY = 86_400
-_FIRST_YEAR, _LAST_YEAR = 1600, 2400
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-# Abbreviations that mean one thing only. Others, such as CST, must be the time zone's own.
-_ZONE_HOURS = {
-    **{"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1},
-    **{"MESZ": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8},
-    **{"PDT": -7, "JST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
-}
 # Spreadsheets count days from the end of 1899; these bounds are 1927 and 2119.
 _SERIAL_DAYS, _SERIAL_OF_1970 = (10_000, 80_000), 25_569
 
@@ -92,7 +90,7 @@ def _counted(table: Table, column: Column, counts: Floats) -> Stamps | None:
         return None
     table.origin.decide("unit of stamps", meaning)
     table.origin.note(f"the numbers in {quote(column.title)} were read as {meaning}")
-    readable = np.abs(seconds) < (1970 - _FIRST_YEAR) * 365 * DAY
+    readable = np.abs(seconds) < (1970 - FIRST_YEAR) * 365 * DAY
     whole = np.where(readable, seconds, 0).round().astype(np.int64)
     return Stamps(whole, np.full(len(table), unit is not None), readable)
 
@@ -141,8 +139,8 @@ def _offset_or_interval(group: ShapeGroup, form: Spelling) -> Spelling:
     """In 00:00-01:00, 01:00-02:00, what looks like an offset is the end of an interval."""
     if form.zone_sign >= 0 or form.zone or form.second or not form.zone_minute:
         return form
-    ends = 60 * _field(group, form.zone_hour) + _field(group, form.zone_minute)
-    lengths = (ends - 60 * _field(group, form.hour) - _field(group, form.minute)) % 1440
+    ends = 60 * read_field(group, form.zone_hour) + read_field(group, form.zone_minute)
+    lengths = (ends - 60 * read_field(group, form.hour) - read_field(group, form.minute)) % 1440
     if (np.ptp(ends) > 0 and np.ptp(lengths) == 0) or len(np.unique(ends)) > 8:
         return replace(form, zone_sign=0, zone_hour=None, zone_minute=None, interval=True)
     return form
@@ -193,9 +191,9 @@ def _assemble(
     absolute, readable = np.zeros(size, bool), np.zeros(size, bool)
     for group, form in groups:
         rows = slice(None) if len(group.rows) == size else group.rows
-        days, valid_day = _days(group, form, order)
-        time, valid_time = _time_of_day(group, form)
-        offset, valid_offset = _offset(group, form, timezone)
+        days, valid_day = read_days(group, form, order)
+        time, valid_time = read_time_of_day(group, form)
+        offset, valid_offset = read_offset(group, form, timezone)
         seconds[rows] = days * DAY + time - offset
         absolute[rows] = bool(form.zone or form.zone_sign)
         readable[rows] = valid_day & valid_time & valid_offset
@@ -208,80 +206,12 @@ def _assemble(
     return Stamps(seconds, absolute, readable, "start" if 2 * starts > readable.sum() else None)
 
 
-def _field(group: ShapeGroup, span: Span | None, default: int = 0) -> Ints:
-    """Return a field of each cell, or one default for NumPy to spread over them all."""
-    return group.digits(span) if span else np.array([default])
-
-
-def _days(group: ShapeGroup, form: Spelling, order: str) -> tuple[Ints, Mask]:
-    spans = {"y": form.year, "m": form.month, "d": form.day}
-    if form.unordered:
-        spans = dict(zip(order, form.unordered, strict=True))
-    year, day = _field(group, spans["y"]), _field(group, spans["d"], 1)
-    month = _field(group, spans["m"], form.month_named)
-    if spans["y"] and spans["y"][1] - spans["y"][0] == 2:
-        year += np.where(year < 69, 2000, 1900)  # As POSIX has it.
-    valid = (year >= _FIRST_YEAR) & (year <= _LAST_YEAR) & (month >= 1) & (day >= 1)
-    if form.part == "w":
-        fourth_of_january = _first_day(year, np.ones_like(year)) + 3
-        monday = fourth_of_january - (fourth_of_january + 3) % 7 + 7 * (month - 1)
-        valid = valid & (day <= 7) & (monday + 3 < _first_day(year + 1, np.ones_like(year)))
-        return monday + day - 1, valid
-    if form.part == "q":
-        month = 3 * month - 2
-    days = _first_day(year, month) + day - 1
-    valid = valid & (month <= 12)
-    if day.max() > 28:
-        valid = valid & (days < _first_day(year, month + (12 if form.part == "d" else 1)))
-    return days, valid
-
-
-def _first_day(year: Ints, month: Ints) -> Ints:
-    months = (year - 1970) * 12 + month - 1
-    # The calendar is slow, and there are far fewer months than rows.
-    calendar = np.arange(months.min(), months.max() + 1).astype("datetime64[M]")
-    return np.asarray(calendar.astype("datetime64[D]")[months - months.min()], np.int64)
-
-
-def _time_of_day(group: ShapeGroup, form: Spelling) -> tuple[Ints, Mask]:
-    hour, minute, second = (_field(group, span) for span in (form.hour, form.minute, form.second))
-    valid = (minute < 60) & (second <= 60)
-    if form.half:
-        valid = valid & (hour <= 12)
-        hour = hour % 12 + 12 * (form.half == "p")
-    time = hour * 3600 + minute * 60 + second
-    if form.fraction:
-        time += group.digits((form.fraction[0], form.fraction[0] + 1)) >= 5
-    return time, valid & (time <= DAY)
-
-
-def _offset(group: ShapeGroup, form: Spelling, timezone: str) -> tuple[Ints, Mask]:
-    hours, minutes = _field(group, form.zone_hour), _field(group, form.zone_minute)
-    valid = (hours <= 14) & (minutes < 60)
-    if form.zone_sign or not form.zone:
-        return form.zone_sign * (hours * 3600 + minutes * 60), valid
-    known = abbreviations(timezone)
-    return np.array([known.get(form.zone, 0)]), valid & (form.zone in known)
-
-
-@cache
-def abbreviations(timezone: str) -> dict[str, int]:
-    """Return the seconds by which each known abbreviation is ahead of UTC."""
-    offsets = {name: hours * 3600 for name, hours in _ZONE_HOURS.items()}
-    for year in range(2000, 2030):
-        for month in (1, 7):
-            moment = datetime(year, month, 15, tzinfo=ZoneInfo(timezone))
-            if (offset := moment.utcoffset()) is not None:
-                offsets[moment.tzname() or "UTC"] = int(offset.total_seconds())
-    return offsets
-
-
 def stamp_complaint(cell: str) -> str:
     """Return the message for a stamp that could not be read."""
     if not cell:
         return "the row has no timestamp; add one, or remove the row"
     form = spelling_of(shape_of(cell))
-    if form and form.zone and form.zone not in _ZONE_HOURS:
+    if form and form.zone and form.zone not in ZONE_HOURS:
         return f"{quote(cell)} is not a time in the series' zone; pass the --timezone that it is in"
     if form and form.unordered:
         return (

@@ -7,7 +7,7 @@ import pandas as pd
 
 from phasecast.adapters.files.cells import Ints
 from phasecast.adapters.files.origin import PartError
-from phasecast.adapters.files.times.stamps import DAY
+from phasecast.adapters.files.times.fields import DAY
 
 MONTH = round(30.44 * DAY)
 _ROUND_STEPS = np.array(
