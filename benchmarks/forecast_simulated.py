@@ -76,7 +76,7 @@ def print_cost() -> None:
         curves = markov_peaks(421, n_points, tau=0.4, stay=0.9, rng=np.random.default_rng(0))
         options, state, seconds = ForecastOptions(model, horizon=7), {}, []
         step(curves[:20], {}, options)  # Loads the compiled code.
-        # Eight weeks after the first fit, which hold two scheduled reviews.
+        # Eight weeks after the first fit, which hold one scheduled review or more.
         for row in range(365, 422):
             started = time.process_time()
             state, _ = step(curves[:row], state, options)
