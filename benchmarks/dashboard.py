@@ -1,7 +1,8 @@
 """Time the dashboard's pages on a large fleet: ``python benchmarks/dashboard.py DB [SERIES]``.
 
 DB is a SQLite database with a few series, such as the demo/phasecast.db of ``make run``. A
-temporary copy is grown to SERIES (default 2,000) by repeating rows, which needs about 1 MB each.
+temporary copy is grown to SERIES (default 2,000) by repeating rows, which takes minutes
+and about 1.3 MB each.
 """
 
 import sys
@@ -56,9 +57,11 @@ def time_pages(database: Database) -> None:
             seconds = []
             for _ in range(9):
                 began = time.process_time()
-                size = len(http.get(server.url + path, timeout=60).raise_for_status().content)
+                answer = http.get(server.url + path, timeout=60).raise_for_status()
                 seconds.append(time.process_time() - began)
-            print(f"{1000 * median(seconds):6.0f} {size / 1000:6.0f} kB  {path}")
+            print(
+                f"{1000 * median(seconds):6.0f} {answer.num_bytes_downloaded / 1000:6.0f} kB  {path}"
+            )
 
 
 if __name__ == "__main__":

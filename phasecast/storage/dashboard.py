@@ -60,9 +60,10 @@ def first_forecasts(
     connection: Connection, series: str, names: Sequence[str], start: int, end: int
 ) -> Columns:
     """Return each instant's first forecast at horizon 1, for the origins from ``start`` on."""
-    query = _history(series, names).filter_by(horizon=1)
+    query = _history(series, names)
     own = query.selected_columns
-    span = query.where(own.origin >= moment(start), own.origin < moment(end))
+    # Given the bare column, SQLite would go through every series' points of that horizon.
+    span = query.where(own.horizon + 0 == 1, own.origin >= moment(start), own.origin < moment(end))
     columns = _columns(connection, span.order_by(own.version), names)
     firsts = np.unique(columns["valid_at"], return_index=True)[1]
     return {name: column[firsts] for name, column in columns.items()}
@@ -136,6 +137,6 @@ def _history(series: str, names: Sequence[str]) -> Select[Any]:
 def _columns(connection: Connection, query: Select[Any], names: Sequence[str]) -> Columns:
     own = query.selected_columns
     wanted = query.with_only_columns(UnixSeconds(own.valid_at), *(own[name] for name in names))
-    rows = np.array([tuple(row) for row in connection.execute(wanted)], float)
+    rows = np.array(list(map(tuple, connection.execute(wanted).all())), float)
     times, *columns = rows.reshape(-1, 1 + len(names)).T
     return {"valid_at": times.astype(np.int64), **dict(zip(names, columns, strict=True))}

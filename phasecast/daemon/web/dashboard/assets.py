@@ -28,10 +28,14 @@ def asset(request: Request, asked_version: str, name: str) -> Response | None:
     keep = "private, max-age=31536000, immutable" if asked_version == version() else "no-store"
     headers = {"cache-control": keep, "vary": "accept-encoding"}
     kind = _TYPES[Path(name).suffix]
-    if "gzip" not in request.headers.get("accept-encoding", ""):
+    if not takes_gzip(request):
         return Response(_contents(name), headers=headers, media_type=kind)
     headers["content-encoding"] = "gzip"
     return Response(_compressed(name), headers=headers, media_type=kind)
+
+
+def takes_gzip(request: Request) -> bool:
+    return "gzip" in request.headers.get("accept-encoding", "")
 
 
 @cache

@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class Entry:
     status: Record
     alerts: list[Record]
 
-    @property
+    @cached_property
     def concern(self) -> str:
         """The most urgent of its state and its alerts that nobody has acknowledged."""
         state: str = self.status["state"]

@@ -1,5 +1,6 @@
 """Fill the templates. Everything that they show is escaped."""
 
+import gzip
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from functools import partial
@@ -26,7 +27,11 @@ def render(
     page = _TEMPLATES.get_template(f"{template}.html").render(
         context, link=link, static=link(f"static/{assets.version()}/"), template=template
     )
-    return HTMLResponse(page, status)
+    if not assets.takes_gzip(request):
+        return HTMLResponse(page, status)
+    # A page holds its charts' numbers, which for a series of minutes come to megabytes.
+    packed = gzip.compress(page.encode(), compresslevel=2)
+    return HTMLResponse(packed, status, {"content-encoding": "gzip"})
 
 
 def _link(root: str, path: str = "", **query: object) -> str:
