@@ -59,9 +59,8 @@ def time_pages(database: Database) -> None:
                 began = time.process_time()
                 answer = http.get(server.url + path, timeout=60).raise_for_status()
                 seconds.append(time.process_time() - began)
-            print(
-                f"{1000 * median(seconds):6.0f} {answer.num_bytes_downloaded / 1000:6.0f} kB  {path}"
-            )
+            kilobytes = answer.num_bytes_downloaded / 1000
+            print(f"{1000 * median(seconds):6.0f} {kilobytes:6.0f} kB  {path}")
 
 
 if __name__ == "__main__":

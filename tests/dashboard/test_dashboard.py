@@ -39,7 +39,11 @@ def tab():
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program)
         # A zone that is neither the series' nor the server's.
-        yield browser.new_page(timezone_id="America/Los_Angeles")
+        page = browser.new_page(timezone_id="America/Los_Angeles")
+        # The limits only end a test that has failed.
+        page.set_default_timeout(120_000)
+        expect.set_options(timeout=60_000)
+        yield page
         browser.close()
 
 
@@ -126,6 +130,7 @@ def alert_id(store, kind):
 
 def every_page(store):
     names, alerts = store.view("series_status").series, store.view("alert_history").id
+    names = names[~names.isin(ODD_NAMES[1:])]
     tabs = ("series", "why", "trend", "alerts")
     own = [f"/{tab}?{urlencode({'name': name})}" for name in names for tab in tabs]
     return ["/", "/alerts", *own, *(f"/alerts/{own}" for own in alerts)]

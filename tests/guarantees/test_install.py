@@ -29,6 +29,8 @@ def test_a_wheel_runs_read_only_without_a_home_or_privileges():
         subprocess.run(build, check=True, capture_output=True)
         with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
             wheel.extractall(folder / "install")
+            pages = ROOT.glob("phasecast/daemon/web/dashboard/[st]*/*")
+            assert {path.relative_to(ROOT).as_posix() for path in pages} < set(wheel.namelist())
         (folder / "data").mkdir()
         hourly(20).to_csv(folder / "data" / "load.csv")
         subprocess.run(["chmod", "-R", "a-w", folder / "install"], check=True)

@@ -74,7 +74,7 @@ function joined(layer, leader) {
 
 function ticks(axis, [from, to], width) {
   const sets = axis.ticks.map((set) => set.filter(([x]) => x >= from && x <= to));
-  const room = (set) => width / (PIXELS_A_LETTER * (3 + Math.max(0, ...set.map(([, text]) => text.length))));
+  const room = (set) => width / (PIXELS_A_LETTER * (2 + Math.max(0, ...set.map(([, text]) => text.length))));
   const finest = sets.findIndex((set) => set.length <= room(set));
   let chosen = sets[finest] ?? sets.at(-1) ?? [];
   // Rather every other one of a finer set than next to none.
