@@ -70,7 +70,7 @@ def _fan(subject: Subject, recent: Recent, origin: int, peaks: Sequence[Record])
         *forecast_layers(x, forecast),
         Layer("Expected peak", "dots", "accent", heights),
     ]
-    near = max(int(x[0]), grid.start(origin - 2)), min(int(x[-1]), grid.start(origin + 2))
+    near = max(int(x[0]), grid.start(origin - 2)), min(int(x[-1]), grid.start(origin + 2) - 1)
     whole, count = (int(x[0]), int(x[-1])), periods.stop - grid.period_at(int(x[0]))
     choices = [("Close up", *near), (f"{count} {grid.period}s", *whole)] if near != whole else []
     marks = [(recent.last, "last reading")] if peaks and recent.last <= x[-1] else []
