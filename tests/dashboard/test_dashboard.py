@@ -37,7 +37,9 @@ def tab():
     program = shutil.which("chromium")
     require(program, "Chromium is not installed (apt-get install chromium)")
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program)
+        # Emulating a graphics card costs time, and the charts need none.
+        plain = ["--disable-gpu", "--disable-software-rasterizer"]
+        browser = playwright.chromium.launch(executable_path=program, args=plain)
         # A zone that is neither the series' nor the server's.
         page = browser.new_page(timezone_id="America/Los_Angeles")
         # The limits only end a test that has failed.
