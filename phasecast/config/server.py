@@ -32,8 +32,9 @@ class ServerSettings(Section):
     requests_per_second: float = Field(
         1000, gt=0, description="From one address, with bursts of ten seconds' worth. More get 429."
     )
-    forecast_pushed: bool = Field(
-        True, description="Whether `run` tends the pushed series, with or without `--serve`."
+    forecast_pushed: bool | None = Field(
+        None,
+        description="Whether `run` tends pushed series. Unset: if it has a token or no source.",
     )
 
     @field_validator("hosts")

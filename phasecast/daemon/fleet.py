@@ -27,6 +27,9 @@ class Fleet:
         self, settings: Settings, database: Database, collectors: Mapping[str, Collector]
     ) -> None:
         self._settings, self._database, self._collectors = settings, database, collectors
+        # Two daemons with different settings would rebuild a series in turns, without end.
+        asked, likely = settings.server.forecast_pushed, settings.server.has_token or not collectors
+        self._tends_pushed = likely if asked is None else asked
         self.edition: object = None
         self.rows: Mapping[str, SeriesRow] = {}
         self.linked: list[Series] = []
@@ -82,5 +85,5 @@ class Fleet:
         """Return the series' time zone, or None if it is not ours to tend."""
         if row.source and row.source in self._collectors:
             return self._collectors[row.source].settings.timezone
-        ours = self._settings.server.forecast_pushed and row.name not in self._settings.groups
+        ours = self._tends_pushed and row.name not in self._settings.groups
         return pushed_zone(row.source) if ours else None

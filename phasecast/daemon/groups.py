@@ -62,6 +62,8 @@ def update_group(database: Database, group: Group) -> Report:
 
     with database.writing() as connection:
         row = lock_series(connection, group.name)
+        if row.source:
+            return report.fail("a series has this group's name; rename the group")
         if row.settled == settled:
             return report
         update_series(connection, row.id, settled=settled, **status)

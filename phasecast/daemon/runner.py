@@ -4,6 +4,8 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
+import structlog
+
 from phasecast.adapters.extras import require_extra
 from phasecast.config.settings import Settings
 from phasecast.daemon.pools.pool import Pool, Reports, WorkerLostError
@@ -11,6 +13,8 @@ from phasecast.daemon.report import Report
 from phasecast.daemon.tasks import Task
 from phasecast.errors import InputError, StorageError
 from phasecast.storage.database import Database
+
+log = structlog.get_logger()
 
 # Series share a task only for routine work. If it takes this long, each gets a task of its own.
 _SHARED_SECONDS = 20.0
@@ -43,6 +47,7 @@ class Runner:
         self._pool = _open_pool(settings)
         self._running: dict[Future[Reports], tuple[Task, float]] = {}
         self._shared_seconds = _SHARED_SECONDS
+        self._outage_at = -float("inf")
 
     @property
     def size(self) -> int:
@@ -75,7 +80,16 @@ class Runner:
             if not done and (stopping() or (not waiting and time.monotonic() >= give_up)):
                 return
             for future in done:
-                yield from self._reports(self._running.pop(future)[0], future).items()
+                task, began = self._running.pop(future)
+                try:
+                    reports = self._reports(task, future)
+                except StorageError:
+                    # One outage fails every task under way, and is to be backed off from once.
+                    if began < self._outage_at:
+                        continue
+                    self._outage_at = time.monotonic()
+                    raise
+                yield from reports.items()
 
     def close(self) -> None:
         """Stop the workers. What they have not committed is rolled back."""
@@ -106,4 +120,6 @@ class Runner:
             return {task.names[0]: Report().fail(cause)}
         # Nobody knows which series is to blame, or whether the machine is only slow.
         self._shared_seconds *= 2
+        reason = "it took too long" if isinstance(future.exception(), TimeoutError) else cause
+        log.warning("a shared task was split up", series=len(task.names), reason=reason)
         return {name: Report("unfinished") for name in task.names}

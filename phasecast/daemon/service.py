@@ -22,7 +22,7 @@ from phasecast.daemon.roster import Roster
 from phasecast.daemon.runner import check_pool
 from phasecast.daemon.scheduler import ClockWatch, Job
 from phasecast.daemon.sources import NO_SOURCES
-from phasecast.errors import InputError
+from phasecast.errors import ClusterError, InputError
 from phasecast.storage.database import Database, open_database, survey
 from phasecast.storage.outbox import retry_now
 from phasecast.storage.pushed import any_pushed
@@ -109,16 +109,13 @@ class Service:
         """Do one round."""
         self._round_began = began = time.monotonic()
         try:
-            collectors = self._intake.collectors
             self._intake.collect(self.database)
-            self._roster.catch_up()
-            now = datetime.now(UTC)
-            if self._clock.jump():
-                self._grace_ends = time.monotonic() + _GRACE_SECONDS
-            if time.monotonic() >= self._grace_ends and not self._stopping():
-                polled = {key for key, c in collectors.items() if c.has_answered and not c.paging}
-                version = self._fleet.edition, polled
-                self._lateness.check(self._fleet.fed_by(polled), version, now)
+            try:
+                self._roster.catch_up()
+            except ClusterError:
+                self._check_lateness()
+                raise
+            self._check_lateness()
         finally:
             self._round_began, self._idle_since = None, time.monotonic()
             self.on_round(self._idle_since - began)
@@ -135,6 +132,15 @@ class Service:
 
     def close(self) -> None:
         self._resources.close()
+
+    def _check_lateness(self) -> None:
+        if self._clock.jump():
+            self._grace_ends = time.monotonic() + _GRACE_SECONDS
+        if time.monotonic() >= self._grace_ends and not self._stopping():
+            collectors = self._intake.collectors.items()
+            polled = {key for key, own in collectors if own.has_answered and not own.paging}
+            version = self._fleet.edition, polled
+            self._lateness.check(self._fleet.fed_by(polled), version, datetime.now(UTC))
 
     def _may_group(self) -> bool:
         """Let the alerts of one round go out together, unless the round is a long one."""

@@ -47,9 +47,13 @@ _opening = threading.Lock()
 _cleanup = ExitStack()
 
 
-def run_at(place: Place, task: Task) -> dict[str, Report]:
-    """Run ``task`` in a worker, which keeps its database open for the next."""
+def database_at(place: Place) -> Database:
+    """Open the database in a worker, which keeps it for its next task."""
     with _opening:
         if place not in _opened:
             _opened[place] = _cleanup.enter_context(open_database(place.target, place.schema))
-    return task.run(_opened[place])
+    return _opened[place]
+
+
+def run_at(place: Place, task: Task) -> dict[str, Report]:
+    return task.run(database_at(place))

@@ -22,6 +22,7 @@ from sqlalchemy import (
     Text,
     UniqueConstraint,
     literal_column,
+    text,
 )
 
 from phasecast.storage.instants import Instant
@@ -45,6 +46,11 @@ def _parent(name: str, table: str, *, key: bool = False) -> Column[int]:
     link = ForeignKey(f"{table}.id", ondelete="CASCADE")
     kind = Integer if table == "pc_series" else _ID
     return Column(name, kind, link, primary_key=key, nullable=False, autoincrement=False)
+
+
+def _index_of_nulls(name: str, key: str, null: str) -> Index:
+    where = text(f"{null} IS NULL")
+    return Index(name, key, sqlite_where=where, postgresql_where=where)
 
 
 def _required(kind: Any, *names: str) -> list[Column[Any]]:
@@ -226,6 +232,7 @@ alerts = Table(
     Column("acknowledged_at", Instant),
     Column("announced", Boolean, nullable=False, doc="Whether it was put in the outbox."),
     Index(None, "series_id", "resolved_at"),
+    _index_of_nulls("pc_alerts_open_ix", "kind", "resolved_at"),
 )
 
 silences = Table(
@@ -249,6 +256,6 @@ outbox = Table(
     Column("delivered_at", Instant),
     Column("error", Text),
     UniqueConstraint("alert_id", "sink", "resolves"),
-    Index(None, "sink", "delivered_at"),
+    _index_of_nulls("pc_outbox_waiting_ix", "sink", "delivered_at"),
     sqlite_autoincrement=True,
 )

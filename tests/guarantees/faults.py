@@ -47,6 +47,10 @@ def load_models():
     import_module("tests.warm")
 
 
+def claim_version(number):
+    import_module("phasecast.daemon.pools.cluster")._VERSION = number
+
+
 def _spin():
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.SIG_IGN)

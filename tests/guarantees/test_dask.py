@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from distributed import Client
+from distributed import Client, get_task_stream
 
 from tests.daemon.data import eventually, fleet, hourly, save
 from tests.fixtures import scratch_postgres
@@ -95,6 +95,19 @@ def test_a_fit_that_hangs_costs_its_worker_a_restart(spawn, postgres, cluster):
     assert status.state.tolist() == ["failed", "degraded"]
     assert "stopped after deadline_seconds = 5" in status.reason[0]
     eventually(lambda: len(before & set(client.run(os.getpid, on_error="ignore").values())) == 1)
+
+
+def test_a_worker_of_another_version_is_named_and_not_used(cli, postgres, cluster, monkeypatch):
+    client, _ = cluster
+    client.wait_for_workers(2, timeout=120)
+    stale = min(client.nthreads())
+    client.run(faults.claim_version, "0.0.1", workers=[stale])
+    save(fleet(a=hourly(3), b=hourly(3), c=hourly(3)))
+    monkeypatch.setenv("PHASECAST_DASK", client.scheduler.address)
+    with get_task_stream(client) as stream:
+        log = cli(*LONG, "--db", postgres.url).err
+    assert f"worker={stale} reason='it runs phasecast 0.0.1" in log
+    assert [task["worker"] != stale for task in stream.data] == [True] * 3
 
 
 def test_dask_needs_postgresql_and_a_scheduler(cli, postgres, monkeypatch):

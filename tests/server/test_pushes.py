@@ -124,6 +124,8 @@ GOOD = {"valid_at": "2024-01-01T00:00:00Z", "value": 1}
         ("bad", {"readings": [{**GOOD, "valid_at": "9999-12-31T23:00-05:00"}]}, "to 2199"),
         ("bad", {"readings": [{}] * 1000}, "and 1995 more"),
         ("bad", {"readings": []}, "at least 1"),
+        ("bad", {"readings": [{**GOOD, "valid_at": "20260601"}]}, "write a time like"),
+        ("bad", {"readings": [{**GOOD, "value": 1e200}]}, "value"),
         ("bad", {"readings": [GOOD], "timezone": "Berlin"}, "Europe/Berlin"),
         ("bad", {"readings": [GOOD], "timezone": "\ud800"}, "timezone"),
         ("bad", {"readings": [GOOD], "\ud800": 1}, "body"),

@@ -9,13 +9,18 @@ from contextlib import suppress
 from importlib.metadata import version
 from typing import Any
 
+import structlog
 from distributed import Client, KilledWorker
 
 from phasecast.config.settings import Settings
 from phasecast.daemon.pools.pool import Reports, WorkerLostError
-from phasecast.daemon.tasks import Place, Task, run_at
+from phasecast.daemon.tasks import Place, Task, database_at, run_at
 from phasecast.errors import ClusterError
 
+log = structlog.get_logger()
+
+# Read once: after an upgrade, a worker that was not restarted still runs the old code.
+_VERSION = version("phasecast")
 _CONNECT_SECONDS = 10
 _PATIENCE_SECONDS = 30
 _RECOUNT_SECONDS = 1
@@ -26,7 +31,8 @@ class DaskPool:
 
     def __init__(self, settings: Settings) -> None:
         self._address, self._place = settings.dask, Place(settings.db, settings.db_schema)
-        self._version = version("phasecast")
+        self._fit: set[str] = set()
+        self._unfit: dict[str, float] = {}
         self._client: Any = None
         self._threads, self._counted_at = 0, -float("inf")
         self._under_way: dict[Future[Reports], threading.Timer] = {}
@@ -46,7 +52,8 @@ class DaskPool:
     def start(self, task: Task, seconds: float) -> Future[Reports]:
         result, overdue = Future[Reports](), threading.Event()
         # An equal call on another day must not be given this one's result.
-        remote = self._client.submit(run_phasecast, self._version, self._place, task, pure=False)
+        choice = {"workers": list(self._fit), "allow_other_workers": True} if self._unfit else {}
+        remote = self._client.submit(run_at, self._place, task, pure=False, **choice)
         timer = threading.Timer(seconds, _stop, (self._client, remote, result, overdue))
         timer.daemon = True
         self._under_way[result] = timer
@@ -68,20 +75,34 @@ class DaskPool:
             if self._client is None or self._client.status != "running":
                 self.close()
                 self._client = Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
-            threads = sum(self._client.nthreads().values())
-            if not threads:
+            if not self._client.nthreads():
                 with suppress(TimeoutError):
                     self._client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)
-                threads = sum(self._client.nthreads().values())
+            threads: dict[str, int] = self._client.nthreads()
+            self._examine(threads)
         except (OSError, ValueError, AttributeError):
             self.close()
             raise self._away() from None
-        if not threads:
+        if not self._fit:
             raise ClusterError(
-                f"the Dask scheduler at {self._address} has no workers; "
+                f"the Dask scheduler at {self._address} has no usable worker; "
                 f"start some with `dask worker {self._address} --nworkers auto --nthreads 1`"
             )
-        return int(threads)
+        return sum(threads[worker] for worker in self._fit)
+
+    def _examine(self, workers: Collection[str]) -> None:
+        """Try new workers out. One that fails every task at once would be given them all."""
+        now = time.monotonic()
+        self._fit &= set(workers)
+        self._unfit = {w: until for w, until in self._unfit.items() if w in workers and now < until}
+        if new := [w for w in workers if w not in self._fit and w not in self._unfit]:
+            own = {"workers": new, "on_error": "return"}
+            for worker, fault in self._client.run(_try_out, _VERSION, self._place, **own).items():
+                if fault is None:
+                    self._fit.add(worker)
+                else:
+                    self._unfit[worker] = now + _PATIENCE_SECONDS
+                    log.warning("Dask worker not used", worker=worker, reason=str(fault))
 
     def _away(self) -> ClusterError:
         return ClusterError(
@@ -89,11 +110,10 @@ class DaskPool:
         )
 
 
-def run_phasecast(expected: str, place: Place, task: Task) -> Reports:
-    """Run ``task`` on a Dask worker. The name is what Dask's dashboard shows."""
-    if (own := version("phasecast")) != expected:
-        raise ClusterError(f"a Dask worker has phasecast {own}; install {expected} there")
-    return run_at(place, task)
+def _try_out(expected: str, place: Place) -> None:
+    if expected != _VERSION:
+        raise ClusterError(f"it runs phasecast {_VERSION}; install {expected}, and restart it")
+    database_at(place)
 
 
 def _pass_on(result: Future[Reports], remote: Any) -> None:

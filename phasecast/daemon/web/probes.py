@@ -35,6 +35,7 @@ def probes(
     pinging, counting = _Question(database, ping), _Question(database, take_census)
     stopped = {"model": Problem, "description": "The scheduler has stopped."}
 
+    @router.head("/healthz", include_in_schema=False)
     @router.get("/healthz", responses={503: stopped}, openapi_extra={"security": []})
     async def check_health() -> Healthy:
         """Whether the process is worth keeping. An absent database does not count against it."""
@@ -42,6 +43,7 @@ def probes(
             raise HTTPException(503, "the scheduler has stopped; restart the daemon")
         return Healthy(status="ok")
 
+    @router.head("/readyz", include_in_schema=False)
     @router.get("/readyz", responses=documented(503), openapi_extra={"security": []})
     async def check_readiness() -> Healthy:
         """Whether the database answers within two seconds."""

@@ -1,9 +1,10 @@
 """What the API takes and gives. Fields are named as the views' columns are."""
 
+import re
 from datetime import UTC, datetime
 from typing import Annotated, Generic, Literal, TypeVar
 
-from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, AwareDatetime, BaseModel, BeforeValidator, ConfigDict, Field
 
 from phasecast.config.alerts import Kind
 from phasecast.config.input import Zone
@@ -14,6 +15,8 @@ State = Literal["ok", "degraded", "waiting", "stale", "failed", "paused"]
 Item = TypeVar("Item")
 
 _EARLIEST, _LATEST = datetime(1700, 1, 1, tzinfo=UTC), datetime(2200, 1, 1, tzinfo=UTC)
+# Sums of squares must stay finite.
+_LARGEST = 1e100
 
 
 def _plausible(instant: datetime) -> datetime:
@@ -22,7 +25,14 @@ def _plausible(instant: datetime) -> datetime:
     return instant.astimezone(UTC)
 
 
-Instant = Annotated[AwareDatetime, AfterValidator(_plausible)]
+def _spelled_out(instant: object) -> object:
+    """pydantic would take 20260601 for seconds since 1970."""
+    if not (isinstance(instant, str) and re.match(r"\d{4}-\d\d-\d\d", instant)):
+        raise ValueError("write a time like 2026-06-01T09:00:00Z")
+    return instant
+
+
+Instant = Annotated[AwareDatetime, BeforeValidator(_spelled_out), AfterValidator(_plausible)]
 
 
 class Paged(BaseModel, Generic[Item]):
@@ -122,13 +132,16 @@ class Reading(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     valid_at: Instant = Field(description="The start of its interval, with an offset or Z.")
-    value: float = Field(strict=True, allow_inf_nan=False)
+    value: float = Field(strict=True, allow_inf_nan=False, ge=-_LARGEST, le=_LARGEST)
 
 
 class Push(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    readings: list[Reading] = Field(min_length=1, description="Of two at one time the later holds.")
+    # An error for each of a large body's items would take a gigabyte.
+    readings: list[Reading] = Field(
+        min_length=1, fail_fast=True, description="Of two at one time the later holds."
+    )
     timezone: Zone | None = Field(
         None,
         max_length=64,

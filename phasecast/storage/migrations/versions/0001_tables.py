@@ -294,4 +294,9 @@ def upgrade() -> None:
         sa.UniqueConstraint("alert_id", "sink", "resolves", name="pc_outbox_alert_id_uq"),
         sqlite_autoincrement=True,
     )
-    op.create_index("pc_outbox_sink_ix", "pc_outbox", ["sink", "delivered_at"])
+    for name, table, key, null in (
+        ("pc_alerts_open_ix", "pc_alerts", "kind", "resolved_at"),
+        ("pc_outbox_waiting_ix", "pc_outbox", "sink", "delivered_at"),
+    ):
+        where = sa.text(f"{null} IS NULL")
+        op.create_index(name, table, [key], sqlite_where=where, postgresql_where=where)
