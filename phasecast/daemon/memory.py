@@ -1,13 +1,11 @@
-"""Hand freed memory back to the system.
-
-glibc keeps it, for each thread apart, so a daemon would stay as large as its largest import.
-"""
+"""When freed memory goes back to the system. Outside glibc, all of this does nothing."""
 
 import ctypes
 import sys
 from functools import cache
 
-_M_ARENA_MAX = -8
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_MIB = 2**20
 
 
 def share_one_heap() -> None:
@@ -16,7 +14,15 @@ def share_one_heap() -> None:
         glibc.mallopt(_M_ARENA_MAX, 1)
 
 
+def keep_scratch_space() -> None:
+    """For a worker. Fetching the same pages anew for each series takes a fifth of its time."""
+    if glibc := _glibc():
+        glibc.mallopt(_M_MMAP_THRESHOLD, 4 * _MIB)
+        glibc.mallopt(_M_TRIM_THRESHOLD, 16 * _MIB)
+
+
 def trim_heap() -> None:
+    """Or a daemon would stay as large as its largest import."""
     if glibc := _glibc():
         glibc.malloc_trim(0)
 

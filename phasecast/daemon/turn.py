@@ -40,9 +40,11 @@ class Turn:
         self._commits = dossier.row.commits
         state = decode(*dossier.saved) if dossier.saved else None
         if dossier.saved and state is None:
-            self._note_rebuilding("its saved state is damaged or outdated")
+            self.report.log(
+                "warning", "rebuilding", reason="its saved state is damaged or outdated"
+            )
         self._afresh = state is None
-        self._outcomes = self._cycles(state, dossier, clock)
+        self._outcomes = _cycles(series, state, dossier, clock, self.report)
 
     @property
     def may_pause(self) -> bool:
@@ -89,26 +91,29 @@ class Turn:
         self.report.log("debug", "traceback", exception=traceback.format_exc())
         self.report.fail(f"its cycle failed ({type(error).__name__}: {error})")
 
-    def _cycles(
-        self, state: SeriesState | None, dossier: Dossier, clock: datetime | None
-    ) -> Iterator[Outcome]:
-        cycles = partial(
-            catch_up,
-            self.series,
-            archive=dossier.archive,
-            now=int(clock.timestamp()) if clock else None,
-            present=None if clock else int(time.time()),
-            revised_from=dossier.revised_from,
-        )
-        try:
-            yield from cycles(state, changes=dossier.changes)
-        except StorageError:
-            raise
-        except Exception as error:
-            if state is None:
-                raise
-            self._note_rebuilding(f"its saved state led to {error!r}")
-            yield from cycles(None, changes={})
 
-    def _note_rebuilding(self, reason: str) -> None:
-        self.report.log("warning", "rebuilding", reason=reason)
+def _cycles(
+    series: Series,
+    state: SeriesState | None,
+    dossier: Dossier,
+    clock: datetime | None,
+    report: Report,
+) -> Iterator[Outcome]:
+    """No method: a turn and its generator would keep each other, and the state, in memory."""
+    cycles = partial(
+        catch_up,
+        series,
+        archive=dossier.archive,
+        now=int(clock.timestamp()) if clock else None,
+        present=None if clock else int(time.time()),
+        revised_from=dossier.revised_from,
+    )
+    try:
+        yield from cycles(state, changes=dossier.changes)
+    except StorageError:
+        raise
+    except Exception as error:
+        if state is None:
+            raise
+        report.log("warning", "rebuilding", reason=f"its saved state led to {error!r}")
+        yield from cycles(None, changes={})

@@ -62,8 +62,7 @@ def first_forecasts(
     """Return each instant's first forecast at horizon 1, for the origins from ``start`` on."""
     query = _history(series, names)
     own = query.selected_columns
-    # Given the bare column, SQLite would go through every series' points of that horizon.
-    span = query.where(own.horizon + 0 == 1, own.origin >= moment(start), own.origin < moment(end))
+    span = query.where(own.horizon == 1, own.origin >= moment(start), own.origin < moment(end))
     columns = _columns(connection, span.order_by(own.version), names)
     firsts = np.unique(columns["valid_at"], return_index=True)[1]
     return {name: column[firsts] for name, column in columns.items()}

@@ -239,7 +239,7 @@ def test_a_year_of_faults(daemon, sqlite, receiver, kind):
             if cluster:
                 year.vacuum()
             if day % 30 == 0:
-                print(f"day {day}: {memory[-1]:.0f} MiB")
+                print(f"day {day}: {memory[-1]:.0f} MiB", flush=True)
 
         db = year.db
         origins = db.read("SELECT count(DISTINCT origin) FROM forecast_details GROUP BY series")

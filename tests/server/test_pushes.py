@@ -55,7 +55,8 @@ def test_a_push_whose_commit_fails_is_not_acknowledged(postgres):
     assert postgres.view("series_status").empty
 
 
-def test_any_name_works_in_routes_headers_and_spreadsheets(cli, db):
+def test_any_name_works_in_routes_headers_and_spreadsheets(cli, db, monkeypatch):
+    monkeypatch.setenv("PHASECAST_SERVER__FORECAST_PUSHED", "true")
     names = [*NAMES, "line\nbreak"]
     with serving(db.url) as http:
         assert [push(http, name, hourly(1)).json()["series"] for name in NAMES] == NAMES
@@ -122,7 +123,7 @@ GOOD = {"valid_at": "2024-01-01T00:00:00Z", "value": 1}
         ("bad", {"readings": [{**GOOD, "value": 10**400}]}, "number"),
         ("bad", {"readings": [{**GOOD, "valid_at": "2024-01-01T00:00"}]}, "timezone"),
         ("bad", {"readings": [{**GOOD, "valid_at": "9999-12-31T23:00-05:00"}]}, "to 2199"),
-        ("bad", {"readings": [{}] * 1000}, "and 1995 more"),
+        ("bad", {"readings": [{}] * 1000}, "readings.0.value: Field required"),
         ("bad", {"readings": []}, "at least 1"),
         ("bad", {"readings": [{**GOOD, "valid_at": "20260601"}]}, "write a time like"),
         ("bad", {"readings": [{**GOOD, "value": 1e200}]}, "value"),

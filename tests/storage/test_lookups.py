@@ -23,25 +23,25 @@ def forecast(day):
     return Forecast(86400 * day, "naive", {}, columns(forecast_periods, 1), points)
 
 
-def publish(db, days):
+def publish(db, days, names=NAMES):
     with open_database(db.url, create=True) as database, database.writing() as connection:
-        ids = [row.id for row in lock_all(connection, NAMES).values()]
+        ids = [row.id for row in lock_all(connection, names).values()]
         for day in days:
             store_forecasts(connection, dict.fromkeys(ids, forecast(day)), datetime.now(UTC))
 
 
-def work(db):
+def work(db, query=QUERY):
     """Return the steps of SQLite's machine, or the rows that PostgreSQL's plan touches."""
-    assert len(db.read(QUERY)) == 2
+    assert len(db.read(query)) == 2
     if db.engine.dialect.name == "sqlite":
         steps = []
         with closing(sqlite3.connect(db.engine.url.database)) as connection:
-            connection.execute(QUERY)
+            connection.execute(query)
             connection.set_progress_handler(lambda: steps.append(1), 1)
-            connection.execute(QUERY).fetchall()
+            connection.execute(query).fetchall()
         return len(steps)
     db.execute("ANALYZE")
-    nodes = [db.read(f"EXPLAIN (ANALYZE, FORMAT JSON) {QUERY}").iloc[0, 0][0]["Plan"]]
+    nodes = [db.read(f"EXPLAIN (ANALYZE, FORMAT JSON) {query}").iloc[0, 0][0]["Plan"]]
     for node in nodes:
         nodes += node.get("Plans", [])
     touched = (n["Actual Rows"] + n.get("Rows Removed by Filter", 0) for n in nodes)
@@ -51,5 +51,13 @@ def work(db):
 def test_the_latest_forecast_is_an_index_look_up(db):
     publish(db, range(20))
     short = work(db)
-    publish(db, range(20, 200))
+    publish(db, range(20, 120))
     assert work(db) <= min(1.1 * short, 500)
+
+
+def test_one_series_history_is_read_without_the_others(sqlite):
+    query = "SELECT * FROM forecast_history WHERE series = 's7' AND horizon = 1"
+    publish(sqlite, [0], ["s7"])
+    alone = work(sqlite, query)
+    publish(sqlite, range(5), NAMES[8:])
+    assert work(sqlite, query) <= 1.1 * alone

@@ -9,11 +9,13 @@ from functools import partial
 from importlib import import_module
 from multiprocessing.synchronize import Semaphore
 
+from phasecast.daemon.memory import keep_scratch_space
 from phasecast.models.compiled import on_first_compilation
 
 
 def prepare(first_to_compile: Semaphore, as_json: bool) -> None:
     gc.disable()
+    keep_scratch_space()
     on_first_compilation(partial(_tell_of_compiling, first_to_compile, as_json))
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, signal.SIG_IGN)

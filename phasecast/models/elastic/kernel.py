@@ -23,12 +23,10 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
-from phasecast.models.arrays import Floats
+from phasecast.models.arrays import Floats, Singles
 from phasecast.models.compiled import compiled
 
-Singles = NDArray[np.float32]
 Move = tuple[int, int]
 # Weights on the last MAX_SLOPE cells before a node.
 Stencil = tuple[float, ...]

@@ -96,5 +96,8 @@ _VIEWS = {
 
 
 def upgrade() -> None:
+    sqlite = op.get_bind().dialect.name == "sqlite"
+    # This fixes SQLite's order. Asked for one horizon, it would begin with every series' points.
+    points = "CROSS JOIN pc_forecast_points" if sqlite else "JOIN pc_forecast_points"
     for name, query in _VIEWS.items():
-        op.execute(f"CREATE VIEW {name} AS {query}")
+        op.execute(f"CREATE VIEW {name} AS {query.replace('JOIN pc_forecast_points', points)}")
