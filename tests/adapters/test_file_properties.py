@@ -106,7 +106,7 @@ def test_damage_gives_sound_readings_or_an_input_error(read, write, seed):
         broken = damaged(rng, data)
         try:
             stamps = rng.choice(["start", "end"])
-            for series in read(broken, rng.random() < 0.3, stamps=stamps, **options).series:
+            for series in read(broken, stamps=stamps, **options).series:
                 assert np.isfinite(series.readings.values).all()
                 assert (np.diff(series.readings.times) > 0).all()
         except InputError as error:

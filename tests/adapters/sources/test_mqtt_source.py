@@ -114,7 +114,8 @@ def test_a_restart_of_the_broker_loses_nothing(broker, listen):
     eventually(lambda: source.source.poll({}))
     broker.stop()
     with pytest.raises(SourceError, match="could not be reached"):
-        eventually(source.step)
+        # What had arrived may be offered again before the break is noticed.
+        eventually(lambda: source.step() and False)
     broker.start()
     broker.publish("meter/a", *timed(1))
     eventually(lambda: source.catch_up() == {"meter/a": read(0, 1)})
