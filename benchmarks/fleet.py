@@ -4,7 +4,7 @@ usage: python benchmarks/fleet.py [--peer PYTHON] [--postgres URL] [--scale]
 
 --peer is a Python that has statsforecast, whose newest release wants an older pandas than ours.
 --postgres is an empty database. --scale adds ten times the history and ten times the series,
-which takes a quarter of an hour and 6 GB of disk.
+which takes 20 minutes and 6 GB of disk.
 """
 
 import argparse
@@ -103,6 +103,7 @@ def main() -> None:
         if arguments.scale:
             fleets["… with ten years of history"] = settle(Fleet(folder, SERIES, 10 * DAYS))
             fleets["… for 2,000 series"] = settle(Fleet(folder, 10 * SERIES, DAYS))
+        print("Timing the new days", file=sys.stderr)
         rounds = [
             (refit_seconds(arguments.peer, base), [new_day(fleet) for fleet in fleets.values()])
             for _ in range(ROUNDS)
@@ -111,10 +112,11 @@ def main() -> None:
         for k, (label, fleet) in enumerate(fleets.items()):
             show(label, fleet.size, [costs[k] for _, costs in rounds], refits)
         label, largest = max(fleets.items(), key=lambda item: item[1].size)
-        show(
-            f"{label}, on all cores", largest.size, [new_day(largest, None) for _ in refits], refits
-        )
-        show(f"{label}, nothing new", largest.size, [largest.run(CORE) for _ in refits], refits)
+        for text, costs in (
+            ("on all cores", [new_day(largest, None) for _ in range(3)]),
+            ("with nothing new", [largest.run(CORE) for _ in range(3)]),
+        ):
+            show(f"{label}, {text}", largest.size, costs, refits[-3:])
         print(f"\nOne MSTL refit: {1000 * median(refits):.0f} ms")
         start_up(base)
 

@@ -2,17 +2,17 @@
 
 import gc
 
+from phasecast.daemon.memory import collect_seldom
+
 
 def main() -> None:
-    # Imports make objects by the hundred thousand and next to no garbage. Looking for it, at the
-    # default rate and again at exit, would take a fifth of a short command's time.
-    gc.set_threshold(20_000)
+    collect_seldom()
     from phasecast.daemon import cli
 
     try:
         cli.main()
     finally:
-        gc.freeze()
+        gc.freeze()  # Spares the exit a last collection.
 
 
 if __name__ == "__main__":

@@ -1,11 +1,17 @@
-"""When freed memory goes back to the system. Outside glibc, all of this does nothing."""
+"""When garbage is collected, and when glibc hands freed memory back to the system."""
 
 import ctypes
+import gc
 import sys
 from functools import cache
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _MIB = 2**20
+
+
+def collect_seldom() -> None:
+    """Imports make objects by the hundred thousand, and next to no garbage to look for."""
+    gc.set_threshold(20_000)
 
 
 def share_one_heap() -> None:

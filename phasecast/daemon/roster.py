@@ -10,6 +10,7 @@ from phasecast.config.settings import Settings
 from phasecast.config.sinks import Recipient
 from phasecast.daemon.fleet import Fleet
 from phasecast.daemon.links import copy_linked
+from phasecast.daemon.pools.pool import Pool
 from phasecast.daemon.progress import track
 from phasecast.daemon.report import Report
 from phasecast.daemon.runner import Runner
@@ -36,6 +37,7 @@ class Roster:
         settings: Settings,
         database: Database,
         fleet: Fleet,
+        pool: Pool | None,
         stopping: Callable[[], bool],
         *,
         once: bool,
@@ -43,7 +45,7 @@ class Roster:
         self.progressed_at = 0.0
         self._database, self._fleet, self._stopping = database, fleet, stopping
         self._once, self._lease = once, Lease(settings.deadline_seconds)
-        self._runner = Runner(settings, database)
+        self._runner = Runner(pool, database, settings.deadline_seconds)
         self._audience = [
             Recipient(name=sink.name, min_severity=sink.min_severity) for sink in settings.sinks
         ]

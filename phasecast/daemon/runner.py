@@ -20,31 +20,29 @@ log = structlog.get_logger()
 _SHARED_SECONDS = 20.0
 
 
-def check_pool(settings: Settings) -> None:
-    """Raise InputError if the settings ask for Dask, and it cannot be used."""
+def open_pool(settings: Settings, *, pristine: bool) -> Pool | None:
+    """Return the configured pool, without contacting anything; None for no workers.
+
+    Args:
+        pristine: This process has not opened a database yet.
+    """
     if settings.dask:
         require_extra("dask", "distributed", lambda problem: InputError(f"dask: {problem}"))
         if not settings.db.startswith("postgres") or "://" not in settings.db:
             raise InputError("Dask's workers need PostgreSQL; give --db its URL, or unset dask")
-
-
-def _open_pool(settings: Settings) -> Pool | None:
-    """Return the configured pool, without starting or contacting anything; None for no workers."""
-    if settings.dask:
         from phasecast.daemon.pools.cluster import DaskPool
 
         return DaskPool(settings)
     from phasecast.daemon.pools.local import LocalPool
 
-    return None if settings.workers == 0 else LocalPool(settings)
+    return None if settings.workers == 0 else LocalPool(settings, pristine=pristine)
 
 
 class Runner:
     """Without a pool it runs tasks itself, and nothing can stop them."""
 
-    def __init__(self, settings: Settings, database: Database) -> None:
-        self._deadline, self._database = settings.deadline_seconds, database
-        self._pool = _open_pool(settings)
+    def __init__(self, pool: Pool | None, database: Database, deadline: float) -> None:
+        self._pool, self._database, self._deadline = pool, database, deadline
         self._running: dict[Future[Reports], tuple[Task, float]] = {}
         self._shared_seconds = _SHARED_SECONDS
         self._outage_at = -float("inf")

@@ -19,7 +19,7 @@ from phasecast.daemon.exporter import Exporter
 from phasecast.daemon.fleet import Fleet
 from phasecast.daemon.intake import Intake
 from phasecast.daemon.roster import Roster
-from phasecast.daemon.runner import check_pool
+from phasecast.daemon.runner import open_pool
 from phasecast.daemon.scheduler import ClockWatch, Job
 from phasecast.daemon.sources import NO_SOURCES
 from phasecast.errors import ClusterError, InputError
@@ -62,10 +62,12 @@ class Service:
         self._round_began: float | None = None
         self._idle_since = time.monotonic()
         self._clock, self._grace_ends = ClockWatch(), 0.0
-        if not (settings.sources or serving or _expects_pushes(settings)):
-            raise InputError(NO_SOURCES)
-        check_pool(settings)
         with ExitStack() as resources:
+            # A daemon's service may have had forerunners, and has no hurry to start.
+            if pool := open_pool(settings, pristine=once):
+                resources.callback(pool.close)
+            if not (settings.sources or serving or _expects_pushes(settings)):
+                raise InputError(NO_SOURCES)
             sinks = [open_sink(sink) for sink in settings.sinks]
             self._exporters = [Exporter(output) for output in settings.outputs]
             self._intake = Intake(settings, self._stopping, once=once)
@@ -78,7 +80,9 @@ class Service:
             with self.database.writing() as connection:
                 retry_now(connection)
             self._fleet = Fleet(settings, self.database, self._intake.collectors)
-            self._roster = Roster(settings, self.database, self._fleet, self._stopping, once=once)
+            self._roster = Roster(
+                settings, self.database, self._fleet, pool, self._stopping, once=once
+            )
             resources.callback(self._roster.close)
             self._lateness = LatenessWatch(self.database, settings.sinks)
             self._couriers = [

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,10 @@ from safetensors.numpy import load, save
 from phasecast.daemon.curves import Curves
 from phasecast.daemon.grid import Grid
 from phasecast.models.arrays import State, nest, part
+from phasecast.readings import Readings
 
 # Raise this when any model changes what it saves. Older states are then rebuilt.
-FORMAT = 2
+FORMAT = 3
 
 
 @dataclass(frozen=True)
@@ -25,18 +26,21 @@ class SeriesState:
         fingerprint: Of the settings that the last cycle ran with.
         memories: Each under a prefix made from its own settings, so that a changed setting
             starts afresh only the model that it concerns.
+        recent: The series' latest readings, so that the next turn need read only what is newer.
     """
 
     curves: Curves
     covariates: tuple[str, ...]
     fingerprint: str
     memories: State
+    recent: Readings = field(default_factory=Readings)
 
 
 def encode(state: SeriesState) -> tuple[Mapping[str, Any], bytes]:
     """Return a JSON header and the arrays' bytes."""
     curves = state.curves
     arrays = {"values": curves.values, "covariates": curves.covariates}
+    arrays |= nest("recent", vars(state.recent))
     seal, data = pack({**arrays, **nest("memories", state.memories)})
     header = {
         "grid": asdict(curves.grid),
@@ -55,8 +59,8 @@ def decode(header: Mapping[str, Any], data: bytes) -> SeriesState | None:
     try:
         grid = Grid(**header["grid"])
         curves = Curves(grid, int(header["start"]), arrays["values"], arrays["covariates"])
-        names = tuple(header["covariates"])
-        return SeriesState(curves, names, header["fingerprint"], part("memories", arrays))
+        names, recent = tuple(header["covariates"]), Readings(**part("recent", arrays))
+        return SeriesState(curves, names, header["fingerprint"], part("memories", arrays), recent)
     except (KeyError, TypeError, ValueError):
         return None
 

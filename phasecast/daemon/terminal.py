@@ -32,7 +32,7 @@ def print_table(
     if (
         len(lines[0]) <= room
         and all(map(str.isascii, lines))
-        and "utf" in sys.stdout.encoding.lower()
+        and "utf" in (sys.stdout.encoding or "").lower()
     ):
         print(lines[0], "─" * len(lines[0]), *lines[1:], sep="\n")
     else:

@@ -3,7 +3,7 @@
 import time
 import traceback
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
 
@@ -12,12 +12,12 @@ from phasecast.daemon.commit import Entry
 from phasecast.daemon.cycle import Outcome
 from phasecast.daemon.report import Report
 from phasecast.daemon.series import Series
-from phasecast.daemon.state import SeriesState, decode, encode
+from phasecast.daemon.state import SeriesState, encode
 from phasecast.errors import StorageError
 from phasecast.readings import Changes, Readings
 from phasecast.storage.archive import StoredArchive
 from phasecast.storage.leases import Claim
-from phasecast.storage.series import Saved, SeriesRow
+from phasecast.storage.series import SeriesRow
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,8 @@ class Dossier:
     """What the database holds of a series when its turn begins; see ``catch_up``."""
 
     row: SeriesRow
-    saved: Saved | None
+    state: SeriesState | None
+    damaged: bool
     archive: StoredArchive
     changes: Changes
     revised_from: int | None
@@ -38,13 +39,12 @@ class Turn:
         self.series, self.report = series, Report("unfinished")
         self._row, self._archive = dossier.row, dossier.archive
         self._commits = dossier.row.commits
-        state = decode(*dossier.saved) if dossier.saved else None
-        if dossier.saved and state is None:
+        if dossier.damaged:
             self.report.log(
                 "warning", "rebuilding", reason="its saved state is damaged or outdated"
             )
-        self._afresh = state is None
-        self._outcomes = _cycles(series, state, dossier, clock, self.report)
+        self._afresh = dossier.state is None
+        self._outcomes = _cycles(series, dossier, clock, self.report)
 
     @property
     def may_pause(self) -> bool:
@@ -58,7 +58,8 @@ class Turn:
         if state and closed:
             grid = state.curves.grid
             actual = self._archive.between(grid.cutoff(closed.start), grid.cutoff(closed.stop))
-        return Entry(self.series, self._row.id, outcome, actual, encode(state) if state else None)
+        saved = encode(replace(state, recent=self._archive.recent)) if state else None
+        return Entry(self.series, self._row.id, outcome, actual, saved)
 
     def claim(self, outcome: Outcome) -> Claim:
         series, row = self.series, self._row
@@ -94,7 +95,6 @@ class Turn:
 
 def _cycles(
     series: Series,
-    state: SeriesState | None,
     dossier: Dossier,
     clock: datetime | None,
     report: Report,
@@ -109,11 +109,11 @@ def _cycles(
         revised_from=dossier.revised_from,
     )
     try:
-        yield from cycles(state, changes=dossier.changes)
+        yield from cycles(dossier.state, changes=dossier.changes)
     except StorageError:
         raise
     except Exception as error:
-        if state is None:
+        if dossier.state is None:
             raise
         report.log("warning", "rebuilding", reason=f"its saved state led to {error!r}")
         yield from cycles(None, changes={})

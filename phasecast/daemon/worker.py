@@ -9,9 +9,11 @@ from phasecast.daemon.commit import Entry, store_entries
 from phasecast.daemon.report import Report
 from phasecast.daemon.series import Series
 from phasecast.daemon.spacing import SAMPLE
+from phasecast.daemon.state import decode
 from phasecast.daemon.turn import Dossier, Turn
 from phasecast.errors import StorageError
-from phasecast.storage.archive import StoredArchive, read_latest, unseen_changes
+from phasecast.readings import Readings
+from phasecast.storage.archive import StoredArchive, renew_latest, unseen_changes
 from phasecast.storage.database import Database
 from phasecast.storage.forecasts import revised_from
 from phasecast.storage.leases import Lease
@@ -66,11 +68,13 @@ class Worker:
         with self.database.reading() as connection:
             states, revised = load_states(connection, changes), revised_from(connection, changes)
             for row in leased:
-                recent = read_latest(connection, row.id, row.batch, SAMPLE)
+                saved, news = states.pop(row.id, None), changes[row.id]
+                state = decode(*saved) if saved else None
+                known = state.recent if state else Readings()
+                recent = renew_latest(connection, row, known, news, SAMPLE)
                 archive = StoredArchive(self.database, row.id, row.batch, recent)
-                own = Dossier(
-                    row, states.get(row.id), archive, changes[row.id], revised.get(row.id)
-                )
+                damaged = saved is not None and state is None
+                own = Dossier(row, state, damaged, archive, news, revised.get(row.id))
                 turns.append(Turn(by_name[row.name], own, self.clock))
         reports.update({turn.series.name: turn.report for turn in turns})
         return turns

@@ -74,6 +74,24 @@ def read_latest(connection: Connection, series_id: int, batch: int, count: int) 
         limit *= 2
 
 
+def renew_latest(
+    connection: Connection, row: SeriesRow, known: Readings, changes: Changes, count: int
+) -> Readings:
+    """Return what ``read_latest`` would, given what it returned before ``changes``."""
+    if len(known) == count and OWN not in changes:
+        return known
+    if len(known) == count:
+        first, last = changes[OWN]
+        # Over a longer stretch, the plain way reads less.
+        if known.times[0] <= first and last - first <= known.times[-1] - known.times[0]:
+            news = read_between(connection, row.id, row.batch, OWN, first, last + 1)
+            parts = known.between(None, first), news, known.between(last + 1, None)
+            times = np.concatenate([own.times for own in parts])[-count:]
+            if len(times) == count:
+                return Readings(times, np.concatenate([own.values for own in parts])[-count:])
+    return read_latest(connection, row.id, row.batch, count)
+
+
 def unseen_changes(connection: Connection, rows: Sequence[SeriesRow]) -> dict[int, Changes]:
     """Tell which stretch of each channel is newer than each series' state. ``rows`` are locked."""
     changes: dict[int, dict[str, tuple[int, int]]] = {row.id: {} for row in rows}

@@ -3,7 +3,6 @@ from concurrent.futures import Future
 import pytest
 
 from phasecast.config.series import SeriesSettings
-from phasecast.config.settings import Settings
 from phasecast.daemon import runner
 from phasecast.daemon.report import Report
 from phasecast.daemon.series import Series
@@ -29,10 +28,9 @@ class WidePool:
         return future
 
 
-def test_an_outage_costs_one_round_however_many_tasks_it_met(monkeypatch):
+def test_an_outage_costs_one_round_however_many_tasks_it_met():
     pool = WidePool()
-    monkeypatch.setattr(runner, "_open_pool", lambda _: pool)
-    own = runner.Runner(Settings(), None)
+    own = runner.Runner(pool, None, 300)
     tasks = [Task((Series(name, "UTC", SeriesSettings()),), Lease(), ()) for name in "abcd"]
     with pytest.raises(StorageError):
         list(own.run(tasks, patience=1, stopping=lambda: False))

@@ -3,10 +3,16 @@ from datetime import UTC, datetime
 import numpy as np
 
 from phasecast.readings import Readings, SeriesData
-from phasecast.storage.archive import StoredArchive, own_readings_since, read_latest
+from phasecast.storage.archive import (
+    StoredArchive,
+    own_readings_since,
+    read_latest,
+    renew_latest,
+    unseen_changes,
+)
 from phasecast.storage.database import open_database
-from phasecast.storage.readings import store_readings
-from phasecast.storage.series import find_series
+from phasecast.storage.readings import store_fleet, store_readings
+from phasecast.storage.series import find_series, lock_all, update_series
 
 NOW = datetime(2024, 1, 1, tzinfo=UTC)
 
@@ -53,3 +59,18 @@ def test_what_is_new_is_found_even_once_its_batches_are_forgotten(db):
         connection.exec_driver_sql("DELETE FROM pc_batches WHERE number < 3")
         assert list(as_dict(own_readings_since(connection, row, 2))) == [120]
         assert list(as_dict(own_readings_since(connection, row, 1))) == [0, 60, 120]
+
+
+def test_renewing_the_latest_readings_equals_reading_them(db):
+    rng, known = np.random.default_rng(0), Readings()
+    with open_database(db.url, create=True) as database, database.writing() as connection:
+        for step in range(60):
+            # Mostly onwards, with corrections, and at times a rereading that withdraws some.
+            times = 600 * np.unique(2 * step + rng.integers(-12, 4, 3))
+            data = SeriesData("a", Readings(times, rng.normal(size=len(times))))
+            reread = ["a"] if step % 7 == 6 else []
+            store_fleet(connection, [data], lock_all(connection, ["a"]), NOW, reread=reread)
+            row = find_series(connection, "a")
+            known = renew_latest(connection, row, known, unseen_changes(connection, [row])[1], 10)
+            assert as_dict(known) == as_dict(read_latest(connection, 1, row.batch, 10))
+            update_series(connection, 1, seen_batch=row.batch)

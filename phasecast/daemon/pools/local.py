@@ -1,9 +1,14 @@
-"""Worker processes on this machine. Each is costly, so none starts before there is work for it."""
+"""Worker processes on this machine. Each is costly, so they are spawned as work calls for them."""
 
 import multiprocessing
+import sys
+import threading
 from collections.abc import Collection
 from concurrent.futures import Future
 from functools import partial
+from multiprocessing.context import SpawnContext
+from multiprocessing.process import BaseProcess
+from typing import Any
 
 from pebble import ProcessExpired, ProcessPool
 
@@ -17,24 +22,39 @@ from phasecast.models.compiled import available_cores
 _STUCK_SECONDS = 10
 
 
+class _Context(SpawnContext):
+    """Spawns, unless told that forking is safe. pebble replaces workers from one of its threads."""
+
+    may_fork = False
+
+    def Process(self, *arguments: Any, **options: Any) -> BaseProcess:  # type: ignore[override]  # noqa: N802
+        method = multiprocessing.get_context("fork" if self.may_fork else "spawn")
+        return method.Process(*arguments, **options)  # type: ignore[attr-defined,no-any-return]
+
+
 class LocalPool:
     """One process a core, or as many as the settings say."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, *, pristine: bool) -> None:
+        """``pristine``: this process has opened no database yet, whose locks a fork would copy."""
         self.size = settings.workers or available_cores()
         self._most = settings.workers or max(self.size, 2)
-        self._place = Place(settings.db, settings.db_schema)
-        self._context = multiprocessing.get_context("spawn")
+        self._place, self._context = Place(settings.db, settings.db_schema), _Context()
         self._arguments = (self._context.Semaphore(), settings.log_format == "json")
         # A pool of pebble's cannot grow, so each process has one, with its latest task.
-        self._processes: dict[ProcessPool, Future[Reports]] = {}
+        self._processes: dict[ProcessPool, Future[Reports] | None] = {}
+        if pristine and sys.platform == "linux" and threading.active_count() == 1:
+            # A fork is all but free, and spares the first worker a second of imports.
+            self._context.may_fork = True
+            self._add_process()
+            self._context.may_fork = False
 
     def has_room(self, ages: Collection[float]) -> bool:
         return len(ages) < self._most and sum(age < _STUCK_SECONDS for age in ages) < self.size
 
     def start(self, task: Task, seconds: float) -> Future[Reports]:
-        idle = (process for process, latest in self._processes.items() if latest.done())
-        process = next(idle, None) or ProcessPool(1, 0, prepare, self._arguments, self._context)
+        idle = (own for own, latest in self._processes.items() if not latest or latest.done())
+        process = next(idle, None) or self._add_process()
         self._processes[process] = result = Future[Reports]()
         running = process.schedule(run_at, [self._place, task], timeout=seconds)
         running.add_done_callback(partial(_pass_on, result))
@@ -46,6 +66,12 @@ class LocalPool:
         for process in self._processes:
             process.join()
         self._processes = {}
+
+    def _add_process(self) -> ProcessPool:
+        process = ProcessPool(1, 0, prepare, self._arguments, self._context)
+        self._processes[process] = None
+        _ = process.active  # Asking starts it.
+        return process
 
 
 def _pass_on(result: Future[Reports], ended: Future[Reports]) -> None:

@@ -1,30 +1,23 @@
 """What a worker process on this machine does first."""
 
-import gc
 import multiprocessing
 import os
 import signal
 import threading
 from functools import partial
-from importlib import import_module
 from multiprocessing.synchronize import Semaphore
 
-from phasecast.daemon.memory import keep_scratch_space
+from phasecast.daemon.memory import collect_seldom, keep_scratch_space
 from phasecast.models.compiled import on_first_compilation
 
 
 def prepare(first_to_compile: Semaphore, as_json: bool) -> None:
-    gc.disable()
+    collect_seldom()
     keep_scratch_space()
     on_first_compilation(partial(_tell_of_compiling, first_to_compile, as_json))
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    for module in ("tasks", "worker", "groups"):
-        import_module(f"phasecast.daemon.{module}")
-    # Modules live for ever, and the collector would only walk through them again and again.
-    gc.freeze()
-    gc.enable()
 
 
 def _tell_of_compiling(first: Semaphore, as_json: bool) -> None:
