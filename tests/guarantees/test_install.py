@@ -46,6 +46,7 @@ def test_a_wheel_runs_read_only_without_a_home_or_privileges():
             options = {"cwd": folder / "data", "env": environment, "capture_output": True}
             done = subprocess.run([*command, *arguments.split()], text=True, **options)
             assert done.returncode == 0, done.stderr
+            assert done.stderr.count("compiling") == arguments.startswith("run")
         assert set(folder.glob("install/**/*")) == before
         assert len(Store(f"sqlite:///{folder}/data/phasecast.db").view("latest_forecast")) == 168
 

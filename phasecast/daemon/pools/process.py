@@ -27,6 +27,7 @@ def _tell_of_compiling(first: Semaphore, as_json: bool) -> None:
 
         start_logging(as_json=as_json)
         tell_of_compiling()
+        on_first_compilation(lambda: None)  # Or the logging that was just started tells again.
 
 
 def _end_with_parent() -> None:
