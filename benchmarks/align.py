@@ -140,8 +140,8 @@ def side_by_side(work: Callable[[], object]) -> None:
 
 def cores_table(sizes: list[int]) -> None:
     title = (
-        "One core and two, on noisy curves; best of 7 runs. The machine's limit is the gain "
-        "when two threads each align all the curves"
+        "One core and two, on noisy curves; medians of 15 paired runs. The machine's limit is "
+        "the gain when two threads each align all the curves"
     )
     columns = "`align` ms", "on two", "gain", "`register` ms", "on two", "gain", "machine's limit"
     heading(title, "points", "curves", *columns)
@@ -150,13 +150,16 @@ def cores_table(sizes: list[int]) -> None:
         works = partial(phasecast.align, curves[0]), phasecast.register
         runs = [partial(work, curves, threads=threads) for work in works for threads in (1, 2)]
         runs.append(partial(side_by_side, runs[0]))
-        best = np.min([[seconds(run, time.perf_counter) for run in runs] for _ in range(7)], 0)
+        rounds = np.array([[seconds(run, time.perf_counter) for run in runs] for _ in range(15)]).T
         cells = [
             cell
-            for one, two in best[:4].reshape(2, 2)
-            for cell in (f"{one * 1e3:.1f}", f"{two * 1e3:.1f}", f"{one / two:.2f}")
+            for one, two in rounds[:4].reshape(2, 2, -1)
+            for cell in (
+                *(f"{np.median(own) * 1e3:.1f}" for own in (one, two)),
+                f"{np.median(one / two):.2f}",
+            )
         ]
-        line(size, len(curves), *cells, f"{2 * best[0] / best[4]:.2f}")
+        line(size, len(curves), *cells, f"{np.median(2 * rounds[0] / rounds[4]):.2f}")
 
 
 def real_days(folder: Path) -> Iterator[tuple[str, Floats]]:

@@ -10,6 +10,7 @@ from phasecast.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
+_SLICES_A_THREAD = 8
 
 # Holds whoever is yet to be told of this process's first compilation.
 _listeners: list[Callable[[], object]] = []
@@ -89,7 +90,7 @@ def available_cores() -> int:
 def in_slices(
     work: Callable[[slice], object], count: int, *, threads: int | None, smallest: int = 1
 ) -> None:
-    """Call ``work`` on slices that cover ``range(count)``, one for each thread.
+    """Call ``work`` on slices that cover ``range(count)``, in several threads.
 
     Args:
         threads: None for every available core.
@@ -101,8 +102,16 @@ def in_slices(
     if parts <= 1 or (parts := min(threads or available_cores(), parts)) == 1:
         work(slice(0, count))
         return
-    slices = [slice(k * count // parts, (k + 1) * count // parts) for k in range(parts)]
+    # Several slices a thread, taken in turn, since cores are seldom equally fast or equally free.
+    pieces = min(count // smallest, _SLICES_A_THREAD * parts)
+    slices = iter([slice(k * count // pieces, (k + 1) * count // pieces) for k in range(pieces)])
+
+    def take_slices() -> None:
+        for some in slices:
+            work(some)
+
     with ThreadPoolExecutor(parts - 1) as pool:
-        others = pool.map(work, slices[1:])
-        work(slices[0])
-        list(others)
+        others = [pool.submit(take_slices) for _ in range(parts - 1)]
+        take_slices()
+        for other in others:
+            other.result()
