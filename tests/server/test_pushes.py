@@ -141,3 +141,10 @@ def test_a_bad_push_is_told_why_and_stores_nothing(http, name, document, words):
     assert answer.status_code == 422
     assert words in answer.json()["detail"]
     assert http.get("/api/v1/series?search=bad").json()["total"] == 0
+
+
+def test_broken_json_is_told_where(http):
+    headers = {**BEARER, "Content-Type": "application/json"}
+    answer = http.post(route("bad", "readings"), content='{\n"readings": [,]}', headers=headers)
+    assert answer.status_code == 422
+    assert "not JSON at line 2, column 14" in answer.json()["detail"]

@@ -69,6 +69,9 @@ def explain_errors(app: FastAPI) -> None:
 
 async def _invalid(_: Request, error: RequestValidationError) -> Response:
     faults = error.errors()
+    if isinstance(cause := error.__cause__, json.JSONDecodeError):
+        place = f"line {cause.lineno}, column {cause.colno}"
+        return refusal(422, f"the body is not JSON at {place} ({cause.msg}); send plain JSON")
     lines = [
         ".".join(str(key)[:_LONGEST_KEY] for key in fault["loc"])
         + f": {fault['msg'].removeprefix('Value error, ')}"
