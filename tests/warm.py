@@ -3,19 +3,26 @@
 import tempfile
 from pathlib import Path
 
-from phasecast.config.load import load_settings
-from phasecast.daemon import cli  # noqa: F401
-from phasecast.daemon.logs import start_logging
 from phasecast.daemon.memory import share_one_heap
-from phasecast.daemon.signals import Requests
-from phasecast.daemon.supervisor import run_once
-from phasecast.daemon.web import server  # noqa: F401
-from tests.daemon.data import hourly
 
+
+def warm_up():
+    from phasecast.config.load import load_settings
+    from phasecast.daemon import cli  # noqa: F401
+    from phasecast.daemon.logs import start_logging
+    from phasecast.daemon.signals import Requests
+    from phasecast.daemon.supervisor import run_once
+    from phasecast.daemon.web import server  # noqa: F401
+    from tests.daemon.data import hourly
+
+    with tempfile.TemporaryDirectory() as folder:
+        start_logging()
+        file = Path(folder, "warm.csv")
+        hourly(30)[:-5].to_csv(file)
+        settings = load_settings(file=file, db=f"{folder}/warm.db")
+        run_once(settings.model_copy(update={"workers": 0}), Requests())
+
+
+# As in a real daemon, this precedes pandas, whose import can start a thread.
 share_one_heap()
-with tempfile.TemporaryDirectory() as folder:
-    start_logging()
-    file = Path(folder, "warm.csv")
-    hourly(30)[:-5].to_csv(file)
-    settings = load_settings(file=file, db=f"{folder}/warm.db")
-    run_once(settings.model_copy(update={"workers": 0}), Requests())
+warm_up()

@@ -6,6 +6,7 @@ import sys
 from functools import cache
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_PR_SET_THP_DISABLE = 41
 _MIB = 2**20
 
 
@@ -18,6 +19,12 @@ def share_one_heap() -> None:
     """Call before threads start. Only the first heap can be trimmed to its end."""
     if glibc := _glibc():
         glibc.mallopt(_M_ARENA_MAX, 1)
+
+
+def refuse_huge_pages() -> None:
+    """numpy asks for them, and the kernel then fills in again what ``trim_heap`` gave back."""
+    if glibc := _glibc():
+        glibc.prctl(_PR_SET_THP_DISABLE, *map(ctypes.c_ulong, (1, 0, 0, 0)))
 
 
 def keep_scratch_space() -> None:

@@ -64,6 +64,12 @@ def test_sighup_reloads_and_a_bad_config_leaves_the_old_in_force(daemon, db):
     }
 
 
+def test_a_daemon_takes_no_huge_pages(daemon):
+    process = daemon(save(hourly(2)))
+    eventually(lambda: "watching" in process.log)
+    assert "THP_enabled:\t0" in Path(f"/proc/{process.pid}/status").read_text()
+
+
 def test_two_daemons_share_the_work_and_one_takes_over(daemon, db):
     readings = {f"s{k}": hourly(23, seed=k) for k in range(12)}
 

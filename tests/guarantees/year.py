@@ -10,11 +10,11 @@ import os
 import random
 import resource
 import signal
-import statistics
 import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
@@ -191,8 +191,10 @@ class Year:
         yield
 
     def memory(self):
+        """Return resident MiB: all, and without the files' pages, which the kernel may evict."""
         root = psutil.Process(self.first.pid)
-        return sum(process.memory_info().rss for process in (root, *root.children())) / 2**20
+        uses = [process.memory_info() for process in (root, *root.children())]
+        return np.sum([(use.rss, use.rss - use.shared) for use in uses], axis=0) / 2**20
 
     def vacuum(self):
         """Stand in for autovacuum, which cannot keep up with days that last seconds."""
@@ -239,19 +241,20 @@ def test_a_year_of_faults(daemon, sqlite, receiver, kind):
             if cluster:
                 year.vacuum()
             if day % 30 == 0:
-                print(f"day {day}: {memory[-1]:.0f} MiB", flush=True)
+                print(f"day {day}: {memory[-1].round()} MiB", flush=True)
 
         db = year.db
         origins = db.read("SELECT count(DISTINCT origin) FROM forecast_details GROUP BY series")
         readings = db.read("SELECT count(*) FROM observed").iloc[0, 0]
         eventually(lambda: db.view("pc_outbox").delivered_at.notna().all(), 900)
-        second, last = statistics.median(memory[30:60]), statistics.median(memory[-30:])
+        second, last = np.median(memory[30:60], axis=0), np.median(memory[-30:], axis=0)
         print(
             f"\n{kind}: {thrown} faults; {origins.iloc[:, 0].sum()} series-days forecast; "
-            f"{len(db.view('alert_history'))} alerts; memory {second:.0f} MiB in the second month, "
-            f"{last:.0f} MiB in the last; {year.size() / SERIES:.2f} MB a series"
+            f"{len(db.view('alert_history'))} alerts; {year.size() / SERIES:.2f} MB a series\n"
+            f"MiB in all and without files: {second.round()} in the second month, "
+            f"{last.round()} in the last"
         )
         assert year.first.wait(0) is None
         assert origins.iloc[:, 0].tolist() == [DAYS + 1] * SERIES
         assert readings == SERIES * 24 * (HISTORY + DAYS)
-        assert abs(last / second - 1) <= 0.1
+        assert last == pytest.approx(second, rel=0.1)

@@ -35,10 +35,12 @@ def run(
     with catching_signals() as requests:
         from phasecast.config.load import load_settings
         from phasecast.daemon.logs import start_logging
-        from phasecast.daemon.memory import share_one_heap
+        from phasecast.daemon.memory import refuse_huge_pages, share_one_heap
         from phasecast.daemon.supervisor import run_forever, run_once
 
         share_one_heap()
+        if not once:
+            refuse_huge_pages()
         load = partial(load_settings, config, file=file, db=db, flags=flags)
         settings = load()
         start_logging(verbose=verbose, as_json=settings.log_format == "json")
