@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 OWN = ""
 # For each channel that has new values, the earliest and the latest of their stamps.
 Changes = Mapping[str, tuple[int, int]]
+# Sums of squares must stay finite. Some loggers write the largest float for "no reading".
+LARGEST = 1e100
 
 
 @dataclass(frozen=True)
 class Readings:
-    """Finite values at increasing, distinct instants.
+    """Values within ±``LARGEST``, at increasing, distinct instants.
 
     Attributes:
         times: The start of each reading's interval, in Unix seconds.

@@ -20,6 +20,7 @@ CLEAN = "time,load\n" + "\n".join(ROWS) + "\n"
         ("{time},abc", "'abc' in 'load' is not a number; correct it, or pass --missing"),
         ("{time},-inf", "infinite"),
         ("{time},1e999", "too large"),
+        ("{time},-1.7976931348623157e308", "too large"),
         ('{time},"1,5"', "does not fit the decimal mark"),
         ("{time},1.5 kW", "another unit"),
         ("{time},1,5", "more cells than the 2 columns"),

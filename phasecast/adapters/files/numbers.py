@@ -12,6 +12,7 @@ from phasecast.adapters.files.cells import Floats
 from phasecast.adapters.files.shapes import ShapeGroup, group_by_shape, shape_of
 from phasecast.adapters.files.table import Column, Table, fold, quote
 from phasecast.config.input import InputOptions
+from phasecast.readings import LARGEST
 
 _MISSING_WORDS = frozenset(
     {"", "-", "--", "---", "—", "?", ".", "..", "...", ":", "\\n", "<na>", "(null)", "(blank)"}
@@ -97,7 +98,7 @@ def read_numbers(table: Table, column: Column, options: InputOptions, weight: fl
     for code in options.missing:
         with suppress(ValueError):
             values[values == float(code.replace(",", ".") if mark == "," else code)] = np.nan
-    bad |= np.isinf(values)
+    bad |= np.abs(values) > LARGEST
     table.note_rows(np.isnan(values) & ~bad, f"no value in {quote(column.title)}")
     values[bad] = np.nan
     table.set_aside(np.flatnonzero(bad), lambda row: _complaint(column, row, mark, unit), weight)
@@ -188,13 +189,9 @@ def _complaint(column: Column, row: int, mark: str, unit: str) -> str:
         return f"{subject} does not fit the decimal mark '{mark}'; correct it, or pass --decimal"
     if spelling and spelling.unit not in (unit, ""):
         return f"{subject} is in another unit than the other rows; convert it"
-    if spelling:
-        return f"{subject} is too large for a number; correct it"
-    fault = "infinite" if fold(shape).lstrip("+-") in ("inf", "infinity", "∞") else None
-    return (
-        f"{subject} is {fault or 'not a number'}; correct it, "
-        f"or pass --missing={cell} if it means 'no reading'"
-    )
+    infinite = fold(shape).lstrip("+-") in ("inf", "infinity", "∞")
+    fault = "too large for a reading" if spelling else "infinite" if infinite else "not a number"
+    return f"{subject} is {fault}; correct it, or pass --missing={cell} if it means 'no reading'"
 
 
 def _decimal_mark(table: Table, column: Column, numeric: list[tuple[ShapeGroup, _Spelling]]) -> str:

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from phasecast.adapters.sources.pages import field
 from phasecast.config.sources import MqttSource
-from phasecast.readings import OWN
+from phasecast.readings import LARGEST, OWN
 
 MOST_BYTES = 2**20
 
@@ -102,9 +102,14 @@ def _number(cell: object, missing: tuple[str, ...]) -> float | None:
     codes = [code.lower() for code in missing]
     if text in _NO_VALUE or text in codes:
         return None
-    if not _NUMBER.fullmatch(text) or not math.isfinite(number := float(text)):
+    if not _NUMBER.fullmatch(text):
         raise BadPayloadError("its value is not a number")
-    return None if any(_NUMBER.fullmatch(c) and float(c) == number for c in codes) else number
+    number = float(text)
+    if any(_NUMBER.fullmatch(code) and float(code) == number for code in codes):
+        return None
+    if abs(number) > LARGEST:
+        raise BadPayloadError("its value is too large for a reading")
+    return number
 
 
 def _stamp(record: dict[str, Any], settings: MqttSource) -> object:

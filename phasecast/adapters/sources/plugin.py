@@ -15,7 +15,7 @@ from phasecast.adapters.deadline import Deadline, OverdueError
 from phasecast.adapters.source import Cursor, Delivery, Source, SourceError
 from phasecast.config.sources import PluginSource
 from phasecast.errors import InputError
-from phasecast.readings import Readings
+from phasecast.readings import LARGEST, Readings
 
 Result = TypeVar("Result")
 
@@ -68,8 +68,8 @@ class PluginReader:
         for series in delivery.series:
             if not series.name or not all(map(_is_sound, series.channels.values())):
                 raise self._settings.error(
-                    f"the series '{series.name}' needs a name, and arrays of finite floats at "
-                    "increasing Unix seconds (int64)"
+                    f"the series '{series.name}' needs a name, and arrays of finite floats "
+                    f"within ±{LARGEST:g}, at increasing Unix seconds (int64)"
                 )
         try:
             # As it will come back from the database, so that the two compare equal.
@@ -89,5 +89,5 @@ def _is_sound(readings: Readings) -> bool:
         and times.shape == values.shape == (times.size,)
         and (np.diff(times) > 0).all()
         and (np.abs(times) < _FARTHEST_SECONDS).all()
-        and np.isfinite(values).all()
+        and (np.abs(values) <= LARGEST).all()
     )

@@ -17,7 +17,7 @@ from phasecast.adapters.sources.pages import field, parsed
 from phasecast.adapters.sources.sweep import NOTHING, Page, Sweeper
 from phasecast.adapters.sources.web import Answer, TooLargeError, Web, refusal, with_parameters
 from phasecast.config.sources import PrometheusSource
-from phasecast.readings import Readings, SeriesData
+from phasecast.readings import LARGEST, Readings, SeriesData
 
 # Prometheus refuses more than 11,000.
 PAGE_STEPS = 2000
@@ -131,7 +131,7 @@ class PrometheusReader(Sweeper):
                     f"several label sets would be the series '{name}'; add them up with "
                     "sum(...), or remove name and series_column"
                 )
-            finite = np.isfinite(values)
+            finite = np.abs(values) <= LARGEST
             if not finite.all():
                 notes.append(f"{name}: values that are NaN or infinite were left out")
             shift = settings.step_seconds if settings.stamps == "end" else 0

@@ -10,13 +10,12 @@ from phasecast.config.alerts import Kind
 from phasecast.config.input import Zone
 from phasecast.config.series import Period
 from phasecast.config.sinks import Severity
+from phasecast.readings import LARGEST
 
 State = Literal["ok", "degraded", "waiting", "stale", "failed", "paused"]
 Item = TypeVar("Item")
 
 _EARLIEST, _LATEST = datetime(1700, 1, 1, tzinfo=UTC), datetime(2200, 1, 1, tzinfo=UTC)
-# Sums of squares must stay finite.
-_LARGEST = 1e100
 
 
 def _plausible(instant: datetime) -> datetime:
@@ -132,7 +131,7 @@ class Reading(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     valid_at: Instant = Field(description="The start of its interval, with an offset or Z.")
-    value: float = Field(strict=True, allow_inf_nan=False, ge=-_LARGEST, le=_LARGEST)
+    value: float = Field(strict=True, allow_inf_nan=False, ge=-LARGEST, le=LARGEST)
 
 
 class Push(BaseModel):

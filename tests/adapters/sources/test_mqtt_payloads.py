@@ -61,7 +61,8 @@ def test_a_missing_value_is_no_reading_and_no_fault(payload):
     ("payload", "keys", "words"),
     [
         (b"1,5", {}, "not a number"),
-        (b"1e999", {}, "not a number"),
+        (b"1e999", {}, "too large"),
+        (b"-1.7e308", {}, "too large"),
         ({"value": True}, {}, "not a number"),
         (b"\xff", {}, "neither a number nor JSON"),
         pytest.param(b"[" * 100_000, {}, "neither a number nor JSON", id="nested"),

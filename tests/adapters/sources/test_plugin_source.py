@@ -107,6 +107,7 @@ def test_the_commit_is_passed_on_and_the_cursor_compares_as_stored(plugged):
         ([], "must return a Delivery"),
         (Delivery((series([2, 1], [1.0, 1.0]),)), "increasing"),
         (Delivery((series([1], [np.nan]),)), "finite"),
+        (Delivery((series([1], [1e308]),)), "finite"),
         (Delivery((series([1_700_000_000_000], [1.0]),)), "Unix seconds"),
         (Delivery((series([1], [1.0], "a"), series([1], [1.0], "b"))), "remove name"),
         (Delivery((), cursor={"at": object()}), "JSON"),
