@@ -1,5 +1,6 @@
 """Open a database, and lend out its transactions."""
 
+import logging
 import re
 import sqlite3
 from collections.abc import Iterator
@@ -16,6 +17,9 @@ from phasecast.storage import schema
 _LOCK_WAIT_SECONDS = 30
 # Without these, a server that vanishes is waited for for hours.
 _NETWORK_PATIENCE = {"connect_timeout": 10, "keepalives_idle": 30, "tcp_user_timeout": 60_000}
+
+# It would put a bare line among the structured ones for a lost connection, which we report anyway.
+logging.getLogger("psycopg").setLevel(logging.ERROR)
 
 
 class Database:
