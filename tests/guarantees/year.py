@@ -53,7 +53,7 @@ class Year:
 
     def __init__(self, daemon, db, cluster, receiver):
         self.db, self.cluster, self.receiver, self._daemon = db, cluster, receiver, daemon
-        self.chance, self.jumps, self.day = random.Random(0), 0, HISTORY
+        self.chance, self.jumps, self.mapped, self.day = random.Random(0), 0, 0, HISTORY
         self.readings = {f"s{k}": hourly(HISTORY + DAYS, seed=k) for k in range(SERIES - 1)}
         self.lone = hourly(HISTORY + DAYS, seed=SERIES)
         self.configure("auto")
@@ -191,10 +191,13 @@ class Year:
         yield
 
     def memory(self):
-        """Return resident MiB: all, and without the files' pages, which the kernel may evict."""
+        """Return resident MiB, with the pages of mapped files and without them."""
         root = psutil.Process(self.first.pid)
         uses = [process.memory_info() for process in (root, *root.children())]
-        return np.sum([(use.rss, use.rss - use.shared) for use in uses], axis=0) / 2**20
+        # The kernel evicts idle ones, which would hide growth, so they count at their most.
+        self.mapped = max(self.mapped, sum(use.shared for use in uses))
+        own = sum(use.rss - use.shared for use in uses)
+        return np.array([own + self.mapped, own]) / 2**20
 
     def vacuum(self):
         """Stand in for autovacuum, which cannot keep up with days that last seconds."""
