@@ -2,8 +2,8 @@
 
 usage: python -m benchmarks.align [TABLE ...] [--points N ...] [--data DATA_DIR]
 
-It needs the benchmark extra, and about 3 minutes of CPU. The curves are simulated, but for the
-table of real days, which needs a DATA_DIR as in forecast_data.py. Times on one core are CPU time.
+It needs the benchmark extra, and about 5 minutes of CPU. The curves are simulated, but for the
+tables of real days, which need a DATA_DIR as in forecast_data.py. Times on one core are CPU time.
 Those on two are wall time, so they need an idle machine.
 """
 
@@ -116,19 +116,24 @@ def few_table(sizes: list[int]) -> None:
             line(size, *align_cells(curves[0], curves[1 : 1 + count]))
 
 
+QUALITY = "spread over fdasrsf's", "sls over fdasrsf's"
+
+
+def register_cells(curves: Floats) -> list[object]:
+    cells, ours, theirs = race(
+        partial(registration_peer.ours, curves), partial(registration_peer.theirs, curves)
+    )
+    sls = alignment_criteria(curves, ours).sls / alignment_criteria(curves, theirs).sls
+    return [len(curves), *cells, f"{spread(ours) / spread(theirs):.2f}", f"{sls:.2f}"]
+
+
 def register_table(sizes: list[int]) -> None:
-    quality = "spread over fdasrsf's", "sls over fdasrsf's"
-    heading("`register` on one core", "points", "kind", *RACE, *quality)
+    heading("`register` on one core", "points", "kind", *RACE, *QUALITY)
     for size in sizes:
         for kind in ("smooth", "noisy"):
             # fdasrsf would take a larger set to several processes.
             curves = simulate(kind, min(max(1500 // size, 5), 100), size)
-            cells, ours, theirs = race(
-                partial(registration_peer.ours, curves), partial(registration_peer.theirs, curves)
-            )
-            sls = alignment_criteria(curves, ours).sls / alignment_criteria(curves, theirs).sls
-            ratios = f"{spread(ours) / spread(theirs):.2f}", f"{sls:.2f}"
-            line(size, kind, len(curves), *cells, *ratios)
+            line(size, kind, *register_cells(curves))
 
 
 def side_by_side(work: Callable[[], object]) -> None:
@@ -165,7 +170,8 @@ def cores_table(sizes: list[int]) -> None:
 def real_days(folder: Path) -> Iterator[tuple[str, Floats]]:
     for case in cases(folder / "panel"):
         table = case.values.to_frame("value").assign(day=case.periods, at=case.values.index.time)
-        yield case.name, table.pivot(index="day", columns="at", values="value").dropna().to_numpy()
+        days = table.pivot(index="day", columns="at", values="value").dropna().to_numpy()
+        yield case.name, days[np.ptp(days, axis=1) > 0]
 
 
 def excess(references: Floats, curves: Floats) -> Floats:
@@ -186,10 +192,16 @@ def real_table(folder: Path) -> None:
         *("times as fast as fdasrsf", "distance over fdasrsf's"),
     )
     for name, days in real_days(folder):
-        days = days[np.ptp(days, axis=1) > 0]
         ratios = excess(days[:-1], days[1:])
         figures = (f"{x:.3f}" for x in (ratios.mean(), np.quantile(ratios, 0.99), ratios.max()))
         line(name, days.shape[1], len(days), *figures, *align_cells(days[-31], days[-30:])[-2:])
+
+
+def real_register_table(folder: Path) -> None:
+    heading("`register` of 30 real days", "series", "points", "days ago", *RACE, *QUALITY)
+    for name, days in real_days(folder):
+        for ago in (0, 100):
+            line(name, days.shape[1], ago, *register_cells(days[: len(days) - ago][-30:]))
 
 
 def main() -> None:
@@ -203,7 +215,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}; all if none")
     parser.add_argument("--points", type=int, nargs="+", default=[25, 49, 101, 289], metavar="N")
-    parser.add_argument("--data", type=Path, metavar="DATA_DIR", help="adds the table of real days")
+    parser.add_argument("--data", type=Path, metavar="DATA_DIR", help="adds tables of real days")
     given = parser.parse_args()
     if unknown := set(given.tables) - set(tables):
         parser.error(f"there is no table {', '.join(unknown)}")
@@ -216,6 +228,7 @@ def main() -> None:
             tables[name](given.points)
         if given.data:
             real_table(given.data)
+            real_register_table(given.data)
 
 
 if __name__ == "__main__":
