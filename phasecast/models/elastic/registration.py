@@ -10,7 +10,7 @@ from phasecast.models.elastic.alignment import search, share_out
 from phasecast.models.elastic.kernel import BAND, FULL, SCOUT, SHORT
 from phasecast.models.elastic.sampling import as_rows, evaluate
 from phasecast.models.elastic.srvf import from_srvf, norm, smooth_srvf, to_srvf, warp_srvf
-from phasecast.models.elastic.warps import centre
+from phasecast.models.elastic.warps import centre, compose, invert, karcher_mean
 
 _ROUNDS = 20
 # Later rounds would each gain under half a percent, and leave the criteria as they are.
@@ -47,11 +47,19 @@ def register(
     """
     rows = as_curves(curves)
     srvfs = smooth_srvf(rows)
-    warps = _orbit_warps(srvfs, penalty, FULL if exact else SCOUT | BAND, threads)
-    if warps.shape != rows.shape:
-        warps = _halved(warps)
-    aligned = evaluate(rows, warps)
-    shape = from_srvf(to_srvf(aligned).mean(axis=0))
+    paths = _orbit_paths(srvfs, penalty, FULL if exact else SCOUT | BAND, threads)
+    centring = invert(karcher_mean(paths))
+    warps, aligned = np.empty_like(rows), np.empty_like(rows)
+    aligned_srvfs = np.empty_like(rows[:, 1:])
+
+    def finish(some: slice) -> None:
+        centred = compose(paths[some], centring)
+        warps[some] = centred if centred.shape[1] == rows.shape[1] else _halved(centred)
+        aligned[some] = evaluate(rows[some], warps[some])
+        aligned_srvfs[some] = to_srvf(aligned[some])
+
+    share_out(finish, len(rows), srvfs.shape[1], threads)
+    shape = from_srvf(aligned_srvfs.mean(axis=0))
     return Registration(shape + (aligned.mean() - shape.mean()), aligned, warps)
 
 
@@ -74,11 +82,11 @@ def mean_orbit(
         tolerance: Stop once a round lowers the mean squared distance by less than this share.
     """
     rows = as_rows(srvfs)
-    warps = _orbit_warps(rows, penalty, SHORT, threads, start, tolerance, max_iterations)
+    warps = centre(_orbit_paths(rows, penalty, SHORT, threads, start, tolerance, max_iterations))
     return warp_srvf(rows, warps).mean(axis=0), warps
 
 
-def _orbit_warps(
+def _orbit_paths(
     srvfs: Floats,
     penalty: float,
     sweeps: int,
@@ -87,7 +95,7 @@ def _orbit_warps(
     tolerance: float = _TOLERANCE,
     rounds: int = _ROUNDS,
 ) -> Floats:
-    """Align to the mean and average in turn, and return the last warps, centred."""
+    """Align to the mean and average in turn, and return the last warps, not yet centred."""
     mean = srvfs[np.argmin(norm(srvfs - srvfs.mean(axis=0)))] if start is None else start
     mean = np.array(mean, np.float64)
     paths, warped = np.empty((len(srvfs), srvfs.shape[1] + 1)), np.empty_like(srvfs)
@@ -97,6 +105,9 @@ def _orbit_warps(
         if done:
             warped[some] = warp_srvf(srvfs[some], paths[some])
 
+    def warp_centred(some: slice) -> None:
+        warped[some] = warp_srvf(srvfs[some], compose(paths[some], centring))
+
     energy, spread = float(np.vdot(srvfs, srvfs)) / srvfs.size, np.inf
     for done in range(rounds):
         if done == _SCOUTED_ROUNDS and sweeps == SCOUT | BAND:
@@ -104,12 +115,13 @@ def _orbit_warps(
         share_out(work, len(srvfs), srvfs.shape[1], threads)
         # A penalty would otherwise hold the mean to the timing of the curve that it began as.
         if not done:
-            warped = warp_srvf(srvfs, centre(paths))
+            centring = invert(karcher_mean(paths))
+            share_out(warp_centred, len(srvfs), srvfs.shape[1], threads)
         mean = warped.sum(axis=0) / len(srvfs)
         previous, spread = spread, energy - float(mean @ mean) / len(mean)
         if previous - spread <= tolerance * abs(spread):
             break
-    return centre(paths)
+    return paths
 
 
 def _halved(warps: Floats) -> Floats:

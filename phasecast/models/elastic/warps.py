@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from phasecast.models.arrays import Floats
-from phasecast.models.compiled import compiled
+from phasecast.models.compiled import compiled, looped
 from phasecast.models.elastic.sampling import as_rows, evaluate
 from phasecast.models.elastic.srvf import from_srvf, norm, to_srvf
 
@@ -70,7 +70,7 @@ def _invert(warps: Floats, inverses: Floats) -> None:
         inverses[row, 0], inverses[row, cells] = 0.0, 1.0
 
 
-@compiled
+@looped
 def _karcher_mean(
     warps: Floats, tolerance: float, iterations: int, roots: Floats, zeros: Floats, warp: Floats
 ) -> None:
@@ -90,8 +90,9 @@ def _karcher_mean(
         for row in range(count):
             cosine = _dot(roots[row], mean)
             stretch = math.acos(cosine) / math.sqrt(1 - cosine * cosine) if cosine < 1 else 1.0
+            stretch /= count
             for cell in range(cells):
-                direction[cell] += stretch / count * (roots[row, cell] - cosine * mean[cell])
+                direction[cell] += stretch * (roots[row, cell] - cosine * mean[cell])
         length = math.sqrt(_dot(direction, direction))
         if length < tolerance:
             break
@@ -104,7 +105,7 @@ def _karcher_mean(
         warp[node] /= warp[cells]
 
 
-@compiled
+@looped
 def _dot(one: Floats, other: Floats) -> float:
     """numba's own would load BLAS."""
     total = 0.0
