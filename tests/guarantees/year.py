@@ -4,6 +4,9 @@ pytest tests/guarantees/year.py -s
 
 One daemon lives through the whole year, and its memory is measured. A second one is killed,
 stopped and made to hang. One source always fails.
+
+Run any other test of the daemon first, to fill the kernels' cache. The daemons would otherwise
+inherit the compiler's memory, beside which a leak looks smaller.
 """
 
 import os
