@@ -10,7 +10,7 @@ from phasecast.models.elastic.alignment import search, share_out
 from phasecast.models.elastic.kernel import BAND, FULL, SCOUT, SHORT
 from phasecast.models.elastic.sampling import as_rows, evaluate
 from phasecast.models.elastic.srvf import from_srvf, norm, smooth_srvf, to_srvf, warp_srvf
-from phasecast.models.elastic.warps import centre, compose, invert, karcher_mean
+from phasecast.models.elastic.warps import centre, centring_warp, compose
 
 _ROUNDS = 20
 # Later rounds would each gain under half a percent, and leave the criteria as they are.
@@ -48,7 +48,7 @@ def register(
     rows = as_curves(curves)
     srvfs = smooth_srvf(rows)
     paths = _orbit_paths(srvfs, penalty, FULL if exact else SCOUT | BAND, threads)
-    centring = invert(karcher_mean(paths))
+    centring = centring_warp(paths)
     warps, aligned = np.empty_like(rows), np.empty_like(rows)
     aligned_srvfs = np.empty_like(rows[:, 1:])
 
@@ -115,7 +115,7 @@ def _orbit_paths(
         share_out(work, len(srvfs), srvfs.shape[1], threads)
         # A penalty would otherwise hold the mean to the timing of the curve that it began as.
         if not done:
-            centring = invert(karcher_mean(paths))
+            centring = centring_warp(paths)
             share_out(warp_centred, len(srvfs), srvfs.shape[1], threads)
         mean = warped.sum(axis=0) / len(srvfs)
         previous, spread = spread, energy - float(mean @ mean) / len(mean)

@@ -51,9 +51,14 @@ def karcher_mean(warps: Floats, *, tolerance: float = 1e-9, max_iterations: int 
     return mean
 
 
+def centring_warp(warps: Floats) -> Floats:
+    """Return γ̄⁻¹, the inverse of the warps' Karcher mean."""
+    return invert(karcher_mean(warps))
+
+
 def centre(warps: Floats) -> Floats:
     """Return γᵢ ∘ γ̄⁻¹, whose Karcher mean is the identity (Algorithm 3)."""
-    return compose(warps, invert(karcher_mean(warps)))
+    return compose(warps, centring_warp(warps))
 
 
 @compiled
