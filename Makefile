@@ -15,7 +15,7 @@ unexport PYTHONDONTWRITEBYTECODE
 run: $(VENV)/.run
 ifeq ($(FILE),)
 	@rm -f demo/phasecast.db*
-	$(BIN)/python -m phasecast.daemon.demo demo
+	$(BIN)/python -m phasecast.daemon.cli.evaluate.demo demo
 	$(BIN)/phasecast replay demo/simulated.csv --config demo/phasecast.toml --periods 14
 	$(BIN)/phasecast run --config demo/phasecast.toml --once
 	@$(ANNOUNCE) exec $(BIN)/phasecast serve --config demo/phasecast.toml $$port

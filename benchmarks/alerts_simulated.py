@@ -17,8 +17,8 @@ from alert_days import SCENARIOS, simulate
 from alert_replay import CHANGES, replay
 
 from phasecast.config.monitor import MonitorSettings
-from phasecast.daemon.alerts.findings import sensitivity
-from phasecast.daemon.grid import Grid
+from phasecast.daemon.cycle.alerts.detection import sensitivity
+from phasecast.daemon.timegrid.grid import Grid
 from phasecast.models.arrays import Floats, State
 from phasecast.models.history import History
 from phasecast.models.monitor.changes import follow_changes
@@ -84,7 +84,7 @@ def directly(scenario: str, runs: range, budget: float) -> list[Alerts]:
     return found
 
 
-def departures(scenario: str, runs: range) -> Floats:
+def residuals(scenario: str, runs: range) -> Floats:
     """Return each day's log mean less that of its weekday in the 26 weeks before."""
     rows = []
     for run in runs:
@@ -106,7 +106,7 @@ def cusum(rows: Floats, limit: float) -> Floats:
 
 def cusum_limit(rate: float) -> float:
     """Return the lowest limit at which the CUSUM raises at most ``rate`` false alerts a year."""
-    rows = departures("none", range(CALIBRATION_YEARS))
+    rows = residuals("none", range(CALIBRATION_YEARS))
     limits = np.arange(0.01, 1, 0.001)
     return float(next(h for h in limits if cusum(rows, h).sum() / len(rows) <= rate))
 
@@ -116,7 +116,7 @@ def report(scenario: str, numbers: range, found: list[Alerts], limit: float | No
     kinds = sorted({kind for alerts in found for kind, _ in alerts} | set(CHANGES))
     days = {kind: [[d for k, d in alerts if k == kind] for alerts in found] for kind in kinds}
     if limit is not None:
-        alarms = cusum(departures(scenario, numbers), limit)
+        alarms = cusum(residuals(scenario, numbers), limit)
         days["CUSUM"] = [(np.flatnonzero(row) + 1).tolist() for row in alarms]
     for kind, runs in days.items():
         firsts = [min(run) for run in runs if run]

@@ -17,8 +17,9 @@ from sqlalchemy import Column, ColumnElement, func, insert, select
 
 from phasecast.config.server import ServerSettings
 from phasecast.daemon.web.server import Server
-from phasecast.storage import tables, views
+from phasecast.storage import tables
 from phasecast.storage.database import Database, open_database
+from phasecast.storage.queries import views
 
 # Each copy's ids lie this far above those of the one before.
 APART = 1_000_000

@@ -19,14 +19,14 @@ from forecast_data import Case, cases
 from threadpoolctl import threadpool_limits
 
 from phasecast.config.load import load_settings
+from phasecast.daemon.ingest.read_once import read_sources
 from phasecast.daemon.offline.backtest import COLUMNS, run_backtest
 from phasecast.daemon.offline.timeline import timelines
-from phasecast.daemon.sources import read_sources
 from phasecast.models.elastic.distances import shape_distance
 from phasecast.models.elastic.sampling import resample
 from phasecast.models.forecast import scores
-from phasecast.models.forecast.blend import EXPERTS, Blend
-from phasecast.models.forecast.forecaster import MODELS
+from phasecast.models.forecast.ensemble.blend import Blend
+from phasecast.models.forecast.registry import EXPERTS, MODELS
 from phasecast.storage.tables import QUANTILES
 
 ERRORS = ["l2", "shape", "peak", "pinball"]
@@ -167,12 +167,14 @@ class Benchmark:
 
     def ablation(self) -> None:
         variants = {"auto": Blend(), "blended by the clock": Blend(aligned=False)}
-        for name in EXPERTS[:-1]:
+        for name in list(EXPERTS)[:-1]:
             variants[f"without {name}"] = Blend(experts=tuple(e for e in EXPERTS if e != name))
         variants |= {f"{name} alone": Blend(experts=(name,)) for name in EXPERTS}
         rows = {}
         for label, variant in variants.items():
-            with patch.dict(MODELS, auto=variant):
+            with patch(
+                "phasecast.models.forecast.pipeline.make_model", lambda *_, own=variant: own
+            ):
                 found = {name: score(case, backtest(case)) for name, case in self._panel.items()}
             rows[label] = by_series(found).loc["all", ERRORS]
         show("Next day, with parts left out", pd.DataFrame(rows).T)

@@ -12,13 +12,13 @@ from unittest.mock import patch
 
 import numpy as np
 from forecast_accuracy import point_errors
+from studies.markov_simulation import markov_peaks
 from threadpoolctl import threadpool_limits
 
 from phasecast.models.arrays import Floats, State
-from phasecast.models.forecast.blend import Blend
-from phasecast.models.forecast.forecaster import MODELS, advance
-from phasecast.models.forecast.outlook import ForecastOptions
-from phasecast.models.forecast.simulation import markov_peaks
+from phasecast.models.forecast.ensemble.blend import Blend
+from phasecast.models.forecast.pipeline import advance
+from phasecast.models.forecast.result import ForecastOptions
 from phasecast.models.history import History
 
 # The warps' share of noise, the chance that the phase state stays, and the models to compare.
@@ -65,7 +65,7 @@ def print_ablation(n_seeds: int) -> None:
         "without registration": Blend(experts=("clock", "analog", "baseline"), aligned=False),
     }
     for label, variant in variants.items():
-        with patch.dict(MODELS, auto=variant):
+        with patch("phasecast.models.forecast.pipeline.make_model", lambda *_, own=variant: own):
             ratios = mean_errors("auto", 0.2, 0.5, 48, n_seeds) / far
         print(f"| {label} |", " | ".join(f"{ratio:.3f}" for ratio in ratios), "|", flush=True)
 

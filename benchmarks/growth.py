@@ -13,13 +13,13 @@ import numpy as np
 from sqlalchemy import text
 
 from phasecast.config.series import SeriesSettings
+from phasecast.daemon.dispatch.worker import Worker
 from phasecast.daemon.series import Series
-from phasecast.daemon.worker import Worker
 from phasecast.models.simulation import simulate_days
 from phasecast.readings import Readings, SeriesData
 from phasecast.storage.database import Database, open_database
+from phasecast.storage.inputs.readings import store_readings
 from phasecast.storage.leases import Lease
-from phasecast.storage.readings import store_readings
 
 # The models' window is full from the start, and the last rule of retention applies after 120 days.
 HISTORY, SETTLING, MEASURED = 420, 135, 182

@@ -14,6 +14,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy.interpolate import make_lsq_spline
+from studies import warp_predictors
+from studies.drifting_simulation import drifting_peaks, stalling_warps
+from studies.markov_simulation import markov_peaks
+from studies.transition_errors import transition_errors
 
 from benchmarks import prediction_published as published
 from benchmarks.paper_tables import arguments, heading, line, mean_and_error
@@ -21,15 +25,15 @@ from phasecast.models.arrays import Floats, Integers
 from phasecast.models.elastic.distances import amplitude_distance
 from phasecast.models.elastic.sampling import grid
 from phasecast.models.elastic.warps import to_sphere, warp_distance
-from phasecast.models.forecast import states, warp_predictors
-from phasecast.models.forecast.autoregression import find_components, fit_autoregression
-from phasecast.models.forecast.drifting_simulation import drifting_peaks, stalling_warps
-from phasecast.models.forecast.model import Task
-from phasecast.models.forecast.past import prepare
+from phasecast.models.forecast.model import ForecastTask
 from phasecast.models.forecast.scores import l2
-from phasecast.models.forecast.simulation import markov_peaks
-from phasecast.models.forecast.timing import recombine, separate
-from phasecast.models.forecast.transition_errors import transition_errors
+from phasecast.models.forecast.shape_preserving import states
+from phasecast.models.forecast.shape_preserving.autoregression import (
+    find_components,
+    fit_autoregression,
+)
+from phasecast.models.forecast.shape_preserving.separation import recombine, separate
+from phasecast.models.forecast.training_data import prepare
 from phasecast.models.gaps import fill_gaps, well_read
 from phasecast.models.history import History
 from phasecast.models.trend.bases import l2_norm
@@ -41,7 +45,7 @@ def split(curves: Floats, first: int) -> tuple[Floats, Floats]:
     """Return amplitudes and warps, by a template of the curves before ``first``."""
     no_calendar = np.full(curves.shape, -1, np.int8), np.zeros(curves.shape, bool)
     past = prepare(History(0, curves, 1, *no_calendar, np.empty((0, *curves.shape))))
-    timing = separate(Task(past, first, horizon=1, seed=0), {})
+    timing = separate(ForecastTask(past, first, horizon=1, seed=0), {})
     return past.centre + past.scale * timing.amplitudes, timing.warps
 
 

@@ -15,17 +15,17 @@ from pathlib import Path
 import numpy as np
 
 from phasecast.config.load import load_settings
-from phasecast.daemon.curves import Curves
-from phasecast.daemon.sources import read_sources
-from phasecast.daemon.spacing import find_grid, find_origin
+from phasecast.daemon.ingest.read_once import read_sources
+from phasecast.daemon.timegrid.curves import Curves
+from phasecast.daemon.timegrid.spacing import find_grid, find_origin
 from phasecast.models.arrays import Floats, State
-from phasecast.models.forecast.forecaster import advance
-from phasecast.models.forecast.outlook import ForecastOptions, Outlook
+from phasecast.models.forecast.pipeline import advance
+from phasecast.models.forecast.result import ForecastOptions, ProbabilisticForecast
 from phasecast.models.history import History
 from phasecast.models.regression.forecasting import RegressionOptions, advance_regression
 
 DAYS = 168
-Step = Callable[..., tuple[State, Outlook]]
+Step = Callable[..., tuple[State, ProbabilisticForecast]]
 
 
 def read_history(path: Path, covariate: str, holidays: str | None) -> History:

@@ -8,10 +8,10 @@ from itertools import product
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
+from studies.regression_simulation import DEPENDENCE, simulate_pairs
 
 from phasecast.models.arrays import Floats
 from phasecast.models.regression.model import ordinary_regression, warped_regression
-from phasecast.models.regression.simulation import DEPENDENCE, simulate_pairs
 
 TRAIN, TEST = 60, 200
 

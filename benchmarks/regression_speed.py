@@ -9,10 +9,10 @@ from functools import partial
 
 import numpy as np
 from fdasrsf import fdawarp
+from studies.regression_simulation import simulate_pairs
 
 from phasecast.models.arrays import Floats
 from phasecast.models.regression.model import warped_regression
-from phasecast.models.regression.simulation import simulate_pairs
 
 
 def peer_register(curves: Floats) -> None:

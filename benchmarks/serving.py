@@ -25,8 +25,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from phasecast.storage import views
 from phasecast.storage.database import Database, open_database
+from phasecast.storage.queries import views
 
 PHASECAST = (sys.executable, "-m", "phasecast")
 CLIENTS = 50

@@ -8,12 +8,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from phasecast.daemon.offline.notebook import forecast
+    from phasecast.daemon.offline.forecast_table import forecast
     from phasecast.models.elastic.alignment import align
     from phasecast.models.elastic.criteria import alignment_criteria
     from phasecast.models.elastic.registration import register
     from phasecast.models.elastic.signal import estimate_signal
     from phasecast.models.elastic.transformer import ElasticRegistration as ElasticRegistration
+    from phasecast.models.forecast.expert import Expert, ExpertInput
     from phasecast.models.regression.model import ordinary_regression, warped_regression
     from phasecast.models.trend.bands import trend_bands
     from phasecast.models.trend.decomposition import decompose
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from phasecast.models.trend.significance import significant_sets
 
 __all__ = [
+    "Expert",
+    "ExpertInput",
     "align",
     "alignment_criteria",
     "compare_trend_models",
@@ -40,12 +43,14 @@ __all__ = [
 # Loaded on first use, so that commands which only read the database start without numba.
 _HOMES = {
     "ElasticRegistration": "models.elastic.transformer",
+    "Expert": "models.forecast.expert",
+    "ExpertInput": "models.forecast.expert",
     "align": "models.elastic.alignment",
     "alignment_criteria": "models.elastic.criteria",
     "compare_trend_models": "models.trend.related",
     "decompose": "models.trend.decomposition",
     "estimate_signal": "models.elastic.signal",
-    "forecast": "daemon.offline.notebook",
+    "forecast": "daemon.offline.forecast_table",
     "ordinary_regression": "models.regression.model",
     "register": "models.elastic.registration",
     "same_trend_test": "models.trend.hypotheses",

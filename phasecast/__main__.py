@@ -7,10 +7,10 @@ from phasecast.daemon.memory import collect_seldom
 
 def main() -> None:
     collect_seldom()
-    from phasecast.daemon import cli
+    from phasecast.daemon.cli import app
 
     try:
-        cli.main()
+        app.main()
     finally:
         gc.freeze()  # Spares the exit a last collection.
 

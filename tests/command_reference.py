@@ -6,8 +6,8 @@ from pathlib import Path
 
 from typer.main import get_command
 
-from phasecast.daemon.cli import build_app
-from phasecast.daemon.commands.options import INPUT
+from phasecast.daemon.cli.app import build_app
+from phasecast.daemon.cli.options import INPUT
 
 PAGE = Path(__file__).parents[1] / "docs" / "commands.md"
 MARK = "<!-- The rest is written by: python -m tests.command_reference -->"

@@ -14,7 +14,7 @@ from sqlalchemy import create_engine, inspect, make_url, text
 from sqlalchemy.exc import OperationalError
 from sqlalchemy.pool import NullPool
 
-from phasecast.daemon.cli import main
+from phasecast.daemon.cli.app import main
 from tests.support import require
 
 SERVER = os.environ.get("PHASECAST_TEST_POSTGRES", "postgresql:///postgres")

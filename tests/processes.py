@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from phasecast.daemon.cli import main
+from phasecast.daemon.cli.app import main
 
 ROOT = Path(__file__).parent.parent
 CONTEXT = multiprocessing.get_context("forkserver")

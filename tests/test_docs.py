@@ -8,7 +8,7 @@ import pytest
 
 import phasecast
 from phasecast.config.load import load_settings
-from phasecast.storage.views import NAMES
+from phasecast.storage.queries.views import NAMES
 from tests import command_reference
 from tests.config import reference
 from tests.daemon.data import hourly, save, utc

@@ -8,10 +8,10 @@ from phasecast.daemon.memory import share_one_heap
 
 def warm_up():
     from phasecast.config.load import load_settings
-    from phasecast.daemon import cli  # noqa: F401
+    from phasecast.daemon.cli import app  # noqa: F401
     from phasecast.daemon.logs import start_logging
-    from phasecast.daemon.signals import Requests
-    from phasecast.daemon.supervisor import run_once
+    from phasecast.daemon.runtime.signals import Requests
+    from phasecast.daemon.runtime.supervisor import run_once
     from phasecast.daemon.web import server  # noqa: F401
     from tests.daemon.data import hourly
 

@@ -1,7 +1,7 @@
 """What is to be done with a series."""
 
 from datetime import date
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -10,9 +10,13 @@ from phasecast.config.input import Section
 from phasecast.config.regression import RegressionSettings
 from phasecast.config.retention import RetentionSettings
 from phasecast.config.windows import WindowSettings
+from phasecast.models.forecast.registry import EXPERTS, MODELS, entry_point
 
 Period = Literal["day", "week", "month", "year"]
-ModelName = Literal["auto", "sp", "far", "naive"]
+if TYPE_CHECKING:
+    ModelName = str
+else:
+    ModelName = Literal[*MODELS]
 
 
 class SeriesSettings(Section):
@@ -24,6 +28,7 @@ class SeriesSettings(Section):
         "daily ones, years for weekly and monthly ones.",
     )
     model: ModelName = Field("auto", description="The forecasting model.")
+    experts: tuple[str, ...] = Field((), description="Installed experts to add to `auto`.")
     horizon: int | None = Field(
         None, ge=1, le=60, description="Periods to forecast. Unset: 7 days, or 1 longer period."
     )
@@ -49,6 +54,11 @@ class SeriesSettings(Section):
     @classmethod
     def _any_case(cls, word: object) -> object:
         return word.lower() if isinstance(word, str) else word
+
+    @field_validator("experts")
+    @classmethod
+    def _installed(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(entry_point(name).name for name in sorted(set(names) - set(EXPERTS)))
 
     @field_validator("holidays")
     @classmethod

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 from phasecast.errors import InputError
 
@@ -33,28 +33,9 @@ def compiled(function: Function, **options: object) -> Function:
     _watch_compiler()
     jit = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     try:
-        kernel = jit(cache=True)(function)
+        return cast(Function, jit(cache=True)(function))
     except RuntimeError:  # No cache directory is writable.
         return cast(Function, jit()(function))
-    store: Any = getattr(kernel, "_cache", None)
-    # These names are numba's private ones. Without them, loading is only slower.
-    if hasattr(store, "_load_overload") and hasattr(store, "_guard_against_spurious_io_errors"):
-        store.load_overload = partial(_load, store)
-    return cast(Function, kernel)
-
-
-def _load(store: Any, signature: object, context: object) -> object:
-    """Load a cached kernel with numba's runtime alone.
-
-    numba would first import all that it can compile, scipy.linalg included, which takes longer
-    than importing numba and loading every kernel. Its compiler does that for itself on a miss.
-    """
-    from numba.core.runtime.nrt import rtsys
-
-    rtsys.initialize(context)
-    with store._guard_against_spurious_io_errors():
-        return store._load_overload(signature, context)
-    return None  # The guard swallowed an error.
 
 
 @cache
@@ -77,7 +58,11 @@ def looped(function: Function) -> Function:
 
     Without reference counts a row of an array costs nothing to take, and sums become vector code.
     """
-    return compiled(function, _nrt=False, fastmath={"reassoc", "contract"})
+    from numba.core import options
+
+    # The option is not a documented one. Without it the loops are only slower.
+    uncounted = {"_nrt": False} if hasattr(getattr(options, "DefaultOptions", None), "_nrt") else {}
+    return compiled(function, fastmath={"reassoc", "contract"}, **uncounted)
 
 
 def available_cores() -> int:

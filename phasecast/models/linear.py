@@ -1,8 +1,9 @@
-"""Small systems of equations, on which a call to LAPACK would cost more than the work."""
+"""Small systems of equations, and least squares over probability vectors."""
 
 import math
 
 import numpy as np
+from scipy.optimize import nnls
 
 from phasecast.models.arrays import Floats, Singles
 from phasecast.models.compiled import looped
@@ -15,9 +16,26 @@ def solve_positive(matrices: Floats | Singles, sides: Floats | Singles) -> Float
     return solved
 
 
+def least_on_simplex(matrix: Floats) -> Floats:
+    """Return the probability vector w with the least ‖matrix · w‖."""
+    # The norm is homogeneous, so a row that only draws the sum toward 1 leaves the direction right.
+    stacked = np.vstack([matrix / (np.abs(matrix).max() + 1e-300), np.ones(matrix.shape[1])])
+    weights = nnls(stacked, np.append(np.zeros(len(matrix)), 1))[0]
+    return np.asarray(weights / weights.sum())
+
+
+def project_to_simplex(rows: Floats) -> Floats:
+    """Return the probability vector nearest each row."""
+    count = rows.shape[-1]
+    flat = rows.reshape(-1, count).copy()
+    for row in np.flatnonzero((flat.min(axis=1) < 0) | (np.abs(flat.sum(axis=1) - 1) > 1e-12)):
+        flat[row] = least_on_simplex(np.eye(count) - flat[row, :, None])
+    return flat.reshape(rows.shape)
+
+
 @looped
 def _solve(matrices: Floats, sides: Floats) -> None:
-    """By Cholesky's method, in place. The factor's diagonal is kept inverted."""
+    """By Cholesky's method, in place. A call to LAPACK would cost more than the work."""
     size = matrices.shape[1]
     for k in range(len(matrices)):
         factor = matrices[k]
@@ -27,7 +45,7 @@ def _solve(matrices: Floats, sides: Floats) -> None:
                 rest, other = row[j], factor[j]
                 for m in range(j):
                     rest -= row[m] * other[m]
-                row[j] = rest * other[j] if j < i else 1 / math.sqrt(rest)
+                row[j] = rest * other[j] if j < i else 1 / math.sqrt(rest)  # Kept inverted.
         for i in range(sides.shape[1]):
             row = sides[k, i]
             for j in range(size - 1, -1, -1):

@@ -1,4 +1,4 @@
-"""Averages down the rows of an array that a few wild rows cannot move."""
+"""Averages down the rows of an array that a few outlying rows cannot move."""
 
 import numpy as np
 

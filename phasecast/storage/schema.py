@@ -6,7 +6,7 @@ from sqlalchemy import Connection, func, inspect, select, text
 from sqlalchemy.schema import CreateSchema
 
 from phasecast.errors import InputError
-from phasecast.storage import views
+from phasecast.storage.queries import views
 
 VERSION_TABLE = "pc_version"
 # The newest migration. Knowing it spares most starts the import of Alembic.

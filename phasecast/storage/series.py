@@ -8,9 +8,9 @@ from typing import Any
 from sqlalchemy import Connection, bindparam, delete, func, select, update
 
 from phasecast.config.series import Period
-from phasecast.storage.bulk import grouped
+from phasecast.storage.sql.bulk import grouped
+from phasecast.storage.sql.upserts import insert_if_absent, insert_or_replace
 from phasecast.storage.tables import series, states
-from phasecast.storage.upserts import insert_if_absent, insert_or_replace
 
 # A state's JSON header, and its arrays.
 Saved = tuple[Mapping[str, Any], bytes]

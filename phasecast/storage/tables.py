@@ -25,7 +25,7 @@ from sqlalchemy import (
     text,
 )
 
-from phasecast.storage.instants import Instant
+from phasecast.storage.sql.instants import Instant
 
 metadata = MetaData(
     naming_convention={

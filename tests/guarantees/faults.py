@@ -14,8 +14,10 @@ from pathlib import Path
 
 import time_machine
 
-from phasecast.daemon import catch_up, collector, roster, runner
-from phasecast.daemon.tasks import Task
+from phasecast.daemon.cycle import catch_up, step
+from phasecast.daemon.dispatch import backlog, dispatcher
+from phasecast.daemon.dispatch.tasks import Task
+from phasecast.daemon.ingest import poller
 from tests.fixtures import Store
 from tests.support import require
 
@@ -28,19 +30,20 @@ CREATE TRIGGER no_space BEFORE INSERT ON pc_states EXECUTE FUNCTION no_space();
 
 
 class HangingTask(Task):
-    def run(self, database):
-        real = catch_up.run_cycle
+    """Plants the fault in whichever process it is sent to."""
 
-        def cycle(series, *arguments, **options):
-            if Path(f"hang-{series.name}").exists():
-                _spin()
-            return real(series, *arguments, **options)
+    def __reduce__(self):
+        return _hanging_task, (self.subject, self.lease, self.audience)
 
-        catch_up.run_cycle = cycle
-        try:
-            return super().run(database)
-        finally:
-            catch_up.run_cycle = real
+
+def _hanging_task(*fields):
+    def cycle(series, *arguments, **options):
+        if Path(f"hang-{series.name}").exists():
+            _spin()
+        return step.run_cycle(series, *arguments, **options)
+
+    catch_up.run_cycle = cycle
+    return HangingTask(*fields)
 
 
 def load_models():
@@ -48,7 +51,7 @@ def load_models():
 
 
 def claim_version(number):
-    import_module("phasecast.daemon.pools.cluster")._VERSION = number
+    import_module("phasecast.daemon.dispatch.pools.cluster")._VERSION = number
 
 
 def _spin():
@@ -60,18 +63,18 @@ def _spin():
 
 def hanging_fits():
     """The fit of series NAME never returns while the file hang-NAME exists."""
-    roster.Task = HangingTask
+    dispatcher.Task = HangingTask
 
 
 def hanging_fits_among_others():
     """As ``hanging_fits``, with series that share tasks."""
     hanging_fits()
-    roster._TASKS_A_WORKER, runner._SHARED_SECONDS = 1, 1
+    backlog._TASKS_A_WORKER, dispatcher._SHARED_SECONDS = 1, 1
 
 
 def hanging_sources():
     """A poll of the file NAME blocks while the file hang-NAME exists."""
-    open_source = collector.open_source
+    open_source = poller.open_source
 
     def open_hanging(settings, *, once):
         source = open_source(settings, once=once)
@@ -84,7 +87,7 @@ def hanging_sources():
         source.poll = poll
         return source
 
-    collector.open_source = open_hanging
+    poller.open_source = open_hanging
 
 
 def freeze_in_first_cycle():

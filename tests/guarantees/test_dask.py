@@ -115,6 +115,6 @@ def test_dask_needs_postgresql_and_a_scheduler(cli, postgres, monkeypatch):
     monkeypatch.setenv("PHASECAST_DASK", f"tcp://127.0.0.1:{faults.free_port()}")
     assert "need PostgreSQL" in cli(*LONG, status=2).err
     assert not Path("phasecast.db").exists()
-    monkeypatch.setattr("phasecast.daemon.pools.cluster._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("phasecast.daemon.dispatch.pools.cluster._CONNECT_SECONDS", 0.2)
     assert "no Dask scheduler answers" in cli(*LONG, "--db", postgres.url, status=1).err
     assert len(postgres.view("observed")) == 72

@@ -14,7 +14,7 @@ import pytest
 from sqlalchemy import inspect
 
 from phasecast.storage import database
-from phasecast.storage.views import NAMES
+from phasecast.storage.queries.views import NAMES
 from tests.daemon.data import eventually, fleet, hourly, save, utc
 from tests.fixtures import Store
 from tests.guarantees.faults import FULL_DISK, Cluster

@@ -16,7 +16,7 @@ from tests.support import require
 FROM_THE_WHEEL = """
 import sys
 sys.path.insert(0, sys.argv.pop(1))
-import phasecast.daemon.cli as cli
+import phasecast.daemon.cli.app as cli
 assert cli.__file__.startswith(sys.path[0])
 cli.main()
 """

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from phasecast.storage.views import NAMES
+from phasecast.storage.queries.views import NAMES
 from tests.daemon.data import fleet, hourly, save
 
 KILLS = int(os.environ.get("PHASECAST_TEST_KILLS", "10"))

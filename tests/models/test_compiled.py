@@ -1,6 +1,4 @@
 import runpy
-import subprocess
-import sys
 
 from phasecast.models.compiled import on_first_compilation
 
@@ -23,14 +21,11 @@ def test_compiling_is_told_once_and_loading_is_not(tmp_path):
     assert told == ["first"]
 
 
-def test_a_cached_kernel_runs_without_the_compilers_imports(tmp_path):
-    (tmp_path / "kernels.py").write_text(KERNELS)
-    twice = runpy.run_path(str(tmp_path / "kernels.py"), run_name="__main__")["twice"]
-    assert twice(2) == 4
-    probe = (
-        "import runpy, sys\n"
-        "print(runpy.run_path(sys.argv[1], run_name='__main__')['twice'](3))\n"
-        "print('scipy.linalg' in sys.modules)"
+def test_loops_compile_when_numba_has_dropped_its_undocumented_option(tmp_path, monkeypatch):
+    (tmp_path / "kernels.py").write_text(
+        KERNELS.replace("import compiled", "import looped as compiled")
     )
-    call = [sys.executable, "-c", probe, tmp_path / "kernels.py"]
-    assert subprocess.check_output(call, text=True).split() == ["6", "False"]
+    monkeypatch.delattr("numba.core.options.DefaultOptions")
+    twice = runpy.run_path(str(tmp_path / "kernels.py"), run_name=__name__)["twice"]
+    assert twice(2) == 4
+    assert "_nrt" not in twice.targetoptions

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from phasecast.storage.database import open_database
-from phasecast.storage.forecasts import Forecast, store_forecasts
+from phasecast.storage.results.forecasts import Forecast, store_forecasts
 from phasecast.storage.series import lock_all
 from phasecast.storage.tables import forecast_periods, forecast_points
 

@@ -3,15 +3,15 @@ from datetime import UTC, datetime
 import numpy as np
 
 from phasecast.readings import Readings, SeriesData
-from phasecast.storage.archive import (
+from phasecast.storage.database import open_database
+from phasecast.storage.inputs.archive import (
     StoredArchive,
     own_readings_since,
     read_latest,
     renew_latest,
     unseen_changes,
 )
-from phasecast.storage.database import open_database
-from phasecast.storage.readings import store_fleet, store_readings
+from phasecast.storage.inputs.readings import store_fleet, store_readings
 from phasecast.storage.series import find_series, lock_all, update_series
 
 NOW = datetime(2024, 1, 1, tzinfo=UTC)

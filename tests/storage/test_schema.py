@@ -7,8 +7,9 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import inspect
 
 from phasecast.errors import InputError
-from phasecast.storage import schema, tables, views
+from phasecast.storage import schema, tables
 from phasecast.storage.database import open_database
+from phasecast.storage.queries import views
 
 FORECAST = (
     "series issued_at period_start horizon valid_at model forecast "

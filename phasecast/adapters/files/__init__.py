@@ -6,10 +6,10 @@ finds what each column is for and reads the cells, with `times`, `numbers` and `
 `watch` read a file in parts, under the rule that `origin` states.
 """
 
-from phasecast.adapters.files.contents import Contents
-from phasecast.adapters.files.curves import CurveTable
-from phasecast.adapters.files.origin import NoReadingsError
+from phasecast.adapters.files.read_log import NoReadingsError
 from phasecast.adapters.files.reading import read_bytes, read_curve_table, read_file, read_frame
+from phasecast.adapters.files.series.contents import Contents
+from phasecast.adapters.files.series.curves import CurveTable
 from phasecast.adapters.files.watch.source import open_files
 
 __all__ = [

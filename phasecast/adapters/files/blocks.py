@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phasecast.adapters.files.cells import count_lines
 from phasecast.adapters.files.formats.text import text_table
 from phasecast.adapters.files.limits import MIB
-from phasecast.adapters.files.origin import LineError, Origin, PartError
-from phasecast.adapters.files.paths import Blob
-from phasecast.adapters.files.rows import Rows, read_rows
+from phasecast.adapters.files.paths import FileSnapshot
+from phasecast.adapters.files.read_log import LineError, PartError, ReadLog
+from phasecast.adapters.files.series.rows import Rows, read_rows
+from phasecast.adapters.files.tables.cells import count_lines
 from phasecast.adapters.files.times.stamps import Stamps
 from phasecast.config.input import InputOptions
 from phasecast.errors import InputError
@@ -22,7 +22,9 @@ PROBE = MIB // 4
 _PROBES = 64
 
 
-def read_in_blocks(blob: Blob, origin: Origin, options: InputOptions) -> tuple[Rows, Origin]:
+def read_in_blocks(
+    blob: FileSnapshot, origin: ReadLog, options: InputOptions
+) -> tuple[Rows, ReadLog]:
     """Return the rows of a whole file, and ``origin`` as reading it at once would leave it.
 
     Raises:
@@ -52,7 +54,7 @@ def read_in_blocks(blob: Blob, origin: Origin, options: InputOptions) -> tuple[R
 
 
 def read_parts(
-    blob: Blob, start: int, line: int, origin: Origin, options: InputOptions
+    blob: FileSnapshot, start: int, line: int, origin: ReadLog, options: InputOptions
 ) -> Rows | None:
     """Return the rows from a byte and a line on, or None if there are none."""
     # glibc keeps freed memory up to twice the largest piece that it has seen freed. Without this
@@ -75,7 +77,7 @@ def read_parts(
     return store.rows()
 
 
-def _probe(blob: Blob) -> bytes:
+def _probe(blob: FileSnapshot) -> bytes:
     """Return the top of a file and lines from all over it, enough to decide how it is read."""
     pieces = [blob.read(0, PROBE).rpartition(b"\n")[0]]
     for start in np.linspace(PROBE, blob.size, _PROBES, endpoint=False, dtype=int).tolist():
@@ -84,7 +86,7 @@ def _probe(blob: Blob) -> bytes:
     return b"".join(piece + b"\n" for piece in pieces if piece)
 
 
-def _blocks(blob: Blob, start: int, size: int) -> Iterator[bytes]:
+def _blocks(blob: FileSnapshot, start: int, size: int) -> Iterator[bytes]:
     while block := blob.read(start, start + size):
         if start + len(block) < blob.size:
             block = block[: block.rfind(b"\n") + 1]

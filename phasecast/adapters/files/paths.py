@@ -74,7 +74,7 @@ def is_data_name(path: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Blob:
+class FileSnapshot:
     """The first ``size`` bytes of a file, which may be growing while it is read."""
 
     file: IO[bytes]
@@ -86,13 +86,13 @@ class Blob:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[Blob]:
+def opened(path: Path) -> Iterator[FileSnapshot]:
     """Yield a path's bytes, and turn a failure to open or read them into a message."""
     try:
         with ExitStack() as stack:
             file = sys.stdin.buffer if path == STDIN else stack.enter_context(path.open("rb"))
             if path != STDIN and stat.S_ISREG((status := os.fstat(file.fileno())).st_mode):
-                blob = Blob(file, status.st_size)
+                blob = FileSnapshot(file, status.st_size)
             else:
                 blob = stack.enter_context(spooled(file, limits.FILE_BYTES))
             if blob.size > limits.FILE_BYTES:
@@ -112,9 +112,9 @@ def opened(path: Path) -> Iterator[Blob]:
 
 
 @contextmanager
-def spooled(stream: IO[bytes] | BufferedIOBase, most: int) -> Iterator[Blob]:
+def spooled(stream: IO[bytes] | BufferedIOBase, most: int) -> Iterator[FileSnapshot]:
     """Yield what a stream holds, but stop reading as soon as that is more than ``most`` bytes."""
     with tempfile.SpooledTemporaryFile(32 * limits.MIB) as file:
         while file.tell() <= most and (chunk := stream.read(limits.MIB)):
             file.write(chunk)
-        yield Blob(file, file.tell())
+        yield FileSnapshot(file, file.tell())

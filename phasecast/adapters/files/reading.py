@@ -5,13 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from phasecast.adapters.files.contents import Contents, combine, name_among_many
-from phasecast.adapters.files.curves import CurveTable, to_curves
 from phasecast.adapters.files.formats.frames import frame_table
-from phasecast.adapters.files.formats.last_line import Hold
-from phasecast.adapters.files.origin import Origin
+from phasecast.adapters.files.formats.last_line import LastLinePolicy
 from phasecast.adapters.files.paths import (
-    Blob,
+    FileSnapshot,
     files_in,
     folder_name,
     is_many,
@@ -20,7 +17,10 @@ from phasecast.adapters.files.paths import (
     opened,
     stem_of,
 )
-from phasecast.adapters.files.whole import one_table, read_table, read_whole
+from phasecast.adapters.files.read_log import ReadLog
+from phasecast.adapters.files.series.contents import Contents, combine, name_among_many
+from phasecast.adapters.files.series.curves import CurveTable, to_curves
+from phasecast.adapters.files.whole_file import one_table, read_table, read_whole
 from phasecast.config.input import InputOptions
 from phasecast.errors import InputError
 
@@ -34,7 +34,7 @@ def read_file(path: Path, options: InputOptions) -> Contents:
 
     def read(file: Path) -> Contents:
         with opened(file) as blob:
-            return read_whole(blob, label_of(file), options, Hold.IF_CUT).contents
+            return read_whole(blob, label_of(file), options, LastLinePolicy.IF_CUT).contents
 
     if not is_many(path):
         return read(path).named(stem_of(path))
@@ -61,7 +61,9 @@ def read_bytes(data: bytes, options: InputOptions, *, name: str, label: str) -> 
     Raises:
         InputError: With the line and the mend.
     """
-    return read_whole(Blob(io.BytesIO(data), len(data)), label, options, None).contents.named(name)
+    return read_whole(
+        FileSnapshot(io.BytesIO(data), len(data)), label, options, None
+    ).contents.named(name)
 
 
 def read_frame(frame: "pd.DataFrame | pd.Series", options: InputOptions, name: str) -> Contents:
@@ -70,7 +72,7 @@ def read_frame(frame: "pd.DataFrame | pd.Series", options: InputOptions, name: s
     Raises:
         InputError: With the row's position, counted from 0, and the mend.
     """
-    origin = Origin(f"table '{name}'", unit="row", strict=options.strict)
+    origin = ReadLog(f"table '{name}'", unit="row", strict=options.strict)
     return read_table(frame_table(frame, origin), options).contents.named(name)
 
 
@@ -81,4 +83,4 @@ def read_curve_table(path: Path, options: InputOptions) -> CurveTable:
         InputError: With the file, the line and the mend.
     """
     with opened(path) as blob:
-        return to_curves(one_table(blob, Origin(label_of(path)), options), options)
+        return to_curves(one_table(blob, ReadLog(label_of(path)), options), options)

@@ -12,16 +12,16 @@ from phasecast.adapters.files import Contents, read_bytes
 from phasecast.adapters.network import http_url
 from phasecast.adapters.source import Cursor, SourceError
 from phasecast.adapters.sources import pages
-from phasecast.adapters.sources.sweep import NOTHING, Page, Sweeper, allowing_none
-from phasecast.adapters.sources.web import (
+from phasecast.adapters.sources.http_client import (
     MOST_BYTES,
     Answer,
+    HttpClient,
     TooLargeError,
-    Web,
     refusal,
     too_large,
     with_parameters,
 )
+from phasecast.adapters.sources.time_ranges import NOTHING, Page, TimeRangeReader, allowing_none
 from phasecast.config.remote import fingerprint
 from phasecast.config.sources import HttpSource
 
@@ -44,7 +44,7 @@ class _Download:
     etag: str | None = None
 
 
-class HttpReader(Sweeper):
+class HttpReader(TimeRangeReader):
     def __init__(self, settings: HttpSource) -> None:
         super().__init__(settings, date(1970, 1, 2))
         self._settings, self._template = settings, settings.reveal_url()
@@ -56,7 +56,7 @@ class HttpReader(Sweeper):
         self._window = settings.window_days or (_WINDOW_DAYS if "end" in used else None)
         if settings.counter and self._window == 1:
             raise settings.error("a counter's ranges overlap by a day; make window_days 2 or more")
-        self._web = Web(
+        self._web = HttpClient(
             settings,
             self._url(self._day(self._earliest), self._day(self._earliest)),
             secret_headers={k: settings.reveal(None, v) for k, v in settings.headers_env.items()},

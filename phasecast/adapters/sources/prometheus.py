@@ -13,9 +13,15 @@ from pydantic import BaseModel, Field, ValidationError
 from phasecast.adapters.files import Contents
 from phasecast.adapters.network import http_url
 from phasecast.adapters.source import Cursor, SourceError
+from phasecast.adapters.sources.http_client import (
+    Answer,
+    HttpClient,
+    TooLargeError,
+    refusal,
+    with_parameters,
+)
 from phasecast.adapters.sources.pages import field, parsed
-from phasecast.adapters.sources.sweep import NOTHING, Page, Sweeper
-from phasecast.adapters.sources.web import Answer, TooLargeError, Web, refusal, with_parameters
+from phasecast.adapters.sources.time_ranges import NOTHING, Page, TimeRangeReader
 from phasecast.config.sources import PrometheusSource
 from phasecast.readings import LARGEST, Readings, SeriesData
 
@@ -44,14 +50,14 @@ class _Reply(BaseModel):
     warnings: list[str] = []
 
 
-class PrometheusReader(Sweeper):
+class PrometheusReader(TimeRangeReader):
     def __init__(self, settings: PrometheusSource) -> None:
         now = datetime.now(UTC)
         super().__init__(settings, (now - _HISTORY).date())
         url = http_url(settings, settings.reveal_url())
         self._url = url.copy_with(path=url.path.rstrip("/").removesuffix(_PATH) + _PATH)
         self._settings, self._steps = settings, PAGE_STEPS
-        self._web = Web(settings, self._url, secret_headers={}, secret_parameters={})
+        self._web = HttpClient(settings, self._url, secret_headers={}, secret_parameters={})
         # Steps fall on the local hour, and on the same instants in every season.
         self._phase = int(self._midnight(now.date().replace(month=1, day=1)).timestamp())
 

@@ -5,10 +5,12 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from phasecast.adapters.source import SourceError
+from phasecast.backoff import Backoff
 
 Result = TypeVar("Result")
 
-PAUSES = (0.5, 2.0)
+BACKOFF = Backoff(0.5, 2.0, factor=4)
+_RETRIES = 2
 
 
 class TransientError(SourceError):
@@ -20,10 +22,10 @@ class TransientError(SourceError):
 
 
 def retried(call: Callable[[], Result], closing: threading.Event) -> Result:
-    for pause in PAUSES:
+    for failures in range(1, _RETRIES + 1):
         try:
             return call()
         except TransientError as error:
-            if closing.wait(max(pause, error.wait)):
+            if closing.wait(max(BACKOFF.pause(failures), error.wait)):
                 raise
     return call()

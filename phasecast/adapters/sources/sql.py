@@ -12,7 +12,7 @@ from phasecast.adapters.files import Contents, read_frame
 from phasecast.adapters.source import Cursor
 from phasecast.adapters.sources.databases import ReadOnlyDatabase
 from phasecast.adapters.sources.retries import retried
-from phasecast.adapters.sources.sweep import NOTHING, Page, Sweeper, allowing_none
+from phasecast.adapters.sources.time_ranges import NOTHING, Page, TimeRangeReader, allowing_none
 from phasecast.config.sources import SqlSource
 
 PAGE_ROWS = 200_000
@@ -24,7 +24,7 @@ _ENDS = frozenset({"end", "end_unix"})
 _AHEAD = timedelta(400)
 
 
-class SqlReader(Sweeper):
+class SqlReader(TimeRangeReader):
     def __init__(self, settings: SqlSource) -> None:
         super().__init__(settings, date(1900, 1, 1))
         used, given = set(text(settings.query).compile().params), set(settings.parameters)

@@ -8,15 +8,15 @@ import pandas as pd
 
 from phasecast.config.alerts import AlertSettings
 from phasecast.config.series import SeriesSettings
-from phasecast.daemon.catch_up import catch_up
-from phasecast.daemon.curves import MemoryArchive
+from phasecast.daemon.cycle.catch_up import catch_up
+from phasecast.daemon.cycle.scoring import score
 from phasecast.daemon.offline.timeline import Timeline
 from phasecast.daemon.progress import track
-from phasecast.daemon.scoring import score
 from phasecast.daemon.terminal import printable
+from phasecast.daemon.timegrid.curves import MemoryArchive
 from phasecast.errors import InputError
 from phasecast.models.forecast.scores import peak_error
-from phasecast.storage.forecasts import Forecast
+from phasecast.storage.results.forecasts import Forecast
 from phasecast.storage.tables import QUANTILES
 
 COLUMNS = ["timestamp", "horizon", "model", "forecast", *QUANTILES]

@@ -8,9 +8,9 @@ import structlog
 
 from phasecast.adapters.files import CurveTable, read_curve_table
 from phasecast.config.input import InputOptions
+from phasecast.daemon.ingest.read_once import LoadedSeries
 from phasecast.daemon.offline.series_curves import complete_periods, period_axis, period_name
-from phasecast.daemon.sources import Feed
-from phasecast.daemon.special_days import special_points
+from phasecast.daemon.timegrid.special_days import special_points
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats, Mask
 from phasecast.models.gaps import well_read
@@ -85,7 +85,7 @@ def pairs_of_tables(predictors: Path, responses: Path, options: InputOptions) ->
 
 
 def pairs_of_series(
-    feed: Feed, *, lag: int, split: float | None, periods: int, working_days: bool
+    feed: LoadedSeries, *, lag: int, split: float | None, periods: int, working_days: bool
 ) -> CurvePairs:
     """Pair each of a series' last ``periods`` with its predictor, ``lag`` periods before.
 

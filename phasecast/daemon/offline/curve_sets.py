@@ -9,7 +9,7 @@ import structlog
 
 from phasecast.adapters.files import CurveTable, read_curve_table
 from phasecast.config.settings import Settings
-from phasecast.daemon.sources import Feed, read_sources
+from phasecast.daemon.ingest.read_once import LoadedSeries, read_sources
 from phasecast.daemon.terminal import printable
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats
@@ -67,7 +67,7 @@ class CurveSet:
 
 def read_curve_sets(
     settings: Settings,
-    cut: Callable[[Feed, int | None], CurveSet],
+    cut: Callable[[LoadedSeries, int | None], CurveSet],
     *,
     periods: int | None,
     columns: bool,

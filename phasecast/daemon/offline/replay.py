@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from phasecast.config.settings import Settings
-from phasecast.daemon.alerts.lateness import check_lateness
-from phasecast.daemon.groups import update_group
+from phasecast.daemon.cycle.state import decode
+from phasecast.daemon.dispatch.commit.staleness import check_staleness
+from phasecast.daemon.dispatch.groups import update_group
+from phasecast.daemon.dispatch.worker import Worker
 from phasecast.daemon.offline.timeline import Timeline
 from phasecast.daemon.progress import track
 from phasecast.daemon.series import Group
-from phasecast.daemon.state import decode
-from phasecast.daemon.worker import Worker
 from phasecast.storage.database import Database
-from phasecast.storage.instants import moment
+from phasecast.storage.inputs.readings import store_fleet
 from phasecast.storage.leases import Lease
-from phasecast.storage.readings import store_fleet
 from phasecast.storage.series import find_series, load_state, lock_all, update_each
+from phasecast.storage.sql.instants import moment
 
 # A series, an origin, and the origin before it in this replay.
 _Step = tuple[Timeline, int, int | None]
@@ -50,7 +50,7 @@ def replay_timelines(
             sound &= _feed(worker, schedule[start][first : first + _TOGETHER], moment(start))
         for group in groups:
             update_group(database, group)
-        check_lateness(database, [step[0].series for step in schedule[start]], moment(start), ())
+        check_staleness(database, [step[0].series for step in schedule[start]], moment(start), ())
     with database.writing() as connection:
         # A daemon that takes over must not find all of this late at once.
         arrived = {"last_arrival_at": datetime.now(UTC)}

@@ -6,13 +6,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from phasecast.daemon.curves import Curves
-from phasecast.daemon.grid import MONTH, Grid
+from phasecast.daemon.cycle.trend_windows import DEFAULT_PERIODS
+from phasecast.daemon.ingest.read_once import LoadedSeries
 from phasecast.daemon.offline.curve_sets import CurveSet
-from phasecast.daemon.sources import Feed
-from phasecast.daemon.spacing import find_grid, find_origin
-from phasecast.daemon.windows import DEFAULT_PERIODS
-from phasecast.daemon.zones import DAY
+from phasecast.daemon.timegrid.curves import Curves
+from phasecast.daemon.timegrid.grid import MONTH, Grid
+from phasecast.daemon.timegrid.spacing import find_grid, find_origin
+from phasecast.daemon.timegrid.zones import DAY
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats
 from phasecast.models.gaps import fill_gaps, well_read
@@ -23,7 +23,7 @@ _PERIODS_TO_ALIGN = 28
 _FEWEST_TO_ALIGN = 2
 
 
-def as_read(feed: Feed, periods: int | None) -> CurveSet:
+def as_read(feed: LoadedSeries, periods: int | None) -> CurveSet:
     """Return the last periods with their day types, whose timing is worth seeing."""
     grid, complete = complete_periods(feed)
     wanted = periods or _PERIODS_TO_ALIGN
@@ -40,7 +40,7 @@ def as_read(feed: Feed, periods: int | None) -> CurveSet:
     return _set_of(feed, grid, first + kept, fill_gaps(values[kept], season=1), remarks)
 
 
-def without_day_types(feed: Feed, periods: int | None) -> CurveSet:
+def without_day_types(feed: LoadedSeries, periods: int | None) -> CurveSet:
     """Return the last periods as one of the daemon's trend windows has them."""
     grid, complete = complete_periods(feed)
     wanted = periods or DEFAULT_PERIODS[grid.period]
@@ -53,7 +53,7 @@ def without_day_types(feed: Feed, periods: int | None) -> CurveSet:
     return _set_of(feed, grid, ordinary.numbers, ordinary.curves, remarks)
 
 
-def complete_periods(feed: Feed) -> tuple[Grid, range]:
+def complete_periods(feed: LoadedSeries) -> tuple[Grid, range]:
     """Return the series' grid, and its periods from the first to the last complete one."""
     series, times = feed.series, feed.data.readings.times
     grid = find_grid(times, series.zone, series.settings.period)
@@ -83,7 +83,7 @@ def _check_count(count: int, fewest: int, wanted: int, grid: Grid) -> None:
 
 
 def _set_of(
-    feed: Feed, grid: Grid, numbers: Iterable[int], values: Floats, remarks: list[str]
+    feed: LoadedSeries, grid: Grid, numbers: Iterable[int], values: Floats, remarks: list[str]
 ) -> CurveSet:
     names = tuple(period_name(grid, int(number)) for number in numbers)
     words = ", ".join([f"{len(names)} {grid.period}s", f"{names[0]} to {names[-1]}", *remarks])

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import structlog
 
 from phasecast.config.series import Period
-from phasecast.daemon.grid import Grid
+from phasecast.daemon.ingest.read_once import LoadedSeries
 from phasecast.daemon.series import Series
-from phasecast.daemon.sources import Feed
-from phasecast.daemon.spacing import find_grid, find_origin, without_strays
+from phasecast.daemon.timegrid.grid import Grid
+from phasecast.daemon.timegrid.spacing import find_grid, find_origin, without_stray_stamps
 from phasecast.errors import InputError
 from phasecast.models.arrays import Integers
 from phasecast.readings import Changes, SeriesData
@@ -56,7 +56,7 @@ class Timeline:
         return {k: (int(r.times[0]), int(r.times[-1])) for k, r in channels.items() if len(r)}
 
 
-def timelines(feeds: Sequence[Feed], count: int) -> list[Timeline]:
+def timelines(feeds: Sequence[LoadedSeries], count: int) -> list[Timeline]:
     """Return the timelines of the last ``count`` complete periods.
 
     A series that is too short is logged and left out. If all are, InputError is raised.
@@ -74,13 +74,13 @@ def timelines(feeds: Sequence[Feed], count: int) -> list[Timeline]:
     return found
 
 
-def _last_periods(feed: Feed, count: int) -> Timeline:
+def _last_periods(feed: LoadedSeries, count: int) -> Timeline:
     series, times = feed.series, feed.data.readings.times
     try:
         grid = find_grid(times, series.zone, series.settings.period)
     except InputError as error:
         raise InputError(f"series '{series.name}': {error}") from None
-    times = without_strays(grid, times, None)
+    times = without_stray_stamps(grid, times, None)
     first, end = grid.period_at(int(times[0])), find_origin(grid, times)
     if count >= end - first:
         raise InputError(

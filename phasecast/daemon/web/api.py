@@ -17,9 +17,9 @@ from phasecast.daemon.web.errors import documented
 from phasecast.daemon.web.names import attachment
 from phasecast.errors import StorageError
 from phasecast.readings import Readings, SeriesData
-from phasecast.storage import pages, views
 from phasecast.storage.database import Database
-from phasecast.storage.pushed import NotPushedError, store_pushed
+from phasecast.storage.inputs.pushed import NotPushedError, store_pushed
+from phasecast.storage.queries import pages, views
 
 router = APIRouter(prefix="/api/v1", responses=documented(400, 401, 422, 429, 503))
 

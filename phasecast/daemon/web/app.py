@@ -13,8 +13,8 @@ from phasecast.daemon.web import api
 from phasecast.daemon.web.access import Access
 from phasecast.daemon.web.dashboard import mount_dashboard
 from phasecast.daemon.web.errors import database_away, explain_errors
-from phasecast.daemon.web.guards import Envelope, Gate
 from phasecast.daemon.web.metrics import Metrics
+from phasecast.daemon.web.middleware import RequestChecks, ResponseHeaders
 from phasecast.daemon.web.probes import probes
 from phasecast.storage.database import Database
 
@@ -56,10 +56,10 @@ def create_app(
     else:
         app.router.default = database_away()
     # The last to be added is the first to see a request.
-    app.add_middleware(Gate, access=access or Access(settings), settings=settings)
+    app.add_middleware(RequestChecks, access=access or Access(settings), settings=settings)
     if settings.hosts:
         app.add_middleware(ProxyHeadersMiddleware, trusted_hosts=["127.0.0.1", "::1"])
-    app.add_middleware(Envelope, metrics=metrics)
+    app.add_middleware(ResponseHeaders, metrics=metrics)
     return app
 
 

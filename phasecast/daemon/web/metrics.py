@@ -17,7 +17,7 @@ from prometheus_client.core import GaugeMetricFamily
 
 from phasecast.config.alerts import KINDS
 from phasecast.daemon.web.schemas import State
-from phasecast.storage.census import Census
+from phasecast.storage.queries.counts import Counts
 
 _METHODS = ("GET", "HEAD", "POST")
 
@@ -56,7 +56,7 @@ class Metrics:
     def count_round(self, seconds: float) -> None:
         self._rounds.observe(seconds)
 
-    def exposition(self, census: Census | None, alive: bool | None) -> bytes:
+    def exposition(self, census: Counts | None, alive: bool | None) -> bytes:
         """Return the text to scrape.
 
         Args:
@@ -70,7 +70,7 @@ class Metrics:
 class _Standing:
     """The gauges of one scrape. What is not known is left out, not given as zero."""
 
-    census: Census | None
+    census: Counts | None
     alive: bool | None
 
     def collect(self) -> Iterator[Metric]:

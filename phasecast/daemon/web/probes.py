@@ -15,8 +15,8 @@ from sqlalchemy import Connection
 from phasecast.daemon.web.errors import Problem, documented
 from phasecast.daemon.web.metrics import Metrics
 from phasecast.daemon.web.schemas import Healthy
-from phasecast.storage.census import ping, take_census
 from phasecast.storage.database import Database
+from phasecast.storage.queries.counts import count_all, ping
 
 log = structlog.get_logger()
 
@@ -32,7 +32,7 @@ def probes(
 ) -> APIRouter:
     """Return the routes. ``is_alive`` is None if the process has no scheduler."""
     router = APIRouter(responses=documented(400, 429))
-    pinging, counting = _Question(database, ping), _Question(database, take_census)
+    pinging, counting = _Question(database, ping), _Question(database, count_all)
     stopped = {"model": Problem, "description": "The scheduler has stopped."}
 
     @router.head("/healthz", include_in_schema=False)

@@ -45,7 +45,7 @@ def alignment_criteria(curves: ArrayLike, aligned: ArrayLike) -> Criteria:
     size = np.abs(before).max() or 1.0
     before, after = before / size, after / size
     return Criteria(
-        ls=_mean_ratio(_departures(after), _departures(before)),
+        ls=_mean_ratio(_residuals(after), _residuals(before)),
         pc=_mean_ratio(_correlation(after), _correlation(before), floor=_ROUNDING),
         sls=_mean_ratio(_slope_variance(after), _slope_variance(before)),
     )
@@ -55,7 +55,7 @@ def _mean_ratio(after: Floats, before: Floats, floor: float = _ROUNDING**2) -> f
     return float(np.mean(after / before)) if np.all(before > floor) else math.nan
 
 
-def _departures(curves: Floats) -> Floats:
+def _residuals(curves: Floats) -> Floats:
     # Leaving a curve out of the mean stretches its departure by N/(N − 1), which cancels.
     squares = (curves - curves.mean(axis=0)) ** 2
     return np.asarray(np.trapezoid(squares, dx=1 / (curves.shape[1] - 1)))

@@ -14,13 +14,20 @@ from phasecast.models.elastic.warps import warp_distance
 
 def amplitude_distance(one: Floats, other: Floats) -> Floats:
     """Return inf over γ of ‖q₁ − (q₂ ∘ γ)√γ'‖, in √unit: what no warp can remove."""
-    return _elastic(to_srvf(one), to_srvf(other))
+    first, second = to_srvf(one), to_srvf(other)
+    squares = norm(first) ** 2 + norm(second) ** 2 - 2 * _inner(first, second)
+    return np.asarray(np.sqrt(np.maximum(squares, 0)))
 
 
 def shape_distance(one: Floats, other: Floats) -> Floats:
     """Return the amplitude distance between SRVFs of unit norm, which ignores scale too."""
-    first, second = (q / np.maximum(norm(q), 1e-300)[:, None] for q in map(to_srvf, (one, other)))
-    return _elastic(first, second)
+    return np.sqrt(squared_shape_distance(to_srvf(one), to_srvf(other)))
+
+
+def squared_shape_distance(first: Floats, second: Floats, warps: Floats | None = None) -> Floats:
+    """The same from SRVFs, and squared: 0 to 4. ``warps`` align ``second``; by default the best."""
+    first, second = (q / np.maximum(norm(q), 1e-300)[..., None] for q in (first, second))
+    return np.maximum(2 - 2 * _inner(first, second, warps), 0)
 
 
 def phase_distance(one: Floats, other: Floats) -> Floats:
@@ -28,7 +35,7 @@ def phase_distance(one: Floats, other: Floats) -> Floats:
     return warp_distance(align_srvfs(to_srvf(one), to_srvf(other)), grid(one.shape[1]))
 
 
-def _elastic(first: Floats, second: Floats) -> Floats:
+def _inner(first: Floats, second: Floats, warps: Floats | None = None) -> Floats:
     # Cell means lose some of the warped function's norm, but none of this inner product.
-    inner = np.mean(first * warp_srvf(second, align_srvfs(first, second)), axis=1)
-    return np.asarray(np.sqrt(np.maximum(norm(first) ** 2 + norm(second) ** 2 - 2 * inner, 0)))
+    warps = align_srvfs(first, second, threads=1) if warps is None else warps
+    return np.asarray(np.mean(first * warp_srvf(second, warps), axis=1))

@@ -7,26 +7,26 @@ from typing import Protocol
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, State
-from phasecast.models.forecast.past import Past
+from phasecast.models.forecast.training_data import TrainingData
 
 
 @dataclass(frozen=True)
-class Task:
+class ForecastTask:
     """Learn from the rows before ``first``, then forecast from it and from each later origin.
 
-    The daily task has one origin, ``len(past)``. Walking forward through a long history takes
+    The daily task has one origin, ``len(past)``. A rolling-origin run over a history takes
     several at a time, which share one fit.
 
     Attributes:
-        review: Choose sizes and templates afresh, instead of starting from the remembered ones,
+        full_refit: Choose sizes and templates afresh, instead of starting from the remembered ones,
             and take no curve for unchanged.
     """
 
-    past: Past
+    past: TrainingData
     first: int
     horizon: int
     seed: int
-    review: bool = False
+    full_refit: bool = False
 
     @property
     def origins(self) -> Integers:
@@ -44,30 +44,28 @@ class Prediction:
     """A model's answer to a task.
 
     Attributes:
-        curves: Shape (n_origins, horizon, n_points), in the units of ``Past.curves``. None
+        curves: Shape (n_origins, horizon, n_points), in the units of ``TrainingData.curves``. None
             depends on a curve at or after its own origin.
         memory: What the model wants back with the next task. Free of units, which drift.
         details: JSON that explains the forecast from the last origin.
+        reason: Why the forecast is less than was asked for; None if it is not.
     """
 
     curves: Floats
     memory: State = field(default_factory=dict)
     details: Mapping[str, object] = field(default_factory=dict)
+    reason: str | None = None
 
 
 class Model(Protocol):
     """A point forecaster. Bands are made outside it, from its errors."""
 
     @property
-    def name(self) -> str:
-        """The name that its forecasts are published under."""
-
-    @property
-    def review_every(self) -> int:
-        """The periods between two tasks with ``review``, once the history is long."""
+    def full_refit_every(self) -> int:
+        """The periods between two tasks with ``full_refit``, once the history is long."""
 
     def periods_needed(self, season: int) -> int:
         """Return the fewest usable curves that it can learn from."""
 
-    def predict(self, task: Task, memory: State) -> Prediction:
+    def predict(self, task: ForecastTask, memory: State) -> Prediction:
         """Carry out ``task``. ``memory`` is empty at first, and never written to."""

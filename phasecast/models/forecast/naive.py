@@ -3,7 +3,7 @@
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, State
-from phasecast.models.forecast.model import Prediction, Task
+from phasecast.models.forecast.model import ForecastTask, Prediction
 from phasecast.models.gaps import fill_gaps
 from phasecast.models.history import History
 
@@ -11,14 +11,13 @@ from phasecast.models.history import History
 class Naive:
     """Repeats the last season, or the last period until a whole season has been seen."""
 
-    name = "naive"
-    review_every = 1
+    full_refit_every = 1
 
     def periods_needed(self, season: int) -> int:
         """See ``Model``."""
         return 1
 
-    def predict(self, task: Task, memory: State) -> Prediction:
+    def predict(self, task: ForecastTask, memory: State) -> Prediction:
         """See ``Model``."""
         rows = _repeated_rows(task.origins, task.horizon, task.past.season)
         return Prediction(task.past.curves[rows])

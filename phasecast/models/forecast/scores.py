@@ -7,7 +7,7 @@ Curves have shape (..., n_points), and each score is one number for each curve. 
 import numpy as np
 
 from phasecast.models.arrays import Floats
-from phasecast.models.forecast.outlook import LEVELS
+from phasecast.models.forecast.result import LEVELS
 
 
 def l2(forecast: Floats, actual: Floats) -> Floats:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from phasecast.models.arrays import Floats, State
-from phasecast.models.forecast.outlook import Outlook
+from phasecast.models.forecast.result import ProbabilisticForecast
 from phasecast.models.history import History
 from phasecast.models.monitor.budget import Sensitivity, critical_value
-from phasecast.models.monitor.spans import SPANS
+from phasecast.models.monitor.window_lengths import SPANS
 from phasecast.models.robust import NORMAL_SPREAD, median
 
 # A run of odd periods goes on while they stay this many standard deviations above the usual.
@@ -43,16 +43,21 @@ class Anomaly:
 
 
 def follow_anomalies(
-    history: History, outlook: Outlook, memory: State, sensitivity: Sensitivity, *, stuck: bool
+    history: History,
+    result: ProbabilisticForecast,
+    memory: State,
+    sensitivity: Sensitivity,
+    *,
+    stuck: bool,
 ) -> tuple[State, Anomaly | None]:
     """Return the new memory, and the anomaly if either of the last two periods is odd.
 
     Both are judged afresh in each call, so a correction can raise an anomaly or withdraw it.
 
     Args:
-        outlook: From ``history.origin`` on.
+        result: From ``history.origin`` on.
         memory: Empty at first, and then what the last call returned. The origin may repeat.
-        stuck: The meter stuck in the last period, so neither it nor ``outlook`` can be trusted.
+        stuck: The meter stuck in the last period, so neither it nor ``result`` can be trusted.
     """
     origin, anomaly = history.origin, None
     earlier = (
@@ -61,7 +66,7 @@ def follow_anomalies(
     onset = int(memory["periods"][0]) if memory and memory["periods"][0] != _NO_RUN else None
     kept = {}
     if len(history.values) >= _FEWEST_PERIODS and not stuck:
-        kept[origin] = _expectation(outlook)
+        kept[origin] = _expectation(result)
     for period in range(max(origin - _PERIODS_JUDGED, history.start), origin - stuck):
         if period in earlier:
             kept[period] = earlier[period]
@@ -71,13 +76,13 @@ def follow_anomalies(
     return {"periods": periods, "rows": np.array(list(kept.values()))}, anomaly
 
 
-def _expectation(outlook: Outlook) -> Floats:
+def _expectation(result: ProbabilisticForecast) -> Floats:
     """Return the forecast, its widths, and the centre and spread of its paths' scores, in a row."""
-    forecast = outlook.forecast[0]
-    widths = outlook.quantiles[-1, 0] - outlook.quantiles[0, 0]
+    forecast = result.forecast[0]
+    widths = result.quantiles[-1, 0] - result.quantiles[0, 0]
     # Where the forecast is all but sure, as for solar at night, a trifle must not look vast.
     widths = widths + widths.mean() / 2 + 1e-9 * np.abs(forecast).max() + 1e-100
-    scores = _scores((outlook.paths[:, 0] - forecast) / widths)
+    scores = _scores((result.paths[:, 0] - forecast) / widths)
     centre = median(scores)
     spread = np.maximum(NORMAL_SPREAD * median(np.abs(scores - centre)), 0.1)
     return np.concatenate([forecast, widths, centre, spread])

@@ -1,9 +1,9 @@
 """Turn a budget of false alerts into the critical value of a test that is repeated every period."""
 
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
+from scipy.special import ndtr, ndtri, stdtrit
 
 from phasecast.models.arrays import Floats
 
@@ -35,11 +35,9 @@ class Sensitivity:
 def critical_value(false_alerts: float, tests_per_year: float) -> float:
     """Return the normal deviate that so many independent tests pass ``false_alerts`` times."""
     chance = min(max(false_alerts / tests_per_year, 1e-15), _LOOSEST_CHANCE)
-    return -NormalDist().inv_cdf(chance)
+    return -float(ndtri(chance))
 
 
-def student(deviate: Floats, degrees: float) -> Floats:
-    """Return Student's t with the tail of a normal ``deviate``; within 2% from 8 degrees on."""
-    return np.asarray(
-        np.sqrt(degrees * np.expm1(deviate**2 * (degrees - 1.5) / (degrees - 1) ** 2))
-    )
+def student_quantile(deviate: Floats, degrees: float) -> Floats:
+    """Return Student's t with the tail of a normal ``deviate``."""
+    return np.asarray(-stdtrit(degrees, ndtr(-deviate)))

@@ -7,25 +7,25 @@ import numpy as np
 
 from phasecast.models.arrays import Integers, State
 from phasecast.models.history import History
+from phasecast.models.monitor.attribution import attribute_shift, confirm_trend
 from phasecast.models.monitor.budget import Sensitivity
-from phasecast.models.monitor.gauges import Aspect, Gauges, make_gauges
+from phasecast.models.monitor.change_state import Change, ChangeState
 from phasecast.models.monitor.measures import Measures, measure
 from phasecast.models.monitor.screen import find_shifts
-from phasecast.models.monitor.spans import SPANS, Spans
-from phasecast.models.monitor.tracks import Change, Track
-from phasecast.models.monitor.verdicts import confirm_trend, judge
+from phasecast.models.monitor.statistics import Aspect, ChangeStatistics, make_statistics
+from phasecast.models.monitor.window_lengths import SPANS, WindowLengths
 from phasecast.models.robust import median
 
 # A change has gone when less than this share of it is left.
 _REMNANT = 1 / 3
 # A further shift belongs to the open change, as a ramp's do, unless it is this many times larger.
 _OVERSHADOWS = 1.5
-# A series that keeps raising alerts is wilder than its noise model. Its unrest is a count of them
+# A series that keeps raising alerts is rougher than its noise model. Its unrest is a count of them
 # that fades over this time, and each one beyond the budget raises the critical values by a share.
 _UNREST_YEARS = 1 / 3
 _CAUTION = 0.25
 
-Tracks = dict[Aspect, Track]
+Tracks = dict[Aspect, ChangeState]
 
 
 def follow_changes(
@@ -39,22 +39,24 @@ def follow_changes(
     spans, origin = SPANS[history.season], history.origin
     if memory and memory["watch"][1] <= origin:
         began, origins = first_origin(memory), [origin]
-        known: Tracks = dict(zip(get_args(Aspect), map(Track.load, memory["tracks"]), strict=True))
+        known: Tracks = dict(
+            zip(get_args(Aspect), map(ChangeState.load, memory["tracks"]), strict=True)
+        )
         years = (origin - memory["watch"][1]) / spans.per_year
         unrest = float(memory["watch"][2] * np.exp(-years / _UNREST_YEARS))
     else:
         # A first look runs through the past, so that no reference window straddles an old step.
         past = range(origin - spans.reference - spans.longest, origin, spans.shortest // 2)
         began, origins, unrest = origin, [*past, origin], 0.0
-        known = dict.fromkeys(get_args(Aspect), Track())
+        known = dict.fromkeys(get_args(Aspect), ChangeState())
 
     tracks = known
     if measures := measure(history, _usual_periods(known["shape"].at(origin), origin)):
         surplus = max(unrest - 1 - sensitivity.false_alerts * _UNREST_YEARS, 0)
-        gauges = make_gauges(measures, spans, sensitivity, 1 + _CAUTION * surplus)
+        statistics = make_statistics(measures, spans, sensitivity, 1 + _CAUTION * surplus)
         for now in origins:
             numbers = measures.numbers[measures.numbers < now]
-            tracks = _Look(measures, gauges, spans, numbers, now, began).advance(tracks)
+            tracks = _Look(measures, statistics, spans, numbers, now, began).advance(tracks)
     tracks = {aspect: track.at(origin) for aspect, track in tracks.items()}
 
     changes = {aspect: t.change for aspect, t in tracks.items() if t.change and t.change.news}
@@ -68,7 +70,7 @@ def first_origin(memory: State) -> int:
     return int(memory["watch"][0])
 
 
-def _usual_periods(shape: Track, origin: int) -> range:
+def _usual_periods(shape: ChangeState, origin: int) -> range:
     """Return the periods for the templates to learn from. A blend of two shapes fits neither."""
     if shape.change:
         return range(shape.change.reference, shape.change.onset)
@@ -85,8 +87,8 @@ class _Look:
     """
 
     measures: Measures
-    gauges: Gauges
-    spans: Spans
+    statistics: ChangeStatistics
+    spans: WindowLengths
     numbers: Integers
     now: int
     began: int
@@ -99,9 +101,9 @@ class _Look:
             advanced[aspect] = self._open(aspect, still_open, advanced["shape"].since)
         return advanced
 
-    def _close(self, aspect: Aspect, track: Track) -> Track:
+    def _close(self, aspect: Aspect, track: ChangeState) -> ChangeState:
         """Set the latest periods against the reference that the open change was found with."""
-        change, gauge, numbers = track.change, self.gauges[aspect], self.numbers
+        change, statistic, numbers = track.change, self.statistics[aspect], self.numbers
         if change is None:
             return track
         before = track.rows(numbers[numbers < change.onset], change.reference)
@@ -109,17 +111,19 @@ class _Look:
         if not len(before):
             return replace(track, change=None)
         if not len(after):
-            return Track(change.reference, track.episode)
+            return ChangeState(change.reference, track.episode)
         # An odd number, so that the greater part of them has come back when their median has.
         latest = after[-((self.spans.shortest - 1) | 1) :]
-        values = np.sign(change.shift) * gauge.rows[:, change.column]
+        values = np.sign(change.shift) * statistic.rows[:, change.column]
         base = median(values[before])
         left, whole = (float(median(values[rows]) - base) for rows in (latest, after))
-        if left >= _REMNANT * max(whole, gauge.smallest):
+        if left >= _REMNANT * max(whole, statistic.smallest):
             return track
-        return Track(change.reference, range(change.onset, int(numbers[latest[len(latest) // 2]])))
+        return ChangeState(
+            change.reference, range(change.onset, int(numbers[latest[len(latest) // 2]]))
+        )
 
-    def _open(self, aspect: Aspect, track: Track, reshaped: int) -> Track:
+    def _open(self, aspect: Aspect, track: ChangeState, reshaped: int) -> ChangeState:
         """Screen for a shift since the last one. The shape last changed in period ``reshaped``."""
         numbers, spans, news = self.numbers, self.spans, self.now > self.began
         earliest = max(track.episode.stop, self.began - spans.shortest + 1 if news else track.since)
@@ -127,12 +131,12 @@ class _Look:
             track.rows(numbers, track.since),
             int(np.count_nonzero(numbers >= earliest)),
         )
-        for shift in find_shifts(self.gauges[aspect], rows, most_recent, spans):
+        for shift in find_shifts(self.statistics[aspect], rows, most_recent, spans):
             onset, known = int(numbers[shift.after[0]]), track.change
             moved_on = replace(track, since=onset, settles=self.now + spans.longest)
             if known and known.news and abs(shift.size) < _OVERSHADOWS * abs(known.shift):
                 return moved_on
-            change = judge(aspect, shift, self.measures, self.gauges, reshaped)
+            change = attribute_shift(aspect, shift, self.measures, self.statistics, reshaped)
             if change and news and aspect == "trend":
                 change = confirm_trend(change, shift, self.measures)
             if change:

@@ -8,8 +8,8 @@ from phasecast.models.arrays import Floats, Integers
 from phasecast.models.gaps import fill_gaps, well_read
 from phasecast.models.history import History
 from phasecast.models.monitor.flatline import stuck_periods
-from phasecast.models.monitor.spans import SPANS
 from phasecast.models.monitor.warps import slopes_of, tilt_line, warp_onto
+from phasecast.models.monitor.window_lengths import SPANS
 from phasecast.models.robust import Groups, median
 from phasecast.models.trend.day_types import WEEK, ordinary_curves
 
@@ -86,15 +86,15 @@ def measure(history: History, usual_periods: range) -> Measures | None:
     shape = moved = unexplained = np.zeros((len(curves), 1))
     # A type that is nearly idle, such as Sunday in an office, must not count in percentages.
     scales = np.maximum(usual, level / 2)[types] if relative else np.ones(len(curves))
-    departures = (means - usual[types]) / scales
-    trend[:, LEVEL] = np.log(np.maximum(1 + departures, 0.02)) if relative else departures
+    residuals = (means - usual[types]) / scales
+    trend[:, LEVEL] = np.log(np.maximum(1 + residuals, 0.02)) if relative else residuals
     height = max(float(np.ptp(templates, axis=1).mean()), _LEAST_HEIGHT)
 
     if curves.shape[1] >= _FEWEST_POINTS_TO_WARP:
         curves, templates = _smooth(curves), _smooth(templates)
         warped = warp_onto(curves, templates, types)
         # Higher curves depart more from their templates.
-        stature = np.maximum(1 + departures, 0.5) if relative else np.ones(len(curves))
+        stature = np.maximum(1 + residuals, 0.5) if relative else np.ones(len(curves))
         trend[:, TILT] = warped.tilts / stature
         shape = warped.residuals / (height * stature[:, None])
         # At the ends a warp cannot be told from a change of height.
@@ -109,7 +109,7 @@ def measure(history: History, usual_periods: range) -> Measures | None:
         curves = warped.aligned
 
     plain = curves - templates.take(types, axis=0)
-    plain += (departures * scales.mean() - plain @ even)[:, None]
+    plain += (residuals * scales.mean() - plain @ even)[:, None]
     plain += templates.mean(axis=0)
     return Measures(
         numbers,

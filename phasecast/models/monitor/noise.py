@@ -117,7 +117,7 @@ def estimate_noise(rows: Floats, assumed_correlation: float, n_fitted: int, stri
 
 
 def _mean_square(differences: Floats) -> Floats:
-    """Return each column's mean square, in which wild values count as merely large."""
+    """Return each column's mean square, in which outlying values count as merely large."""
     sizes = np.abs(differences.T, order="C")
     sizes.sort()
     count = len(differences)

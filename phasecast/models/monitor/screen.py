@@ -6,8 +6,8 @@ import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, Mask
 from phasecast.models.compiled import looped
-from phasecast.models.monitor.gauges import ODD, Gauge
-from phasecast.models.monitor.spans import Spans
+from phasecast.models.monitor.statistics import ODD, ChangeStatistic
+from phasecast.models.monitor.window_lengths import WindowLengths
 from phasecast.models.robust import NORMAL_SPREAD, median, usual_mean
 
 # Running sums are cheap. A shift is looked at closely only if they show this share of enough.
@@ -40,7 +40,9 @@ class Shift:
     correction: float
 
 
-def find_shifts(gauge: Gauge, rows: Integers, most_recent: int, spans: Spans) -> list[Shift]:
+def find_shifts(
+    statistic: ChangeStatistic, rows: Integers, most_recent: int, spans: WindowLengths
+) -> list[Shift]:
     """Return the columns' shifts that are significant, large enough and lasting, clearest first.
 
     Args:
@@ -52,27 +54,27 @@ def find_shifts(gauge: Gauge, rows: Integers, most_recent: int, spans: Spans) ->
     if not len(recent):
         return []
     reference = np.minimum(len(rows) - recent, spans.reference)
-    rough = np.abs(_rough_sizes(gauge, rows, recent, reference))
-    if rough.max() <= _NEAR * gauge.smallest:
+    rough = np.abs(_rough_sizes(statistic, rows, recent, reference))
+    if rough.max() <= _NEAR * statistic.smallest:
         return []
-    errors = gauge.noise.standard_errors(recent, reference)
-    critical = gauge.critical * np.where(recent > spans.shortest + 1, _PATIENCE, 1)[:, None]
-    near = rough > _NEAR * np.maximum(critical * errors, gauge.smallest)
+    errors = statistic.noise.standard_errors(recent, reference)
+    critical = statistic.critical * np.where(recent > spans.shortest + 1, _PATIENCE, 1)[:, None]
+    near = rough > _NEAR * np.maximum(critical * errors, statistic.smallest)
     if not near.any():
         return []
-    youngest = _youngest_evidence(gauge, rows, spans)
+    youngest = _youngest_evidence(statistic, rows, spans)
     best: dict[int, Shift] = {}
     clearest = np.ones(errors.shape[1])
     for k in np.flatnonzero(near.any(axis=1)):
         after, before = rows[-recent[k] :], rows[-recent[k] - reference[k] : -recent[k]]
-        base, means, lasting, widening = _look_closely(gauge, before, after, spans)
+        base, means, lasting, widening = _look_closely(statistic, before, after, spans)
         corrections, error = np.zeros(len(means)), errors[k]
-        if gauge.wanders:
-            old, new = gauge.rows[before] - base, gauge.rows[after] - base - means
-            corrections, error = gauge.noise.step(old, new)
+        if statistic.wanders:
+            old, new = statistic.rows[before] - base, statistic.rows[after] - base - means
+            corrections, error = statistic.noise.step(old, new)
         sizes, error = means + corrections, error * widening
         clarity = sizes * np.sign(means) / (critical[k] * error)
-        clarity *= near[k] & lasting & (np.abs(sizes) >= gauge.smallest)
+        clarity *= near[k] & lasting & (np.abs(sizes) >= statistic.smallest)
         clarity *= (means / errors[k]) ** 2 > youngest - _BETTER_ONSET
         for column in np.flatnonzero(clarity > clearest).tolist():
             estimate = (float(values[column]) for values in (sizes, error, corrections))
@@ -81,20 +83,24 @@ def find_shifts(gauge: Gauge, rows: Integers, most_recent: int, spans: Spans) ->
     return sorted(best.values(), key=lambda shift: -clearest[shift.column])
 
 
-def _youngest_evidence(gauge: Gauge, rows: Integers, spans: Spans) -> Floats:
+def _youngest_evidence(statistic: ChangeStatistic, rows: Integers, spans: WindowLengths) -> Floats:
     """Return each column's largest z² for an onset that is too recent to be reported yet."""
     recent = np.arange(spans.shortest // 2, spans.shortest)
     reference = np.minimum(len(rows) - recent, spans.reference)
-    sizes = _rough_sizes(gauge, rows, recent, reference)
-    return np.asarray(((sizes / gauge.noise.standard_errors(recent, reference)) ** 2).max(axis=0))
+    sizes = _rough_sizes(statistic, rows, recent, reference)
+    return np.asarray(
+        ((sizes / statistic.noise.standard_errors(recent, reference)) ** 2).max(axis=0)
+    )
 
 
-def _rough_sizes(gauge: Gauge, rows: Integers, recent: Integers, reference: Integers) -> Floats:
+def _rough_sizes(
+    statistic: ChangeStatistic, rows: Integers, recent: Integers, reference: Integers
+) -> Floats:
     """Return each recent window's mean less its reference's, with single odd periods tamed."""
-    latest = gauge.rows.take(rows[-(recent[-1] + reference[-1]) :][::-1], axis=0)
+    latest = statistic.rows.take(rows[-(recent[-1] + reference[-1]) :][::-1], axis=0)
     sums = np.zeros((len(latest) + 1, latest.shape[1]))
     sizes = np.empty((len(recent), latest.shape[1]))
-    _compare_means(latest, 2.0 * gauge.smallest, recent, reference, sums, sizes)
+    _compare_means(latest, 2.0 * statistic.smallest, recent, reference, sums, sizes)
     return sizes
 
 
@@ -110,8 +116,10 @@ def _compare_means(
             latest[min(row + 1, len(latest) - 1)],
         )
         for k in range(len(own)):
-            tamed = max(min(later[k], earlier[k]), min(max(later[k], earlier[k]), own[k]))
-            sums[row + 1, k] = sums[row, k] + (tamed if abs(own[k] - tamed) > reach else own[k])
+            winsorised = max(min(later[k], earlier[k]), min(max(later[k], earlier[k]), own[k]))
+            sums[row + 1, k] = sums[row, k] + (
+                winsorised if abs(own[k] - winsorised) > reach else own[k]
+            )
     for onset in range(len(recent)):
         after, whole = sums[recent[onset]], sums[recent[onset] + reference[onset]]
         for k in range(len(after)):
@@ -119,10 +127,10 @@ def _compare_means(
 
 
 def _look_closely(
-    gauge: Gauge, before: Integers, after: Integers, spans: Spans
+    statistic: ChangeStatistic, before: Integers, after: Integers, spans: WindowLengths
 ) -> tuple[Floats, Floats, Mask, Floats]:
     """Return each column's old mean, its shift, whether that lasted, and a factor for its error."""
-    old, new, spread = gauge.rows[before], gauge.rows[after], gauge.noise.spread
+    old, new, spread = statistic.rows[before], statistic.rows[after], statistic.noise.spread
     base, centre = usual_mean(old, ODD * spread), median(new)
     # The periods of a large change may differ much among themselves, and still all belong to it.
     belongs = np.abs(new - centre) <= np.maximum(ODD * spread, 0.7 * np.abs(centre - base))

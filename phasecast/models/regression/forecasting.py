@@ -5,18 +5,18 @@ independent pairs, so beside the predictor's effects the regression takes the ca
 latest known pair. It is run from every earlier origin too, and those errors make the bands.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats, Integers, State, nest, part
-from phasecast.models.forecast.bands import Precedents, spread_of
-from phasecast.models.forecast.calibration import recalibrate, remember_bands
-from phasecast.models.forecast.outlook import Outlook, limits_of
+from phasecast.models.forecast.result import ProbabilisticForecast, limits_of
+from phasecast.models.forecast.uncertainty.bands import OutOfSampleErrors
+from phasecast.models.forecast.uncertainty.calibration import calibrated
 from phasecast.models.gaps import well_read
 from phasecast.models.history import History
-from phasecast.models.regression.tracking import Track, tamed, track
+from phasecast.models.regression.sliding_window import WindowFit, fit_window, winsorised
 
 MODEL = "warped"
 FEWEST_PERIODS = 28
@@ -26,7 +26,7 @@ _HALF_LIFE = 60
 # In periods' worth of each input's variance.
 _RIDGE = 1.0
 _LEFTOVER_HALF_LIFE = 21
-_OTHER_DAYS_SAY = 0.1
+_OTHER_DAYS_WEIGHT = 0.1
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class RegressionOptions:
 
 def advance_regression(
     history: History, state: State, options: RegressionOptions, seed: int, *, revised: bool = False
-) -> tuple[State, Outlook]:
+) -> tuple[State, ProbabilisticForecast]:
     """Forecast as many of the coming periods as have a known predictor, up to the horizon.
 
     Args:
@@ -65,39 +65,29 @@ def advance_regression(
     """
     first = max(0, len(history.values) - _WINDOW)
     x, y = _paired(history, options, first)
-    calibration = part("calibration", state)
-    if calibration and calibration["period"][0] > history.origin:
-        state = calibration = {}
+    if state and state["calibration/period"][0] > history.origin:
+        state = {}
     kept, start = {} if revised else state, history.start + first
-    predictor = track(x, well_read(x), start, options.knots_x, part("x", kept), "the predictor")
-    response = track(y, well_read(y), start, options.knots_y, part("y", kept), "the series")
+    predictor = fit_window(
+        x, well_read(x), start, options.knots_x, part("x", kept), "the predictor"
+    )
+    response = fit_window(y, well_read(y), start, options.knots_y, part("y", kept), "the series")
 
     day_types = _day_types(history)[first : first + len(x)]
     units = response.units
-    actual = (tamed(y) - units.centre) / units.scale
-    precedents = _walk(predictor, response, actual, day_types, history)
-    widening = recalibrate(history, calibration)
-    spread, forecast = spread_of(precedents, widening, seed), precedents.forecasts[:, -1]
-    low, high = limits_of(history.values, options.minimum, options.maximum)
-
-    def in_units(offsets: Floats | float) -> Floats:
-        return np.asarray(np.clip(units.centre + units.scale * (forecast + offsets), low, high))
-
+    actual = (winsorised(y) - units.centre) / units.scale
+    earlier = _rolling_origin(predictor, response, actual, day_types, history)
+    limits = limits_of(history.values, options.minimum, options.maximum)
+    forecast, scale = earlier.forecasts[:, -1].astype(np.float64), (units.centre, units.scale)
+    calibration, result = calibrated(MODEL, forecast, earlier, scale, limits, history, state, seed)
     details = {
         "knots_x": predictor.shape.knots.tolist(),
         "knots_y": response.shape.knots.tolist(),
         "components_x": predictor.shape.n_components,
         "components_y": response.shape.n_components,
     }
-    band_low, band_high = in_units(spread.band)
-    quantiles, paths = in_units(spread.quantiles), in_units(spread.paths)
-    outlook = Outlook(MODEL, in_units(0), quantiles, band_low, band_high, paths, details=details)
-    new_state = {
-        **nest("x", predictor.state),
-        **nest("y", response.state),
-        **nest("calibration", remember_bands(outlook, history.origin, widening)),
-    }
-    return {name: np.ascontiguousarray(array) for name, array in new_state.items()}, outlook
+    new_state = {**nest("x", predictor.state), **nest("y", response.state), **calibration}
+    return new_state, replace(result, details=details)
 
 
 def _paired(history: History, options: RegressionOptions, first: int) -> tuple[Floats, Floats]:
@@ -128,9 +118,9 @@ def _day_types(history: History) -> Integers:
     return np.where(history.special.any(axis=1), 7, history.weekday[:, 0]).astype(np.int64)
 
 
-def _walk(
-    predictor: Track, response: Track, actual: Floats, day_types: Integers, history: History
-) -> Precedents:
+def _rolling_origin(
+    predictor: WindowFit, response: WindowFit, actual: Floats, day_types: Integers, history: History
+) -> OutOfSampleErrors:
     """Forecast from each origin with a regression on the pairs before it."""
     n_periods, leads = len(actual), len(day_types) - len(actual)
     grid = np.linspace(0, 1, actual.shape[1])
@@ -159,16 +149,18 @@ def _walk(
         inputs = np.column_stack([present, latest])
         effects = _ridge(inputs[:n_periods], np.nan_to_num(y), weights, inputs[origins + lead])
         alike = np.where(
-            day_types[origins + lead, None] == day_types[:n_periods], 1, _OTHER_DAYS_SAY
+            day_types[origins + lead, None] == day_types[:n_periods], 1, _OTHER_DAYS_WEIGHT
         )
-        says = (ages > 0) * alike * 0.5 ** (np.abs(ages) / _LEFTOVER_HALF_LIFE)
+        influences = (ages > 0) * alike * 0.5 ** (np.abs(ages) / _LEFTOVER_HALF_LIFE)
         # The detail that the components miss is much the same from one week to the next.
-        detail = says @ np.nan_to_num(leftovers) / (says @ np.isfinite(leftovers) + 0.1)
+        detail = influences @ np.nan_to_num(leftovers) / (influences @ np.isfinite(leftovers) + 0.1)
         forecasts[lead] = response.shape.curves(effects, grid) + detail
     targets = np.arange(leads)[:, None] + origins
     numbers = history.origin - n_periods + origins
     special = day_types[targets] == 7
-    return Precedents(forecasts, known[targets] - forecasts, numbers, special, history.season)
+    return OutOfSampleErrors(
+        forecasts, known[targets] - forecasts, numbers, special, history.season
+    )
 
 
 def _z_scores(columns: Floats) -> Floats:

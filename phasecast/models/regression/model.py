@@ -11,7 +11,6 @@ from phasecast.errors import InputError
 from phasecast.models.arrays import Floats
 from phasecast.models.regression import inference
 from phasecast.models.regression.em import Fit, run_em
-from phasecast.models.regression.growth import find_knots, grow, most_components
 from phasecast.models.regression.inference import BLOCKS, DependenceTest
 from phasecast.models.regression.posterior import locate, parts
 from phasecast.models.regression.prediction import mean_curves, reading_quantiles
@@ -26,6 +25,7 @@ from phasecast.models.regression.samples import (
 from phasecast.models.regression.selection import select
 from phasecast.models.regression.shapes import Gaussian, Shape
 from phasecast.models.regression.splines import evaluate
+from phasecast.models.regression.stepwise import find_knots, fit_stepwise, most_components
 from phasecast.models.regression.updates import Link, pooled
 from phasecast.models.regression.warps import landmarks
 
@@ -198,7 +198,7 @@ def warped_regression(
     """
     xs, ys = as_pairs(x, y)
     requests = [_request(xs, "x", knots_x, components_x), _request(ys, "y", knots_y, components_y)]
-    predictors, responses = (grow(*request) for request in requests)
+    predictors, responses = (fit_stepwise(*request) for request in requests)
     chosen = select(
         predictors[-1:] if components_x else predictors,
         responses[-1:] if components_y else responses,

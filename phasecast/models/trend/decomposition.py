@@ -10,13 +10,7 @@ from phasecast.errors import InputError
 from phasecast.models.arrays import Floats
 from phasecast.models.trend.bases import integral, l2_norm
 from phasecast.models.trend.checks import FEWEST_TO_FIT, check_count, usable_curves
-from phasecast.models.trend.descent import (
-    Fit,
-    Settings,
-    fit_cold,
-    fit_from_shape,
-    levels_differ,
-)
+from phasecast.models.trend.descent import Fit, Settings, fit_cold, fit_from_shape, levels_differ
 from phasecast.models.trend.selection import (
     candidate_bases,
     ends_meet,

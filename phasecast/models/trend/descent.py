@@ -85,8 +85,8 @@ def levels_differ(curves: Floats) -> bool:
 
     The published model has no term for that, so its warps would contort to make up the heights.
     """
-    departures = curves - curves.mean(axis=0)
-    return bool(np.sum(integral(departures) ** 2) > _LEVEL_SHARE * np.sum(integral(departures**2)))
+    residuals = curves - curves.mean(axis=0)
+    return bool(np.sum(integral(residuals) ** 2) > _LEVEL_SHARE * np.sum(integral(residuals**2)))
 
 
 def warp_seasonal(seasonal: Floats, warps: Floats) -> Floats:

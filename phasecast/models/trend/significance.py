@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.stats import false_discovery_control
 
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats, Integers, Mask
@@ -78,20 +79,11 @@ def significant_sets(
 
     while True:
         p_values = _DEFEATS / (_DEFEATS + wins)
-        q_values = adjusted(p_values, dependent=dependent)
+        q_values = false_discovery_control(p_values, method="by" if dependent else "bh")
         undecided = np.flatnonzero((q_values > false_discovery_rate) & (defeats < _DEFEATS))
         if not len(undecided):
             return Significance(q_values <= false_discovery_rate, p_values, q_values)
         in_slices(partial(work, undecided), len(undecided), threads=threads)
-
-
-def adjusted(p_values: Floats, *, dependent: bool) -> Floats:
-    """Return the lowest false discovery rate at which each hypothesis is rejected."""
-    order, ranks = np.argsort(p_values), np.arange(1, len(p_values) + 1)
-    bars = p_values[order] * len(ranks) / ranks * (np.sum(1 / ranks) if dependent else 1.0)
-    q_values = np.empty(len(ranks))
-    q_values[order] = np.minimum.accumulate(bars[::-1])[::-1]
-    return np.minimum(q_values, 1.0)
 
 
 def _cost(curves: Floats, basis: Basis) -> float:

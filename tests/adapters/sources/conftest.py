@@ -1,13 +1,14 @@
 import pytest
 
 from phasecast.adapters.sources import retries
+from phasecast.backoff import Backoff
 from tests.adapters.sources.polling import Poller
 from tests.adapters.sources.servers import website
 
 
 @pytest.fixture(autouse=True)
 def _no_pauses(monkeypatch):
-    monkeypatch.setattr(retries, "PAUSES", (0, 0))
+    monkeypatch.setattr(retries, "BACKOFF", Backoff(0, 0))
 
 
 @pytest.fixture

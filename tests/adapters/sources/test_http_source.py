@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from phasecast.adapters.source import SourceError
-from phasecast.adapters.sources import http, web
+from phasecast.adapters.sources import http
+from phasecast.adapters.sources import http_client as web
 from phasecast.errors import InputError
 from tests.adapters.receivers import free_port
 from tests.adapters.sources.polling import KEY, days_ago, unix

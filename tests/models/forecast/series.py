@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from safetensors.numpy import load, save
 
-from phasecast.models.forecast.forecaster import advance
-from phasecast.models.forecast.outlook import ForecastOptions
+from phasecast.models.forecast.pipeline import advance
+from phasecast.models.forecast.result import ForecastOptions
 from phasecast.models.history import History
 
 MONDAY = 7000
@@ -61,7 +61,7 @@ def before(history, row, horizon=1):
 
 def stored(state):
     """Return ``state`` as it comes back from the database."""
-    arrays = load(save(dict(state)))
+    arrays = load(save({name: np.ascontiguousarray(array) for name, array in state.items()}))
     for array in arrays.values():
         array.flags.writeable = False
     return arrays

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from phasecast.models.forecast.forecaster import MODELS
-from phasecast.models.forecast.model import Task
-from phasecast.models.forecast.past import prepare
+from phasecast.models.forecast.model import ForecastTask
+from phasecast.models.forecast.pipeline import make_model
+from phasecast.models.forecast.registry import MODELS
+from phasecast.models.forecast.training_data import prepare
 from tests.models.forecast.series import (
     assert_publishable,
     before,
@@ -43,7 +44,7 @@ def test_walking_forward_sees_nothing_after_each_origin(model):
     changed = past.curves.copy()
     changed[64:] = changed[64:, ::-1] + 3
     one, other = (
-        MODELS[model].predict(Task(p, first=60, horizon=3, seed=0), {}).curves
+        make_model(model).predict(ForecastTask(p, first=60, horizon=3, seed=0), {}).curves
         for p in (past, replace(past, curves=changed))
     )
     np.testing.assert_allclose(one[:5], other[:5], atol=1e-9)

@@ -5,16 +5,19 @@ import pytest
 
 from phasecast.models.elastic.sampling import resample
 from phasecast.models.elastic.srvf import norm, to_srvf
-from phasecast.models.forecast import analog, blend, clock, elastic, profile, states, structural
-from phasecast.models.forecast.baseline import find_baseline
-from phasecast.models.forecast.departures import block_means, earlier, find_departures
-from phasecast.models.forecast.model import Task
-from phasecast.models.forecast.past import prepare
-from phasecast.models.forecast.record import Record
-from phasecast.models.forecast.ridge import fit_pointwise
-from phasecast.models.forecast.smoothing import running_mean, smoother
-from phasecast.models.forecast.timing import separate, unit_srvfs
+from phasecast.models.forecast.baseline import profile, structural
+from phasecast.models.forecast.baseline.expected import find_baseline
+from phasecast.models.forecast.baseline.residuals import block_means, earlier, find_residuals
+from phasecast.models.forecast.ensemble import arx, elastic, gaussian_process
+from phasecast.models.forecast.ensemble.weights import _multiply_errors
+from phasecast.models.forecast.model import ForecastTask
+from phasecast.models.forecast.shape_preserving import states
+from phasecast.models.forecast.shape_preserving.separation import separate, unit_srvfs
+from phasecast.models.forecast.training_data import prepare
+from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
 from phasecast.models.linear import solve_positive
+from phasecast.models.ridge import fit_pointwise
+from phasecast.models.smoothing import running_mean, smoother
 from tests.models.forecast.series import history_of, two_peaks
 
 
@@ -123,7 +126,7 @@ def laid_out(n_days, first):
     values = two_peaks(n_days)
     values[40] = np.nan
     past = prepare(history_of(values, special=[30]))
-    task = Task(past, first=first, horizon=2, seed=0)
+    task = ForecastTask(past, first=first, horizon=2, seed=0)
     baseline = find_baseline(task, past.curves)
     targets = np.zeros((first, 2, 24))
     for origin, lead in np.ndindex(first, 2):
@@ -131,25 +134,25 @@ def laid_out(n_days, first):
             targets[origin, lead] = (
                 baseline.cleaned[origin + lead] - baseline.expected[origin, lead]
             )
-    return task, baseline, find_departures(task, baseline), targets
+    return task, baseline, find_residuals(task, baseline), targets
 
 
 def test_departures():
-    _, baseline, departures, targets = laid_out(60, 57)
+    _, baseline, residuals, targets = laid_out(60, 57)
     latest = earlier(np.vstack([baseline.cleaned - baseline.expected[:-1, 0], np.zeros(24)]), 1)
     latest[:8] = 0
     latest[31], latest[41] = latest[31] / 2 + 0.35 * latest[30], 0.7 * latest[40]
-    np.testing.assert_allclose(departures.latest, latest)
+    np.testing.assert_allclose(residuals.latest, latest)
     say = np.random.default_rng(0).normal(size=(4, 57))
     plain = baseline.expected[57:] + np.tensordot(say, targets, 1)
-    np.testing.assert_allclose(departures.forecast(say), plain)
+    np.testing.assert_allclose(residuals.forecast(say), plain)
 
 
 def test_clock_expert():
-    task, baseline, departures, targets = laid_out(60, 57)
-    latest, sizes = departures.latest, np.linalg.norm(departures.summary, axis=1, keepdims=True)
-    tamed = latest * np.minimum(1, 1.5 / (sizes + 1e-12))
-    recent, alike = (running_mean(tamed[1:], 0.3, step) for step in (1, 7))
+    task, baseline, residuals, targets = laid_out(60, 57)
+    latest, sizes = residuals.latest, np.linalg.norm(residuals.summary, axis=1, keepdims=True)
+    winsorised = latest * np.minimum(1, 1.5 / (sizes + 1e-12))
+    recent, alike = (running_mean(winsorised[1:], 0.3, step) for step in (1, 7))
     height = baseline.expected[:, 0] - baseline.expected[:, 0].min(axis=1, keepdims=True)
     energy = (height**2).sum(axis=1)
     gain = (latest * earlier(height, 1)).sum(axis=1) / (
@@ -158,22 +161,20 @@ def test_clock_expert():
     spans = latest[:, 23:], latest[:, 22:], earlier(latest, 1)[:, 22:], latest[:, 18:]
     shared = [
         rows.mean(axis=1, keepdims=True)
-        for rows in (*spans, latest[:, 12:18], latest, tamed, recent)
+        for rows in (*spans, latest[:, 12:18], latest, winsorised, recent)
     ]
-    own = latest, earlier(tamed, 1), recent, alike, height * gain[:, None]
+    own = latest, earlier(winsorised, 1), recent, alike, height * gain[:, None]
     inputs = np.array(np.broadcast_arrays(*own, *shared)).transpose(2, 0, 1)
-    fitted = fit_pointwise(
-        inputs[..., :57], targets.T, departures.weights, strength=2, width=1 / 24
-    )
+    fitted = fit_pointwise(inputs[..., :57], targets.T, residuals.weights, strength=2, width=1 / 24)
     plain = baseline.expected[57:] + np.einsum("pin,pih->nhp", inputs[..., 57:], fitted)
-    np.testing.assert_allclose(clock.forecast_by_clock(task, departures), plain, atol=1e-4)
+    np.testing.assert_allclose(arx.forecast_arx(task, residuals), plain, atol=1e-4)
 
 
 def test_a_record_keeps_its_curves_through_a_change_of_units():
     values = two_peaks(30)
     one, other = prepare(history_of(values)), prepare(history_of(3 * values - 70))
     curves = np.random.default_rng(0).normal(size=(5, 2, 24)) * [[0], [1]]
-    record = Record.load(other, Record.load(one, {}, 2).extended(20, curves).save(), 2)
+    record = ForecastLog.load(other, ForecastLog.load(one, {}, 2).extended(20, curves).save(), 2)
     in_units = other.centre + other.scale * record.curves
     np.testing.assert_allclose(in_units, one.centre + one.scale * curves, atol=1e-4 * one.scale)
     assert record.rows.tolist() == list(range(20, 25))
@@ -182,20 +183,23 @@ def test_a_record_keeps_its_curves_through_a_change_of_units():
 @pytest.mark.parametrize("n_days", [60, 300])
 def test_analog_expert_is_the_whole_process_or_near_it(n_days):
     first = n_days - 3
-    task, baseline, departures, targets = laid_out(n_days, first)
-    lags = np.hstack([departures.summary, 0.2 * earlier(departures.summary, 1)])
-    context = 1.5 * baseline.expected[:, 0] @ block_means(24) / departures.usual
-    traits = np.hstack([lags, context])
+    task, baseline, residuals, targets = laid_out(n_days, first)
+    lags = np.hstack([residuals.summary, 0.2 * earlier(residuals.summary, 1)])
+    context = 1.5 * baseline.expected[:, 0] @ block_means(24) / residuals.usual
+    features = np.hstack([lags, context])
     ages = np.abs(np.subtract.outer(np.arange(n_days + 1), np.arange(n_days + 1)))
-    distances = np.linalg.norm(traits[:, None] - traits, axis=2)
+    distances = np.linalg.norm(features[:, None] - features, axis=2)
     kernel = (2.5 * np.exp(-distances / 5) + 0.4 * np.exp(-ages / 40)) * np.where(ages % 7, 0.65, 1)
     kernel += 0.5 * lags @ lags.T
-    rows = np.flatnonzero(departures.trust)
-    among = kernel[np.ix_(rows, rows)] + np.diag(1.2 / departures.trust[rows] ** 2)
+    rows = np.flatnonzero(residuals.trust)
+    among = kernel[np.ix_(rows, rows)] + np.diag(1.2 / residuals.trust[rows] ** 2)
     change = kernel[first:, rows] @ np.linalg.solve(among, targets[rows, 0])
-    found = analog.forecast_by_analogy(task, departures)[:, 0] - baseline.expected[first:, 0]
+    found = (
+        gaussian_process.forecast_gaussian_process(task, residuals)[:, 0]
+        - baseline.expected[first:, 0]
+    )
     usual_departure = targets[rows, 0].std()
-    if first <= analog.CONSULTED:
+    if first <= gaussian_process.CONSULTED:
         np.testing.assert_allclose(found, change, atol=1e-3)
     else:
         assert 0 < np.sqrt(np.mean((found - change) ** 2)) < 0.2 * usual_departure
@@ -240,7 +244,7 @@ def test_products_of_the_experts_errors():
     actuals, curves = (rng.normal(size=shape).astype(np.float32) for shape in ((5, 24), (5, 4, 24)))
     actuals[1], actuals[3, 5:9] = np.nan, np.nan
     peaks, products, scored = rng.normal(size=(5, 4)), np.empty((2, 5, 4, 4)), np.empty(5, bool)
-    blend._multiply_errors(actuals, curves, peaks, products, scored)
+    _multiply_errors(actuals, curves, peaks, products, scored)
     errors = np.nan_to_num(actuals[:, None] - curves), peaks[..., None]
     np.testing.assert_allclose(products, [each @ each.mT for each in errors], atol=1e-4)
     assert np.flatnonzero(~scored).tolist() == [1]
@@ -248,6 +252,6 @@ def test_products_of_the_experts_errors():
 
 def test_warps_are_renewed_if_the_remembered_ones_begin_too_late():
     past = prepare(history_of(two_peaks(40)))
-    memory = separate(Task(past.since(5), 35, 1, 0), {}).memory
-    assert not separate(Task(past.since(6), 34, 1, 0), memory).renewed
-    assert separate(Task(past, 40, 1, 0), memory).renewed
+    memory = separate(ForecastTask(past.since(5), 35, 1, 0), {}).memory
+    assert not separate(ForecastTask(past.since(6), 34, 1, 0), memory).renewed
+    assert separate(ForecastTask(past, 40, 1, 0), memory).renewed

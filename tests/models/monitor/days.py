@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from phasecast.models.forecast.outlook import LEVELS, Outlook
+from phasecast.models.forecast.result import LEVELS, ProbabilisticForecast
 from phasecast.models.history import History
 from phasecast.models.monitor.budget import Sensitivity
 from phasecast.models.monitor.changes import follow_changes
@@ -37,7 +37,9 @@ def outlook_around(forecast, spread):
     errors = rng.normal(size=(200, 1, 1)) + rng.normal(size=(200, 1, len(forecast)))
     paths = forecast + spread * errors
     quantiles = np.quantile(paths, LEVELS, axis=0)
-    return Outlook("naive", forecast[None], quantiles, quantiles[0], quantiles[-1], paths)
+    return ProbabilisticForecast(
+        "naive", forecast[None], quantiles, quantiles[0], quantiles[-1], paths
+    )
 
 
 def alerts(values, first=ONSET, season=7, special=(), **wanted):

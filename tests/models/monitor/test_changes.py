@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from phasecast.models.monitor import verdicts
+from phasecast.models.monitor import attribution
 from phasecast.models.monitor.changes import follow_changes
 from phasecast.models.monitor.measures import LEVEL, SECOND_HALF, TILT
 from phasecast.models.monitor.trend import TrendDifference
@@ -97,7 +97,7 @@ def test_a_ramp_is_caught_before_it_ends():
 
 
 def test_trend_l2_has_the_last_word(monkeypatch):
-    monkeypatch.setattr(verdicts, "compare_trends", lambda *_: TrendDifference(1.0, 1.01, 0.0))
+    monkeypatch.setattr(attribution, "compare_trends", lambda *_: TrendDifference(1.0, 1.01, 0.0))
     assert not alerts(days(7, level=1.3))
 
 

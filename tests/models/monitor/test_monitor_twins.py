@@ -52,10 +52,10 @@ def test_rough_sizes():
     rows = np.random.default_rng(0).normal(size=(40, 3))
     padded = np.pad(rows[5:], ((1, 1), (0, 0)), "edge")
     medians = np.median([padded[:-2], padded[1:-1], padded[2:]], axis=0)
-    tamed = np.where(np.abs(rows[5:] - medians) > 1, medians, rows[5:])
-    recent, gauge = np.arange(6, 16), SimpleNamespace(rows=rows, smallest=0.5)
-    plain = [tamed[-n:].mean(axis=0) - tamed[-n - 20 : -n].mean(axis=0) for n in recent]
-    found = screen._rough_sizes(gauge, np.arange(40), recent, np.full(10, 20))
+    winsorised = np.where(np.abs(rows[5:] - medians) > 1, medians, rows[5:])
+    recent, statistic = np.arange(6, 16), SimpleNamespace(rows=rows, smallest=0.5)
+    plain = [winsorised[-n:].mean(axis=0) - winsorised[-n - 20 : -n].mean(axis=0) for n in recent]
+    found = screen._rough_sizes(statistic, np.arange(40), recent, np.full(10, 20))
     np.testing.assert_allclose(found, plain)
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import signal, stats
 
 from phasecast.models.elastic.sampling import grid
-from phasecast.models.monitor.budget import student
+from phasecast.models.monitor.budget import student_quantile
 from phasecast.models.monitor.noise import Noise, estimate_noise
 from phasecast.models.monitor.warps import warp_onto
 
@@ -23,7 +23,7 @@ def test_standard_errors_equal_the_quadratic_form(correlation):
 def test_student_matches_the_exact_quantile(degrees):
     deviates = np.array([1.96, 3.0, 4.0])
     exact = stats.t.isf(stats.norm.sf(deviates), degrees)
-    np.testing.assert_allclose(student(deviates, degrees), exact, rtol=0.02)
+    np.testing.assert_allclose(student_quantile(deviates, degrees), exact)
 
 
 def test_noise_is_estimated_through_a_step_and_an_outlier():

@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 import pytest
 
+from benchmarks.studies.regression_simulation import DEPENDENCE, simulate_pairs
 from phasecast.errors import InputError
 from phasecast.models.regression import em
 from phasecast.models.regression.model import ordinary_regression, warped_regression
-from phasecast.models.regression.simulation import DEPENDENCE, simulate_pairs
 from phasecast.models.regression.validation import cross_validate
 
 SMALLEST = {"knots_x": [0.4], "knots_y": [0.6], "components_x": 1, "components_y": 1}

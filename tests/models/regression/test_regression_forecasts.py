@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from safetensors.numpy import load, save
 
+from benchmarks.studies.regression_simulation import simulate_pairs
 from phasecast.errors import InputError
 from phasecast.models.history import History
 from phasecast.models.regression import em
 from phasecast.models.regression.forecasting import RegressionOptions, advance_regression
-from phasecast.models.regression.simulation import simulate_pairs
 
 POINTS = 24
 PAIRS = simulate_pairs(140, np.random.default_rng(0), n_points=POINTS)

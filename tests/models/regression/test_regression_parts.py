@@ -67,8 +67,8 @@ def test_normal_equations_give_the_expected_misfit():
     fast = np.einsum("ka,kjab,jb", functions, gram, functions) - 2 * np.sum(moment * functions)
 
     heights, slopes = (PLAIN_BASIS(times[0], nu) @ functions.T for nu in (0, 1))
-    departures = heights @ by_weight + slopes @ weights.T * by_time
-    plain = (values[0] - heights @ weights[0]) ** 2 + (departures**2).sum(axis=1)
+    residuals = heights @ by_weight + slopes @ weights.T * by_time
+    plain = (values[0] - heights @ weights[0]) ** 2 + (residuals**2).sum(axis=1)
     assert fast + np.nansum(values**2) == pytest.approx(np.nansum(plain))
 
 

@@ -4,7 +4,6 @@ from dataclasses import asdict
 
 import numpy as np
 import pytest
-from scipy.stats import false_discovery_control
 
 import phasecast
 from benchmarks.trend_simulated import SHAPES, autoregression, simulate
@@ -15,7 +14,6 @@ from phasecast.models.trend.bootstrap import bootstrap, prepare
 from phasecast.models.trend.descent import Settings, fit_cold
 from phasecast.models.trend.hypotheses import NULLS
 from phasecast.models.trend.resampling import _block_shortfall, draw_counts, draw_means, widen
-from phasecast.models.trend.significance import adjusted
 
 TIMES = grid(60)
 QUICK = {"replicates": 39, "threads": 1}
@@ -153,13 +151,6 @@ def test_sets_with_a_trend_or_a_shape_are_discovered_and_noise_is_not():
     signal = [*samples(2, 0.3, shape="none", **small), *samples(2, shape="two waves", **small)]
     result = phasecast.significant_sets(noise + signal)
     assert result.significant.tolist() == [False] * 20 + [True] * 4
-
-
-@pytest.mark.parametrize(("dependent", "method"), [(False, "bh"), (True, "by")])
-def test_adjusted_p_values_equal_scipys(dependent, method):
-    p_values = np.random.default_rng(0).uniform(size=40) ** 3
-    expected = false_discovery_control(p_values, method=method)
-    np.testing.assert_allclose(adjusted(p_values, dependent=dependent), expected)
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,9 @@ from pathlib import PurePosixPath
 from zipfile import BadZipFile, ZipFile, ZipInfo
 
 from phasecast.adapters.files import limits
-from phasecast.adapters.files.origin import Origin
-from phasecast.adapters.files.paths import Blob, is_data_name, natural_order, spooled
-from phasecast.adapters.files.table import fold, listing
+from phasecast.adapters.files.paths import FileSnapshot, is_data_name, natural_order, spooled
+from phasecast.adapters.files.read_log import ReadLog
+from phasecast.adapters.files.tables.table import fold, listing
 
 # RuntimeError is for a password or a method that is not known, ValueError for wild offsets.
 _DAMAGE = (BadZipFile, EOFError, OSError, RuntimeError, ValueError, lzma.LZMAError, zlib.error)
@@ -27,7 +27,7 @@ _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
 @contextmanager
-def refusing_damage(origin: Origin) -> Iterator[None]:
+def refusing_damage(origin: ReadLog) -> Iterator[None]:
     try:
         yield
     except _DAMAGE:
@@ -37,7 +37,7 @@ def refusing_damage(origin: Origin) -> Iterator[None]:
 
 
 @contextmanager
-def decompressed(blob: Blob, kind: str, origin: Origin) -> Iterator[Blob]:
+def decompressed(blob: FileSnapshot, kind: str, origin: ReadLog) -> Iterator[FileSnapshot]:
     """Yield the content of a gzip, bzip2 or xz file."""
     packed, most = io.BytesIO(blob.read()), limits.unpacked_bytes(blob.size)
     with ExitStack() as stack:
@@ -47,7 +47,7 @@ def decompressed(blob: Blob, kind: str, origin: Origin) -> Iterator[Blob]:
         yield content
 
 
-def open_zip(blob: Blob, origin: Origin) -> ZipFile:
+def open_zip(blob: FileSnapshot, origin: ReadLog) -> ZipFile:
     with refusing_damage(origin):
         archive = ZipFile(io.BytesIO(blob.read()))
     if len(archive.infolist()) > limits.ARCHIVE_MEMBERS:
@@ -67,7 +67,7 @@ def is_workbook(archive: ZipFile) -> bool:
     return not _WORKBOOK_PARTS.isdisjoint(archive.namelist())
 
 
-def data_members(archive: ZipFile, pattern: str | None, origin: Origin) -> list[ZipInfo]:
+def data_members(archive: ZipFile, pattern: str | None, origin: ReadLog) -> list[ZipInfo]:
     """Return the files that may hold readings and that match the pattern, in order of name."""
     members = [m for m in archive.infolist() if m.file_size and is_data_name(m.filename)]
     if not members:
@@ -85,14 +85,14 @@ def data_members(archive: ZipFile, pattern: str | None, origin: Origin) -> list[
 
 
 @contextmanager
-def extracted(archive: ZipFile, member: ZipInfo, origin: Origin) -> Iterator[Blob]:
+def extracted(archive: ZipFile, member: ZipInfo, origin: ReadLog) -> Iterator[FileSnapshot]:
     with ExitStack() as stack:
         with refusing_damage(origin), archive.open(member) as stream:
             content = stack.enter_context(spooled(stream, member.file_size))
         yield content
 
 
-def _refuse_over(size: int, most: int, origin: Origin) -> None:
+def _refuse_over(size: int, most: int, origin: ReadLog) -> None:
     if size > most:
         raise origin.error(
             f"it unpacks to over {limits.in_mib(most)}, the limit for an archive of its size; "

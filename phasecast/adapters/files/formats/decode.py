@@ -7,8 +7,8 @@ from contextlib import suppress
 import numpy as np
 
 from phasecast.adapters.files import limits
-from phasecast.adapters.files.origin import Origin
-from phasecast.adapters.files.table import fold, named_columns
+from phasecast.adapters.files.read_log import ReadLog
+from phasecast.adapters.files.tables.table import fold, named_columns
 from phasecast.config.input import InputOptions
 
 # UTF-32 comes first, as its little-endian mark begins with UTF-16's.
@@ -36,7 +36,7 @@ def evident_encoding(head: bytes) -> str | None:
     return next(marked, None) or _unmarked_utf16(head[:HEAD])
 
 
-def read_text(data: bytes, origin: Origin, options: InputOptions, first_line: int) -> str:
+def read_text(data: bytes, origin: ReadLog, options: InputOptions, first_line: int) -> str:
     """Return the text of a file, or of a part that begins at ``first_line``."""
     # A crash can leave zeros at the end of a file, and DOS programs end theirs with Ctrl-Z.
     text = _decode(data, origin, options).rstrip("\0\x1a").replace("\ufeff", "")
@@ -51,7 +51,7 @@ def read_text(data: bytes, origin: Origin, options: InputOptions, first_line: in
     return _without_zeros(text, origin, first_line) if "\0" in text else text
 
 
-def refuse_long_line(text: str, origin: Origin, first_line: int) -> None:
+def refuse_long_line(text: str, origin: ReadLog, first_line: int) -> None:
     start = 0
     while len(text) - start > limits.LINE_CHARACTERS:
         end = text.rfind("\n", start, start + limits.LINE_CHARACTERS + 1)
@@ -64,14 +64,14 @@ def refuse_long_line(text: str, origin: Origin, first_line: int) -> None:
         start = end + 1
 
 
-def _without_zeros(text: str, origin: Origin, first_line: int) -> str:
+def _without_zeros(text: str, origin: ReadLog, first_line: int) -> str:
     """Empty the lines in which a loss of power has left zero bytes."""
     lines = [first_line + at for at, line in enumerate(text.split("\n")) if "\0" in line]
     origin.set_aside(np.array(lines), lambda _: "it holds zero bytes, so it is damaged; remove it")
     return _LINE_WITH_ZEROS.sub("", text)
 
 
-def _decode(data: bytes, origin: Origin, options: InputOptions) -> str:
+def _decode(data: bytes, origin: ReadLog, options: InputOptions) -> str:
     marked = data.startswith(tuple(_BYTE_ORDER_MARKS))
     known = evident_encoding(data) if marked or not options.encoding else options.encoding
     encoding = known or "utf-8"

@@ -12,12 +12,19 @@ import numpy as np
 import pandas as pd
 
 from phasecast.adapters.files import limits
-from phasecast.adapters.files.cells import Cells, Ints, blank, byte_matrix, count_lines, is_packed
 from phasecast.adapters.files.formats.dialect import Dialect, Row, find_dialect, first_lines
 from phasecast.adapters.files.formats.layout import Layout, settle_layout
 from phasecast.adapters.files.formats.plain_rows import WIDEST_PACKED, split_plain
-from phasecast.adapters.files.origin import Origin
-from phasecast.adapters.files.table import Column, Table
+from phasecast.adapters.files.read_log import ReadLog
+from phasecast.adapters.files.tables.cells import (
+    Cells,
+    Ints,
+    blank,
+    byte_matrix,
+    count_lines,
+    is_packed,
+)
+from phasecast.adapters.files.tables.table import Column, Table
 from phasecast.adapters.files.times.spellings import is_clock
 from phasecast.config.input import InputOptions
 
@@ -42,7 +49,7 @@ class _Form:
     room: list[int]
 
 
-def split_text(text: str, origin: Origin, options: InputOptions, first_line: int) -> Table:
+def split_text(text: str, origin: ReadLog, options: InputOptions, first_line: int) -> Table:
     """Return the table in a text, without what stands above its data.
 
     Args:
@@ -73,7 +80,7 @@ def split_text(text: str, origin: Origin, options: InputOptions, first_line: int
     return _without_surplus(Table(origin, columns, lines, dialect.separator), form)
 
 
-def _find_form(text: str, origin: Origin, options: InputOptions) -> tuple[_Form, str, int]:
+def _find_form(text: str, origin: ReadLog, options: InputOptions) -> tuple[_Form, str, int]:
     """Return the form, the text from the first row of data on, and that row's line."""
     text, dialect = find_dialect(text, origin)
     head = first_lines(text)
@@ -150,7 +157,7 @@ def _split_quickly(
 
 
 def _split_carefully(
-    body: str, dialect: Dialect, first_line: int, origin: Origin
+    body: str, dialect: Dialect, first_line: int, origin: ReadLog
 ) -> tuple[list[Cells], Ints]:
     """Return the columns and line numbers of rows that are ragged or span several lines."""
     rows: list[Row] = []

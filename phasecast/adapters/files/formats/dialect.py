@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from phasecast.adapters.files.numbers import is_number
-from phasecast.adapters.files.origin import Origin
+from phasecast.adapters.files.read_log import ReadLog
+from phasecast.adapters.files.tables.numbers import is_number
 from phasecast.adapters.files.times.spellings import is_stamp
 
 Row = list[str]
@@ -54,7 +54,7 @@ def first_lines(text: str) -> list[str]:
     return [line[0] for line in islice(re.finditer(r".*\n|.+", text), _HEAD_LINES)]
 
 
-def find_dialect(text: str, origin: Origin) -> tuple[str, Dialect]:
+def find_dialect(text: str, origin: ReadLog) -> tuple[str, Dialect]:
     """Return the text, less what a spreadsheet added but on the same lines, and its dialect."""
     declared = _SEPARATOR_LINE.match(text)
     if declared:

@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from phasecast.adapters.files.cells import Cells, cell_text
-from phasecast.adapters.files.origin import Origin
-from phasecast.adapters.files.table import Column, Table, fold
+from phasecast.adapters.files.read_log import ReadLog
+from phasecast.adapters.files.tables.cells import Cells, cell_text
+from phasecast.adapters.files.tables.table import Column, Table, fold
 
 _SERIES_KEY = "unique_id"
 _BLOCK = 100_000
 
 
-def frame_table(frame: "pd.DataFrame | pd.Series", origin: Origin) -> Table:
+def frame_table(frame: "pd.DataFrame | pd.Series", origin: ReadLog) -> Table:
     """Return the columns of a frame, after those of its index that are more than row numbers."""
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("value" if frame.name is None else frame.name)

@@ -7,8 +7,8 @@ from xml.parsers import expat
 import numpy as np
 
 from phasecast.adapters.files import limits
-from phasecast.adapters.files.origin import Origin
-from phasecast.adapters.files.table import Column, Table
+from phasecast.adapters.files.read_log import ReadLog
+from phasecast.adapters.files.tables.table import Column, Table
 
 _UNITS = {"38": "W", "42": "m³", "72": "Wh", "73": "VArh", "119": "ft³", "169": "therms"}
 _TYPE_FIELDS = ("powerOfTenMultiplier", "uom")
@@ -37,7 +37,7 @@ class _Entry:
 
 
 class _Feed:
-    def __init__(self, origin: Origin) -> None:
+    def __init__(self, origin: ReadLog) -> None:
         self.entries = [_Entry()]
         self._origin = origin
         self._open: list[str] = [""]
@@ -86,7 +86,7 @@ class _Feed:
             entry.reading_type[name] = "".join(self._text).strip()
 
 
-def green_button_table(text: str, origin: Origin) -> Table:
+def green_button_table(text: str, origin: ReadLog) -> Table:
     feed = _Feed(origin)
     feed.parse(text)
     blocks = [entry for entry in feed.entries if entry.readings]
@@ -113,7 +113,7 @@ def green_button_table(text: str, origin: Origin) -> Table:
     return Table(origin, columns, lines, naming="meter" if len(meters) > 1 else None)
 
 
-def _power_of_ten(meter: str, entries: list[_Entry], origin: Origin) -> int:
+def _power_of_ten(meter: str, entries: list[_Entry], origin: ReadLog) -> int:
     types = {entry.address: entry.reading_type for entry in entries if entry.reading_type}
     links = [link for entry in entries if entry.address == meter for link in entry.related]
     found = [types[link] for link in links if link in types] or list(types.values())

@@ -7,8 +7,8 @@ from itertools import islice
 from typing import Any
 
 from phasecast.adapters.files import limits
-from phasecast.adapters.files.origin import Origin
-from phasecast.adapters.files.table import fold, listing
+from phasecast.adapters.files.read_log import ReadLog
+from phasecast.adapters.files.tables.table import fold, listing
 from phasecast.adapters.files.times.spellings import is_stamp
 from phasecast.errors import InputError
 
@@ -20,7 +20,7 @@ class Number(str):
     """A number, as the document spells it."""
 
 
-def too_deep(origin: Origin) -> InputError:
+def too_deep(origin: ReadLog) -> InputError:
     return origin.error(f"it is nested deeper than the limit of {limits.NESTING}; flatten it")
 
 
@@ -32,7 +32,7 @@ class Records:
         wanted: The folded names of the columns that the options mention.
     """
 
-    origin: Origin
+    origin: ReadLog
     wanted: set[str]
 
     def in_document(self, node: Any, depth: int = 0) -> list[Record]:

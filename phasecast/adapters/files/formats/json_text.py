@@ -7,10 +7,10 @@ from itertools import islice
 import numpy as np
 
 from phasecast.adapters.files import limits
-from phasecast.adapters.files.cells import cell_text
 from phasecast.adapters.files.formats.json_records import Number, Record, Records, too_deep
-from phasecast.adapters.files.origin import Origin
-from phasecast.adapters.files.table import Column, Table, named_columns
+from phasecast.adapters.files.read_log import ReadLog
+from phasecast.adapters.files.tables.cells import cell_text
+from phasecast.adapters.files.tables.table import Column, Table, named_columns
 from phasecast.config.input import InputOptions
 
 # Numbers stay text, so that a long name or a stamp in nanoseconds keeps every digit.
@@ -24,7 +24,7 @@ def is_json_lines(text: str) -> bool:
     return len(lines) > 1 and (all(whole[:2]) or (len(lines) == 3 and sum(whole) == 2))
 
 
-def json_table(text: str, origin: Origin, options: InputOptions) -> Table:
+def json_table(text: str, origin: ReadLog, options: InputOptions) -> Table:
     try:
         document = _decode(text)
     except json.JSONDecodeError as error:
@@ -36,7 +36,7 @@ def json_table(text: str, origin: Origin, options: InputOptions) -> Table:
     return _table(records, list(range(1, len(records) + 1)), origin)
 
 
-def lines_table(text: str, origin: Origin, options: InputOptions, first_line: int) -> Table:
+def lines_table(text: str, origin: ReadLog, options: InputOptions, first_line: int) -> Table:
     origin.facts["format"] = "JSON Lines"
     origin.decisions.setdefault("first line", first_line)
     finder = Records(origin, named_columns(options))
@@ -60,7 +60,7 @@ def _complaint(error: json.JSONDecodeError) -> str:
     return f"this is not valid JSON ({error.msg.lower()}, column {error.colno}); correct it"
 
 
-def _table(records: list[Record], lines: list[int], origin: Origin) -> Table:
+def _table(records: list[Record], lines: list[int], origin: ReadLog) -> Table:
     if not records:
         origin.check_bad_rows()
         raise origin.no_readings(

@@ -3,7 +3,7 @@
 import re
 from typing import Literal
 
-from phasecast.adapters.files.origin import Origin
+from phasecast.adapters.files.read_log import ReadLog
 
 Kind = Literal["gzip", "bzip2", "xz", "zip", "workbook", "parquet", "text"]
 
@@ -29,7 +29,7 @@ _HTML = re.compile(r"<(!doctype html|html|table)", re.IGNORECASE)
 _XML = re.compile(r"<(\?xml|!--|!DOCTYPE|[\w:]+\s+xmlns|(\w+:)?(feed|entry|IntervalBlock)\b)")
 
 
-def kind_of(head: bytes, origin: Origin) -> Kind:
+def kind_of(head: bytes, origin: ReadLog) -> Kind:
     for signature, what in _NOT_READ.items():
         if head.startswith(signature):
             raise origin.error(f"this is {what}, which phasecast does not read; save it as CSV")

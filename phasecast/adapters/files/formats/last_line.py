@@ -7,14 +7,14 @@ from enum import IntEnum
 from phasecast.adapters.files.formats.decode import HEAD, evident_encoding
 from phasecast.adapters.files.formats.kinds import text_kind
 from phasecast.adapters.files.limits import LINE_CHARACTERS
-from phasecast.adapters.files.paths import Blob
+from phasecast.adapters.files.paths import FileSnapshot
 
 _LINES_COMPARED = 200
 # Fewer lines may all have the same decimals by chance.
 _LINES_TO_TRUST_DECIMALS = 50
 
 
-class Hold(IntEnum):
+class LastLinePolicy(IntEnum):
     """When to hold such a line back."""
 
     IF_CUT = 0
@@ -22,7 +22,7 @@ class Hold(IntEnum):
     ALWAYS = 2
 
 
-def readable_size(blob: Blob, hold: Hold) -> int:
+def readable_size(blob: FileSnapshot, hold: LastLinePolicy) -> int:
     """Return how many bytes of a text to read: all, or those before its last line."""
     head = blob.read(0, HEAD)
     encoding = evident_encoding(head) or "utf-8"
@@ -43,7 +43,11 @@ def readable_size(blob: Blob, hold: Hold) -> int:
             held = bool(lines) and _is_json(lines[-1]) and not _is_json(last)
         case "delimited":
             whole = _is_whole(last, [line.rstrip() for line in lines[1:] if line.strip()])
-            held = hold == Hold.ALWAYS or whole is False or (hold > Hold.IF_CUT and not whole)
+            held = (
+                hold == LastLinePolicy.ALWAYS
+                or whole is False
+                or (hold > LastLinePolicy.IF_CUT and not whole)
+            )
         case _:
             held = False
     return blob.size - len(rest) if held else blob.size

@@ -8,11 +8,11 @@ from itertools import pairwise
 
 from phasecast.adapters.files import limits
 from phasecast.adapters.files.formats.dialect import Row
-from phasecast.adapters.files.numbers import is_missing, is_number
-from phasecast.adapters.files.origin import Origin
-from phasecast.adapters.files.table import fold, named_columns, quote
+from phasecast.adapters.files.read_log import ReadLog
+from phasecast.adapters.files.tables.numbers import is_missing, is_number
+from phasecast.adapters.files.tables.table import fold, named_columns, quote
+from phasecast.adapters.files.tables.words import TIME_WORDS, words_in
 from phasecast.adapters.files.times.spellings import is_stamp, is_year
-from phasecast.adapters.files.words import TIME_WORDS, words_in
 from phasecast.config.input import InputOptions
 
 _UNIT = re.compile(r"[\[(].*[\])]|[kmg]?(w|wh|va|var|v|a)|°?[cf]|%|\w{1,3}/\w{1,3}|m3|units?|utc")
@@ -36,7 +36,7 @@ class Layout:
         return is_stamp(cell) if self.by_stamp else is_number(cell)
 
 
-def settle_layout(records: list[tuple[int, Row]], origin: Origin, options: InputOptions) -> Layout:
+def settle_layout(records: list[tuple[int, Row]], origin: ReadLog, options: InputOptions) -> Layout:
     """Return the layout of the first rows that are not blank, each given with its line."""
     rows = [row for _, row in records]
     if (widest := max(map(len, rows), default=0)) > limits.COLUMNS:

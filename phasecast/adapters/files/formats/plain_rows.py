@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phasecast.adapters.files.cells import Cells
+from phasecast.adapters.files.tables.cells import Cells
 
 WIDEST_PACKED = 96
 _LINE_FEED, _SPACE = b"\n "

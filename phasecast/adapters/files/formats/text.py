@@ -6,12 +6,12 @@ from phasecast.adapters.files.formats.delimited import split_text
 from phasecast.adapters.files.formats.green_button import green_button_table
 from phasecast.adapters.files.formats.json_text import is_json_lines, json_table, lines_table
 from phasecast.adapters.files.formats.kinds import text_kind, without_comments
-from phasecast.adapters.files.origin import Origin
-from phasecast.adapters.files.table import Table
+from phasecast.adapters.files.read_log import ReadLog
+from phasecast.adapters.files.tables.table import Table
 from phasecast.config.input import InputOptions
 
 
-def text_table(data: bytes, origin: Origin, options: InputOptions, first_line: int = 1) -> Table:
+def text_table(data: bytes, origin: ReadLog, options: InputOptions, first_line: int = 1) -> Table:
     """Return the table in a file, or in a part of it that begins at ``first_line``."""
     text = read_text(data, origin, options, first_line)
     if not text or text.isspace():
@@ -34,7 +34,7 @@ def text_table(data: bytes, origin: Origin, options: InputOptions, first_line: i
     return json_table(text, origin, options) if kind == "json" else green_button_table(text, origin)
 
 
-def refuse_large_document(size: int, origin: Origin) -> None:
+def refuse_large_document(size: int, origin: ReadLog) -> None:
     if size > limits.DOCUMENT_BYTES:
         raise origin.error(
             f"it holds over {limits.in_mib(limits.DOCUMENT_BYTES)}, the limit for JSON, XML and "

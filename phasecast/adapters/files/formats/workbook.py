@@ -11,13 +11,13 @@ import numpy as np
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from phasecast.adapters.files import limits
-from phasecast.adapters.files.cells import cell_text
 from phasecast.adapters.files.formats.archives import refusing_damage, unpacked_size
 from phasecast.adapters.files.formats.layout import settle_layout
 from phasecast.adapters.files.formats.text import refuse_large_document, text_table
-from phasecast.adapters.files.numbers import is_number
-from phasecast.adapters.files.origin import Origin
-from phasecast.adapters.files.table import Column, Table, fold, listing, named_columns, quote
+from phasecast.adapters.files.read_log import ReadLog
+from phasecast.adapters.files.tables.cells import cell_text
+from phasecast.adapters.files.tables.numbers import is_number
+from phasecast.adapters.files.tables.table import Column, Table, fold, listing, named_columns, quote
 from phasecast.config.input import InputOptions
 
 _HEAD_ROWS = 300
@@ -25,7 +25,7 @@ _CELL_COLUMN = re.compile(rb'\br="([A-Z]{1,3})[0-9]')
 _ROW_NUMBER = re.compile(rb'row r="([0-9]{1,9})"')
 
 
-def check_extent(archive: ZipFile, origin: Origin) -> None:
+def check_extent(archive: ZipFile, origin: ReadLog) -> None:
     """Refuse a sheet with a cell so far out that the grid up to it would not fit in memory."""
     refuse_large_document(unpacked_size(archive), origin)
     for member in archive.infolist():
@@ -47,7 +47,7 @@ def check_extent(archive: ZipFile, origin: Origin) -> None:
             )
 
 
-def workbook_table(data: bytes, origin: Origin, options: InputOptions) -> Table:
+def workbook_table(data: bytes, origin: ReadLog, options: InputOptions) -> Table:
     refuse_large_document(len(data), origin)
     sheet = _choose(_sheets(data, origin), origin, options)
     origin.facts["format"], origin.unit = f"workbook, sheet {quote(sheet.name)}", "row"
@@ -73,7 +73,7 @@ def workbook_table(data: bytes, origin: Origin, options: InputOptions) -> Table:
     return Table(origin, tuple(columns), np.arange(first_line, first_line + len(body)))
 
 
-def _sheets(data: bytes, origin: Origin) -> dict[CalamineSheet, bool]:
+def _sheets(data: bytes, origin: ReadLog) -> dict[CalamineSheet, bool]:
     """Return the sheets that hold anything, and whether each is visible."""
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -92,7 +92,7 @@ def _sheets(data: bytes, origin: Origin) -> dict[CalamineSheet, bool]:
 
 
 def _choose(
-    sheets: dict[CalamineSheet, bool], origin: Origin, options: InputOptions
+    sheets: dict[CalamineSheet, bool], origin: ReadLog, options: InputOptions
 ) -> CalamineSheet:
     if not sheets:
         raise origin.error("the workbook is empty; it needs rows of a timestamp and a value")

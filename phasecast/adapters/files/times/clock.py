@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from phasecast.adapters.files.cells import Floats, Ints, Mask
+from phasecast.adapters.files.tables.cells import Floats, Ints, Mask
 from phasecast.adapters.files.times.fields import DAY
 from phasecast.adapters.files.times.stamps import Stamps
 from phasecast.adapters.files.times.steps import whole_months

@@ -7,12 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from phasecast.adapters.files.cells import Cells, blank
-from phasecast.adapters.files.columns import find_column, mostly, titles
-from phasecast.adapters.files.numbers import is_number
-from phasecast.adapters.files.table import Column, Table, fold, quote
-from phasecast.adapters.files.times.spellings import clock_span, is_clock, is_stamp, is_year
-from phasecast.adapters.files.words import (
+from phasecast.adapters.files.tables.cells import Cells, blank
+from phasecast.adapters.files.tables.columns import find_column, mostly, titles
+from phasecast.adapters.files.tables.numbers import is_number
+from phasecast.adapters.files.tables.table import Column, Table, fold, quote
+from phasecast.adapters.files.tables.words import (
     EDGE_WORDS,
     HOUR_WORDS,
     MONTHS,
@@ -21,6 +20,7 @@ from phasecast.adapters.files.words import (
     plain_word,
     words_in,
 )
+from phasecast.adapters.files.times.spellings import clock_span, is_clock, is_stamp, is_year
 from phasecast.config.input import InputOptions
 
 _YEAR = {"year", "yr", "yy", "yyyy", "jahr", "annee", "ano", "anno", "jaar"}

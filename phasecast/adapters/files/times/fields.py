@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from phasecast.adapters.files.cells import Ints, Mask
-from phasecast.adapters.files.shapes import ShapeGroup, Span
+from phasecast.adapters.files.tables.cells import Ints, Mask
+from phasecast.adapters.files.tables.digit_patterns import ShapeGroup, Span
 from phasecast.adapters.files.times.spellings import Spelling
 
 DAY = 86_400

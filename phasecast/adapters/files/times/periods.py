@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phasecast.adapters.files.cells import Ints, Mask
-from phasecast.adapters.files.table import Column, Table, quote
+from phasecast.adapters.files.tables.cells import Ints, Mask
+from phasecast.adapters.files.tables.table import Column, Table, quote
+from phasecast.adapters.files.tables.words import HOUR_WORDS, PERIOD_WORDS, words_in
 from phasecast.adapters.files.times.clock import both_instants
 from phasecast.adapters.files.times.columns import period_number
 from phasecast.adapters.files.times.fields import DAY
 from phasecast.adapters.files.times.stamps import Stamps
 from phasecast.adapters.files.times.steps import describe_step
-from phasecast.adapters.files.words import HOUR_WORDS, PERIOD_WORDS, words_in
 from phasecast.config.input import InputOptions
 
 HOUR = 3600

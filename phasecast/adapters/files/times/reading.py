@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phasecast.adapters.files.asides import check_asides
-from phasecast.adapters.files.table import Column, Table, quote
+from phasecast.adapters.files.tables.non_data_rows import check_non_data_rows
+from phasecast.adapters.files.tables.table import Column, Table, quote
+from phasecast.adapters.files.tables.words import EDGE_WORDS, words_in
 from phasecast.adapters.files.times.columns import TimeColumns, is_bare_date, join_time_columns
 from phasecast.adapters.files.times.fields import DAY
 from phasecast.adapters.files.times.periods import Periods, add_counts
 from phasecast.adapters.files.times.stamps import Stamps, read_stamps, stamp_complaint
 from phasecast.adapters.files.times.zones import apply_zone_column, apply_zone_name
-from phasecast.adapters.files.words import EDGE_WORDS, words_in
 from phasecast.config.input import InputOptions
 
 
@@ -36,7 +36,7 @@ def read_times(
     if columns.counts:
         dated = stamps.readable
         stamps, periods = add_counts(table, stamps, columns.counts, options)
-        check_asides(table, time, dated, stamp_complaint)
+        check_non_data_rows(table, time, dated, stamp_complaint)
         table.set_aside(
             (dated & ~stamps.readable).nonzero()[0],
             lambda row: (
@@ -45,7 +45,7 @@ def read_times(
             ),
         )
     else:
-        check_asides(table, time, stamps.readable, stamp_complaint)
+        check_non_data_rows(table, time, stamps.readable, stamp_complaint)
         stamps = _with_closing_midnights(table, stamps)
 
     # A date names a day on any clock, so only times of day have a zone or end an interval.

@@ -3,15 +3,15 @@
 import numpy as np
 
 from phasecast.adapters.files import limits
-from phasecast.adapters.files.cells import Ints, Mask
-from phasecast.adapters.files.origin import Origin
+from phasecast.adapters.files.read_log import ReadLog
+from phasecast.adapters.files.tables.cells import Ints, Mask
 from phasecast.adapters.files.times.fields import DAY
 
 FAR = 270 * DAY
 _YEAR = 365.25 * DAY
 
 
-def find_strays(origin: Origin, seconds: Ints, lines: Ints) -> Mask:
+def find_strays(origin: ReadLog, seconds: Ints, lines: Ints) -> Mask:
     """Set aside a few stamps most of a year or more from all others, and return which they are.
 
     Raises:

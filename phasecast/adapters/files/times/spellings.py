@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Literal
 
-from phasecast.adapters.files.numbers import is_number
-from phasecast.adapters.files.shapes import Span, plain, shape_of
-from phasecast.adapters.files.words import DATE_FILLERS, MONTHS, plain_word
+from phasecast.adapters.files.tables.digit_patterns import Span, plain, shape_of
+from phasecast.adapters.files.tables.numbers import is_number
+from phasecast.adapters.files.tables.words import DATE_FILLERS, MONTHS, plain_word
 
 _ZONE = (
     # A star or 'DST' only marks an hour that is there twice; the order of the rows places it.

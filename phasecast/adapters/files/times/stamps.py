@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from phasecast.adapters.files.cells import Cells, Floats, Ints, Mask
-from phasecast.adapters.files.numbers import is_number, read_counts
-from phasecast.adapters.files.shapes import ShapeGroup, group_by_shape, shape_of
-from phasecast.adapters.files.table import Column, Table, quote
+from phasecast.adapters.files.tables.cells import Cells, Floats, Ints, Mask
+from phasecast.adapters.files.tables.digit_patterns import ShapeGroup, group_by_shape, shape_of
+from phasecast.adapters.files.tables.numbers import is_number, read_counts
+from phasecast.adapters.files.tables.table import Column, Table, quote
 from phasecast.adapters.files.times.fields import (
     DAY,
     FIRST_YEAR,

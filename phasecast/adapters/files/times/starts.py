@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from phasecast.adapters.files.cells import Floats, Ints, distinct, rows_by_code
-from phasecast.adapters.files.origin import Origin
+from phasecast.adapters.files.read_log import ReadLog
+from phasecast.adapters.files.tables.cells import Floats, Ints, distinct, rows_by_code
 from phasecast.adapters.files.times.clock import Instants, place, place_ends
 from phasecast.adapters.files.times.stamps import Stamps
-from phasecast.adapters.files.times.steps import Pace, describe_step, find_steps
+from phasecast.adapters.files.times.steps import LastStep, describe_step, find_steps
 
 
 def end_steps(
-    origin: Origin, stamps: Stamps, minutes: int | None, before: Pace | None
-) -> tuple[Stamps, Ints, Pace | None] | None:
+    origin: ReadLog, stamps: Stamps, minutes: int | None, before: LastStep | None
+) -> tuple[Stamps, Ints, LastStep | None] | None:
     """Return tidied end stamps and their intervals' lengths, or None if a lone one hides it."""
     ends, position = np.unique(stamps.seconds, return_inverse=True)
     if minutes:
@@ -35,7 +35,7 @@ def end_steps(
 
 
 def find_starts(
-    origin: Origin, stamps: Stamps, values: Floats, lines: Ints, steps: Ints | None, timezone: str
+    origin: ReadLog, stamps: Stamps, values: Floats, lines: Ints, steps: Ints | None, timezone: str
 ) -> Instants:
     """Return the instants of stamps, less ``steps`` if they mark ends, and note the clock."""
     zone_codes, zones = (None, [timezone]) if stamps.zones is None else distinct(stamps.zones)
@@ -60,7 +60,7 @@ def find_starts(
     return result
 
 
-def _note_clock(origin: Origin, found: Instants, lines: Ints, values: Floats, zone: str) -> None:
+def _note_clock(origin: ReadLog, found: Instants, lines: Ints, values: Floats, zone: str) -> None:
     if not found.at_change:
         return
     origin.require_whole()

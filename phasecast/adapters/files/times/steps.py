@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from phasecast.adapters.files.cells import Ints
-from phasecast.adapters.files.origin import PartError
+from phasecast.adapters.files.read_log import PartError
+from phasecast.adapters.files.tables.cells import Ints
 from phasecast.adapters.files.times.fields import DAY
 
 MONTH = round(30.44 * DAY)
@@ -24,7 +24,7 @@ _RUN = 8
 
 
 @dataclass(frozen=True)
-class Pace:
+class LastStep:
     """How a series' stamps end, which is all that the steps of later ones depend on.
 
     Attributes:
@@ -58,7 +58,7 @@ def whole_months(step: int) -> int:
     return 0 if step % MONTH else step // MONTH
 
 
-def find_steps(times: Ints, before: Pace | None = None) -> tuple[Ints, Pace]:
+def find_steps(times: Ints, before: LastStep | None = None) -> tuple[Ints, LastStep]:
     """Return the step that leads up to each of two or more increasing times.
 
     Raises:
@@ -71,7 +71,7 @@ def find_steps(times: Ints, before: Pace | None = None) -> tuple[Ints, Pace]:
     lengths = np.diff(starts, append=len(gaps))
     runs, steady = gaps[starts], np.flatnonzero(lengths >= _RUN)
     if not len(steady):
-        return np.full(len(times), usual_step(times)), Pace(int(times[-1]), 0, 0)
+        return np.full(len(times), usual_step(times)), LastStep(int(times[-1]), 0, 0)
     latest = (np.searchsorted(steady, np.arange(len(runs)), side="right") - 1).clip(min=0)
     in_force = runs[steady[latest]]
     # A longer gap may be an outage, but an even part of the step can only be a finer step.
@@ -79,16 +79,18 @@ def find_steps(times: Ints, before: Pace | None = None) -> tuple[Ints, Pace]:
     step = int(in_force[-1])
     odd_gaps = int(lengths[np.flatnonzero(runs == step)[-1] + 1 :].sum())
     lengths[0] += 1
-    return np.repeat(steps, lengths), Pace(int(times[-1]), step, odd_gaps)
+    return np.repeat(steps, lengths), LastStep(int(times[-1]), step, odd_gaps)
 
 
-def _keep_pace(times: Ints, before: Pace) -> tuple[Ints, Pace]:
+def _keep_pace(times: Ints, before: LastStep) -> tuple[Ints, LastStep]:
     gaps = round_gaps(np.append(before.last, times))
     even = np.concatenate([[-1 - before.odd_gaps], np.flatnonzero(gaps == before.step)])
     odd_runs = np.diff(even, append=len(gaps)) - 1
     if not before.step or gaps.min() < before.step or odd_runs.max() >= _RUN:
         raise PartError
-    return np.full(len(times), before.step), Pace(int(times[-1]), before.step, int(odd_runs[-1]))
+    return np.full(len(times), before.step), LastStep(
+        int(times[-1]), before.step, int(odd_runs[-1])
+    )
 
 
 def describe_step(step: int) -> str:

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from phasecast.adapters.files.shapes import plain
-from phasecast.adapters.files.table import Column, Table, fold, quote
+from phasecast.adapters.files.tables.digit_patterns import plain
+from phasecast.adapters.files.tables.table import Column, Table, fold, quote
+from phasecast.adapters.files.tables.words import words_in
 from phasecast.adapters.files.times.fields import abbreviations
 from phasecast.adapters.files.times.stamps import Stamps
-from phasecast.adapters.files.words import words_in
 from phasecast.config.input import InputOptions, zone_named
 
 _ZONE_COLUMN = re.compile(

@@ -8,13 +8,13 @@ from dataclasses import asdict, astuple, replace
 from typing import Any
 
 from phasecast.adapters.files import blocks
-from phasecast.adapters.files.cells import count_lines
-from phasecast.adapters.files.formats.last_line import Hold, readable_size
-from phasecast.adapters.files.origin import Origin, PartError
-from phasecast.adapters.files.paths import Blob
-from phasecast.adapters.files.series import Ending
-from phasecast.adapters.files.times.steps import Pace
-from phasecast.adapters.files.whole import Outcome, outcome_of, read_whole
+from phasecast.adapters.files.formats.last_line import LastLinePolicy, readable_size
+from phasecast.adapters.files.paths import FileSnapshot
+from phasecast.adapters.files.read_log import PartError, ReadLog
+from phasecast.adapters.files.series.assembly import SeriesTail
+from phasecast.adapters.files.tables.cells import count_lines
+from phasecast.adapters.files.times.steps import LastStep
+from phasecast.adapters.files.whole_file import FileResult, read_whole, result_of
 from phasecast.config.input import InputOptions
 from phasecast.errors import InputError
 
@@ -27,8 +27,8 @@ _FEWEST_READINGS = 24
 
 
 def follow(
-    blob: Blob, label: str, options: InputOptions, hold: Hold, mark: Mark
-) -> tuple[Outcome | None, Mark]:
+    blob: FileSnapshot, label: str, options: InputOptions, hold: LastLinePolicy, mark: Mark
+) -> tuple[FileResult | None, Mark]:
     """Return what is new, or None if nothing is, and the next mark."""
     # A checksum of all that was there is the only way to see a correction in a file that has also
     # grown. Taken before the reading, it cannot vouch for a change that the reading missed.
@@ -40,7 +40,7 @@ def follow(
     lines = before + sum(map(count_lines, _pieces(blob, start, blob.size)))
     ends_lines = intact and mark["ends lines"]
     if ends_lines:
-        hold = max(hold, Hold.UNLESS_WHOLE)
+        hold = max(hold, LastLinePolicy.UNLESS_WHOLE)
 
     if intact and known == blob.size and mark["read"] in (None, blob.size):
         return None, mark
@@ -52,7 +52,9 @@ def follow(
             return None, mark
         if "bookmark" in mark:
             with suppress(PartError, InputError):
-                outcome = _read_on(Blob(blob.file, size), label, options, mark, size < blob.size)
+                outcome = _read_on(
+                    FileSnapshot(blob.file, size), label, options, mark, size < blob.size
+                )
     outcome = outcome or read_whole(blob, label, options, hold)
 
     read = outcome.size
@@ -66,24 +68,26 @@ def follow(
     return outcome, mark
 
 
-def _checksum(blob: Blob, start: int, end: int, checksum: int = 0) -> int:
+def _checksum(blob: FileSnapshot, start: int, end: int, checksum: int = 0) -> int:
     for piece in _pieces(blob, start, end):
         checksum = zlib.crc32(piece, checksum)
     return checksum
 
 
-def _pieces(blob: Blob, start: int, end: int) -> Iterator[bytes]:
+def _pieces(blob: FileSnapshot, start: int, end: int) -> Iterator[bytes]:
     for at in range(start, min(end, blob.size), blocks.BLOCK):
         yield blob.read(at, min(end, at + blocks.BLOCK))
 
 
-def _can_read_on(outcome: Outcome) -> bool:
+def _can_read_on(outcome: FileResult) -> bool:
     origin, series = outcome.origin, outcome.contents.series
     enough = origin.is_part or any(len(data.readings) >= _FEWEST_READINGS for data in series)
     return enough and origin.divisible and not origin.ends_in_aside
 
 
-def _read_on(blob: Blob, label: str, options: InputOptions, mark: Mark, held_back: bool) -> Outcome:
+def _read_on(
+    blob: FileSnapshot, label: str, options: InputOptions, mark: Mark, held_back: bool
+) -> FileResult:
     bookmark, start = mark["bookmark"], mark["read"]
     line = bookmark["line"]
     if blob.read(start - 1, start) != b"\n":
@@ -93,7 +97,7 @@ def _read_on(blob: Blob, label: str, options: InputOptions, mark: Mark, held_bac
             raise PartError
         start, line = start + ending.index(b"\n") + 1, line + 1
     try:
-        origin = Origin(**deepcopy(bookmark["origin"]))
+        origin = ReadLog(**deepcopy(bookmark["origin"]))
         before = {name: saved and _ending(*saved) for name, saved in bookmark["endings"].items()}
     except TypeError:
         raise PartError from None  # Another release wrote the bookmark.
@@ -102,8 +106,8 @@ def _read_on(blob: Blob, label: str, options: InputOptions, mark: Mark, held_bac
     rows = blocks.read_parts(blob, start, line, origin, options)
     if origin.ends_in_aside:
         raise PartError
-    return replace(outcome_of(rows, origin, options, before), size=blob.size)
+    return replace(result_of(rows, origin, options, before), size=blob.size)
 
 
-def _ending(time: int, value: float, pace: list[int] | None) -> Ending:
-    return Ending(time, value, Pace(*pace) if pace else None)
+def _ending(time: int, value: float, pace: list[int] | None) -> SeriesTail:
+    return SeriesTail(time, value, LastStep(*pace) if pace else None)

@@ -6,8 +6,7 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from phasecast.adapters.files.contents import Contents, combine, name_among_many
-from phasecast.adapters.files.formats.last_line import Hold
+from phasecast.adapters.files.formats.last_line import LastLinePolicy
 from phasecast.adapters.files.paths import (
     STDIN,
     files_in,
@@ -18,6 +17,7 @@ from phasecast.adapters.files.paths import (
     stem_of,
 )
 from phasecast.adapters.files.reading import read_file
+from phasecast.adapters.files.series.contents import Contents, combine, name_among_many
 from phasecast.adapters.files.watch.follow import Mark, follow
 from phasecast.adapters.source import Cursor, Delivery, Source
 from phasecast.config.input import InputOptions
@@ -30,7 +30,7 @@ _PATIENCE_SECONDS = 300
 # Among thousands of files, a bookmark in each small one would cost more than reading it whole.
 _WORTH_A_BOOKMARK = 32_768
 
-# Inode, size, the times of change, and the `Hold` that the file's age calls for.
+# Inode, size, the times of change, and the `LastLinePolicy` that the file's age calls for.
 _Version = list[int]
 
 
@@ -142,7 +142,7 @@ class _Files:
                     return contents, new_mark
                 fault = None
             except InputError as error:
-                unsettled = version[-1] == Hold.ALWAYS and (among_many or bool(mark))
+                unsettled = version[-1] == LastLinePolicy.ALWAYS and (among_many or bool(mark))
                 fault = None if unsettled else str(error)
             self.barren[name] = version, mark.get("version"), fault
         if fault:
@@ -154,7 +154,7 @@ class _Files:
     ) -> tuple[Contents | None, Mark]:
         path = Path(name)
         with opened(path) as blob:
-            outcome, new_mark = follow(blob, name, self.options, Hold(version[-1]), mark)
+            outcome, new_mark = follow(blob, name, self.options, LastLinePolicy(version[-1]), mark)
         if outcome is None:
             return None, mark
         spans, own = _spans(outcome.contents), stem_of(path)
@@ -175,12 +175,12 @@ class _Files:
         try:
             status = os.stat(name)  # noqa: PTH116
         except OSError as error:
-            return [error.errno or 0, Hold.IF_CUT.value]
+            return [error.errno or 0, LastLinePolicy.IF_CUT.value]
         age = abs(time.time() - status.st_mtime)
         if not self.wait_for_writer or age >= _PATIENCE_SECONDS:
-            hold = Hold.IF_CUT
+            hold = LastLinePolicy.IF_CUT
         else:
-            hold = Hold.ALWAYS if age < _SETTLING_SECONDS else Hold.UNLESS_WHOLE
+            hold = LastLinePolicy.ALWAYS if age < _SETTLING_SECONDS else LastLinePolicy.UNLESS_WHOLE
         return [status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns, hold.value]
 
 

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from sqlalchemy import Connection
 
 from phasecast.config.alerts import KINDS
-from phasecast.daemon.web.dashboard.alert_pictures import Scene
+from phasecast.daemon.web.dashboard.alert_pictures import AlertContext
 from phasecast.daemon.web.dashboard.paging import Page
-from phasecast.daemon.web.dashboard.subject import Subject
-from phasecast.storage import dashboard
-from phasecast.storage.pages import status_of
-from phasecast.storage.views import Record
+from phasecast.daemon.web.dashboard.series_view import SeriesView
+from phasecast.storage.queries import dashboard
+from phasecast.storage.queries.pages import status_of
+from phasecast.storage.queries.views import Record
 
 _PAGE_SIZE = 10
 
@@ -29,7 +29,7 @@ def alerts_page(connection: Connection, query: Mapping[str, str]) -> dict[str, o
     rows = []
     for alert in dashboard.some_alerts(connection, page.start, page.size, **equal):
         subject = _subject_of(connection, alert)
-        scene = Scene.of(subject, alert)
+        scene = AlertContext.of(subject, alert)
         rows.append((alert, subject.status, scene.thumbnail() if scene else []))
     kinds = {kind: counts[kind] for kind in KINDS if kind in counts}
     return {"rows": rows, "page": page, "asked": asked, "kinds": kinds}
@@ -40,12 +40,12 @@ def alert_page(connection: Connection, alert_id: str) -> dict[str, object] | Non
     if not found:
         return None
     subject = _subject_of(connection, found[0])
-    scene = Scene.of(subject, found[0])
+    scene = AlertContext.of(subject, found[0])
     pictures = {"comparison": scene.comparison(), "timeline": scene.timeline()} if scene else {}
     return {"alert": found[0], "status": subject.status, **pictures}
 
 
-def _subject_of(connection: Connection, alert: Record) -> Subject:
+def _subject_of(connection: Connection, alert: Record) -> SeriesView:
     status = status_of(connection, alert["series"])
     assert status
-    return Subject(connection, status)
+    return SeriesView(connection, status)

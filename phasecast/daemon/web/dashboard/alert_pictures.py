@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phasecast.daemon.curves import WINDOW
-from phasecast.daemon.grid import SEASON, Grid
+from phasecast.daemon.timegrid.curves import WINDOW
+from phasecast.daemon.timegrid.grid import SEASON, Grid
 from phasecast.daemon.web.dashboard.axes import time_axis, within_axis
 from phasecast.daemon.web.dashboard.charts import Chart, Layer, forecast_layers
+from phasecast.daemon.web.dashboard.series_view import Recent, SeriesView, mean_of
 from phasecast.daemon.web.dashboard.sparklines import Stroke, sparkline
-from phasecast.daemon.web.dashboard.subject import Recent, Subject, mean_of
-from phasecast.storage import dashboard
-from phasecast.storage.views import Record
+from phasecast.storage.queries import dashboard
+from phasecast.storage.queries.views import Record
 
 _CHANGES = ("trend_change", "timing_change", "shape_change")
 _COMPARED = (*_CHANGES, "anomaly", "flatline")
@@ -35,16 +35,16 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Scene:
+class AlertContext:
     """An alert, and its ``periods``: from its onset to the last one that it is known to hold in."""
 
-    subject: Subject
+    subject: SeriesView
     alert: Record
     recent: Recent
     periods: range
 
     @classmethod
-    def of(cls, subject: Subject, alert: Record) -> "Scene | None":
+    def of(cls, subject: SeriesView, alert: Record) -> "AlertContext | None":
         """Return None if the readings of that time are no longer kept."""
         kind, lasted = alert["kind"], alert["kind"] in _CHANGES
         end = alert["resolved_at"] if lasted else alert["raised_at"]

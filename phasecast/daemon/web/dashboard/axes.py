@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from phasecast.config.series import Period
-from phasecast.daemon.grid import MONTH, WEEK, Grid
-from phasecast.daemon.zones import DAY, to_wall
+from phasecast.daemon.timegrid.grid import MONTH, WEEK, Grid
+from phasecast.daemon.timegrid.zones import DAY, to_wall
 from phasecast.models.arrays import Integers
 
 _HOUR, _YEAR = 3600, 12 * MONTH

@@ -9,7 +9,7 @@ import numpy as np
 
 from phasecast.daemon.web.dashboard.axes import Axis
 from phasecast.models.arrays import Floats, Integers
-from phasecast.storage.bulk import Columns
+from phasecast.storage.sql.bulk import Columns
 
 
 @dataclass(frozen=True)

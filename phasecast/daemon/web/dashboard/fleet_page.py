@@ -12,11 +12,11 @@ from sqlalchemy import Connection
 
 from phasecast.daemon.web.dashboard.charts import Layer, laid_on
 from phasecast.daemon.web.dashboard.paging import Page
+from phasecast.daemon.web.dashboard.series_view import SeriesView
 from phasecast.daemon.web.dashboard.sparklines import Stroke, sparkline
-from phasecast.daemon.web.dashboard.subject import Subject
 from phasecast.models.arrays import Floats
-from phasecast.storage import dashboard, views
-from phasecast.storage.views import Record
+from phasecast.storage.queries import dashboard, views
+from phasecast.storage.queries.views import Record
 
 _PAGE_SIZE = 25
 # States, and the severities of open alerts, most urgent first.
@@ -71,7 +71,7 @@ def fleet_page(connection: Connection, query: Mapping[str, str]) -> dict[str, ob
     groups = dashboard.group_names(connection)
     rows = []
     for entry in listed[page.start : page.stop]:
-        subject = Subject(connection, entry.status)
+        subject = SeriesView(connection, entry.status)
         group = subject.name in groups
         rows.append((entry, group, _levels(subject) if group else _into_forecast(subject)))
     return {
@@ -84,7 +84,7 @@ def fleet_page(connection: Connection, query: Mapping[str, str]) -> dict[str, ob
     }
 
 
-def _into_forecast(subject: Subject) -> list[Stroke]:
+def _into_forecast(subject: SeriesView) -> list[Stroke]:
     """Draw the period of the last reading, the one before, and the one after."""
     recent = subject.recent(sample=_SAMPLE)
     if not recent:
@@ -112,7 +112,7 @@ def _into_forecast(subject: Subject) -> list[Stroke]:
     )
 
 
-def _levels(subject: Subject) -> list[Stroke]:
+def _levels(subject: SeriesView) -> list[Stroke]:
     rows = views.trend_levels(subject.connection, subject.name)[-60:]
     level, low, high = (np.array([r[f"level{end}"] for r in rows]) for end in ("", "_low", "_high"))
     return sparkline([Layer("", "line", "accent", level), Layer("", "band", "fan", low, high)])

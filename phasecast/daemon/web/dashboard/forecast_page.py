@@ -6,13 +6,13 @@ from statistics import fmean
 
 import numpy as np
 
-from phasecast.daemon.grid import MONTH, Grid
+from phasecast.daemon.timegrid.grid import MONTH, Grid
+from phasecast.daemon.timegrid.zones import DAY
 from phasecast.daemon.web.dashboard.axes import periods_axis, time_axis
 from phasecast.daemon.web.dashboard.charts import Chart, Layer, forecast_layers, laid_on
-from phasecast.daemon.web.dashboard.subject import Recent, Subject
-from phasecast.daemon.zones import DAY
-from phasecast.storage import dashboard, views
-from phasecast.storage.views import Record
+from phasecast.daemon.web.dashboard.series_view import Recent, SeriesView
+from phasecast.storage.queries import dashboard, views
+from phasecast.storage.queries.views import Record
 
 _FAN = ("forecast", "q05", "q25", "q75", "q95", "band_low", "band_high")
 _LEAD_IN = {"day": 7, "week": 4, "month": 4, "year": 4}
@@ -33,7 +33,7 @@ class Accuracy:
     band_held: float
 
 
-def forecast_page(subject: Subject, _: Mapping[str, str]) -> dict[str, object]:
+def forecast_page(subject: SeriesView, _: Mapping[str, str]) -> dict[str, object]:
     recent = subject.recent()
     if not recent:
         return {}
@@ -53,7 +53,7 @@ def forecast_page(subject: Subject, _: Mapping[str, str]) -> dict[str, object]:
     }
 
 
-def _fan(subject: Subject, recent: Recent, origin: int, peaks: Sequence[Record]) -> Chart:
+def _fan(subject: SeriesView, recent: Recent, origin: int, peaks: Sequence[Record]) -> Chart:
     grid = recent.grid
     ahead = recent.affordable(len(peaks))
     forecast = dashboard.coming_forecast(subject.connection, subject.name, _FAN, ahead)
@@ -77,7 +77,7 @@ def _fan(subject: Subject, recent: Recent, origin: int, peaks: Sequence[Record])
     return Chart(time_axis(x, grid.zone, grid.step), layers, subject.unit, marks, choices)
 
 
-def _past(subject: Subject, recent: Recent, origin: int) -> Chart | None:
+def _past(subject: SeriesView, recent: Recent, origin: int) -> Chart | None:
     grid = recent.grid
     start = grid.start(origin - recent.affordable(_LOOK_BACK[grid.period]))
     names = ("forecast", "q05", "q95")
@@ -94,7 +94,7 @@ def _past(subject: Subject, recent: Recent, origin: int) -> Chart | None:
     return Chart(time_axis(x, grid.zone, grid.step), layers, subject.unit, views=choices)
 
 
-def _errors(subject: Subject, grid: Grid, scores: Sequence[Record]) -> Chart | None:
+def _errors(subject: SeriesView, grid: Grid, scores: Sequence[Record]) -> Chart | None:
     if not scores:
         return None
     starts = np.array([row["period_start"].timestamp() for row in scores], np.int64)

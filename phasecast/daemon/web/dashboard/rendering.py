@@ -10,11 +10,11 @@ from fastapi import Request
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader
 
-from phasecast.daemon.spacing import describe
 from phasecast.daemon.terminal import number_format
+from phasecast.daemon.timegrid.spacing import describe
 from phasecast.daemon.web.dashboard import assets
 from phasecast.daemon.web.dashboard.axes import period_name, spell
-from phasecast.storage.views import Record
+from phasecast.storage.queries.views import Record
 
 
 def render(

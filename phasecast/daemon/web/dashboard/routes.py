@@ -13,13 +13,13 @@ from phasecast.daemon.web.dashboard.assets import asset
 from phasecast.daemon.web.dashboard.fleet_page import fleet_page
 from phasecast.daemon.web.dashboard.forecast_page import forecast_page
 from phasecast.daemon.web.dashboard.rendering import render
-from phasecast.daemon.web.dashboard.subject import Subject
+from phasecast.daemon.web.dashboard.series_view import SeriesView
 from phasecast.daemon.web.dashboard.trend_page import trend_page
 from phasecast.daemon.web.dashboard.why_page import why_page
 from phasecast.errors import StorageError
-from phasecast.storage import dashboard, views
 from phasecast.storage.database import Database
-from phasecast.storage.pages import status_of
+from phasecast.storage.queries import dashboard, views
+from phasecast.storage.queries.pages import status_of
 
 log = structlog.get_logger()
 
@@ -65,12 +65,12 @@ def _endpoint(database: Database, build: Builder) -> Callable[[Request], Respons
     return answer
 
 
-def _of_series(template: str, page: Callable[[Subject, Query], Context]) -> Builder:
+def _of_series(template: str, page: Callable[[SeriesView, Query], Context]) -> Builder:
     def build(connection: Connection, query: Query) -> tuple[str, Context] | None:
         status = status_of(connection, query.get("name", ""))
         if not status:
             return None
-        subject = Subject(connection, status)
+        subject = SeriesView(connection, status)
         group = subject.name in dashboard.group_names(connection)
         alerts = views.alert_history(connection, series=subject.name, resolved_at=None)
         heading = {"status": status, "group": group, "open_alerts": alerts}

@@ -4,19 +4,19 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from phasecast.daemon.grid import Grid
-from phasecast.daemon.spacing import find_grid
+from phasecast.daemon.timegrid.grid import Grid
+from phasecast.daemon.timegrid.spacing import find_grid
+from phasecast.daemon.timegrid.zones import DAY
 from phasecast.daemon.web.dashboard.axes import periods_axis, time_axis
 from phasecast.daemon.web.dashboard.charts import Chart, Layer, laid_on
-from phasecast.daemon.web.dashboard.subject import Subject, mean_of
-from phasecast.daemon.zones import DAY
-from phasecast.storage import views
-from phasecast.storage.views import Record
+from phasecast.daemon.web.dashboard.series_view import SeriesView, mean_of
+from phasecast.storage.queries import views
+from phasecast.storage.queries.views import Record
 
 _MOST_WINDOWS = 400
 
 
-def trend_page(subject: Subject, query: Mapping[str, str]) -> dict[str, object]:
+def trend_page(subject: SeriesView, query: Mapping[str, str]) -> dict[str, object]:
     every = views.trend_levels(subject.connection, subject.name)
     lengths = sorted({row["window_periods"] for row in every})
     if not every or not subject.status["period"]:
@@ -45,7 +45,7 @@ def _newest(windows: Sequence[Record]) -> list[int]:
     return [row["window_periods"] for row in windows if row["window_end"] == end]
 
 
-def _levels(subject: Subject, grid: Grid, windows: Sequence[Record], ends: list[int]) -> Chart:
+def _levels(subject: SeriesView, grid: Grid, windows: Sequence[Record], ends: list[int]) -> Chart:
     """Put each window's level at its last period, among the periods' own means."""
     curves, first = subject.curves, max(ends[0], ends[-1] - _MOST_WINDOWS) - 1
     if curves:
@@ -69,7 +69,7 @@ def _levels(subject: Subject, grid: Grid, windows: Sequence[Record], ends: list[
     return Chart(periods_axis(grid, periods), layers, subject.unit, marks)
 
 
-def _last_window(subject: Subject, grid: Grid, points: Sequence[Record]) -> dict[str, Chart]:
+def _last_window(subject: SeriesView, grid: Grid, points: Sequence[Record]) -> dict[str, Chart]:
     instants = np.array([point["valid_at"].timestamp() for point in points], np.int64)
     axis = time_axis(instants, grid.zone, find_grid(instants, grid.zone, grid.period).step)
     trend, low, high, seasonal = (

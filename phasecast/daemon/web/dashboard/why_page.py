@@ -5,17 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phasecast.daemon.curves import Curves
-from phasecast.daemon.grid import SEASON, Grid
+from phasecast.daemon.timegrid.curves import Curves
+from phasecast.daemon.timegrid.grid import SEASON, Grid
+from phasecast.daemon.timegrid.zones import DAY
 from phasecast.daemon.web.dashboard.axes import period_name, periods_axis, within_axis
 from phasecast.daemon.web.dashboard.charts import Chart, Layer, laid_on
+from phasecast.daemon.web.dashboard.series_view import SeriesView
 from phasecast.daemon.web.dashboard.sparklines import Stroke, sparkline
-from phasecast.daemon.web.dashboard.subject import Subject
-from phasecast.daemon.zones import DAY
 from phasecast.models.arrays import Floats
+from phasecast.models.forecast.registry import EXPERTS, INSTALLED
 from phasecast.models.gaps import fill_gaps, well_read
-from phasecast.storage import dashboard
-from phasecast.storage.views import Record
+from phasecast.storage.queries import dashboard
+from phasecast.storage.queries.views import Record
 
 _ORIGINS = 60
 _CURVES, _FEWEST_CURVES, _MOST_POINTS = 28, 3, 200
@@ -34,13 +35,17 @@ class PhaseState:
     picture: list[Stroke]
 
 
-def why_page(subject: Subject, _: Mapping[str, str]) -> dict[str, object]:
+def why_page(subject: SeriesView, _: Mapping[str, str]) -> dict[str, object]:
     issued = dashboard.forecast_details(subject.connection, subject.name, _ORIGINS)
     if not issued:
         return {}
     newest, curves = issued[-1], subject.curves
     details = newest["details"]
-    context = {"newest": newest, "details": details}
+    experts = [
+        (name, weight, _colour(name), EXPERTS.get(name, INSTALLED).description)
+        for name, weight in details.get("weights", {}).items()
+    ]
+    context = {"newest": newest, "details": details, "experts": experts}
     if not curves:
         return context
     grid, shown = curves.grid, _latest_curves(curves)
@@ -74,7 +79,7 @@ def _aligned(curves: Floats) -> Floats:
     return evaluate(curves, resample(warps, n_points), cubic=True)
 
 
-def _alignment(subject: Subject, grid: Grid, before: Floats, after: Floats) -> dict[str, object]:
+def _alignment(subject: SeriesView, grid: Grid, before: Floats, after: Floats) -> dict[str, object]:
     low, high = min(before.min(), after.min()), max(before.max(), after.max())
     scale = float(low - (high - low) / 20), float(high + (high - low) / 20)
     axis, name = within_axis(grid), f"Each {grid.period}"
@@ -121,6 +126,10 @@ def _describe(grid: Grid, lag: Floats, shape: Floats, unit: str) -> str:
     return ", ".join(parts)
 
 
+def _colour(expert: str) -> str:
+    return f"expert-{expert}" if expert in EXPERTS else "hue-2"
+
+
 def _weights(grid: Grid, issued: Sequence[Record]) -> Chart:
     origins = grid.locate(np.array([row["origin"] for row in issued]))[0]
     periods = range(max(int(origins[0]), int(origins[-1]) - _ORIGINS), int(origins[-1]) + 1)
@@ -128,5 +137,5 @@ def _weights(grid: Grid, issued: Sequence[Record]) -> Chart:
     for name in issued[-1]["details"]["weights"]:
         shares = np.array([row["details"].get("weights", {}).get(name, np.nan) for row in issued])
         laid = laid_on(np.array(periods), origins, 100 * shares)
-        layers.append(Layer(name.capitalize(), "stack", f"expert-{name}", laid))
+        layers.append(Layer(name.capitalize(), "stack", _colour(name), laid))
     return Chart(periods_axis(grid, periods), layers, "%", scale=(0, 100))

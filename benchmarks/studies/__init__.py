@@ -1,0 +1,1 @@
+"""The papers' simulations, comparators and standard errors, for benchmarks and tests."""

@@ -1,0 +1,1 @@
+"""Tables of text cells, and the numbers, words and columns in them."""

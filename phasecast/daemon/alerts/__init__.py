@@ -1,1 +1,0 @@
-"""What is worth telling someone, and getting it to them."""

@@ -1,0 +1,1 @@
+"""The command line. Each command imports heavy libraries only once it runs."""

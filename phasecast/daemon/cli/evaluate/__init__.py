@@ -1,0 +1,1 @@
+"""Commands for trying phasecast on a file, or on simulated data."""

@@ -1,0 +1,102 @@
+"""``phasecast check``: test a config, and change nothing."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from phasecast.daemon.cli.options import INPUT, Config, Db, Flags, with_flags
+from phasecast.daemon.terminal import local_time, printable
+from phasecast.errors import InputError
+
+if TYPE_CHECKING:
+    from phasecast.adapters.sinks import Sink
+    from phasecast.daemon.ingest.read_once import LoadedSeries
+
+
+@with_flags(*INPUT)
+def check(
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="Check only this.")] = None,
+    *,
+    config: Config = None,
+    db: Db = None,
+    send: Annotated[bool, typer.Option("--send", help="Send each sink a test message.")] = False,
+    flags: Flags,
+) -> None:
+    """Test the config, its sources, its database and its sinks."""
+    from phasecast.adapters.outputs import open_output
+    from phasecast.adapters.sinks import open_sink
+    from phasecast.config.load import load_settings
+    from phasecast.daemon.ingest.read_once import configured_sources, read_source
+    from phasecast.daemon.logs import start_logging
+    from phasecast.storage.database import survey
+
+    start_logging()
+    settings = load_settings(config, file=file, db=db, flags=flags)
+    sinks = [open_sink(sink) for sink in settings.sinks]
+    for output in settings.outputs:
+        open_output(output).close()
+    # With a token, all readings may be pushed.
+    for source in (
+        settings.sources if settings.server.reveal_token() else configured_sources(settings)
+    ):
+        feeds = read_source(source, settings, pages=None if source.kind == "file" else 1)
+        print(printable(f"source {source.label}: {len(feeds)} series"))
+        for feed in feeds:
+            print(printable(f"  {feed.series.name}: {_describe(feed)}"))
+    for name in sorted(
+        {n for s in (settings.defaults, *settings.series.values()) for n in s.experts}
+    ):
+        print(printable(f"expert {name}: {_load_expert(name)}"))
+    label, version = survey(settings.db, settings.db_schema)
+    print(printable(f"database {label}: {'ready' if version else 'to be created'}"))
+    errors = [_send_test(sink) if send else None for sink in sinks]
+    for sink, error in zip(sinks, errors, strict=True):
+        fine = "a test message was sent" if send else "its settings are valid; --send tests it"
+        print(printable(f"sink {sink.name}: {error or fine}"))
+    if any(errors):
+        raise typer.Exit(1)
+
+
+def _load_expert(name: str) -> str:
+    from phasecast.models.forecast.ensemble.member import describe_failure, installed_expert
+
+    try:
+        installed_expert(name)
+    except Exception as error:
+        raise InputError(f"expert {name}: {describe_failure(error)}; mend its package") from None
+    return "it loads"
+
+
+def _describe(feed: "LoadedSeries") -> str:
+    from phasecast.daemon.timegrid.spacing import describe, find_grid, find_origin
+    from phasecast.storage.sql.instants import moment
+
+    series, times = feed.series, feed.data.readings.times
+    try:
+        grid = find_grid(times, series.zone, series.settings.period)
+    except InputError as error:
+        return f"it will wait: {error}"
+    complete = find_origin(grid, times) - grid.period_at(int(times[0]))
+    last = local_time(moment(int(times[-1])), series.zone)
+    return (
+        f"{len(times):,} readings up to {last} {series.zone}, in steps of {describe(grid.step)}; "
+        f"{complete} complete {grid.period}s"
+    )
+
+
+def _send_test(sink: "Sink") -> str | None:
+    """Return why the sink did not take a test message, or None if it did."""
+    from uuid import uuid4
+
+    from phasecast.adapters.sinks import AlertEvent, DeliveryError, Notice
+
+    now, identity = datetime.now(UTC), uuid4().hex[:12]
+    message = "phasecast: this is a test message; nothing is wrong"
+    event = AlertEvent(identity, "phasecast", "test", "info", message, now, now, None)
+    try:
+        sink.send(Notice(f"msg_{identity}", (event,)))
+    except DeliveryError as error:
+        return f"FAILED: {error}"
+    return None

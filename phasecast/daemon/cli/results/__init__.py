@@ -1,0 +1,1 @@
+"""Commands that print or plot stored forecasts and trends."""

@@ -1,0 +1,1 @@
+"""The conditions that raise alerts, and their messages."""

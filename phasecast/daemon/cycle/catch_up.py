@@ -1,0 +1,131 @@
+"""Find which cycles of a series are due, and run them in order."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from phasecast.daemon.cycle.outcome import Outcome, Status
+from phasecast.daemon.cycle.state import SeriesState
+from phasecast.daemon.cycle.step import revise_remainder, run_cycle
+from phasecast.daemon.series import Series
+from phasecast.daemon.timegrid.curves import WINDOW, Archive, slide
+from phasecast.daemon.timegrid.grid import Grid
+from phasecast.daemon.timegrid.spacing import find_grid, find_origin, without_stray_stamps
+from phasecast.errors import InputError
+from phasecast.readings import OWN, Changes, Readings
+
+# Periods that arrive with this many later ones are history, and their alerts page no one.
+_LONGEST_DELAY = 31
+# A day of quarter-hours is revised with every reading, and one of minutes every two hours.
+_REVISED_POINTS, _FEWEST_REVISIONS = 96 * 96, 12
+
+
+def catch_up(
+    series: Series,
+    state: SeriesState | None,
+    archive: Archive,
+    changes: Changes,
+    *,
+    now: int | None = None,
+    present: int | None = None,
+    revised_from: int | None = None,
+) -> Iterator[Outcome]:
+    """Yield each outcome, to be committed before the next. The last one is marked final.
+
+    Args:
+        changes: What has arrived since ``state`` was saved.
+        now: In a replay, the clock. It closes a period even if its last readings are missing.
+        present: Otherwise the wall clock, which only serves to disbelieve stray stamps.
+        revised_from: The first instant of the newest forecast, if that is a revision.
+    """
+    times = archive.recent.times
+    try:
+        grid = find_grid(times, series.zone, series.settings.period)
+    except InputError as error:
+        yield Outcome(status=Status("waiting", str(error)), final=True)
+        return
+    times = without_stray_stamps(grid, times, present)
+    target = find_origin(grid, times) if now is None else grid.period_at(now)
+    if state and not _state_is_reusable(state, series, grid, target):
+        state = None
+    target = max(target, state.curves.origin) if state else target
+    origins = _origins_due(series, state, grid, target, changes, int(times[-1]))
+    begun = archive.between(grid.cutoff(target), grid.cutoff(target + 1))
+    established = state is not None
+
+    for origin in origins:
+        old = state.curves if state else None
+        curves = slide(old, series, grid, origin, archive, changes)
+        if not len(curves.values):
+            reason = f"a forecast needs one complete {grid.period}, better 14; add history, or wait"
+            yield Outcome(status=Status("waiting", reason), final=True)
+            return
+        changed = grid.period_at(changes[OWN][0]) if OWN in changes else origin
+        revised = old is not None and changed < old.origin
+        # Older history has been added, which only a fresh start learns from.
+        memories = state.memories if state and curves.start >= state.curves.start else {}
+        outcome = run_cycle(series, curves, memories, revised=revised)
+        if old and old.origin == origin and state and state.fingerprint == series.fingerprint:
+            outcome = _keeping_threshold_alerts(outcome)
+        closed = range(max(curves.start, min(changed, old.origin)), origin) if old else range(0)
+        news = established and target - origin < _LONGEST_DELAY
+        final = origin == target and not len(begun)
+        yield replace(outcome, closed=closed, news=news, final=final)
+        state, changes = outcome.state, {}
+
+    if state and len(begun) and (origins or _worth_revising(grid, begun, revised_from)):
+        curves = slide(state.curves, series, grid, target, archive, changes)
+        revision = revise_remainder(series, curves, state.memories, begun)
+        yield replace(revision, news=established, final=True)
+    elif not origins:
+        yield Outcome(final=True)
+
+
+def _keeping_threshold_alerts(outcome: Outcome) -> Outcome:
+    """A rerun must not end the alert that the revision after it would raise again."""
+    assert outcome.alert_check
+    kinds = tuple(kind for kind in outcome.alert_check.kinds if kind != "threshold")
+    return replace(outcome, alert_check=replace(outcome.alert_check, kinds=kinds))
+
+
+def _worth_revising(grid: Grid, begun: Readings, revised_from: int | None) -> bool:
+    """Each revision stores the whole remainder, so dense series get fewer than one a reading."""
+    if revised_from is None or grid.period_at(revised_from) != grid.period_at(int(begun.times[0])):
+        return True
+    read, unread = grid.locate(np.array([begun.times[-1], revised_from]))[1]
+    revisions = max(_REVISED_POINTS // grid.n_points, _FEWEST_REVISIONS)
+    corrected = read < unread and not grid.spacing
+    return bool(corrected or read + 1 - unread >= grid.n_points / revisions)
+
+
+def _state_is_reusable(state: SeriesState, series: Series, grid: Grid, target: int) -> bool:
+    return (
+        state.curves.grid == grid
+        and state.covariates == series.covariates
+        and target - state.curves.origin < WINDOW[grid.period]
+    )
+
+
+def _origins_due(
+    series: Series,
+    state: SeriesState | None,
+    grid: Grid,
+    target: int,
+    changes: Changes,
+    last_reading: int,
+) -> range:
+    if state is None:
+        return range(target, target + 1)
+    origin = state.curves.origin
+    if target > origin:
+        return range(origin + 1, target + 1)
+    corrected = OWN in changes and changes[OWN][0] < grid.cutoff(origin)
+    new_covariates = any(name != OWN and last > last_reading for name, (_, last) in changes.items())
+    if (regression := series.settings.regression) and regression.on in changes:
+        # Its predictor counts once a whole curve of it is in, even one of a period gone by.
+        first, last = changes[regression.on]
+        needed = last >= grid.cutoff(origin - regression.lag)
+        new_covariates = needed and grid.period_at(last + grid.step) > grid.period_at(first)
+    again = corrected or new_covariates or state.fingerprint != series.fingerprint
+    return range(origin, origin + again)

@@ -1,0 +1,36 @@
+"""What a cycle returns. Importing this loads no model."""
+
+from dataclasses import dataclass
+
+from phasecast.daemon.cycle.alerts.conditions import AlertCheck
+from phasecast.daemon.cycle.state import SeriesState
+from phasecast.storage.results.forecasts import Forecast
+from phasecast.storage.results.trends import TrendWindow
+
+
+@dataclass(frozen=True)
+class Status:
+    """A series' state (ok, degraded, waiting or failed), and what its operator should know."""
+
+    state: str
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What is to be committed together. None leaves what is stored as it is.
+
+    Attributes:
+        closed: The periods whose readings are now complete, or have changed.
+        news: Whether it is about the present, and not history that is imported or caught up on.
+        final: Whether the series has nothing further to do until new readings come.
+    """
+
+    state: SeriesState | None = None
+    status: Status | None = None
+    forecast: Forecast | None = None
+    windows: tuple[TrendWindow, ...] = ()
+    alert_check: AlertCheck | None = None
+    closed: range = range(0)
+    news: bool = False
+    final: bool = False

@@ -1,0 +1,73 @@
+"""One cycle: (saved state, new curves) → (new state, forecast, trend windows, alerts).
+
+It reads no clock and no database, so ``run``, ``replay`` and ``backtest`` get the same numbers.
+"""
+
+import numpy as np
+
+from phasecast.config.alerts import KINDS, Kind
+from phasecast.daemon.cycle.alerts.conditions import AlertCheck, Condition
+from phasecast.daemon.cycle.alerts.detection import detect
+from phasecast.daemon.cycle.alerts.thresholds import crossings
+from phasecast.daemon.cycle.forecast_rows import to_rows
+from phasecast.daemon.cycle.outcome import Outcome, Status
+from phasecast.daemon.cycle.prediction import predict, predict_remainder
+from phasecast.daemon.cycle.state import SeriesState
+from phasecast.daemon.cycle.trend_windows import run_trend_windows
+from phasecast.daemon.series import Series
+from phasecast.daemon.timegrid.curves import Curves
+from phasecast.models.arrays import State, nest, part
+from phasecast.models.forecast.naive import naive_forecast
+from phasecast.readings import Readings
+
+# Lateness goes by the wall clock, which a cycle does not see.
+_CHECKED: tuple[Kind, ...] = tuple(kind for kind in KINDS if kind != "stale")
+
+
+def run_cycle(series: Series, curves: Curves, memories: State, *, revised: bool) -> Outcome:
+    """Forecast from the end of ``curves``, re-run the trend windows, and check for alerts.
+
+    Args:
+        revised: Values that ``memories`` has seen were corrected, or arrived late.
+    """
+    grid, origin, history = curves.grid, curves.origin, curves.history(series)
+    predicting, result = predict(series, grid.period, history, memories, revised=revised)
+    naive = naive_forecast(history, min(series.horizon(grid.period), len(result.forecast)))
+    windows = run_trend_windows(series, grid, history, memories)
+    remembered = {**predicting, **windows.memories}
+
+    conditions = list(crossings(series, grid, origin, result.paths[:, : len(naive)]))
+    if series.settings.alerts.kinds:
+        watched = part("watch", memories)
+        watched, found = detect(series, grid, history, result, watched)
+        remembered.update(nest("watch", watched))
+        conditions += found
+    if fallback := result.reason:
+        message = f"{series.name}: forecast by {result.model}; {fallback}"
+        conditions.append(Condition("degraded", "", "info", message))
+
+    reasons = [reason for reason in (fallback, *windows.problems) if reason]
+    return Outcome(
+        SeriesState(curves, series.covariates, series.fingerprint, remembered),
+        Status("degraded" if fallback else "ok", ". Also, ".join(reasons) or None),
+        to_rows(result, naive, grid, origin, result.details),
+        tuple(windows.results),
+        AlertCheck(_CHECKED, tuple(conditions), grid.start(origin - 1)),
+    )
+
+
+def revise_remainder(series: Series, curves: Curves, memories: State, begun: Readings) -> Outcome:
+    """Forecast the rest of the period that has ``begun`` again, with horizon 0."""
+    grid, origin, history = curves.grid, curves.origin, curves.history(series)
+    partial = grid.cut(begun, origin, 1)[0]
+    result = predict_remainder(series, grid.period, history, memories, partial)
+    if result is None:
+        return Outcome()
+    details = {"points_read": int(np.isfinite(partial).sum())}
+    after = int(begun.times[-1])
+    forecast = to_rows(result, naive_forecast(history), grid, origin, details, after=after)
+    if not len(forecast.points["valid_at"]):
+        return Outcome()
+    # A revision can raise a threshold's alert but ends none, or it would flap all day.
+    conditions = tuple(crossings(series, grid, origin, result.paths))
+    return Outcome(forecast=forecast, alert_check=AlertCheck((), conditions, grid.start(origin)))

@@ -1,0 +1,63 @@
+"""Re-run a series' trend windows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from phasecast.config.series import Period
+from phasecast.config.windows import WindowSettings
+from phasecast.daemon.series import Series, digest
+from phasecast.daemon.timegrid.grid import Grid
+from phasecast.errors import InputError
+from phasecast.models.arrays import State, nest, part
+from phasecast.models.history import History
+from phasecast.models.trend.windows import WindowOptions, WindowResult, advance_window
+from phasecast.storage.results.trends import TrendWindow
+
+DEFAULT_PERIODS: dict[Period, int] = {"day": 28, "week": 13, "month": 12, "year": 10}
+# Retention keeps the curves of one window in so many.
+_LANDMARK_EVERY = 7
+
+
+@dataclass(frozen=True)
+class Windows:
+    """The windows that could be decomposed, their memories, and why the others could not."""
+
+    results: list[TrendWindow]
+    memories: State
+    problems: list[str]
+
+
+def run_trend_windows(series: Series, grid: Grid, history: History, memories: State) -> Windows:
+    configured = series.settings.windows
+    default = (WindowSettings(periods=DEFAULT_PERIODS[grid.period]),)
+    results, problems = [], []
+    remembered: State = {}
+    for window in default if configured is None else configured:
+        options = WindowOptions(window.periods, window.basis, window.size)
+        prefix = f"window:{digest(options)}"
+        memory = part(prefix, memories)
+        try:
+            memory, result = advance_window(history, memory, options, series.seed(history.origin))
+            results.append(on_instants(result, grid, history.origin, window.periods))
+        except Exception as error:  # Whatever went wrong, the forecast still goes out.
+            cause = error if isinstance(error, InputError) else repr(error)
+            problems.append(f"no trend for the last {window.periods} {grid.period}s: {cause}")
+        remembered = {**remembered, **nest(prefix, memory)}
+    return Windows(results, remembered, problems)
+
+
+def on_instants(result: WindowResult, grid: Grid, origin: int, periods: int) -> TrendWindow:
+    """Convert the result for the ``periods`` before ``origin`` to rows with UTC timestamps."""
+    instants = grid.instants(origin - 1)
+    points = grid.locate(instants)[1]
+    curves = ("trend", "trend_low", "trend_high", "seasonal")
+    columns = {name: getattr(result, name)[points] for name in curves}
+    if not all(np.isfinite(column).all() for column in columns.values()):
+        raise FloatingPointError("the trend is not finite")
+    summary = {
+        name: getattr(result, name) for name in ("level", "level_low", "level_high", "basis")
+    }
+    summary |= {"basis_size": result.size, "curves": result.n_curves}
+    summary["expendable"] = origin % _LANDMARK_EVERY != 0
+    return TrendWindow(grid.start(origin), periods, summary, {"valid_at": instants, **columns})

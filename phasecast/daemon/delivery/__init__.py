@@ -1,0 +1,1 @@
+"""Send stored alerts to sinks, and stored forecasts to outputs."""

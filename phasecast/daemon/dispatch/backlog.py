@@ -1,0 +1,58 @@
+"""Choose which of the due series may run now, and batch them into tasks."""
+
+import time
+from collections import Counter
+from collections.abc import Collection, Sequence
+
+from phasecast.daemon.dispatch.fleet import Fleet
+from phasecast.daemon.dispatch.tasks import Report
+from phasecast.daemon.series import Group, Series
+
+# A series that has failed waits this long, or for new readings.
+_COOLDOWN_SECONDS = 600
+# Series that share a task share its transactions. Each worker gets several, to even out the end.
+_MOST_IN_A_TASK, _TASKS_A_WORKER = 32, 4
+
+
+class Backlog:
+    """Remembers which series were slow or failed. ``failed`` has their batch and cooldown."""
+
+    def __init__(self, fleet: Fleet, *, once: bool) -> None:
+        self._fleet, self._once = fleet, once
+        self.failed: dict[str, tuple[int, float]] = {}
+        self._slow: set[str] = set()
+        self._expiries: Counter[str] = Counter()
+
+    def batches(self, running: Collection[str], workers: int) -> Sequence[tuple[Series, ...]]:
+        """Put routine updates together. A first fit, or a series that has been slow, goes alone."""
+        due = [series for series in self._fleet.due() if self._may_run(series.name, running)]
+        alone = self._slow | {s.name for s in due if not self._fleet.rows[s.name].seen_batch}
+        routine = tuple(series for series in due if series.name not in alone)
+        size = min(len(routine) // (_TASKS_A_WORKER * workers), _MOST_IN_A_TASK) or 1
+        together = [routine[start : start + size] for start in range(0, len(routine), size)]
+        return together + [(series,) for series in due if series.name in alone]
+
+    def groups(self, running: Collection[str]) -> Sequence[Group]:
+        return [group for group in self._fleet.due_groups if self._may_run(group.name, running)]
+
+    def note(self, name: str, report: Report) -> None:
+        """Take in a report. A second expired lease in a row turns it into a failure."""
+        # Once may be a machine that slept.
+        self._expiries[name] = self._expiries[name] + 1 if report.result == "expired" else 0
+        if self._expiries[name] > 1:
+            report.fail("its cycle takes longer than deadline_seconds")
+        if report.result == "done":
+            self._slow.discard(name)
+        elif report.result != "taken":
+            self._slow.add(name)
+        self.failed.pop(name, None)
+        if report.failure:
+            self.failed[name] = (self._batch(name), time.monotonic() + _COOLDOWN_SECONDS)
+
+    def _may_run(self, name: str, running: Collection[str]) -> bool:
+        batch, until = self.failed.get(name, (None, 0.0))
+        cooling = batch == self._batch(name) and (self._once or time.monotonic() < until)
+        return not cooling and name not in running
+
+    def _batch(self, name: str) -> int:
+        return self._fleet.rows[name].batch if name in self._fleet.rows else 0

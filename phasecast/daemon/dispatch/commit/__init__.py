@@ -1,0 +1,1 @@
+"""What is written to the database: a cycle's results, alerts, and the effects of retention."""

@@ -1,0 +1,85 @@
+"""Notice that a series' readings have stopped coming."""
+
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta
+
+from phasecast.daemon.cycle.alerts.conditions import AlertCheck, Condition
+from phasecast.daemon.dispatch.commit.alerts import record_alerts
+from phasecast.daemon.series import Series
+from phasecast.daemon.timegrid.grid import MOST_DAYS, Grid
+from phasecast.daemon.timegrid.spacing import describe
+from phasecast.daemon.timegrid.zones import DAY
+from phasecast.storage.database import Database
+from phasecast.storage.results.alerts import open_alerts, series_with_open
+from phasecast.storage.results.outbox import Audience
+from phasecast.storage.series import SeriesRow, all_series, lock_series
+
+# Many sources deliver a whole period at once, and not always punctually.
+_PERIODS_OF_PATIENCE = 1.5
+_NEVER = datetime.max.replace(tzinfo=UTC)
+
+
+class StalenessCheck:
+    """Checks only when a row has changed or a series' time is up, so that idle rounds are cheap."""
+
+    def __init__(self, database: Database, audience: Audience) -> None:
+        self._database, self._audience = database, audience
+        self._checked: tuple[object, datetime, datetime] | None = None
+
+    def check(self, handled: Iterable[Series], version: object, now: datetime) -> None:
+        """Call ``check_staleness`` if need be. ``version`` changes with the series or rows."""
+        if (
+            self._checked
+            and self._checked[0] == version
+            and self._checked[1] <= now < self._checked[2]
+        ):
+            return
+        self._checked = version, now, check_staleness(self._database, handled, now, self._audience)
+
+
+def check_staleness(
+    database: Database, handled: Iterable[Series], now: datetime, audience: Audience
+) -> datetime:
+    """Raise ``stale`` for the series that are late, and resolve it for those that are not.
+
+    Returns:
+        When the next series will be late, unless readings come.
+    """
+    with database.reading() as connection:
+        rows, stale = all_series(connection), series_with_open(connection, "stale")
+    soonest = _NEVER
+    for series in handled:
+        if (row := rows.get(series.name)) is None:
+            continue
+        due = _due(series, row)
+        soonest = soonest if due < now else min(soonest, due)
+        if (due < now) != (row.id in stale):
+            with database.writing() as connection:
+                alert_check = _alert_check(series, lock_series(connection, series.name), now)
+                standing = open_alerts(connection, [row.id])[row.id]
+                record_alerts(connection, series, standing, alert_check, now, audience)
+    return soonest
+
+
+def _due(series: Series, row: SeriesRow) -> datetime:
+    """Counted from the last arrival, so that importing an old file pages no one."""
+    settings = series.settings.alerts
+    if row.paused or "stale" not in settings.kinds or not row.last_arrival_at:
+        return _NEVER
+    hours = settings.stale_after_hours or _PERIODS_OF_PATIENCE * 24 * MOST_DAYS[row.period or "day"]
+    return row.last_arrival_at + timedelta(hours=hours)
+
+
+def _alert_check(series: Series, row: SeriesRow, now: datetime) -> AlertCheck:
+    last = row.last_reading_at
+    if _due(series, row) >= now or not (last and row.last_arrival_at):
+        return AlertCheck(("stale",), (), 0)
+    silence = now - row.last_arrival_at
+    local = last.astimezone(series.tzinfo)
+    message = (
+        f"{series.name}: no new readings for {describe(silence.total_seconds())}; "
+        f"the last is of {local:%a} {local.day} {local:%B %Y, %H:%M}"
+    )
+    grid = Grid(row.period or "day", DAY, series.zone)
+    missed = grid.start(grid.period_at(int(now.timestamp())))
+    return AlertCheck(("stale",), (Condition("stale", "", "warning", message),), missed)

@@ -1,0 +1,97 @@
+"""Write the outcomes of several series' cycles, all in the caller's transaction."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Connection
+
+from phasecast.config.alerts import KINDS
+from phasecast.daemon.cycle.outcome import Outcome
+from phasecast.daemon.cycle.scoring import score_forecasts
+from phasecast.daemon.dispatch.commit.alerts import record_alerts
+from phasecast.daemon.dispatch.commit.retention import RetentionScope, apply_retention
+from phasecast.daemon.series import Series
+from phasecast.daemon.timegrid.grid import Grid
+from phasecast.readings import Readings
+from phasecast.storage.results.alerts import open_alerts
+from phasecast.storage.results.forecasts import store_forecasts
+from phasecast.storage.results.outbox import Audience
+from phasecast.storage.results.scores import forecasts_of_period, store_scores
+from phasecast.storage.results.trends import store_windows
+from phasecast.storage.series import Saved, save_states
+from phasecast.storage.sql.bulk import grouped
+from phasecast.storage.sql.notify import notify
+
+
+@dataclass(frozen=True)
+class PendingCommit:
+    """A series' outcome, with the readings of its closed periods and its state as it is saved."""
+
+    series: Series
+    series_id: int
+    outcome: Outcome
+    actual: Readings
+    saved: Saved | None
+
+
+def store_commits(
+    connection: Connection, commits: Sequence[PendingCommit], now: datetime, audience: Audience
+) -> None:
+    """Store everything in the entries, of which no two are of one series."""
+    issued = {e.series_id: e.outcome.forecast for e in commits if e.outcome.forecast}
+    store_forecasts(connection, issued, now)
+    notify(connection, "forecast", *(e.series.name for e in commits if e.outcome.forecast))
+    store_windows(connection, [(e.series_id, own) for e in commits for own in e.outcome.windows])
+    standing = open_alerts(connection, [pending.series_id for pending in commits])
+    for pending in commits:
+        if alert_check := pending.outcome.alert_check:
+            own, told = standing[pending.series_id], _kinds_to_send(pending.outcome, now)
+            record_alerts(connection, pending.series, own, alert_check, now, audience, told=told)
+    save_states(
+        connection, {pending.series_id: pending.saved for pending in commits if pending.saved}
+    )
+    curves = [(pending, state.curves) for pending in commits if (state := pending.outcome.state)]
+    store_scores(connection, list(_scores(connection, [(e, own.grid) for e, own in curves])))
+    scopes = [
+        RetentionScope(
+            e.series_id,
+            c.grid,
+            c.origin,
+            e.series.settings.retention,
+            e.series.reach(c.grid.period),
+        )
+        for e, c in curves
+    ]
+    apply_retention(connection, scopes)
+
+
+def _kinds_to_send(outcome: Outcome, now: datetime) -> tuple[str, ...]:
+    """History pages no one, but a limit about to be crossed is no history, even on import."""
+    if outcome.news:
+        return KINDS
+    points = outcome.forecast.points if outcome.forecast else None
+    ahead = points and points["valid_at"][points["horizon"] <= 1][-1] > now.timestamp()
+    return ("threshold",) if ahead else ()
+
+
+def _scores(
+    connection: Connection, commits: Sequence[tuple[PendingCommit, Grid]]
+) -> Iterator[dict[str, Any]]:
+    """Yield the score of every forecast of the periods that have closed."""
+    alike = grouped(
+        (
+            (grid.start(period), grid.start(period - e.series.reach(grid.period) + 1)),
+            (e, grid, period),
+        )
+        for e, grid in commits
+        for period in e.outcome.closed
+    )
+    for (start, earliest), members in alike.items():
+        ids = [pending.series_id for pending, _, _ in members]
+        found = forecasts_of_period(connection, ids, start, earliest)
+        by_series = grouped((head["series_id"], (head, points)) for head, points in found)
+        for pending, grid, period in members:
+            readings = pending.actual.between(grid.cutoff(period), grid.cutoff(period + 1))
+            yield from score_forecasts(by_series.get(pending.series_id, []), grid, readings)

@@ -1,0 +1,89 @@
+"""The series and groups that this daemon handles, and which of them have work."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+
+import structlog
+
+from phasecast.config.settings import Settings
+from phasecast.daemon.ingest.poller import SourcePoller
+from phasecast.daemon.series import Group, Series
+from phasecast.storage.database import Database
+from phasecast.storage.inputs.pushed import pushed_zone
+from phasecast.storage.series import SeriesRow, all_series, edition
+
+log = structlog.get_logger()
+
+
+class Fleet:
+    """Goes through every series only when a row has changed, so that an idle round is cheap.
+
+    Attributes:
+        edition: Changes whenever ``rows`` does.
+        linked: The series that are regressed on another.
+        due_groups: The groups that have work.
+    """
+
+    def __init__(
+        self, settings: Settings, database: Database, pollers: Mapping[str, SourcePoller]
+    ) -> None:
+        self._settings, self._database, self._pollers = settings, database, pollers
+        # Two daemons with different settings would rebuild a series in turns, without end.
+        asked, likely = settings.server.forecast_pushed, settings.server.has_token or not pollers
+        self._handles_pushed = likely if asked is None else asked
+        self.edition: object = None
+        self.rows: Mapping[str, SeriesRow] = {}
+        self.linked: list[Series] = []
+        self.due_groups: list[Group] = []
+        self._series: dict[str, Series] = {}
+        self._due: list[Series] = []
+        self._unmatched = set(settings.series) - set(settings.groups)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._series
+
+    def refresh(self) -> None:
+        with self._database.reading() as connection:
+            if (current := edition(connection)) != self.edition:
+                self._load_rows(all_series(connection))
+                self.edition = current
+        if self._unmatched and all(own.has_answered for own in self._pollers.values()):
+            for name in self._unmatched - self._series.keys():
+                log.warning("unused settings", reason=f"no source has a series named '{name}'")
+            self._unmatched = set()
+
+    def due(self) -> Iterator[Series]:
+        """Yield the series that have work. None may start on the first page of its history."""
+        ready = self._pollers.items()
+        keys = {key for key, own in ready if not own.paging or own.settings.kind == "file"}
+        return self.fed_by(keys, self._due)
+
+    def fed_by(
+        self, sources: Collection[str], among: Iterable[Series] | None = None
+    ) -> Iterator[Series]:
+        """Yield the series of these sources, and the pushed ones, which wait for no poll."""
+        for series in self._series.values() if among is None else among:
+            if (source := self.rows[series.name].source) in sources or pushed_zone(source):
+                yield series
+
+    def _load_rows(self, rows: Mapping[str, SeriesRow]) -> None:
+        handled = {}
+        for name, row in rows.items():
+            if zone := self._zone(row):
+                was = self.rows.get(name)
+                same = was and (was.source, was.covariates) == (row.source, row.covariates)
+                known = self._series.get(name) if same else None
+                handled[name] = known or Series.of(
+                    name, zone, row.covariates, self._settings.for_series(name)
+                )
+        self.rows, self._series = rows, handled
+        self._due = [own for name, own in handled.items() if own.has_work(rows[name])]
+        self.linked = [own for own in handled.values() if own.linked]
+        groups = (Group.among(name, handled, self._settings) for name in self._settings.groups)
+        self.due_groups = [group for group in groups if group.has_work(rows)]
+
+    def _zone(self, row: SeriesRow) -> str | None:
+        """Return the series' time zone, or None if it is not ours to handle."""
+        if row.source and row.source in self._pollers:
+            return self._pollers[row.source].settings.timezone
+        ours = self._handles_pushed and row.name not in self._settings.groups
+        return pushed_zone(row.source) if ours else None

@@ -1,0 +1,249 @@
+"""Run a task: lease and load its series together, run their cycles, and commit them together."""
+
+import threading
+import time
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from functools import partial
+
+from phasecast.daemon.cycle.outcome import Outcome
+from phasecast.daemon.cycle.state import SeriesState, decode, encode
+from phasecast.daemon.dispatch.commit.store import PendingCommit, store_commits
+from phasecast.daemon.dispatch.tasks import DatabaseAddress, Report, Task
+from phasecast.daemon.series import Group, Series
+from phasecast.daemon.timegrid.spacing import SAMPLE
+from phasecast.errors import StorageError
+from phasecast.readings import Changes, Readings
+from phasecast.storage.database import Database, open_database
+from phasecast.storage.inputs.archive import StoredArchive, renew_latest, unseen_changes
+from phasecast.storage.leases import Claim, Lease
+from phasecast.storage.results.forecasts import revised_from
+from phasecast.storage.results.outbox import Audience
+from phasecast.storage.series import SeriesRow, load_states, lock_known
+
+# Series that are slow or far behind make way for the others after this long.
+_TIME_SLICE_SECONDS = 5
+
+_Step = tuple["SeriesRun", PendingCommit]
+
+_opened: dict[DatabaseAddress, Database] = {}
+_opening = threading.Lock()
+_cleanup = ExitStack()
+
+
+def database_at(place: DatabaseAddress) -> Database:
+    """Open the database in a worker, which keeps it for its next task."""
+    with _opening:
+        if place not in _opened:
+            _opened[place] = _cleanup.enter_context(open_database(place.target, place.schema))
+    return _opened[place]
+
+
+def run_at(place: DatabaseAddress, task: Task) -> dict[str, Report]:
+    return run_task(database_at(place), task)
+
+
+def run_task(database: Database, task: Task) -> dict[str, Report]:
+    if isinstance(task.subject, Group):
+        from phasecast.daemon.dispatch.groups import update_group
+
+        return {task.subject.name: update_group(database, task.subject)}
+    return Worker(database, task.lease, task.audience).update(task.subject)
+
+
+@dataclass(frozen=True)
+class Worker:
+    """Runs series' cycles against one database.
+
+    Attributes:
+        audience: The sinks that are told of alerts.
+        clock: In a replay, the time that it is taken to be.
+    """
+
+    database: Database
+    lease: Lease
+    audience: Audience = ()
+    clock: datetime | None = None
+
+    def update(self, fleet: Sequence[Series]) -> dict[str, Report]:
+        """Commit the cycles that are due, or as many as fit into the time slice."""
+        reports = {series.name: Report() for series in fleet}
+        runs = self._begin(fleet, reports)
+        ends = time.monotonic() + _TIME_SLICE_SECONDS
+        going = runs
+        while going:
+            self._commit(_advance(going, ends))
+            runs = [run for run in runs if run.report.result == "unfinished"]
+            going = [run for run in runs if time.monotonic() < ends or not run.may_pause]
+        if runs:
+            with self.database.writing() as connection:
+                self.lease.give_up(connection, [run.series.name for run in runs])
+        return reports
+
+    def _begin(self, fleet: Sequence[Series], reports: dict[str, Report]) -> list["SeriesRun"]:
+        by_name = {series.name: series for series in fleet}
+        with self.database.writing() as connection:
+            rows = lock_known(connection, by_name).values()
+            due = [row for row in rows if by_name[row.name].has_work(row)]
+            leased = self.lease.acquire(connection, due)
+            changes = unseen_changes(connection, leased)
+        reports.update({row.name: Report("taken") for row in due})
+        runs = []
+        # No lock is needed. Whoever changes any of this has committed, and so rules out our commit.
+        with self.database.reading() as connection:
+            states, revised = load_states(connection, changes), revised_from(connection, changes)
+            for row in leased:
+                saved, news = states.pop(row.id, None), changes[row.id]
+                state = decode(*saved) if saved else None
+                known = state.recent if state else Readings()
+                recent = renew_latest(connection, row, known, news, SAMPLE)
+                archive = StoredArchive(self.database, row.id, row.batch, recent)
+                damaged = saved is not None and state is None
+                own = SeriesSnapshot(row, state, damaged, archive, news, revised.get(row.id))
+                runs.append(SeriesRun(by_name[row.name], own, self.clock))
+        reports.update({run.series.name: run.report for run in runs})
+        return runs
+
+    def _commit(self, steps: Sequence[_Step]) -> None:
+        if not steps:
+            return
+        try:
+            with self.database.writing() as connection:
+                claims = [run.claim(pending.outcome) for run, pending in steps]
+                granted = self.lease.claim_commits(connection, claims)
+                commits = [pending for _, pending in steps if pending.series_id in granted]
+                store_commits(connection, commits, self.clock or datetime.now(UTC), self.audience)
+        except StorageError:
+            raise
+        except Exception as error:  # A fault in one series must not stop the others.
+            if len(steps) == 1:
+                steps[0][0].fail(error)
+                return
+            for step in steps:
+                self._commit([step])
+            return
+        for run, pending in steps:
+            if pending.series_id in granted:
+                run.committed(pending.outcome)
+            else:
+                run.overtaken()
+
+
+def _advance(runs: Sequence["SeriesRun"], ends: float) -> list[_Step]:
+    """Run one cycle of each series that there is time for, and of the first in any case."""
+    steps = []
+    for run in runs:
+        if run is not runs[0] and run.may_pause and time.monotonic() > ends:
+            continue
+        try:
+            steps.append((run, run.advance()))
+        except StorageError:
+            raise
+        except Exception as error:  # A fault in one series must not stop the others.
+            run.fail(error)
+    return steps
+
+
+@dataclass(frozen=True)
+class SeriesSnapshot:
+    """What the database holds of a series when a worker takes it up; see ``catch_up``."""
+
+    row: SeriesRow
+    state: SeriesState | None
+    damaged: bool
+    archive: StoredArchive
+    changes: Changes
+    revised_from: int | None
+
+
+class SeriesRun:
+    """One series' due cycles: ``advance``, commit under ``claim``, then call ``committed``."""
+
+    def __init__(self, series: Series, snapshot: SeriesSnapshot, clock: datetime | None) -> None:
+        self.series, self.report = series, Report("unfinished")
+        self._row, self._archive = snapshot.row, snapshot.archive
+        self._commits = snapshot.row.commits
+        if snapshot.damaged:
+            self.report.log(
+                "warning", "rebuilding", reason="its saved state is damaged or outdated"
+            )
+        self._afresh = snapshot.state is None
+        self._outcomes = _cycles(series, snapshot, clock, self.report)
+
+    @property
+    def may_pause(self) -> bool:
+        """A series' first cycle and the revision after it are one piece of work."""
+        return not self._afresh or self._commits == self._row.commits
+
+    def advance(self) -> PendingCommit:
+        """Run the next cycle."""
+        outcome = next(self._outcomes)
+        state, closed, actual = outcome.state, outcome.closed, Readings()
+        if state and closed:
+            grid = state.curves.grid
+            actual = self._archive.between(grid.cutoff(closed.start), grid.cutoff(closed.stop))
+        saved = encode(replace(state, recent=self._archive.recent)) if state else None
+        return PendingCommit(self.series, self._row.id, outcome, actual, saved)
+
+    def claim(self, outcome: Outcome) -> Claim:
+        series, row = self.series, self._row
+        values: dict[str, object] = {"timezone": series.zone, "unit": series.settings.unit}
+        values |= {"settled": series.settled(row) if outcome.final else None, "failure": None}
+        if not series.settings.retention.readings:
+            values["readings_from"] = None
+        if outcome.state:
+            values |= {"seen_batch": row.batch, "period": outcome.state.curves.grid.period}
+        if outcome.status:
+            values |= {"state": outcome.status.state, "reason": outcome.status.reason}
+        return Claim(series.name, row.id, self._commits, outcome.final, values)
+
+    def committed(self, outcome: Outcome) -> None:
+        self._commits += 1
+        report, status = self.report, outcome.status
+        report.result = "done" if outcome.final else "unfinished"
+        if forecast := outcome.forecast:
+            first = datetime.fromtimestamp(int(forecast.points["valid_at"][0]), self.series.tzinfo)
+            report.log("info", "published", model=forecast.model, start=first.isoformat())
+        if status and status.reason:
+            event = "note" if status.state == "ok" else status.state
+            report.log("info" if event == "note" else "warning", event, reason=status.reason)
+
+    def overtaken(self) -> None:
+        self.report.result = "expired"
+        self.report.log("warning", "not committed", reason="its lease has run out")
+
+    def fail(self, error: Exception) -> None:
+        self.report.log("debug", "traceback", exception=traceback.format_exc())
+        self.report.fail(f"its cycle failed ({type(error).__name__}: {error})")
+
+
+def _cycles(
+    series: Series,
+    snapshot: SeriesSnapshot,
+    clock: datetime | None,
+    report: Report,
+) -> Iterator[Outcome]:
+    """No method: a run and its generator would keep each other, and the state, in memory."""
+    # Imported here, so that the models are loaded only where they run.
+    from phasecast.daemon.cycle.catch_up import catch_up
+
+    cycles = partial(
+        catch_up,
+        series,
+        archive=snapshot.archive,
+        now=int(clock.timestamp()) if clock else None,
+        present=None if clock else int(time.time()),
+        revised_from=snapshot.revised_from,
+    )
+    try:
+        yield from cycles(snapshot.state, changes=snapshot.changes)
+    except StorageError:
+        raise
+    except Exception as error:
+        if snapshot.state is None:
+            raise
+        report.log("warning", "rebuilding", reason=f"its saved state led to {error!r}")
+        yield from cycles(None, changes={})

@@ -1,0 +1,1 @@
+"""Poll the sources, and store the readings that are new."""

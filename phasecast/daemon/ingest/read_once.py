@@ -1,0 +1,80 @@
+"""Read the configured sources whole, for commands that use no database."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import structlog
+
+from phasecast.adapters.source import Cursor, Delivery
+from phasecast.adapters.sources import open_source
+from phasecast.config.settings import Settings
+from phasecast.config.sources import SourceSettings
+from phasecast.daemon.series import Series
+from phasecast.errors import InputError
+from phasecast.readings import SeriesData, merged
+
+log = structlog.get_logger()
+
+NO_SOURCES = "nothing to read; give a FILE, or a --config with [[sources]]"
+
+
+@dataclass(frozen=True)
+class LoadedSeries:
+    """A series, and all that its source holds."""
+
+    series: Series
+    data: SeriesData
+
+
+def configured_sources(settings: Settings) -> Sequence[SourceSettings]:
+    if not settings.sources:
+        raise InputError(NO_SOURCES)
+    return settings.sources
+
+
+def read_sources(settings: Settings) -> list[LoadedSeries]:
+    """Return the series of every source as they are now."""
+    feeds = [f for source in configured_sources(settings) for f in read_source(source, settings)]
+    readings = {feed.series.name: feed.data.readings for feed in feeds}
+    for k, feed in enumerate(feeds):
+        if (other := feed.series.linked) and other in readings:
+            covariates = {**feed.data.covariates, other: readings[other]}
+            feeds[k] = LoadedSeries(feed.series, replace(feed.data, covariates=covariates))
+    return feeds
+
+
+def read_source(
+    source: SourceSettings, settings: Settings, *, pages: int | None = None
+) -> list[LoadedSeries]:
+    """Return a source's series, from at most ``pages`` deliveries. None is acknowledged."""
+    found: list[SeriesData] = []
+    cursor: Cursor = {}
+    with closing(open_source(source, once=True)) as opened:
+        while pages != 0 and (delivery := opened.poll(cursor)):
+            for note in delivery.notes:
+                log.info("note", source=source.label, text=note)
+            found += named_series(delivery, source)
+            if delivery.cursor == cursor:
+                break
+            cursor, pages = delivery.cursor, pages and pages - 1
+    return [
+        LoadedSeries(
+            Series.of(data.name, source.timezone, data.covariates, settings.for_series(data.name)),
+            data,
+        )
+        for data in _by_name((data.name, data) for data in found)
+    ]
+
+
+def named_series(delivery: Delivery, source: SourceSettings) -> list[SeriesData]:
+    """Return the delivered series, each once, and as one if the source has a ``name``."""
+    return _by_name((source.name or data.name, data) for data in delivery.series)
+
+
+def _by_name(parts: Iterable[tuple[str, SeriesData]]) -> list[SeriesData]:
+    grouped: dict[str, list[SeriesData]] = {}
+    for name, data in parts:
+        grouped.setdefault(name, []).append(data)
+    # In a fixed order, so that two daemons never lock series in opposite ones.
+    return [merged(name, own) for name, own in sorted(grouped.items())]

@@ -1,1 +1,0 @@
-"""Pictures for the terminal and for files."""

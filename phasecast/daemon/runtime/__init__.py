@@ -1,0 +1,1 @@
+"""Start the daemon, tick, reload on a signal, and stop."""

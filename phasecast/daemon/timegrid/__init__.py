@@ -1,0 +1,1 @@
+"""Time zones, spacing and special days: from readings to curves, and back to instants."""

@@ -1,0 +1,169 @@
+"""Cut readings into curves on the local wall clock, and lead points back to real instants.
+
+Periods are numbered from 1970, such that a day's number modulo 7 is its weekday and a month's
+number modulo 12 its month. Within a period, a *slot* is one step of the wall clock. The *points*
+of the models' grid are the slots of the longest period, so a short month repeats some days.
+"""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasecast.config.series import Period
+from phasecast.daemon.timegrid.zones import DAY, every_instant, first_instant, to_wall
+from phasecast.models.arrays import Floats, Integers
+from phasecast.readings import Readings
+
+WEEK = 7 * DAY
+# A step of one calendar month goes by its mean length.
+MONTH = 2_629_746
+MOST_DAYS: dict[Period, int] = {"day": 1, "week": 7, "month": 31, "year": 366}
+SEASON: dict[Period, int] = {"day": 7, "week": 52, "month": 12, "year": 1}
+# 1 January 1970 was a Thursday.
+_MONDAY_SHIFT = 3
+
+
+@dataclass(frozen=True)
+class Grid:
+    """How a series' time is divided. Equal grids make the same curves.
+
+    Attributes:
+        step: Seconds a slot: a divisor of a day, or WEEK, or a multiple of MONTH.
+        offset: Seconds from the start of a slot to its usual stamp. For weekly steps, counted
+            from Thursday.
+        spacing: Seconds between readings, if several are averaged into each slot.
+    """
+
+    period: Period
+    step: int
+    zone: str = "UTC"
+    offset: int = field(default=0, compare=False)
+    spacing: int | None = field(default=None, compare=False)
+
+    @cached_property
+    def n_points(self) -> int:
+        if self.step >= MONTH:
+            return 12 * MONTH // self.step
+        return MOST_DAYS[self.period] * DAY // self.step
+
+    @property
+    def lead(self) -> int:
+        """Seconds by which a stamp may be early, as a logger's often is, and keep its slot."""
+        early = min(self.step // 10, 30)
+        return 0 if self.spacing or self.offset % min(self.step, DAY) else early
+
+    def start(self, period: int) -> int:
+        """Return the period's first instant."""
+        return first_instant(int(self._first_days(np.array(period))) * DAY, self.zone)
+
+    def cutoff(self, period: int) -> int:
+        """Return the earliest stamp that counts towards the period."""
+        return self.start(period) - self.lead
+
+    def period_at(self, instant: int) -> int:
+        """Return the period that a stamp counts towards."""
+        return int(self.locate(np.array([instant]))[0][0])
+
+    def locate(self, instants: Integers) -> tuple[Integers, Integers]:
+        """Return the period and the point of each stamp."""
+        periods, slots = self._slots(instants)
+        if self.step > DAY:
+            return periods, slots
+        day, within = np.divmod(slots, DAY // self.step)
+        day = _stretch(day, self._day_counts(periods), MOST_DAYS[self.period])
+        return periods, day * (DAY // self.step) + within
+
+    def cut(self, readings: Readings, first: int, count: int) -> Floats:
+        """Return ``count`` curves from period ``first`` on, with NaN where nothing was read."""
+        periods, slots = self._slots(readings.times)
+        inside = (periods >= first) & (periods < first + count)
+        cells = (periods[inside] - first) * self.n_points + slots[inside]
+        totals = np.bincount(cells, readings.values[inside], count * self.n_points)
+        counts = np.bincount(cells, minlength=len(totals))
+        means = np.divide(totals, counts, out=np.full(len(totals), np.nan), where=counts > 0)
+        curves: Floats = means.reshape(count, self.n_points)
+        if self.step > DAY:
+            return curves
+        within = np.arange(self.n_points) % (DAY // self.step)
+        sources = self._days_into(first, count) * (DAY // self.step) + within
+        return np.take_along_axis(curves, sources, axis=1)
+
+    def instants(self, first: int, count: int = 1) -> Integers:
+        """Return the instants at which readings are due in ``count`` periods."""
+        start, end = self._first_days(np.array([first, first + count])) * DAY
+        if self.step >= MONTH:
+            months = np.arange(12 * first, 12 * (first + count), self.step // MONTH)
+            walls = months.astype("datetime64[M]").astype("datetime64[s]").astype(np.int64)
+            walls += self.offset
+        else:
+            walls = np.arange(start + (self.offset - start) % self.step, end, self.step)
+        if self.step <= 3600:
+            return every_instant(walls, self.zone)
+        return np.unique([first_instant(int(wall), self.zone) for wall in walls])
+
+    def values_at(self, readings: Readings, instants: Integers) -> Floats:
+        """Return what was read in each instant's slot, or NaN. A repeated hour stays two."""
+        if self.step > 3600:
+            periods, points = self.locate(instants)
+            first = int(periods[0])
+            curves = self.cut(readings, first, int(periods[-1]) - first + 1)
+            return np.asarray(curves[periods - first, points])
+        starts = instants - self.offset - self.lead
+        low, high = np.searchsorted(readings.times, [starts, starts + self.step])
+        slices = zip(low.tolist(), high.tolist(), strict=True)
+        values = readings.values.tolist()
+        return np.array([math.fsum(values[a:b]) / (b - a) if b > a else np.nan for a, b in slices])
+
+    def days(self, first: int, count: int) -> Integers | None:
+        """Return each point's local date as days since 1970; None if points span several days."""
+        if self.step > DAY:
+            return None
+        return self._first_days(first + np.arange(count))[:, None] + self._days_into(first, count)
+
+    def weekdays(self, first: int, count: int) -> NDArray[np.int8]:
+        """Return each point's weekday, Monday being 0; -1 if points span several days."""
+        days = self.days(first, count)
+        if days is None:
+            return np.full((count, self.n_points), -1, np.int8)
+        return ((days + _MONDAY_SHIFT) % 7).astype(np.int8)
+
+    def _slots(self, instants: Integers) -> tuple[Integers, Integers]:
+        walls = to_wall(instants + self.lead, self.zone)
+        periods = self._periods(walls // DAY)
+        if self.step >= MONTH:
+            months = walls.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
+            return periods, months % 12 // (self.step // MONTH)
+        slots = (walls - self._first_days(periods) * DAY) // self.step
+        # A year's 53rd week joins its 52nd.
+        return periods, np.minimum(slots, self.n_points - 1)
+
+    def _days_into(self, first: int, count: int) -> Integers:
+        """Return, for each point of each period, how many days into the period it lies."""
+        day = np.arange(self.n_points) // (DAY // self.step)
+        lengths = self._day_counts(first + np.arange(count))[:, None]
+        return _stretch(day, MOST_DAYS[self.period], lengths)
+
+    def _day_counts(self, periods: Integers) -> Integers:
+        return self._first_days(periods + 1) - self._first_days(periods)
+
+    def _first_days(self, periods: Integers) -> Integers:
+        if self.period in ("day", "week"):
+            return np.asarray(periods * MOST_DAYS[self.period] - _MONDAY_SHIFT)
+        return periods.astype(self._calendar_unit).astype("datetime64[D]").astype(np.int64)
+
+    def _periods(self, days: Integers) -> Integers:
+        if self.period in ("day", "week"):
+            return (days + _MONDAY_SHIFT) // MOST_DAYS[self.period]
+        return days.astype("datetime64[D]").astype(self._calendar_unit).astype(np.int64)
+
+    @property
+    def _calendar_unit(self) -> str:
+        return "datetime64[M]" if self.period == "month" else "datetime64[Y]"
+
+
+def _stretch(day: Integers, among: Integers | int, onto: Integers | int) -> Integers:
+    """Return the nearest of ``onto`` days. There and back from fewer days loses nothing."""
+    return np.asarray(np.rint(day * (onto - 1) / np.maximum(among - 1, 1)), np.int64)

@@ -1,0 +1,101 @@
+"""Find a series' grid from the spacing of its latest readings."""
+
+import numpy as np
+
+from phasecast.config.series import Period
+from phasecast.daemon.timegrid.grid import MONTH, MOST_DAYS, WEEK, Grid
+from phasecast.daemon.timegrid.zones import DAY, to_wall
+from phasecast.errors import InputError
+from phasecast.models.arrays import Integers
+
+# The grid follows this many of the latest readings: it outlasts an outage, yet notices a new meter.
+SAMPLE = 500
+# Finer readings are averaged into longer steps.
+MAX_POINTS = 1500
+_MIN_POINTS = 3
+_HABIT = 4
+_STRAYS = 2
+_STEPS = [
+    *(1, 2, 5, 10, 15, 20, 30),
+    *(60 * minutes for minutes in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30)),
+    *(3600 * hours for hours in (1, 2, 3, 4, 6, 8, 12, 24)),
+    *(WEEK, MONTH, 2 * MONTH, 3 * MONTH),
+]
+
+
+def find_grid(times: Integers, zone: str, period: Period | None) -> Grid:
+    """Return the grid for increasing stamps ``times``, or raise InputError if none fits."""
+    if len(times) < 2:
+        raise InputError(
+            f"it has {len(times)} reading{'' if len(times) == 1 else 's'}, and a forecast needs "
+            f"at least one complete {period or 'period'}, better 14 or more; add history, or wait"
+        )
+    times = times[-SAMPLE:]
+    gaps = np.diff(times)
+    # Below the median, because missing readings only ever lengthen gaps.
+    typical = float(np.quantile(gaps, 0.4, method="lower"))
+    spacing = _nearest_step(typical)
+    period = period or ("day" if spacing < DAY else "month" if spacing == DAY else "year")
+    span = MOST_DAYS[period] * DAY
+    if span < _MIN_POINTS * max(spacing, typical) or (spacing > DAY and period != "year"):
+        mend = "supply finer readings" if period == "year" else "choose a longer --period"
+        raise InputError(f"readings {describe(typical)} apart make no curve of a {period}; {mend}")
+    step = next(s for s in _STEPS if s >= spacing and s * MAX_POINTS >= span)
+    if step > spacing:
+        return Grid(period, step, zone, spacing=spacing)
+    return Grid(period, step, zone, _usual_offset(to_wall(times, zone), step))
+
+
+def without_stray_stamps(grid: Grid, times: Integers, present: int | None) -> Integers:
+    """Leave out the last stamps if a long gap precedes them and they are very few, or future.
+
+    A mistyped date must not carry the origin past periods that are yet to be read.
+    """
+    gaps = np.flatnonzero(np.diff(times) > MOST_DAYS[grid.period] * DAY + grid.step) + 1
+    few = len(times) - gaps <= min(_STRAYS, grid.n_points // 4)
+    strays = gaps[few | (times[gaps] > (np.inf if present is None else present))]
+    return times[: strays[0]] if len(strays) else times
+
+
+def find_origin(grid: Grid, times: Integers) -> int:
+    """Return the first period that is not complete, by the data's own clock.
+
+    A period is complete once its last reading is in, or any later one. For a series that falls
+    silent each evening, that is the last one that its recent periods had.
+    """
+    periods, points = grid.locate(times[-SAMPLE:])
+    current = int(periods[-1])
+    if grid.spacing:
+        return grid.period_at(int(times[-1]) + grid.spacing)
+    earlier = periods < current
+    habitual = len(np.unique(periods[earlier])) >= _HABIT
+    final = points[earlier].max() if habitual else grid.n_points - 1
+    return current + 1 if points[-1] >= final else current
+
+
+def describe(seconds: float) -> str:
+    """Word a duration roughly, as in "15 minutes"."""
+    units = ("month", MONTH), ("day", DAY), ("hour", 3600), ("minute", 60), ("second", 1)
+    name, size = next((unit for unit in units if seconds >= 0.9 * unit[1]), units[-1])
+    count = round(seconds / size)
+    return f"{count} {name}{'' if count == 1 else 's'}"
+
+
+def _nearest_step(seconds: float) -> int:
+    """Allow for jitter and for months of unequal length; otherwise round up, to leave no holes."""
+    nearest = min(_STEPS, key=lambda step: abs(np.log(step / seconds)))
+    if abs(nearest / seconds - 1) < 0.1:
+        return nearest
+    return next((step for step in _STEPS if step > seconds), _STEPS[-1])
+
+
+def _usual_offset(walls: Integers, step: int) -> int:
+    if step >= MONTH:
+        months = walls.astype("datetime64[s]").astype("datetime64[M]")
+        offsets = walls - months.astype("datetime64[s]").astype(np.int64)
+    else:
+        offsets = walls % step
+    values, counts = np.unique(offsets, return_counts=True)
+    usual = int(values[counts.argmax()])
+    # A stamp on the 31st is no offset that every month has.
+    return usual if 2 * counts.max() >= len(walls) and usual < 28 * DAY else 0

@@ -1,0 +1,1 @@
+"""What the calendar and the covariates lead one to expect, and the residuals from that."""

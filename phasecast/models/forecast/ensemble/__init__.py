@@ -1,0 +1,1 @@
+"""The model ``auto``: its experts, and how they are blended."""

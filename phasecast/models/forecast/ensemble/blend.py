@@ -1,0 +1,100 @@
+"""The default model: a few experts, blended in aligned space by their own recent errors."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from phasecast.models.arrays import Floats, State, nest, part
+from phasecast.models.elastic.alignment import search
+from phasecast.models.elastic.kernel import SCOUT
+from phasecast.models.elastic.sampling import evaluate, grid, resample
+from phasecast.models.elastic.warps import compose, invert
+from phasecast.models.forecast.baseline.covariates import covariate_effects
+from phasecast.models.forecast.baseline.expected import find_baseline
+from phasecast.models.forecast.baseline.residuals import find_residuals
+from phasecast.models.forecast.ensemble.member import BlendInputs, describe_failure, load_member
+from phasecast.models.forecast.ensemble.weights import blend_weights
+from phasecast.models.forecast.model import ForecastTask, Prediction
+from phasecast.models.forecast.registry import EXPERTS
+from phasecast.models.forecast.shape_preserving.separation import NODES, unit_srvfs
+from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
+
+_ALIGNMENT_PENALTY = 1.0
+
+
+@dataclass(frozen=True)
+class Blend:
+    """The model ``auto``.
+
+    Attributes:
+        experts: Those that may be given weight.
+        aligned: Average timing and height apart, so that the mean of two peaks is one peak.
+    """
+
+    experts: tuple[str, ...] = tuple(EXPERTS)
+    aligned: bool = True
+    full_refit_every: ClassVar[int] = 56
+
+    def periods_needed(self, season: int) -> int:
+        """See ``Model``. Days need a whole week, or the weekend would come as a surprise."""
+        return 7 if season == 7 else 3
+
+    def predict(self, task: ForecastTask, memory: State) -> Prediction:
+        """See ``Model``."""
+        past = task.past
+        explained, effects = covariate_effects(task)
+        baseline = find_baseline(task, past.curves - explained)
+        inputs = BlendInputs(task, baseline, find_residuals(task, baseline), effects)
+        answers, failures = self._ask(inputs, memory)
+        names, curves = tuple(answers), np.array([own.curves for own in answers.values()])
+
+        log = ForecastLog.load(past, part("record", memory), len(self.experts))
+        rows, before = [self.experts.index(name) for name in names], past.until(task.first)
+        weights = blend_weights(
+            ForecastLog(before, log.origins, log.ticks.take(rows, 1), log.ranges.take(rows, 1)),
+            names,
+        )
+        blend = aligned_mean(curves, weights) if self.aligned else np.tensordot(weights, curves, 1)
+        # The blend stands in for an expert that failed, which so gains and loses no weight.
+        logged = [(answers[n].curves if n in answers else blend)[:, 0] for n in self.experts]
+        remembered = dict(nest("record", log.extended(task.first, np.stack(logged, 1)).save()))
+        details: dict[str, object] = {
+            "weights": dict(zip(names, weights.round(3).tolist(), strict=True))
+        }
+        for name, answer in answers.items():
+            remembered |= nest(name, answer.memory)
+            details |= answer.details
+        return Prediction(blend, remembered, details, "; ".join(failures) or None)
+
+    def _ask(self, inputs: BlendInputs, memory: State) -> tuple[dict[str, Prediction], list[str]]:
+        """Return the answers of the experts that have one, and why the others have none."""
+        answers, failures = {}, []
+        for name in self.experts:
+            try:
+                answer = load_member(name)(inputs, part(name, memory))
+                if not np.isfinite(answer.curves).all():
+                    raise ValueError("its forecast is not finite")
+                answers[name] = answer
+            except (Exception, SystemExit) as error:
+                failures.append(f"the expert {name} was left out ({describe_failure(error)})")
+        return answers, failures
+
+
+def aligned_mean(curves: Floats, weights: Floats) -> Floats:
+    """Return the mean over the first axis of the curves' amplitudes, at their mean timing."""
+    heaviest_first = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+    members, weights = curves[heaviest_first], weights[heaviest_first]
+    rows = members.reshape(-1, curves.shape[-1])
+    each = len(rows) // len(members)
+    srvfs = unit_srvfs(rows)
+    warps = np.empty((len(rows), NODES))
+    warps[:each] = grid(NODES)
+    if len(members) > 1:
+        leaders = np.concatenate([srvfs[:each]] * (len(members) - 1))
+        # Forecasts of one period are much alike, so a few slopes will do.
+        search(leaders, srvfs[each:], _ALIGNMENT_PENALTY, SCOUT, warps[each:])
+    mean_warps = (weights @ warps.reshape(len(members), -1)).reshape(each, NODES)
+    times = compose(warps, np.concatenate([invert(mean_warps)] * len(members)))
+    moved = evaluate(rows, resample(times, rows.shape[1]), cubic=True)
+    return np.asarray(weights @ moved.reshape(len(members), -1)).reshape(curves.shape[1:])

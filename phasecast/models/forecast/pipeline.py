@@ -1,0 +1,154 @@
+"""One step of a series' forecaster: (saved state, history) → (new state, forecast with bands)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from phasecast.errors import InputError
+from phasecast.models.arrays import Floats, State, nest, part
+from phasecast.models.forecast.model import Model
+from phasecast.models.forecast.registry import EXPERTS, MODELS, load
+from phasecast.models.forecast.result import (
+    LEVELS,
+    ForecastOptions,
+    ProbabilisticForecast,
+    limits_of,
+)
+from phasecast.models.forecast.rolling_origin import RollingOriginResult, rolling_origin
+from phasecast.models.forecast.training_data import TrainingData, prepare
+from phasecast.models.forecast.uncertainty.bands import bootstrap_spread
+from phasecast.models.forecast.uncertainty.calibration import calibrated, in_units
+from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
+from phasecast.models.forecast.uncertainty.nowcast import revised_errors
+from phasecast.models.history import History
+
+_PERIOD_WORDS = {7: "days", 52: "weeks", 12: "months", 1: "years"}
+
+
+def advance(
+    history: History, state: State, options: ForecastOptions, seed: int, *, revised: bool = False
+) -> tuple[State, ProbabilisticForecast]:
+    """Forecast the periods from ``history.origin`` on. No data makes this raise.
+
+    Args:
+        state: Empty at first, and then what the last call returned.
+        revised: Values that the state has seen were corrected, or arrived late.
+    """
+    if options.model not in MODELS:
+        raise InputError(f"there is no model '{options.model}'; choose from {', '.join(MODELS)}")
+    if flat := _constant_forecast(history, options):
+        return {}, flat
+    past = prepare(history)
+    name, done, reason = _run_or_fall_back(past, state, options, seed, revised=revised)
+    units, limits = (
+        (past.centre, past.scale),
+        limits_of(history.values, options.minimum, options.maximum),
+    )
+    errors, forecast = done.log.out_of_sample_errors(), done.prediction.curves[0]
+    calibration, result = calibrated(name, forecast, errors, units, limits, history, state, seed)
+    details = dict(done.prediction.details)
+    if len(past.covariates):
+        details["missing_covariates"] = np.flatnonzero(past.covariate_leads == 0).tolist()
+    result = replace(result, reason=reason or done.prediction.reason, details=details)
+    return {**nest(name, done.state), **calibration}, result
+
+
+def revise(
+    history: History, state: State, options: ForecastOptions, seed: int, partial: Floats
+) -> ProbabilisticForecast:
+    """Forecast the period at the origin again, given its readings so far. It has one row.
+
+    Args:
+        state: What ``advance`` returned for this origin.
+        partial: Shape (n_points,), NaN where nothing is read yet. Where there is a reading, the
+            forecast, bands and paths all equal it, as far as the limits allow.
+    """
+    read = np.isfinite(partial)
+    limits = limits_of(np.vstack([history.values, partial]), options.minimum, options.maximum)
+    if flat := _constant_forecast(history, replace(options, horizon=1)):
+        return _with_readings(flat, partial, limits)
+    past = prepare(history)
+    name = next(name for name in MODELS if part(name, state))
+    log = ForecastLog.load(past, part(f"{name}/record", state), options.horizon)
+    earlier = revised_errors(log, state[f"{name}/standing"], np.where(read, partial, np.nan))
+    spread = bootstrap_spread(earlier, state["calibration/widening"], seed)
+    forecast = earlier.forecasts[:, -1].astype(np.float64)
+    result = in_units(name, forecast, spread, (past.centre, past.scale), limits)
+    reason = None
+    if name != options.model:
+        reason = _shortage(options.model, past) or f"{options.model} failed at this origin"
+    return _with_readings(replace(result, reason=reason), partial, limits)
+
+
+def _run_or_fall_back(
+    past: TrainingData, state: State, options: ForecastOptions, seed: int, *, revised: bool
+) -> tuple[str, RollingOriginResult, str | None]:
+    """Return the name and result of the first model that works, and why any before it did not."""
+    name, reason = options.model, None
+    while True:
+        problem = _shortage(name, past)
+        try:
+            if problem is None:
+                model, own = make_model(name, options.experts), part(name, state)
+                done = rolling_origin(model, past, own, options.horizon, seed, revised=revised)
+                return name, done, reason
+        except Exception as error:
+            if not MODELS[name].fallback:
+                raise
+            cause = f"{type(error).__name__}: {error}"
+            problem = f"{name} failed ({cause}); it is tried again with each new period"
+        name, reason = str(MODELS[name].fallback), reason or problem
+
+
+def make_model(name: str, experts: tuple[str, ...] = ()) -> Model:
+    """Return a registered model. ``experts`` are added to ``auto``'s own."""
+    kind = load(MODELS[name].path)
+    model: Model = kind((*EXPERTS, *experts)) if name == "auto" and experts else kind()
+    return model
+
+
+def _shortage(name: str, past: TrainingData) -> str | None:
+    needed, usable = make_model(name).periods_needed(past.season), int(past.usable.sum())
+    if usable >= needed:
+        return None
+    return (
+        f"{name} needs {needed} complete {_PERIOD_WORDS.get(past.season, 'periods')} "
+        f"and has {usable}; backfill {needed - usable} more, or wait"
+    )
+
+
+def _constant_forecast(history: History, options: ForecastOptions) -> ProbabilisticForecast | None:
+    """Return the forecast of a series that is empty or constant; None for any other."""
+    if len(history.values) and -np.inf < (last := history.values[-1]).min() < last.max() < np.inf:
+        return None
+    readings = history.values[np.isfinite(history.values)]
+    if not len(readings):
+        periods = _PERIOD_WORDS.get(history.season, "periods")
+        value, reason = 0.0, f"there are no readings in the latest {periods}; check the source"
+    elif readings.min() == readings.max():
+        value = float(readings[0])
+        reason = f"every reading is {value:g}, so that is the forecast; check the meter"
+    else:
+        return None
+    shape = options.horizon, history.values.shape[1]
+    curves = np.full(
+        shape, np.clip(value, *limits_of(history.values, options.minimum, options.maximum))
+    )
+    quantiles = np.stack([curves] * len(LEVELS))
+    return ProbabilisticForecast("naive", curves, quantiles, curves, curves, curves[None], reason)
+
+
+def _with_readings(
+    result: ProbabilisticForecast, partial: Floats, limits: tuple[float, float]
+) -> ProbabilisticForecast:
+    def known(curves: Floats) -> Floats:
+        return np.where(np.isfinite(partial), np.clip(partial, *limits), curves)
+
+    return replace(
+        result,
+        forecast=known(result.forecast),
+        quantiles=known(result.quantiles),
+        band_low=known(result.band_low),
+        band_high=known(result.band_high),
+        paths=known(result.paths),
+    )

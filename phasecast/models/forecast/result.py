@@ -1,0 +1,61 @@
+"""What the forecaster is asked for, and what it returns. Importing this loads no model."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from phasecast.models.arrays import Floats
+
+LEVELS = (0.05, 0.10, 0.25, 0.50, 0.75, 0.90, 0.95)
+
+
+@dataclass(frozen=True)
+class ForecastOptions:
+    """A series' forecast settings.
+
+    Attributes:
+        model: A name in the registry.
+        horizon: The number of periods to forecast.
+        minimum: Nothing is published below this. None: 0 unless a reading was negative.
+        maximum: Nothing is published above this.
+        experts: From other packages, to be added to ``auto``.
+    """
+
+    model: str = "auto"
+    horizon: int = 1
+    minimum: float | None = None
+    maximum: float | None = None
+    # Saved states are found by this class's repr, which must stay the same without experts.
+    experts: tuple[str, ...] = field(default=(), repr=False)
+
+
+@dataclass(frozen=True)
+class ProbabilisticForecast:
+    """The forecast of the periods from an origin on. Finite, ordered and within the limits.
+
+    Attributes:
+        model: The name of the model that made it, which may be a fallback.
+        forecast: Shape (horizon, n_points).
+        quantiles: Pointwise, at ``LEVELS``; shape (7, horizon, n_points).
+        band_low: With ``band_high``, holds a period's whole curve with 90% probability.
+        paths: The bootstrap's curves, shape (n_paths, horizon, n_points).
+        reason: Why this is less than was asked for, with the mend; None if it is not.
+        details: JSON that explains the forecast, such as selected sizes and weights.
+    """
+
+    model: str
+    forecast: Floats
+    quantiles: Floats
+    band_low: Floats
+    band_high: Floats
+    paths: Floats
+    reason: str | None = None
+    details: Mapping[str, object] = field(default_factory=dict)
+
+
+def limits_of(values: Floats, minimum: float | None, maximum: float | None) -> tuple[float, float]:
+    """Return what may be published. Without a minimum, nothing negative unless a reading was."""
+    high = math.inf if maximum is None else maximum
+    if minimum is not None:
+        return minimum, high
+    return (-math.inf if (values < 0).any() else min(0.0, high)), high

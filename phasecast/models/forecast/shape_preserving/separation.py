@@ -1,0 +1,146 @@
+"""Split each curve into amplitude and timing, at the cost of one alignment for a new curve."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from phasecast.models.arrays import Floats, State
+from phasecast.models.compiled import looped
+from phasecast.models.elastic.alignment import align_srvfs
+from phasecast.models.elastic.distances import squared_shape_distance
+from phasecast.models.elastic.registration import mean_orbit
+from phasecast.models.elastic.sampling import evaluate, resample
+from phasecast.models.elastic.warps import invert
+from phasecast.models.forecast.model import ForecastTask
+
+# Nodes of the alignment grid: three vector blocks of the kernel, and about half an hour of a day.
+NODES = 47
+_TEMPLATE_CURVES = 120
+# The less of the curves' shape a warp can explain, the more of what it would chase is noise.
+# These are a polynomial's coefficients: smooth curves get about 0.5, real days 3 to 20.
+_PENALTY_BY_MISFIT = (200.0, 8.0, 0.4)
+_DRIFT_PERIODS = 7
+_DRIFT_RATIO = 2.0
+# Warps are remembered as 16-bit fractions of the period.
+_TICKS = 65535
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The curves as f = X ∘ γ.
+
+    Attributes:
+        amplitudes: X, shape (n_periods, n_fine), on a grid no coarser than the curves' own.
+        warps: γ, shape (n_periods, NODES).
+        renewed: Whether the template and all warps were estimated afresh.
+    """
+
+    amplitudes: Floats
+    warps: Floats
+    renewed: bool
+    memory: State
+
+
+def separate(task: ForecastTask, memory: State) -> Timing:
+    """Register the task's curves to a template that is learnt from those before its first origin.
+
+    The remembered template is kept unless a review is due or the latest curves have left it.
+    """
+    past = task.past
+    renewed = (
+        not memory or task.full_refit or _is_stale(memory, past.start, past.start + task.first)
+    )
+    if not renewed:
+        template, (penalty, usual, recent) = memory["template"], memory["fit"]
+        learnt_at, origin = memory["periods"]
+        kept = memory["ticks"][len(memory["ticks"]) - max(origin - past.start, 0) :]
+    else:
+        template, penalty, usual = _learn_template(task, memory)
+        recent, learnt_at, kept = usual, past.start + task.first, np.empty((0, NODES), np.uint16)
+    srvfs = unit_srvfs(past.curves[len(kept) :])
+    aligning = align_srvfs(template, srvfs, penalty=penalty, threads=1)
+    unseen = slice(max(learnt_at - past.start - len(kept), 0), None)
+    misfits = squared_shape_distance(template, srvfs[unseen], aligning[unseen])
+    for misfit in misfits[past.usable[len(kept) :][unseen]]:
+        recent += (misfit - recent) / _DRIFT_PERIODS
+    ticks = np.concatenate([kept, np.rint(aligning * _TICKS).astype(np.uint16)])
+    aligning = ticks / _TICKS
+    n_points = past.curves.shape[1]
+    n_fine = n_points if n_points >= NODES else 2 * n_points - 1
+    return Timing(
+        evaluate(
+            past.curves, aligning if n_fine == NODES else resample(aligning, n_fine), cubic=True
+        ),
+        invert(aligning),
+        renewed,
+        {
+            "template": template,
+            "ticks": ticks,
+            "fit": np.array([penalty, usual, recent]),
+            "periods": np.array([learnt_at, past.origin]),
+        },
+    )
+
+
+def recombine(amplitudes: Floats, warps: Floats, n_points: int) -> Floats:
+    """Return X ∘ γ on the curves' own grid. The arguments share their leading axes."""
+    times = resample(warps.reshape(-1, warps.shape[-1]), n_points)
+    curves = evaluate(amplitudes.reshape(-1, amplitudes.shape[-1]), times, cubic=True)
+    return curves.reshape(*amplitudes.shape[:-1], n_points)
+
+
+def unit_srvfs(curves: Floats) -> Floats:
+    """Return the lightly smoothed curves' SRVFs on the alignment grid, at unit norm."""
+    srvfs = np.empty((len(curves), NODES - 1))
+    _unit_roots(curves @ _onto_nodes(curves.shape[1]), srvfs)
+    return srvfs
+
+
+@lru_cache(maxsize=8)
+def _onto_nodes(n_points: int) -> Floats:
+    """Return the matrix that takes curves to the alignment grid."""
+    if n_points <= NODES:
+        return resample(np.eye(n_points), NODES, cubic=True)
+    # Triangular weights: sampling alone would keep all of a fine grid's noise.
+    distance = np.subtract.outer(np.linspace(0, 1, n_points), np.linspace(0, 1, NODES))
+    weights = np.maximum(1 - np.abs(distance) * (NODES - 1) / 1.5, 0)
+    return np.asarray(weights / weights.sum(axis=0))
+
+
+@looped
+def _unit_roots(curves: Floats, srvfs: Floats) -> None:
+    cells = srvfs.shape[1]
+    for row in range(len(curves)):
+        total = 0.0
+        for cell in range(cells):
+            # In whole millionths, or the root would blow rounding errors up into a shape.
+            rise = np.rint(1e6 * curves[row, cell + 1]) - np.rint(1e6 * curves[row, cell])
+            srvfs[row, cell] = math.copysign(math.sqrt(abs(rise)), rise)
+            total += abs(rise)
+        for cell in range(cells):
+            srvfs[row, cell] *= math.sqrt(cells / max(total, 1.0))
+
+
+def _is_stale(memory: State, start: int, period: int) -> bool:
+    """Tell whether the warps begin after ``start``, or the curves have left the template."""
+    if memory["periods"][1] - len(memory["ticks"]) > start:
+        return True
+    _, usual, recent = memory["fit"]
+    return bool(period - memory["periods"][0] >= _DRIFT_PERIODS and recent > _DRIFT_RATIO * usual)
+
+
+def _learn_template(task: ForecastTask, memory: State) -> tuple[Floats, float, float]:
+    """Return the template's SRVF, the penalty to align with, and the curves' mean misfit."""
+    rows = np.flatnonzero(task.past.usable[: task.first])[-_TEMPLATE_CURVES:]
+    srvfs = unit_srvfs(task.past.curves[rows])
+    penalty = float(memory["fit"][0]) if memory else 1.0
+    # A remembered template has had its rounds, on much the same curves.
+    start, rounds = memory.get("template"), 1 if memory else 3
+    template, warps = mean_orbit(
+        srvfs, penalty=penalty, start=start, threads=1, max_iterations=rounds
+    )
+    misfits = squared_shape_distance(template, srvfs, warps)
+    typical = float(np.median(misfits))
+    return template, float(np.polyval(_PENALTY_BY_MISFIT, typical)), float(misfits.mean())

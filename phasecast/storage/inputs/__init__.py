@@ -1,0 +1,1 @@
+"""Readings, and the sources that they come from."""

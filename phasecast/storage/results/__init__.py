@@ -1,0 +1,1 @@
+"""What cycles write: forecasts, scores, trend windows and alerts."""

@@ -1,0 +1,99 @@
+"""Thin out and drop what has grown old. Each function takes the instant before which it is."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from sqlalchemy import BindParameter, Connection, bindparam, delete, exists, select, update
+
+from phasecast.storage.series import update_each
+from phasecast.storage.sql.bulk import execute_each
+from phasecast.storage.tables import (
+    alerts,
+    batches,
+    forecast_periods,
+    forecasts,
+    outbox,
+    readings,
+    scores,
+    series,
+    trend_points,
+    trend_windows,
+)
+
+_ROW: BindParameter[int] = bindparam("row")
+_DUE = (
+    select(forecasts.c.id, forecasts.c.series_id, forecasts.c.origin, forecast_periods.c.horizon)
+    .join(forecast_periods)
+    .where(forecasts.c.series_id.in_(bindparam("ids")), ~forecasts.c.thinned)
+    .where(forecasts.c.origin < bindparam("before"), forecast_periods.c.horizon <= 1)
+    .order_by(forecasts.c.id)
+)
+_DROP_FORECAST = delete(forecasts).where(forecasts.c.id == _ROW)
+_DROP_LATER_PERIODS = delete(forecast_periods).where(
+    forecast_periods.c.forecast_id == _ROW, forecast_periods.c.horizon > 1
+)
+_MARK_THINNED = update(forecasts).where(forecasts.c.id == _ROW).values(thinned=True)
+_DROP_OLD_SCORES = delete(scores).where(
+    scores.c.series_id.in_(bindparam("ids")), scores.c.period_start < bindparam("before")
+)
+# Apart, so that neither walks through the years of horizon 1.
+_DROP_OTHER_SCORES = [
+    _DROP_OLD_SCORES.where(h) for h in (scores.c.horizon < 1, scores.c.horizon > 1)
+]
+_SEEN = select(series.c.seen_batch).where(series.c.id == batches.c.series_id).scalar_subquery()
+_DROP_SEEN_BATCHES = delete(batches).where(
+    batches.c.series_id.in_(bindparam("ids")),
+    batches.c.last_at < bindparam("before"),
+    batches.c.number <= _SEEN,
+)
+_EXPEND_WINDOWS = (
+    update(trend_windows)
+    .where(trend_windows.c.series_id.in_(bindparam("ids")), trend_windows.c.expendable)
+    .where(trend_windows.c.window_end < bindparam("before"))
+    .values(expendable=False)
+    .returning(trend_windows.c.id)
+)
+_DROP_TREND_POINTS = delete(trend_points).where(trend_points.c.window_id == _ROW)
+
+
+def thin_forecasts(connection: Connection, ids: Sequence[int], before: datetime) -> None:
+    """Keep of each origin only horizon 1, in the last version from before its period began."""
+    old = {"ids": ids, "before": before}
+    rows = connection.execute(_DUE, old).all()
+    if not rows:
+        return
+    last, begun = {}, set()
+    for row in rows:
+        if row.horizon == 0:
+            begun.add((row.series_id, row.origin))
+        elif (row.series_id, row.origin) not in begun:
+            last[row.series_id, row.origin] = row.id
+    kept = set(last.values())
+    execute_each(connection, _DROP_FORECAST, [{"row": r.id} for r in rows if r.id not in kept])
+    for statement in (_DROP_LATER_PERIODS, _MARK_THINNED):
+        execute_each(connection, statement, [{"row": key} for key in last.values()])
+    for statement in (*_DROP_OTHER_SCORES, _DROP_SEEN_BATCHES):
+        connection.execute(statement, old)
+
+
+def thin_windows(connection: Connection, ids: Sequence[int], before: datetime) -> None:
+    """Drop the curves of the windows that are not landmarks. Every level stays."""
+    old = connection.scalars(_EXPEND_WINDOWS, {"ids": ids, "before": before}).all()
+    execute_each(connection, _DROP_TREND_POINTS, [{"row": key} for key in old])
+
+
+def drop_results(connection: Connection, ids: Sequence[int], before: datetime) -> None:
+    for column in (forecasts.c.origin, scores.c.period_start, trend_windows.c.window_end):
+        own = column.table.c.series_id.in_(ids)
+        connection.execute(delete(column.table).where(own, column < before))
+    ended = delete(alerts).where(alerts.c.series_id.in_(ids), alerts.c.resolved_at.is_not(None))
+    undelivered = exists().where(outbox.c.alert_id == alerts.c.id, outbox.c.delivered_at.is_(None))
+    connection.execute(ended.where(alerts.c.period_start < before, ~undelivered))
+
+
+def drop_readings(connection: Connection, ids: Sequence[int], before: datetime) -> None:
+    # Or a source that still holds them would bring them back.
+    update_each(connection, {key: {"readings_from": before} for key in ids})
+    for column in (readings.c.valid_at, batches.c.last_at):
+        own = column.table.c.series_id.in_(ids)
+        connection.execute(delete(column.table).where(own, column < before))

@@ -1,0 +1,44 @@
+"""Trend windows. They are derived, so a correction replaces the window that it changes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, bindparam, delete, insert
+
+from phasecast.storage.sql.bulk import Columns, insert_columns
+from phasecast.storage.sql.instants import moment
+from phasecast.storage.tables import trend_points, trend_windows
+
+_KEY = ("series_id", "window_end", "window_periods")
+_DROP = delete(trend_windows).where(*(trend_windows.c[name] == bindparam(name) for name in _KEY))
+_INSERT = insert(trend_windows).returning(*trend_windows.c["id", *_KEY])
+
+
+@dataclass(frozen=True)
+class TrendWindow:
+    """A window's result, on the instants of its last period.
+
+    Attributes:
+        end: The end of that period, in Unix seconds.
+        summary: The other columns of ``trend_windows``.
+        points: The columns of ``trend_points``.
+    """
+
+    end: int
+    periods: int
+    summary: Mapping[str, object]
+    points: Columns
+
+
+def store_windows(connection: Connection, windows: Sequence[tuple[int, TrendWindow]]) -> None:
+    """Store each window for the series whose id stands beside it."""
+    # Two windows of one length, with different bases, share a key. The later one stands.
+    keyed = {(series_id, moment(own.end), own.periods): own for series_id, own in windows}
+    if not keyed:
+        return
+    keys = [dict(zip(_KEY, key, strict=True)) for key in keyed]
+    connection.execute(_DROP, keys)
+    rows = [{**key, **own.summary} for key, own in zip(keys, keyed.values(), strict=True)]
+    made = sorted(connection.execute(_INSERT, rows).all())
+    points = [{"window_id": number, **keyed[tuple(key)].points} for number, *key in made]
+    insert_columns(connection, trend_points, points)

@@ -1,0 +1,1 @@
+"""SQL that differs between SQLite and PostgreSQL."""

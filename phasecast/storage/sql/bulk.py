@@ -1,0 +1,94 @@
+"""Statements on many rows at once, which each database takes in its own way."""
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from datetime import UTC, datetime
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Connection, Executable, Table
+
+from phasecast.storage.sql.instants import Instant
+
+Columns = Mapping[str, NDArray[Any]]
+Key = TypeVar("Key", bound=Hashable)
+Item = TypeVar("Item")
+
+_CHUNK = 50_000
+
+
+def grouped(pairs: Iterable[tuple[Key, Item]]) -> dict[Key, list[Item]]:
+    """Gather the items by key. Most series of a fleet share their dates, and so a statement."""
+    groups: dict[Key, list[Item]] = {}
+    for key, item in pairs:
+        groups.setdefault(key, []).append(item)
+    return groups
+
+
+def execute_each(
+    connection: Connection, statement: Executable, rows: Sequence[Mapping[str, Any]]
+) -> None:
+    """Run ``statement`` for each row of parameters, in one exchange; with no rows, not at all."""
+    if rows:
+        connection.execute(statement, rows)
+
+
+def insert_columns(
+    connection: Connection,
+    table: Table,
+    parts: Sequence[Mapping[str, Any]],
+    **common: datetime,
+) -> None:
+    """Insert one row for each element of the arrays in each of ``parts``.
+
+    The parts have the same columns. Scalars are repeated, and instants are in Unix seconds.
+
+    Args:
+        common: Instants that all rows share.
+    """
+    if not parts:
+        return
+    arrays = _joined(parts)
+    names = ", ".join([*arrays, *common])
+    chunks = _chunks(table, arrays, [at.astimezone(UTC).isoformat() for at in common.values()])
+    if connection.dialect.name == "sqlite":
+        marks = ", ".join("?" * (len(arrays) + len(common)))
+        for rows in chunks:
+            connection.exec_driver_sql(f"INSERT INTO {table.name} ({names}) VALUES ({marks})", rows)
+        return
+    cursor: Any = connection.connection.cursor()
+    with cursor, cursor.copy(f"COPY {table.name} ({names}) FROM STDIN") as copy:
+        for rows in chunks:
+            for row in rows:
+                copy.write_row(row)
+
+
+def _joined(parts: Sequence[Mapping[str, Any]]) -> Columns:
+    spread = [name for name, value in parts[0].items() if isinstance(value, np.ndarray)]
+    lengths = [len(part[spread[0]]) for part in parts]
+    columns = {name: [part[name] for part in parts] for name in parts[0]}
+    return {
+        name: np.concatenate(own) if name in spread else np.repeat(np.array(own, object), lengths)
+        for name, own in columns.items()
+    }
+
+
+def _chunks(table: Table, arrays: Columns, common: list[str]) -> Iterator[list[tuple[Any, ...]]]:
+    instants = _instant_columns(table)
+    for start in range(0, len(next(iter(arrays.values()))), _CHUNK):
+        chunks = {name: array[start : start + _CHUNK] for name, array in arrays.items()}
+        lists = [(_as_text(c) if name in instants else c).tolist() for name, c in chunks.items()]
+        yield list(zip(*lists, *([text] * len(lists[0]) for text in common), strict=True))
+
+
+@cache
+def _instant_columns(table: Table) -> frozenset[str]:
+    return frozenset(column.name for column in table.c if isinstance(column.type, Instant))
+
+
+def _as_text(seconds: NDArray[Any]) -> NDArray[np.object_]:
+    # A fleet's rows share their instants, and wording one is the slow part.
+    distinct, where = np.unique(seconds, return_inverse=True)
+    texts = np.strings.add(distinct.astype("datetime64[s]").astype("U19"), "+00:00")
+    return texts.astype(object)[where]

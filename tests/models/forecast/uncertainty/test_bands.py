@@ -1,0 +1,79 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from phasecast.models.forecast.scores import coverage
+from phasecast.models.forecast.uncertainty.bands import OutOfSampleErrors, bootstrap_spread
+from phasecast.models.forecast.uncertainty.calibration import recalibrate
+from phasecast.models.forecast.uncertainty.summaries import summarise_paths
+from tests.models.forecast.series import history_of, step_through, two_peaks
+
+
+def width(errors, special=()):
+    """Return the mean width from q05 to q95 for the period after ``errors``."""
+    errors = np.vstack([errors, np.full(24, np.nan)])[None]
+    origins = np.arange(errors.shape[1])
+    flags = np.isin(origins, special)[None]
+    spread = bootstrap_spread(
+        OutOfSampleErrors(np.ones(errors.shape), errors, origins, flags, 7), np.ones(2), 0
+    )
+    return np.ptp(spread.quantiles, axis=0).mean()
+
+
+@pytest.fixture
+def errors():
+    return np.random.default_rng(0).normal(size=(83, 24))
+
+
+def test_gaussian_errors_give_gaussian_quantiles(errors):
+    assert width(errors) == pytest.approx(2 * 1.645, rel=0.07)
+
+
+def test_bands_widen_in_a_hard_spell_and_on_special_days(errors):
+    assert width(errors, special=[83]) > 1.8 * width(errors)
+    spell = errors * np.where(np.arange(83) >= 79, 2.5, 1)[:, None]
+    assert width(spell) > 1.5 * width(errors)
+
+
+def test_bands_hold_what_they_claim_at_each_horizon():
+    values = two_peaks(304)
+    _, outlooks = step_through(history_of(values), range(60, 300), horizon=4)
+    for lead in (0, 3):
+        actual = values[60 + lead : 300 + lead]
+        low, high, band_low, band_high = np.stack(
+            [np.stack([*o.quantiles[[0, -1]], o.band_low, o.band_high])[:, lead] for o in outlooks],
+            axis=1,
+        )
+        assert 0.87 < coverage(low, high, actual).mean() < 0.93
+        assert 0.85 < np.mean(coverage(band_low, band_high, actual) == 1) < 0.95
+
+
+def test_bands_grow_with_the_horizon_of_a_random_walk():
+    values = np.random.default_rng(0).normal(size=150 * 24).cumsum().reshape(150, 24)
+    _, [outlook] = step_through(history_of(values), [150], horizon=7)
+    widths = np.ptp(outlook.quantiles, axis=0).mean(axis=1)
+    assert widths[6] > 2 * widths[0]
+
+
+def test_misses_widen_the_next_bands_and_hits_narrow_them():
+    history = history_of(np.ones((5, 24)))
+    memory = {
+        "period": np.array([history.origin - 1]),
+        "widening": np.ones(2),
+        "bounds": np.array([[-3.0], [-2], [2], [3]]) * np.ones(24),
+    }
+    assert (recalibrate(history, memory) < 1).all()
+    assert (recalibrate(replace(history, values=history.values * 4), memory) > 1).all()
+    assert (recalibrate(replace(history, values=history.values * np.nan), memory) == 1).all()
+
+
+def test_paths_give_the_peaks_height_and_time_and_the_total():
+    paths = np.zeros((101, 1, 4))
+    paths[:, 0, 1] = np.arange(101)
+    paths[:, 0, 2] = 20.5
+    paths[:, 0, 3] = 1000
+    summary = summarise_paths(paths, np.array([1, 2, 1, 0]))
+    np.testing.assert_allclose(summary.peak[:, 0], [20.5, 20.5, 25, 50, 75, 90, 95])
+    assert summary.peak_point[:, 0].tolist() == [1, 1, 1, 1, 1, 2, 2]
+    np.testing.assert_allclose(summary.total[3], 120.5)
