@@ -1,7 +1,8 @@
-"""Write the tables of docs/commands.md from the command line's own definition."""
+"""Write the options in docs/commands.md from the command line's own definition."""
 
 import inspect
 import re
+from collections import Counter
 from pathlib import Path
 
 from typer.main import get_command
@@ -13,7 +14,6 @@ PAGE = Path(__file__).parents[1] / "docs" / "commands.md"
 MARK = "<!-- The rest is written by: python -m tests.command_reference -->"
 COMMANDS = get_command(build_app()).commands
 INPUT_NAMES = {parameter.name for parameter in INPUT}
-COMMON_FLAGS = ("--config", "--db", "--json", "--plot")
 
 
 def is_option(parameter):
@@ -28,40 +28,41 @@ def spelling(parameter):
     return f"{parameter.opts[0]} {parameter.metavar}"
 
 
-def row(parameter):
+def item(parameter):
     assert parameter.help, f"{parameter.opts[0]} has no help"
     meaning, stated = re.fullmatch(r"(.*?)(?:  \[default: (.*)\])?", parameter.help).groups()
     own = "" if parameter.default is None or parameter.default is False else str(parameter.default)
-    default = "required" if parameter.required else stated or own
-    cells = f"`{spelling(parameter)}`", default, re.sub(r"--[a-z-]+", r"`\g<0>`", meaning)
-    return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
+    default = "required" if parameter.required and is_option(parameter) else stated or own
+    meaning = re.sub(r"--[a-z-]+", r"`\g<0>`", meaning)
+    return f"- `{spelling(parameter)}`{default and f' ({default})'}: {meaning}"
 
 
-def table(rows):
-    return ["", "| Option | Default | Meaning |", "|---|---|---|", *rows] if rows else []
-
-
-def section(name, shared):
-    """A command's description and its own options. Those among ``shared`` are only named."""
-    parameters = COMMANDS[name].params
-    named = {p.opts[0] for p in parameters if row(p) in shared}
-    common = [f"`{flag}`" for flag in COMMON_FLAGS if flag in named]
-    if {p.name for p in parameters} >= INPUT_NAMES:
-        common.append("the [input options](#input-options)")
+def paragraphs(command):
     # A paragraph that starts with \b is an example, laid out for the terminal.
-    paragraphs = inspect.cleandoc(COMMANDS[name].help).split("\n\n")
-    lines = ["", f"## {name}", "", "\n".join(p for p in paragraphs if not p.startswith("\b"))]
-    lines += [f"Takes {', '.join(common)}."] if common else []
-    return lines + table([row(p) for p in parameters if row(p) not in shared])
+    return [p for p in inspect.cleandoc(command.help).split("\n\n") if not p.startswith("\b")]
+
+
+def section(name, common, inputs):
+    """A command's usage and its own options. The shared ones are only named."""
+    parameters = COMMANDS[name].params
+    usage = [name, *(spelling(p) for p in parameters if not is_option(p))]
+    usage += [f"[{p.opts[0]}]" for p in parameters if is_option(p) and item(p) in common]
+    usage += ["[INPUT]"] if {p.name for p in parameters} >= INPUT_NAMES else []
+    own = [item(p) for p in parameters if item(p) not in common + inputs]
+    text = "\n".join(paragraphs(COMMANDS[name]))
+    return ["", f"## {name}", "", f"`{' '.join(usage)}`", "", text, *([""] if own else []), *own]
 
 
 def page():
-    common = [row(p) for p in COMMANDS["forecast"].params if p.opts[0] in COMMON_FLAGS]
-    inputs = [row(p) for p in COMMANDS["inspect"].params if p.name in INPUT_NAMES]
+    inputs = [item(p) for p in COMMANDS["inspect"].params if p.name in INPUT_NAMES]
+    uses = Counter(item(p) for command in COMMANDS.values() for p in command.params)
+    common = [line for line, count in uses.items() if count > 2 and line not in inputs]
     lines = [PAGE.read_text().partition(MARK)[0] + MARK]
-    lines += ["", "## Common options", *table(common), "", "## Input options", *table(inputs)]
+    lines += ["", "## Common options", "", "Defaults are in parentheses.", "", *common]
+    lines += ["", "## Input options", "", "`[INPUT]` below stands for [these](input.md).", ""]
+    lines += inputs
     for name in COMMANDS:
-        lines += section(name, {*common, *inputs})
+        lines += section(name, common, inputs)
     return "\n".join(lines) + "\n"
 
 

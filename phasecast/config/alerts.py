@@ -27,10 +27,10 @@ class Threshold(Section):
     above: float | None = Field(None, description="Alert if the series is likely to exceed this.")
     below: float | None = Field(None, description="Alert if it is likely to fall short of this.")
     probability: float = Field(
-        0.5, gt=0, le=1, description="The least chance of a crossing within one period."
+        0.5, gt=0, le=1, description="The chance of a crossing in one period that alerts."
     )
     within: int = Field(1, ge=1, description="Periods to look ahead, up to the horizon.")
-    severity: Severity = Field("critical", description="Of its alert.")
+    severity: Severity = Field("critical", description="The alert's severity.")
 
     @model_validator(mode="after")
     def _one_limit(self) -> Self:

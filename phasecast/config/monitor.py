@@ -12,7 +12,7 @@ class MonitorSettings(Section):
         1,
         gt=0,
         le=100,
-        description="False change alerts to put up with, for each series. Anomalies get as many.",
+        description="False change alerts to accept for each series. Anomalies get as many again.",
     )
     smallest_trend_percent: float = Field(
         5, ge=0, le=1000, description="The smallest change of trend, as a percentage of the level."
@@ -33,7 +33,7 @@ class MonitorSettings(Section):
         10,
         ge=0,
         le=1000,
-        description="The smallest mean error of an odd period, as a percentage of the level.",
+        description="The smallest mean error of an anomaly, as a percentage of the level.",
     )
     shortest_flatline_hours: float | None = Field(
         None,

@@ -15,6 +15,6 @@ class RegressionSettings(Section):
     on: str = Field(min_length=1, description="One of the series' covariates, or another series.")
     lag: int = Field(0, ge=0, le=60, description="Periods by which that curve comes earlier.")
     knots_x: _Knots = Field(
-        None, description="Its landmarks, as shares of the period. Unset: peaks."
+        None, description="The predictor's landmarks, as shares of the period. Unset: peaks."
     )
     knots_y: _Knots = Field(None, description="The series' own landmarks. Unset: peaks.")

@@ -30,11 +30,11 @@ class ServerSettings(Section):
         4_000_000, ge=1000, le=100_000_000, description="A larger request gets 413."
     )
     requests_per_second: float = Field(
-        1000, gt=0, description="From one address, with bursts of ten seconds' worth. More get 429."
+        1000, gt=0, description="The limit for one address, which may burst to ten seconds' worth."
     )
     forecast_pushed: bool | None = Field(
         None,
-        description="Whether `run` tends pushed series. Unset: if it has a token or no source.",
+        description="Whether `run` forecasts pushed series. Unset: if it has a token or no source.",
     )
 
     @field_validator("hosts")

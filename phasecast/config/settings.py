@@ -32,13 +32,13 @@ class Settings(BaseSettings):
         DEFAULT_DB, min_length=1, repr=False, description="SQLite path or SQLAlchemy URL."
     )
     db_schema: str | None = Field(
-        None, pattern=SCHEMA_PATTERN, description="A PostgreSQL schema to live in."
+        None, pattern=SCHEMA_PATTERN, description="The PostgreSQL schema to use."
     )
     workers: int | None = Field(
         None,
         ge=0,
         le=1024,
-        description="Processes that run cycles. Unset: one a core. 0: none, so a hang stays.",
+        description="Worker processes. Unset: one per core. With 0, a hung fit cannot be stopped.",
     )
     dask: str | None = Field(
         None,
@@ -46,9 +46,12 @@ class Settings(BaseSettings):
         description="A Dask scheduler, as tcp://HOST:8786, whose workers then run the cycles.",
     )
     deadline_seconds: float = Field(
-        300, ge=1, le=86400, description="Time for one poll of a source, or one turn of a series."
+        300,
+        ge=1,
+        le=86400,
+        description="Time limit for polling one source, or for updating one series.",
     )
-    log_format: Literal["text", "json"] = Field("text", description="json: one object a line.")
+    log_format: Literal["text", "json"] = Field("text", description="The log's format.")
     poll_seconds: float = Field(2, gt=0, le=86400, description="How often sources are checked.")
     sources: tuple[SourceSettings, ...] = Field((), description="Where readings come from.")
     defaults: SeriesSettings = Field(SeriesSettings(), description="Settings of every series.")

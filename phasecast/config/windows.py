@@ -10,7 +10,7 @@ from phasecast.config.input import Section
 class WindowSettings(Section):
     """A trend window that is decomposed again with each new period."""
 
-    periods: int = Field(ge=1, le=420, description="Its length.")
+    periods: int = Field(ge=1, le=420, description="The window's length.")
     basis: Literal["cosine", "sine", "fourier", "legendre"] | None = Field(
         None, description="The trend's basis. Unset: selected, and again on a schedule."
     )
@@ -20,5 +20,9 @@ class WindowSettings(Section):
 class GroupSettings(WindowSettings):
     """Several series on one grid, whose latest curves are decomposed together."""
 
-    series: tuple[str, ...] = Field(min_length=1, description="Names, in which * and ? may stand.")
-    periods: int = Field(1, ge=1, le=420, description="How many of each series' latest periods.")
+    series: tuple[str, ...] = Field(
+        min_length=1, description="Series names, with * and ? as wildcards."
+    )
+    periods: int = Field(
+        1, ge=1, le=420, description="How many recent periods of each series to use."
+    )

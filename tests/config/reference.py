@@ -1,4 +1,4 @@
-"""Write the tables of docs/config.md from the config's models."""
+"""Write the keys in docs/config.md from the config's models."""
 
 import json
 import typing
@@ -14,16 +14,23 @@ from phasecast.config.windows import GroupSettings, WindowSettings
 
 PAGE = Path(__file__).parents[2] / "docs" / "config.md"
 MARK = "<!-- The rest is written by: python -m tests.config.reference -->"
+# Each section's model, and where its keys go in the file.
 SECTIONS = {
-    "Top level": Settings,
-    "Series": SeriesSettings,
-    "Alerts": AlertSettings,
-    "Thresholds": Threshold,
-    "Windows": WindowSettings,
-    "Groups": GroupSettings,
-    "Regression": RegressionSettings,
-    "Retention": RetentionSettings,
-    "Server": ServerSettings,
+    "Top level": (Settings, ""),
+    "Series": (SeriesSettings, "`[defaults]` or `[series.NAME]`"),
+    "Alerts": (AlertSettings, "a series' `alerts`"),
+    "Thresholds": (Threshold, "each of `alerts.thresholds`"),
+    "Windows": (WindowSettings, "each of a series' `windows`"),
+    "Groups": (GroupSettings, "`[groups.NAME]`"),
+    "Regression": (RegressionSettings, "a series' `regression`"),
+    "Retention": (RetentionSettings, "a series' `retention`"),
+    "Server": (ServerSettings, "`[server]`"),
+}
+# These keys hold a table that has a section or a page of its own.
+TABLES = {
+    Settings: {"sources", "defaults", "series", "groups", "sinks", "outputs", "server"},
+    SeriesSettings: {"alerts", "retention"},
+    AlertSettings: {"thresholds"},
 }
 
 
@@ -33,20 +40,22 @@ def choices(annotation):
     return [word for argument in typing.get_args(annotation) for word in choices(argument)]
 
 
-def row(name, field):
+def item(name, field):
     plain = isinstance(field.default, str | int | float) and field.default != ""
     default = (
         "required" if field.is_required() else f"`{json.dumps(field.default)}`" if plain else ""
     )
     words = ", ".join(f"`{word}`" for word in choices(field.annotation))
-    return f"| `{name}` | {default} | {field.description}{words and f' From {words}.'} |"
+    meaning = f"{field.description}{words and f' Choices: {words}.'}"
+    return f"- `{name}`{default and f' ({default})'}: {meaning}"
 
 
 def page():
     lines = [PAGE.read_text().partition(MARK)[0] + MARK]
-    for title, model in SECTIONS.items():
-        lines += ["", f"## {title}", "", "| Key | Default | Meaning |", "|---|---|---|"]
-        lines += [row(name, field) for name, field in model.model_fields.items()]
+    for title, (model, place) in SECTIONS.items():
+        lines += ["", f"## {title}", "", *([f"These go in {place}.", ""] if place else [])]
+        keys = model.model_fields.items()
+        lines += [item(name, field) for name, field in keys if name not in TABLES.get(model, ())]
     return "\n".join(lines) + "\n"
 
 
