@@ -2,7 +2,7 @@
 
 usage: python benchmarks/papers.py [DATA_DIR] [--runs N]
 
-It prints the tables of docs/papers.md and docs/trend.md. Those on real data need DATA_DIR.
+It prints the tables that docs/papers.md summarises. Those on real data need DATA_DIR.
 """
 
 import sys

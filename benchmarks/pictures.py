@@ -1,4 +1,4 @@
-"""Draw the pictures of docs/method.md and docs/papers.md. All their data is simulated.
+"""Draw the pictures of docs/method.md, trend.md and papers.md. All their data is simulated.
 
 usage: python -m benchmarks.pictures
 """
