@@ -81,3 +81,14 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    table = (ROOT / "README.md").read_text().partition("## Manual")[2]
+    assert set(re.findall(r"\(docs/(\w+\.md)\)", table)) == {p.name for p in DOCS.glob("*.md")}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_benchmarks_that_it_names_exist(page):
+    named = set(re.findall(r"benchmarks[./](\w+)", page.read_text()))
+    assert named <= {path.stem for path in (ROOT / "benchmarks").glob("*.py")}

@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import sqlite3
+from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -11,7 +13,7 @@ from standardwebhooks import Webhook
 
 from tests.command_reference import COMMANDS
 from tests.daemon.data import hourly
-from tests.manual import PAGES, blocks, inline_code
+from tests.manual import PAGES, blocks, inline_code, steps
 from tests.processes import ROOT
 
 # The threshold is always crossed, so that there is an alert to acknowledge.
@@ -22,6 +24,7 @@ path = "load.csv"
 [defaults.alerts]
 thresholds = [{ above = 1 }]
 """
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 READ_THE_DATABASE = ("status", "forecast", "trend", "alerts", "series", "backup")
 
 
@@ -68,8 +71,30 @@ def to_first_result(name, arguments):
     return [*arguments, "--once"]
 
 
+def test_the_tutorial_leads_from_an_empty_folder_to_what_it_promises(cli):
+    printed, rows = {}, []
+    for language, block in steps(TUTORIAL):
+        if language == "toml":
+            with Path("phasecast.toml").open("a") as config:
+                config.write(block)
+            continue
+        for program, first, *rest in map(shlex.split, block.splitlines()):
+            if program == "sqlite3":
+                with closing(sqlite3.connect(first)) as database:
+                    rows = database.execute(*rest).fetchall()
+            else:
+                assert program == "phasecast"
+                COMMANDS[first].make_context(first, list(rest))
+                printed[first] = " ".join(cli(first, *to_first_result(first, rest)).out.split())
+    assert Path("tomorrow.png").read_bytes().startswith(b"\x89PNG")
+    assert "rmse/naive" in printed["backtest"]
+    (message,) = (code for code in inline_code(TUTORIAL) if code.startswith("load:"))
+    assert message in printed["alerts"]
+    assert [low < forecast < high for _, forecast, low, high in rows] == [True] * 3
+
+
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if commands_of(page)], ids=lambda p: p.name
+    "page", [page for page in PAGES if commands_of(page) and page != TUTORIAL], ids=lambda p: p.name
 )
 def test_commands_run(page, cli):
     for name, *written in commands_of(page):
@@ -107,7 +132,7 @@ def test_python_runs(page, tmp_path, monkeypatch):
     """A page's blocks run in order, and share their names."""
     monkeypatch.chdir(tmp_path)
     make(*FILES)
-    names = signed_request() if page.name == "sinks.md" else {}
+    names = signed_request() if page.name == "alerts.md" else {}
     for block in blocks(page, "python"):
         exec(compile(block, page.name, "exec"), names)
 
