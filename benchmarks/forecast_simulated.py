@@ -1,6 +1,6 @@
 """Score the models on the first simulation of Jiao and Ombao, and time the daily step.
 
-usage: python benchmarks/forecast_simulated.py [N_SEEDS]
+usage: python -m benchmarks.forecast_simulated [N_SEEDS]
 
 Each run has 300 simulated curves. The last 30 are forecast one by one through ``advance``, as
 days with a weekly season, like the daemon's.
@@ -12,9 +12,9 @@ from unittest.mock import patch
 
 import numpy as np
 from forecast_accuracy import point_errors
-from studies.markov_simulation import markov_peaks
 from threadpoolctl import threadpool_limits
 
+from benchmarks.studies.markov_simulation import markov_peaks
 from phasecast.models.arrays import Floats, State
 from phasecast.models.forecast.ensemble.blend import Blend
 from phasecast.models.forecast.pipeline import advance

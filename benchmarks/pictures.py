@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from PIL import Image
-from studies.markov_simulation import markov_peaks
 
 import phasecast
 from benchmarks.prediction_papers import POINTS, forecasts
 from benchmarks.registration_sets import SIGNAL, TIMES, copies_of_signal, simulated_sets
+from benchmarks.studies.markov_simulation import markov_peaks
 from phasecast.daemon.cli.figures import BLUE, GREEN, GREY, INK, ORANGE, legend_above, picture
 from phasecast.models.arrays import Floats
 from phasecast.models.elastic.signal import estimate_signal

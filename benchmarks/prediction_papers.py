@@ -14,13 +14,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy.interpolate import make_lsq_spline
-from studies import warp_predictors
-from studies.drifting_simulation import drifting_peaks, stalling_warps
-from studies.markov_simulation import markov_peaks
-from studies.transition_errors import transition_errors
 
 from benchmarks import prediction_published as published
 from benchmarks.paper_tables import arguments, heading, line, mean_and_error
+from benchmarks.studies import warp_predictors
+from benchmarks.studies.drifting_simulation import drifting_peaks, stalling_warps
+from benchmarks.studies.markov_simulation import markov_peaks
+from benchmarks.studies.transition_errors import transition_errors
 from phasecast.models.arrays import Floats, Integers
 from phasecast.models.elastic.distances import amplitude_distance
 from phasecast.models.elastic.sampling import grid

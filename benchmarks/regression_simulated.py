@@ -1,6 +1,6 @@
 """Warped against ordinary functional regression, on simulated pairs.
 
-usage: python benchmarks/regression_simulated.py prediction|recovery|level [REPEATS]
+usage: python -m benchmarks.regression_simulated prediction|recovery|level [REPEATS]
 """
 
 import sys
@@ -8,8 +8,8 @@ from itertools import product
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from studies.regression_simulation import DEPENDENCE, simulate_pairs
 
+from benchmarks.studies.regression_simulation import DEPENDENCE, simulate_pairs
 from phasecast.models.arrays import Floats
 from phasecast.models.regression.model import ordinary_regression, warped_regression
 

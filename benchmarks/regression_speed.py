@@ -1,6 +1,6 @@
 """Time a whole fit of 100 simulated pairs beside fdasrsf's registration of their responses alone.
 
-usage: python benchmarks/regression_speed.py        (needs the benchmark extra)
+usage: python -m benchmarks.regression_speed        (needs the benchmark extra)
 """
 
 import time
@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 from fdasrsf import fdawarp
-from studies.regression_simulation import simulate_pairs
 
+from benchmarks.studies.regression_simulation import simulate_pairs
 from phasecast.models.arrays import Floats
 from phasecast.models.regression.model import warped_regression
 

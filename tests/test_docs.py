@@ -65,6 +65,7 @@ def test_the_references_are_up_to_date(writer):
 
 def test_each_python_name_has_an_example():
     used = re.findall(r"phasecast\.(\w+)\(", "".join(blocks(DOCS / "python.md", "python")))
+    used += re.findall(r"`phasecast\.(Expert\w*)`", (DOCS / "experts.md").read_text())
     assert set(used) == {*phasecast.__all__, "ElasticRegistration"}
 
 

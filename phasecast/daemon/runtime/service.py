@@ -65,7 +65,8 @@ class Service:
             # After a reload a database has been open, and has no hurry to start.
             if pool := open_pool(settings, pristine=once):
                 resources.callback(pool.close)
-            if not (settings.sources or serving or _expects_pushes(settings)):
+            pushed = serving or settings.server.has_token
+            if not (settings.sources or pushed or _peek(settings, any_pushed)):
                 raise InputError(NO_SOURCES)
             sinks = [open_sink(sink) for sink in settings.sinks]
             self._exporters = [Exporter(output) for output in settings.outputs]
@@ -160,10 +161,6 @@ class Service:
             log.error("not written", reason=str(error))
             return False
         return True
-
-
-def _expects_pushes(settings: Settings) -> bool:
-    return settings.server.has_token or bool(_peek(settings, any_pushed))
 
 
 def _peek(settings: Settings, query: Callable[[Connection], Found]) -> Found | None:

@@ -18,7 +18,8 @@ _DENSE = 512
 
 def to_srvf(curves: Floats) -> Floats:
     """Return q = sign(f') √|f'|, shape (..., n_points - 1). The level is lost."""
-    return _signed_root((curves[..., 1:] - curves[..., :-1]) * (curves.shape[-1] - 1))
+    velocity = (curves[..., 1:] - curves[..., :-1]) * (curves.shape[-1] - 1)
+    return np.asarray(np.copysign(np.sqrt(np.abs(velocity)), velocity))
 
 
 def smooth_split(n_points: int) -> int:
@@ -59,10 +60,6 @@ def warp_srvf(srvfs: Floats, warps: Floats) -> Floats:
 def norm(srvfs: Floats) -> Floats:
     """Return the L² norm of each step function."""
     return np.asarray(np.sqrt(np.mean(srvfs**2, axis=-1)))
-
-
-def _signed_root(velocity: Floats) -> Floats:
-    return np.asarray(np.copysign(np.sqrt(np.abs(velocity)), velocity))
 
 
 def _integral(cells: Floats) -> Floats:

@@ -55,7 +55,10 @@ def test_the_setting_the_option_and_python_agree(cli):
     for options in (["--config", "c.toml"], ["--expert", "forest"], []):
         cli("backtest", save(readings), "--periods", 1, "--output", "out.csv", *options)
         tables.append(pd.read_csv("out.csv").forecast.to_numpy())
-    in_python = phasecast.forecast(readings[:-24], experts=["forest"]).forecast.to_numpy()
+    table = readings[:-24].reset_index().assign(meter="load")
+    in_python = phasecast.forecast(
+        table, series_column="meter", experts=["forest"]
+    ).forecast.tolist()
     assert tables[0] == pytest.approx(tables[1])
     assert tables[0] == pytest.approx(in_python, rel=1e-3)
     assert tables[0] != pytest.approx(tables[2], rel=1e-4)

@@ -9,6 +9,7 @@ from phasecast.models.forecast.baseline import profile, structural
 from phasecast.models.forecast.baseline.expected import find_baseline
 from phasecast.models.forecast.baseline.residuals import block_means, earlier, find_residuals
 from phasecast.models.forecast.ensemble import arx, elastic, gaussian_process
+from phasecast.models.forecast.ensemble.member import BlendInputs
 from phasecast.models.forecast.ensemble.weights import _multiply_errors
 from phasecast.models.forecast.model import ForecastTask
 from phasecast.models.forecast.shape_preserving import states
@@ -167,7 +168,13 @@ def test_clock_expert():
     inputs = np.array(np.broadcast_arrays(*own, *shared)).transpose(2, 0, 1)
     fitted = fit_pointwise(inputs[..., :57], targets.T, residuals.weights, strength=2, width=1 / 24)
     plain = baseline.expected[57:] + np.einsum("pin,pih->nhp", inputs[..., 57:], fitted)
-    np.testing.assert_allclose(arx.forecast_arx(task, residuals), plain, atol=1e-4)
+    np.testing.assert_allclose(
+        ask(arx, task, baseline, residuals), baseline.restore(plain), atol=1e-4
+    )
+
+
+def ask(expert, *shared):
+    return expert.predict(BlendInputs(*shared, 0), {}).curves
 
 
 def test_a_record_keeps_its_curves_through_a_change_of_units():
@@ -194,10 +201,7 @@ def test_analog_expert_is_the_whole_process_or_near_it(n_days):
     rows = np.flatnonzero(residuals.trust)
     among = kernel[np.ix_(rows, rows)] + np.diag(1.2 / residuals.trust[rows] ** 2)
     change = kernel[first:, rows] @ np.linalg.solve(among, targets[rows, 0])
-    found = (
-        gaussian_process.forecast_gaussian_process(task, residuals)[:, 0]
-        - baseline.expected[first:, 0]
-    )
+    found = ask(gaussian_process, task, baseline, residuals)[:, 0] - baseline.expected[first:, 0]
     usual_departure = targets[rows, 0].std()
     if first <= gaussian_process.CONSULTED:
         np.testing.assert_allclose(found, change, atol=1e-3)

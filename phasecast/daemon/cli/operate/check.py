@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from phasecast.daemon.cli.options import INPUT, Config, Db, Flags, with_flags
+from phasecast.daemon.cli.options import EXPERT, INPUT, Config, Db, Flags, with_flags
 from phasecast.daemon.terminal import local_time, printable
 from phasecast.errors import InputError
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from phasecast.daemon.ingest.read_once import LoadedSeries
 
 
-@with_flags(*INPUT)
+@with_flags(EXPERT, *INPUT)
 def check(
     file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="Check only this.")] = None,
     *,

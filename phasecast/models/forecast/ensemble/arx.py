@@ -6,9 +6,9 @@ import numpy as np
 
 from phasecast.models.arrays import Floats, Singles, State
 from phasecast.models.compiled import looped
-from phasecast.models.forecast.baseline.residuals import Residuals, earlier, lengths, span_mean
+from phasecast.models.forecast.baseline.residuals import earlier, lengths, span_mean
 from phasecast.models.forecast.ensemble.member import BlendInputs
-from phasecast.models.forecast.model import ForecastTask, Prediction
+from phasecast.models.forecast.model import Prediction
 from phasecast.models.ridge import solve_pointwise
 from phasecast.models.smoothing import running_mean
 
@@ -25,12 +25,8 @@ _OWN, _SHARED = 5, 8
 _INPUTS = _OWN + _SHARED
 
 
-def predict(inputs: BlendInputs, memory: State) -> Prediction:
-    return Prediction(inputs.restore(forecast_arx(inputs.task, inputs.residuals)))
-
-
-def forecast_arx(task: ForecastTask, residuals: Residuals) -> Floats:
-    """Return curves of shape (n_origins, horizon, n_points)."""
+def predict(shared: BlendInputs, memory: State) -> Prediction:
+    task, residuals = shared.task, shared.residuals
     latest, first, weights = residuals.latest, task.first, residuals.weights
     n_origins, horizon, n_points = residuals.expected.shape
     shrinkage = np.minimum(1, _WINSOR_LIMIT / (lengths(residuals.summary) + 1e-12))
@@ -59,7 +55,7 @@ def forecast_arx(task: ForecastTask, residuals: Residuals) -> Floats:
     _sum_products(*inputs, *targets, weights, terms, weighted, moments, variance, present)
     variance /= max(weights.sum(), 1e-9)
     change = solve_pointwise(moments, variance, strength=_STRENGTH, width=_WIDTH) @ present
-    return np.asarray(residuals.expected[first:] + change.T)
+    return Prediction(shared.restore(residuals.expected[first:] + change.T))
 
 
 @lru_cache(maxsize=8)

@@ -7,7 +7,7 @@ if they are close in time.
 
 import numpy as np
 
-from phasecast.models.arrays import Floats, Integers, Singles, State
+from phasecast.models.arrays import Integers, Singles, State
 from phasecast.models.forecast.baseline.residuals import Residuals, block_means, earlier
 from phasecast.models.forecast.ensemble.member import BlendInputs
 from phasecast.models.forecast.model import ForecastTask, Prediction
@@ -29,11 +29,7 @@ CONSULTED = 96
 
 
 def predict(inputs: BlendInputs, memory: State) -> Prediction:
-    return Prediction(inputs.restore(forecast_gaussian_process(inputs.task, inputs.residuals)))
-
-
-def forecast_gaussian_process(task: ForecastTask, residuals: Residuals) -> Floats:
-    """Return curves of shape (n_origins, horizon, n_points)."""
+    task, residuals = inputs.task, inputs.residuals
     first, (features, n_lags) = task.first, _features(task, residuals)
     squares = np.vecdot(features, features)
     ages = np.arange(len(features))
@@ -62,7 +58,7 @@ def forecast_gaussian_process(task: ForecastTask, residuals: Residuals) -> Float
         among.reshape(-1)[:: len(rows) + 1] = _SIMILAR + _NEARBY + noise[rows]
         among += lags @ chosen[:, :n_lags].T
         weights[rows] = solve_positive(among, (alike[rows] + lags @ present[:n_lags])[None])[0]
-    return residuals.forecast(influence)
+    return Prediction(inputs.restore(residuals.forecast(influence)))
 
 
 def _features(task: ForecastTask, residuals: Residuals) -> tuple[Singles, int]:

@@ -15,6 +15,9 @@ from phasecast.models.forecast.expert import Expert, ExpertInput
 from phasecast.models.forecast.model import ForecastTask, Prediction
 from phasecast.models.forecast.training_data import standardise
 
+# In the series' spreads. Errors beyond this would leave the weights no precision.
+_FARTHEST = 1e4
+
 
 @dataclass(frozen=True)
 class BlendInputs:
@@ -64,7 +67,7 @@ def _ask_installed(name: str, inputs: BlendInputs, memory: State) -> Prediction:
     if curves.shape != (wanted := (*task.targets.shape, past.curves.shape[1])):
         raise ValueError(f"its forecasts have shape {curves.shape}, and must have {wanted}")
     curves[np.isinf(curves)] = np.nan
-    return Prediction(standardise(curves, past.centre, past.scale))
+    return Prediction(standardise(curves, past.centre, past.scale).clip(-_FARTHEST, _FARTHEST))
 
 
 def _known_at(task: ForecastTask, origin: int) -> ExpertInput:

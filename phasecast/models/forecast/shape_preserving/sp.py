@@ -52,8 +52,8 @@ class ShapePreserving:
             weighted = bool(memory["weighted"][0])
         else:
             n_phases, n_levels, weighted = _cross_validate(task, timing, known, rng)
-        phases = sample.phase_states(n_phases, rng, memory.get("phases"))
-        levels = sample.amplitude_states(n_levels, rng, memory.get("levels"))
+        phases = sample.cluster("phase", n_phases, rng, memory.get("phases"))
+        levels = sample.cluster("amplitude", n_levels, rng, memory.get("levels"))
         chances = sample.phase_chances(phases, levels, task.origins, task.horizon)
         fit = sample.autoregression(phases)
         amplitudes = sample.amplitudes(fit, phases, task.origins, chances, weighted=weighted)
@@ -96,16 +96,6 @@ class _Sample:
         self._roots = to_sphere(timing.warps)
         self._heights = timing.amplitudes
 
-    def phase_states(
-        self, count: int, rng: np.random.Generator, start: Floats | None = None
-    ) -> _States:
-        return self._cluster(self._roots, count, rng, start, spherical=True)
-
-    def amplitude_states(
-        self, count: int, rng: np.random.Generator, start: Floats | None = None
-    ) -> _States:
-        return self._cluster(self._heights, count, rng, start, spherical=False)
-
     def autoregression(self, phases: _States) -> Autoregression:
         return fit_autoregression(self._scores, phases.labels, len(phases.centres), self._known)
 
@@ -143,15 +133,10 @@ class _Sample:
         scores = fit.forecast(self._scores, origins, steering)
         return self._components.curves(scores, self._places[targets])
 
-    def _cluster(
-        self,
-        points: Floats,
-        count: int,
-        rng: np.random.Generator,
-        start: Floats | None,
-        *,
-        spherical: bool,
+    def cluster(
+        self, kind: str, count: int, rng: np.random.Generator, start: Floats | None = None
     ) -> _States:
+        points, spherical = (self._roots, True) if kind == "phase" else (self._heights, False)
         if start is not None and len(start) == count:
             centres = states.refine_centres(points[self._known], start, spherical=spherical)
         else:
@@ -178,9 +163,9 @@ def _cross_validate(
         actual = task.past.curves[tests]
         actual_srvfs = unit_srvfs(actual)
         sample = _Sample(task, timing, training)
-        all_levels = [sample.amplitude_states(n + 1, rng) for n in range(_MAX_AMPLITUDE_STATES)]
+        all_levels = [sample.cluster("amplitude", n + 1, rng) for n in range(_MAX_AMPLITUDE_STATES)]
         for n_phases in range(1, min(_MAX_PHASE_STATES, most) + 1):
-            phases = sample.phase_states(n_phases, rng)
+            phases = sample.cluster("phase", n_phases, rng)
             fit = sample.autoregression(phases)
             chances = [
                 sample.phase_chances(phases, levels, tests, 1)

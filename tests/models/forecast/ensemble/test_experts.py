@@ -73,7 +73,7 @@ def test_an_expert_that_failed_once_comes_back_with_its_weight(forecast_with):
 
 
 def test_a_built_in_expert_drops_out_in_the_same_way(monkeypatch):
-    monkeypatch.setattr(arx, "forecast_arx", lambda *_: 1 / 0)
+    monkeypatch.setattr(arx, "solve_pointwise", lambda *_, **__: 1 / 0)
     [failed] = step_through(history_of(VALUES), [60])[1]
     assert failed.model == "auto"
     assert "the expert clock was left out" in failed.reason
