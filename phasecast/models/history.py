@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from phasecast.models.arrays import Floats, Mask
+from phasecast.models.arrays import Floats, Integers, Mask
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,10 @@ class History:
         special: The same shape. True on holidays and the operator's special days.
         covariates: Shape (n_covariates, n_periods + n_ahead, n_points), as known at the
             origin. NaN where unknown.
+        dates: The shape of ``weekday``. Each point's first local date, in days since 1970. A
+            short month repeats some. None for curves that have no dates.
+        holiday: The same shape. 0, or a number for the first holiday or special day within the
+            point. One holiday has the same number in every year. None if none is set.
     """
 
     start: int
@@ -34,6 +38,8 @@ class History:
     weekday: NDArray[np.int8]
     special: Mask
     covariates: Floats
+    dates: Integers | None = None
+    holiday: Integers | None = None
 
     @property
     def origin(self) -> int:

@@ -15,6 +15,8 @@ from phasecast.models.history import History
 
 # Among the memories while the regression's forecast stands.
 _REGRESSED = "regressed"
+# Raise this when a forecaster changes what it saves. Trend windows and alerts keep their state.
+_STATE_VERSION = 1
 
 
 def predict(
@@ -83,7 +85,7 @@ def _options(series: Series, period: Period) -> tuple[ForecastOptions, str]:
     options = ForecastOptions(
         own.model, series.reach(period), own.minimum, own.maximum, own.experts
     )
-    return options, f"forecast:{digest(options, own.holidays, own.special_days, *own.experts)}"
+    return options, f"forecast:{digest(_STATE_VERSION, options, own.holidays, own.special_days)}"
 
 
 def _unlinked(series: Series, history: History) -> History:

@@ -10,7 +10,7 @@ from phasecast.config.series import Period
 from phasecast.daemon.series import Series
 from phasecast.daemon.timegrid.grid import SEASON, Grid
 from phasecast.daemon.timegrid.spacing import SAMPLE
-from phasecast.daemon.timegrid.special_days import special_points
+from phasecast.daemon.timegrid.special_days import holiday_numbers, special_of
 from phasecast.models.arrays import Floats
 from phasecast.models.history import History
 from phasecast.readings import OWN, Changes, Readings
@@ -62,13 +62,16 @@ class Curves:
 
     def history(self, series: Series) -> History:
         count = self.covariates.shape[1]
+        holiday = holiday_numbers(self.grid, self.start, count, series.settings)
         return History(
             self.start,
             self.values,
             SEASON[self.grid.period],
             self.grid.weekdays(self.start, count),
-            special_points(self.grid, self.start, count, series.settings),
+            special_of(self.grid, holiday),
             self.covariates,
+            self.grid.dates(self.start, count),
+            holiday,
         )
 
 

@@ -117,18 +117,22 @@ class Grid:
         values = readings.values.tolist()
         return np.array([math.fsum(values[a:b]) / (b - a) if b > a else np.nan for a, b in slices])
 
-    def days(self, first: int, count: int) -> Integers | None:
-        """Return each point's local date as days since 1970; None if points span several days."""
+    def dates(self, first: int, count: int) -> Integers:
+        """Return each point's first local date, as days since 1970."""
+        periods, points = first + np.arange(count)[:, None], np.arange(self.n_points)
+        if self.step >= MONTH:
+            months = 12 * periods + points * (self.step // MONTH)
+            return np.asarray(months.astype("datetime64[M]").astype("datetime64[D]"), np.int64)
+        starts = self._first_days(periods)
         if self.step > DAY:
-            return None
-        return self._first_days(first + np.arange(count))[:, None] + self._days_into(first, count)
+            return np.asarray(starts + (self.offset // DAY - starts) % 7 + 7 * points)
+        return starts + self._days_into(first, count)
 
     def weekdays(self, first: int, count: int) -> NDArray[np.int8]:
         """Return each point's weekday, Monday being 0; -1 if points span several days."""
-        days = self.days(first, count)
-        if days is None:
+        if self.step > DAY:
             return np.full((count, self.n_points), -1, np.int8)
-        return ((days + _MONDAY_SHIFT) % 7).astype(np.int8)
+        return ((self.dates(first, count) + _MONDAY_SHIFT) % 7).astype(np.int8)
 
     def _slots(self, instants: Integers) -> tuple[Integers, Integers]:
         walls = to_wall(instants + self.lead, self.zone)

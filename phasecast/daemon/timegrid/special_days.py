@@ -7,25 +7,42 @@ import numpy as np
 
 from phasecast.config.series import SeriesSettings
 from phasecast.daemon.timegrid.grid import Grid
-from phasecast.models.arrays import Mask
+from phasecast.daemon.timegrid.zones import DAY
+from phasecast.models.arrays import Integers, Mask
 
 
 def special_points(grid: Grid, first: int, count: int, settings: SeriesSettings) -> Mask:
-    """Tell for each point of ``count`` periods whether its local date is special."""
-    days = grid.days(first, count) if settings.holidays or settings.special_days else None
-    if days is None:
-        return np.zeros((count, grid.n_points), bool)
-    dates = list(settings.special_days)
+    """Tell for each point of ``count`` periods whether its one local date is special."""
+    return special_of(grid, holiday_numbers(grid, first, count, settings))
+
+
+def special_of(grid: Grid, numbers: Integers) -> Mask:
+    return (numbers > 0) & (grid.step <= DAY)
+
+
+def holiday_numbers(grid: Grid, first: int, count: int, settings: SeriesSettings) -> Integers:
+    """Return ``History.holiday``. The operator's special days share one number."""
+    if not (settings.holidays or settings.special_days):
+        return np.zeros((count, grid.n_points), np.int64)
+    starts = grid.dates(first, count + 1)
+    begin, end = starts[:-1], starts[:-1] + 1
+    if grid.step > DAY:
+        end = starts.ravel()[1 : begin.size + 1].reshape(begin.shape)
+    names: dict[date, str] = {}
     if settings.holidays:
-        earliest, latest = (np.datetime64(int(d), "D").item().year for d in days.flat[[0, -1]])
+        earliest, latest = (np.datetime64(int(d), "D").item().year for d in starts.flat[[0, -1]])
         for year in range(earliest, latest + 1):
-            dates += _holidays(settings.holidays, year)
-    return np.isin(days, np.array(dates, "datetime64[D]").astype(np.int64))
+            names |= _holidays(settings.holidays, year)
+    names = dict.fromkeys(settings.special_days, "") | names
+    days = np.array(sorted(names), "datetime64[D]").astype(np.int64)
+    kinds = np.unique([names[day] for day in sorted(names)], return_inverse=True)[1]
+    at = days.searchsorted(begin)
+    return np.where(days.searchsorted(end) > at, 1 + np.append(kinds, 0)[at], 0)
 
 
 @cache
-def _holidays(code: str, year: int) -> tuple[date, ...]:
+def _holidays(code: str, year: int) -> dict[date, str]:
     import holidays
 
     country, _, subdivision = code.partition("-")
-    return tuple(holidays.country_holidays(country, subdiv=subdivision or None, years=year))
+    return dict(holidays.country_holidays(country, subdiv=subdivision or None, years=year))

@@ -25,8 +25,7 @@ class ForecastOptions:
     horizon: int = 1
     minimum: float | None = None
     maximum: float | None = None
-    # Saved states are found by this class's repr, which must stay the same without experts.
-    experts: tuple[str, ...] = field(default=(), repr=False)
+    experts: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from phasecast.models.gaps import fill_gaps, well_read
 from phasecast.models.history import History
 
 FARTHEST = 1e9
+_DAYS_IN_A_PERIOD = {7: 1, 52: 7, 12: 31, 1: 366}
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class TrainingData:
     usable: Mask
     weekday: NDArray[np.int8]
     special: Mask
+    dates: Integers
+    holiday: Integers
     special_periods: Mask
     covariates: Floats
     covariate_leads: Integers
@@ -48,7 +51,16 @@ class TrainingData:
 
     def since(self, row: int) -> "TrainingData":
         """Return the curves and the calendar from ``row`` on."""
-        by_row = "curves", "read", "usable", "weekday", "special", "special_periods"
+        by_row = (
+            "curves",
+            "read",
+            "usable",
+            "weekday",
+            "special",
+            "special_periods",
+            "dates",
+            "holiday",
+        )
         cut = {name: getattr(self, name)[row:] for name in by_row}
         return replace(self, start=self.start + row, covariates=self.covariates[:, row:], **cut)
 
@@ -80,6 +92,8 @@ def prepare(history: History) -> TrainingData:
         usable=well_read(values),
         weekday=history.weekday[first:],
         special=history.special[first:],
+        dates=(_even_dates(history) if history.dates is None else history.dates)[first:],
+        holiday=(history.special * 1 if history.holiday is None else history.holiday)[first:],
         special_periods=any_in_rows(history.special[first:]) & (history.season == 7),
         covariates=covariates,
         covariate_leads=leads,
@@ -93,6 +107,13 @@ def standardise(readings: Floats, centre: float, scale: float) -> Floats:
     reach = FARTHEST * scale
     moved = readings - centre
     return np.divide(moved.clip(-reach, reach, out=moved), scale, out=moved)
+
+
+def _even_dates(history: History) -> Integers:
+    """Make up dates for curves that have none, with periods of equal length."""
+    (n_rows, n_points), days = history.weekday.shape, _DAYS_IN_A_PERIOD[history.season]
+    points = np.arange(n_rows * n_points).reshape(n_rows, n_points)
+    return history.start * days + points * days // n_points
 
 
 def _known_leads(covariate: Floats, n_periods: int) -> int:

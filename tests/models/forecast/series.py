@@ -55,6 +55,8 @@ def before(history, row, horizon=1):
         values=history.values[first:row],
         weekday=history.weekday[calendar],
         special=history.special[calendar],
+        dates=None if history.dates is None else history.dates[calendar],
+        holiday=None if history.holiday is None else history.holiday[calendar],
         covariates=history.covariates[:, calendar],
     )
 
