@@ -1,6 +1,6 @@
 """Score the forecasts of real series, made by the code behind ``phasecast backtest``.
 
-usage: python benchmarks/forecast_accuracy.py DATA [TABLE ...] [--peers FOLDER]
+usage: python -m benchmarks.forecast_accuracy DATA [TABLE ...] [--peers FOLDER]
            [--holidays NAME=REGION ...] [--output FOLDER]
 
 DATA is described in forecast_data.py, and FOLDER is what forecast_peers.py wrote. Errors are
@@ -15,9 +15,9 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from forecast_data import Case, cases
 from threadpoolctl import threadpool_limits
 
+from benchmarks.forecast_data import Case, cases
 from phasecast.config.load import load_settings
 from phasecast.daemon.ingest.read_once import read_sources
 from phasecast.daemon.offline.backtest import COLUMNS, run_backtest

@@ -11,9 +11,9 @@ import time
 from unittest.mock import patch
 
 import numpy as np
-from forecast_accuracy import point_errors
 from threadpoolctl import threadpool_limits
 
+from benchmarks.forecast_accuracy import point_errors
 from benchmarks.studies.markov_simulation import markov_peaks
 from phasecast.models.arrays import Floats, State
 from phasecast.models.forecast.ensemble.blend import Blend

@@ -113,7 +113,7 @@ def _even_dates(history: History) -> Integers:
     """Make up dates for curves that have none, with periods of equal length."""
     (n_rows, n_points), days = history.weekday.shape, _DAYS_IN_A_PERIOD[history.season]
     points = np.arange(n_rows * n_points).reshape(n_rows, n_points)
-    return history.start * days + points * days // n_points
+    return np.asarray(history.start * days + points * days // n_points)
 
 
 def _known_leads(covariate: Floats, n_periods: int) -> int:
