@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, State
+from phasecast.models.forecast.result import Phases
 from phasecast.models.forecast.training_data import TrainingData
 
 
@@ -49,12 +50,14 @@ class Prediction:
         memory: What the model wants back with the next task. Free of units, which drift.
         details: JSON that explains the forecast from the last origin.
         reason: Why the forecast is less than was asked for; None if it is not.
+        phases: As seen from the last origin; None if the model does not register curves.
     """
 
     curves: Floats
     memory: State = field(default_factory=dict)
     details: Mapping[str, object] = field(default_factory=dict)
     reason: str | None = None
+    phases: Phases | None = None
 
 
 class Model(Protocol):

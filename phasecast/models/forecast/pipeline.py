@@ -49,7 +49,8 @@ def advance(
     details = dict(done.prediction.details)
     if len(past.covariates):
         details["missing_covariates"] = np.flatnonzero(past.covariate_leads == 0).tolist()
-    result = replace(result, reason=reason or done.prediction.reason, details=details)
+    reason = reason or done.prediction.reason
+    result = replace(result, reason=reason, details=details, phases=done.prediction.phases)
     return {**nest(name, done.state), **calibration}, result
 
 

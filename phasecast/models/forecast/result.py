@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from phasecast.models.arrays import Floats
+from phasecast.models.arrays import Floats, Integers
 
 LEVELS = (0.05, 0.10, 0.25, 0.50, 0.75, 0.90, 0.95)
 
@@ -29,6 +29,27 @@ class ForecastOptions:
 
 
 @dataclass(frozen=True)
+class Phases:
+    """The timing of the registered periods, and of those that are forecast.
+
+    A delay is how much later than usual a period runs, as a fraction of the period.
+
+    Attributes:
+        periods: The numbers of the observed periods that were registered, shape (n,).
+        states: Their phase states, counted from 0.
+        delays: Their delays.
+        chances: Of each state in each period forecast, shape (horizon, n_states).
+        state_delays: The delay to expect in each state, in the same shape.
+    """
+
+    periods: Integers
+    states: Integers
+    delays: Floats
+    chances: Floats
+    state_delays: Floats
+
+
+@dataclass(frozen=True)
 class ProbabilisticForecast:
     """The forecast of the periods from an origin on. Finite, ordered and within the limits.
 
@@ -40,6 +61,7 @@ class ProbabilisticForecast:
         paths: The bootstrap's curves, shape (n_paths, horizon, n_points).
         reason: Why this is less than was asked for, with the mend; None if it is not.
         details: JSON that explains the forecast, such as selected sizes and weights.
+        phases: None if the model does not register curves.
     """
 
     model: str
@@ -50,6 +72,7 @@ class ProbabilisticForecast:
     paths: Floats
     reason: str | None = None
     details: Mapping[str, object] = field(default_factory=dict)
+    phases: Phases | None = None
 
 
 def limits_of(values: Floats, minimum: float | None, maximum: float | None) -> tuple[float, float]:

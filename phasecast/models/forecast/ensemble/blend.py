@@ -65,7 +65,8 @@ class Blend:
         for name, answer in answers.items():
             remembered |= nest(name, answer.memory)
             details |= answer.details
-        return Prediction(blend, remembered, details, "; ".join(failures) or None)
+        phases = next((answer.phases for answer in answers.values() if answer.phases), None)
+        return Prediction(blend, remembered, details, "; ".join(failures) or None, phases)
 
     def _ask(self, inputs: BlendInputs, memory: State) -> tuple[dict[str, Prediction], list[str]]:
         """Return the answers of the experts that have one, and why the others have none."""

@@ -13,7 +13,7 @@ from phasecast.models.forecast.baseline.residuals import Residuals, earlier, fin
 from phasecast.models.forecast.ensemble.member import BlendInputs
 from phasecast.models.forecast.model import ForecastTask, Prediction
 from phasecast.models.forecast.shape_preserving import states
-from phasecast.models.forecast.shape_preserving.phase_details import phase_details
+from phasecast.models.forecast.shape_preserving.phase_details import phase_details, published_phases
 from phasecast.models.forecast.shape_preserving.separation import NODES, recombine, separate
 from phasecast.models.linear import project_to_simplex
 from phasecast.models.ridge import ridge_solve
@@ -60,6 +60,7 @@ def predict(inputs: BlendInputs, memory: State) -> Prediction:
         inputs.restore(recombine(amplitudes, warps, curves.shape[1])),
         {**nest("timing", timing.memory), "phases": centres},
         {"phase_states": len(centres), **phase_details(prototypes, labels, chances[-1, 0])},
+        phases=published_phases(task.past, timing.warps, labels, prototypes, chances[-1]),
     )
 
 

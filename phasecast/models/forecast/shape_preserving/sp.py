@@ -16,7 +16,7 @@ from phasecast.models.forecast.shape_preserving.autoregression import (
     find_components,
     fit_autoregression,
 )
-from phasecast.models.forecast.shape_preserving.phase_details import phase_details
+from phasecast.models.forecast.shape_preserving.phase_details import phase_details, published_phases
 from phasecast.models.forecast.shape_preserving.separation import (
     Timing,
     recombine,
@@ -74,6 +74,7 @@ class ShapePreserving:
                 "predictor": "weighted" if weighted else "binary",
                 **phase_details(prototypes, phases.labels, chances[-1, 0]),
             },
+            phases=published_phases(past, timing.warps, phases.labels, prototypes, chances[-1]),
         )
 
 
