@@ -3,11 +3,12 @@
 usage: python -m benchmarks.prediction_papers [DATA_DIR] [--runs N]
 
 Table 5 needs DATA_DIR. A figure is a mean over runs ± its standard
-error, and the paper's is in brackets. The parts are those of the models ``sp`` and ``far``, with
-the numbers of states fixed as the tables fix them.
+error, and the paper's is in brackets. Tables 1 to 3 run the models ``sp`` and ``far`` in their
+published form, with the numbers of states that the tables fix. The others use their parts.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -23,30 +24,36 @@ from benchmarks.studies.markov_simulation import markov_peaks
 from benchmarks.studies.transition_errors import transition_errors
 from phasecast.models.arrays import Floats, Integers
 from phasecast.models.elastic.distances import amplitude_distance
-from phasecast.models.elastic.sampling import grid
+from phasecast.models.elastic.sampling import grid, resample
 from phasecast.models.elastic.warps import to_sphere, warp_distance
 from phasecast.models.forecast.model import ForecastTask
+from phasecast.models.forecast.result import SpOptions
 from phasecast.models.forecast.scores import l2
 from phasecast.models.forecast.shape_preserving import states
-from phasecast.models.forecast.shape_preserving.autoregression import (
-    find_components,
-    fit_autoregression,
-)
+from phasecast.models.forecast.shape_preserving.far import Far
 from phasecast.models.forecast.shape_preserving.separation import recombine, separate
+from phasecast.models.forecast.shape_preserving.sp import ShapePreserving
 from phasecast.models.forecast.training_data import prepare
 from phasecast.models.gaps import fill_gaps, well_read
 from phasecast.models.history import History
 from phasecast.models.trend.bases import l2_norm
 
 POINTS = 101
+# The paper does not give the grid of its amplitude distances. A finer one finds smaller ones.
+SCORED = 51
+
+
+def task_of(curves: Floats, first: int) -> ForecastTask:
+    no_calendar = np.full(curves.shape, -1, np.int8), np.zeros(curves.shape, bool)
+    past = prepare(History(0, curves, 1, *no_calendar, np.empty((0, *curves.shape))))
+    return ForecastTask(past, first, horizon=1, seed=0)
 
 
 def split(curves: Floats, first: int) -> tuple[Floats, Floats]:
     """Return amplitudes and warps, by a template of the curves before ``first``."""
-    no_calendar = np.full(curves.shape, -1, np.int8), np.zeros(curves.shape, bool)
-    past = prepare(History(0, curves, 1, *no_calendar, np.empty((0, *curves.shape))))
-    timing = separate(ForecastTask(past, first, horizon=1, seed=0), {})
-    return past.centre + past.scale * timing.amplitudes, timing.warps
+    task = task_of(curves, first)
+    timing = separate(task, {})
+    return task.past.centre + task.past.scale * timing.amplitudes, timing.warps
 
 
 def phase_labels(warps: Floats, first: int, count: int, seed: int) -> Integers:
@@ -55,32 +62,17 @@ def phase_labels(warps: Floats, first: int, count: int, seed: int) -> Integers:
     return states.nearest(roots, states.seed_centres(roots[:first], count, rng, spherical=True))
 
 
-def autoregress(curves: Floats, first: int, labels: Integers | None = None) -> Floats:
-    """Forecast the curves from ``first`` on, with an operator for each label, sized by fFPE."""
-    alike, rows = np.zeros(len(curves), np.int64), np.arange(len(curves))
-    labels = alike if labels is None else labels
-    components = find_components(curves[:first], alike[:first], 1)
-    scores = components.scores(curves, alike)
-    fit = fit_autoregression(scores, labels, labels.max() + 1, rows < first)
-    steering = np.eye(labels.max() + 1)[labels[first - 1 : -1], None]
-    return components.curves(fit.forecast(scores, rows[first:], steering)[:, 0], alike[first:])
-
-
 def next_warps(warps: Floats, first: int, count: int, seed: int) -> Floats:
     rng = np.random.default_rng(seed)
     return warp_predictors.by_markov_chain(warps[:-1], first, n_states=count, rng=rng)
 
 
-def forecasts(curves: Floats, counts: Sequence[int], seed: int, *, steered: bool) -> list[Floats]:
+def forecasts(curves: Floats, counts: Sequence[int], seed: int) -> list[Floats]:
     """Forecast the last tenth with each number of phase states, and then without registration."""
-    first = len(curves) * 9 // 10
-    amplitudes, warps = split(curves, first)
-    found = []
-    for count in counts:
-        labels = phase_labels(warps, first, count, seed) if steered else None
-        ahead = autoregress(amplitudes, first, labels), next_warps(warps, first, count, seed)
-        found.append(recombine(*ahead, curves.shape[1]))
-    return [*found, autoregress(curves, first)]
+    task = replace(task_of(curves[:-1], len(curves) * 9 // 10), seed=seed)
+    form = SpOptions(amplitude_states=1, predictor="binary", published=True)
+    models = [*(ShapePreserving(replace(form, phase_states=count)) for count in counts), Far(form)]
+    return [task.past.centre + task.past.scale * m.predict(task, {}).curves[:, 0] for m in models]
 
 
 def pre_shapes(curves: Floats) -> Floats:
@@ -89,19 +81,15 @@ def pre_shapes(curves: Floats) -> Floats:
     return moved / l2_norm(moved)[:, None]
 
 
-def errors(forecast: Floats, curves: Floats) -> tuple[float, float]:
+def errors(forecast: Floats, curves: Floats, scored: int = SCORED) -> tuple[float, float]:
+    """Return l2, and the amplitude distance on a grid of ``scored`` points."""
     actual = curves[-len(forecast) :]
-    distances = amplitude_distance(pre_shapes(forecast), pre_shapes(actual))
+    distances = amplitude_distance(*(pre_shapes(resample(c, scored)) for c in (forecast, actual)))
     return l2(forecast, actual).mean(), distances.mean()
 
 
 def simulation_table(
-    title: str,
-    table: published.Table,
-    simulate: Callable[..., Floats],
-    runs: int,
-    *,
-    steered: bool,
+    title: str, table: published.Table, simulate: Callable[..., Floats], runs: int
 ) -> None:
     names = [f"g = {count}" for count in table.counts]
     heading(title, table.symbol, "N", "error", *names, "no registration")
@@ -110,9 +98,10 @@ def simulation_table(
         for seed in range(runs):
             rng = np.random.default_rng(seed)
             curves = simulate(size, POINTS, rng=rng, **{table.parameter: setting})
-            ahead = forecasts(curves, table.counts, seed, steered=steered)
-            found.append([errors(forecast, curves) for forecast in ahead])
-        for name, ours, theirs in zip(("l2", "FR"), np.transpose(found), figures, strict=True):
+            ahead = forecasts(curves, table.counts, seed)
+            found.append([(*errors(own, curves), errors(own, curves, POINTS)[1]) for own in ahead])
+        names, stated = ["l2", "FR", f"FR, {POINTS} points"], [*figures, figures[1]]
+        for name, ours, theirs in zip(names, np.transpose(found), stated, strict=True):
             line(setting, size, name, *map(mean_and_error, ours, theirs))
 
 
@@ -195,8 +184,8 @@ def pollution_tables(folder: Path) -> None:
 def main(folder: Path | None, runs: int) -> None:
     for number, tau, table in ((1, 0.4, published.TABLE_1), (2, 0.2, published.TABLE_2)):
         simulate = partial(markov_peaks, tau=tau)
-        simulation_table(f"Table {number}, τ = {tau}", table, simulate, runs, steered=True)
-    simulation_table("Table 3", published.TABLE_3, drifting_peaks, runs, steered=False)
+        simulation_table(f"Table {number}, τ = {tau}", table, simulate, runs)
+    simulation_table("Table 3", published.TABLE_3, drifting_peaks, runs)
     warp_table(runs)
     transition_table(runs)
     if folder:

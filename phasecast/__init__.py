@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from phasecast.daemon.offline.forecast_table import forecast
     from phasecast.models.elastic.alignment import align
     from phasecast.models.elastic.criteria import alignment_criteria
+    from phasecast.models.elastic.distances import distances
     from phasecast.models.elastic.registration import register
     from phasecast.models.elastic.signal import estimate_signal
     from phasecast.models.elastic.transformer import ElasticRegistration as ElasticRegistration
@@ -29,6 +30,7 @@ __all__ = [
     "alignment_criteria",
     "compare_trend_models",
     "decompose",
+    "distances",
     "estimate_signal",
     "forecast",
     "ordinary_regression",
@@ -49,6 +51,7 @@ _HOMES = {
     "alignment_criteria": "models.elastic.criteria",
     "compare_trend_models": "models.trend.related",
     "decompose": "models.trend.decomposition",
+    "distances": "models.elastic.distances",
     "estimate_signal": "models.elastic.signal",
     "forecast": "daemon.offline.forecast_table",
     "ordinary_regression": "models.regression.model",

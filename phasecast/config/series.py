@@ -9,6 +9,7 @@ from phasecast.config.alerts import AlertSettings
 from phasecast.config.input import Section
 from phasecast.config.regression import RegressionSettings
 from phasecast.config.retention import RetentionSettings
+from phasecast.config.sp import SpSettings
 from phasecast.config.windows import WindowSettings
 from phasecast.models.forecast.registry import EXPERTS, MODELS, entry_point
 
@@ -29,6 +30,7 @@ class SeriesSettings(Section):
     )
     model: ModelName = Field("auto", description="The forecasting model.")
     experts: tuple[str, ...] = Field((), description="Installed experts to add to `auto`.")
+    sp: SpSettings = Field(SpSettings(), description="The paper's settings, for `sp` and `far`.")
     horizon: int | None = Field(
         None, ge=1, le=60, description="Periods to forecast. Unset: 7 days, or 1 longer period."
     )

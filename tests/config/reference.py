@@ -10,6 +10,7 @@ from phasecast.config.retention import RetentionSettings
 from phasecast.config.series import SeriesSettings
 from phasecast.config.server import ServerSettings
 from phasecast.config.settings import Settings
+from phasecast.config.sp import SpSettings
 from phasecast.config.windows import GroupSettings, WindowSettings
 
 PAGE = Path(__file__).parents[2] / "docs" / "config.md"
@@ -23,13 +24,14 @@ SECTIONS = {
     "Windows": (WindowSettings, "each of a series' `windows`"),
     "Groups": (GroupSettings, "`[groups.NAME]`"),
     "Regression": (RegressionSettings, "a series' `regression`"),
+    "The paper's settings": (SpSettings, "a series' `sp`, for the models `sp` and `far`"),
     "Retention": (RetentionSettings, "a series' `retention`"),
     "Server": (ServerSettings, "`[server]`"),
 }
 # These keys hold a table that has a section or a page of its own.
 TABLES = {
     Settings: {"sources", "defaults", "series", "groups", "sinks", "outputs", "server"},
-    SeriesSettings: {"alerts", "retention"},
+    SeriesSettings: {"alerts", "retention", "sp"},
     AlertSettings: {"thresholds"},
 }
 

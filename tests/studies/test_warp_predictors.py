@@ -81,6 +81,6 @@ def test_simulated_warps_are_flat_in_the_middle_only_if_they_stall():
 
 def test_registration_keeps_the_shape_better_in_the_second_simulation():
     curves = drifting_peaks(300, 101, beta=0.3, rng=np.random.default_rng(0))
-    ours, unregistered = (errors(f, curves) for f in forecasts(curves, [4], 0, steered=False))
+    ours, unregistered = (errors(f, curves) for f in forecasts(curves, [4], 0))
     assert ours[0] < 1.1 * unregistered[0]
     assert ours[1] < 0.9 * unregistered[1]

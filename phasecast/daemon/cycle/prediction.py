@@ -10,13 +10,13 @@ from phasecast.daemon.series import Series, digest
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats, State, nest, part
 from phasecast.models.forecast.pipeline import advance, revise
-from phasecast.models.forecast.result import ForecastOptions, ProbabilisticForecast
+from phasecast.models.forecast.result import ForecastOptions, ProbabilisticForecast, SpOptions
 from phasecast.models.history import History
 
 # Among the memories while the regression's forecast stands.
 _REGRESSED = "regressed"
 # Raise this when a forecaster changes what it saves. Trend windows and alerts keep their state.
-_STATE_VERSION = 1
+_STATE_VERSION = 2
 
 
 def predict(
@@ -82,8 +82,9 @@ def _regress(
 def _options(series: Series, period: Period) -> tuple[ForecastOptions, str]:
     """Return the options, and the prefix of the memory that was made with them."""
     own = series.settings
+    sp = SpOptions(**own.sp.model_dump())
     options = ForecastOptions(
-        own.model, series.reach(period), own.minimum, own.maximum, own.experts
+        own.model, series.reach(period), own.minimum, own.maximum, own.experts, sp
     )
     return options, f"forecast:{digest(_STATE_VERSION, options, own.holidays, own.special_days)}"
 

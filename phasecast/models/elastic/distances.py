@@ -1,15 +1,51 @@
 """How far apart two curves are in height, in timing and in shape.
 
-Each function takes two arrays of shape (n_curves, n_points) and compares them row by row.
+``distances`` compares all pairs in a set. Each other function takes two arrays of shape
+(n_curves, n_points) and compares them row by row.
 """
 
-import numpy as np
+from dataclasses import dataclass
 
-from phasecast.models.arrays import Floats
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phasecast.models.arrays import Floats, as_curves
 from phasecast.models.elastic.alignment import align_srvfs
 from phasecast.models.elastic.sampling import grid
-from phasecast.models.elastic.srvf import norm, to_srvf, warp_srvf
+from phasecast.models.elastic.srvf import norm, smooth_srvf, to_srvf, warp_srvf
 from phasecast.models.elastic.warps import warp_distance
+
+
+@dataclass(frozen=True)
+class Distances:
+    """Symmetric matrices of shape (n_curves, n_curves), with zeros on the diagonal.
+
+    Attributes:
+        amplitude: What no warp can remove: the least ‖q₁ − (q₂ ∘ γ)√γ'‖, in √unit.
+        phase: How far that warp γ is from the identity, in radians.
+    """
+
+    amplitude: Floats
+    phase: Floats
+
+
+def distances(curves: ArrayLike, *, penalty: float = 0.0, threads: int | None = None) -> Distances:
+    """Return the elastic distances between each two curves, at the cost of an alignment a pair.
+
+    Args:
+        curves: Shape (n_curves, n_points), on an even grid over [0, 1].
+        penalty: As in ``align``.
+        threads: None for every available core. The result does not depend on it.
+    """
+    srvfs = smooth_srvf(as_curves(curves))
+    amplitude, phase = np.zeros((2, len(srvfs), len(srvfs)))
+    for row, own in enumerate(srvfs[:-1]):
+        later = srvfs[row + 1 :]
+        warps = align_srvfs(own, later, penalty=penalty, threads=threads)
+        squares = norm(own) ** 2 + norm(later) ** 2 - 2 * _inner(own, later, warps)
+        amplitude[row, row + 1 :] = np.sqrt(np.maximum(squares, 0))
+        phase[row, row + 1 :] = warp_distance(warps, grid(warps.shape[1]))
+    return Distances(amplitude + amplitude.T, phase + phase.T)
 
 
 def amplitude_distance(one: Floats, other: Floats) -> Floats:

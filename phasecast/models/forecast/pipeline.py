@@ -77,7 +77,7 @@ def revise(
     result = in_units(name, forecast, spread, (past.centre, past.scale), limits)
     reason = None
     if name != options.model:
-        reason = _shortage(options.model, past) or f"{options.model} failed at this origin"
+        reason = _shortage(options.model, past, options) or f"{options.model} failed at this origin"
     return _with_readings(replace(result, reason=reason), partial, limits)
 
 
@@ -87,10 +87,10 @@ def _run_or_fall_back(
     """Return the name and result of the first model that works, and why any before it did not."""
     name, reason = options.model, None
     while True:
-        problem = _shortage(name, past)
+        problem = _shortage(name, past, options)
         try:
             if problem is None:
-                model, own = make_model(name, options.experts), part(name, state)
+                model, own = make_model(name, options), part(name, state)
                 done = rolling_origin(model, past, own, options.horizon, seed, revised=revised)
                 return name, done, reason
         except Exception as error:
@@ -101,15 +101,17 @@ def _run_or_fall_back(
         name, reason = str(MODELS[name].fallback), reason or problem
 
 
-def make_model(name: str, experts: tuple[str, ...] = ()) -> Model:
-    """Return a registered model. ``experts`` are added to ``auto``'s own."""
+def make_model(name: str, options: ForecastOptions | None = None) -> Model:
+    """Return a registered model, with those of the ``options`` that concern it."""
+    own = options or ForecastOptions()
+    argument = {"auto": (*EXPERTS, *own.experts), "sp": own.sp, "far": own.sp}.get(name)
     kind = load(MODELS[name].path)
-    model: Model = kind((*EXPERTS, *experts)) if name == "auto" and experts else kind()
+    model: Model = kind() if argument is None else kind(argument)
     return model
 
 
-def _shortage(name: str, past: TrainingData) -> str | None:
-    needed, usable = make_model(name).periods_needed(past.season), int(past.usable.sum())
+def _shortage(name: str, past: TrainingData, options: ForecastOptions) -> str | None:
+    needed, usable = make_model(name, options).periods_needed(past.season), int(past.usable.sum())
     if usable >= needed:
         return None
     return (

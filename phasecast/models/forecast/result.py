@@ -3,10 +3,29 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 from phasecast.models.arrays import Floats, Integers
 
 LEVELS = (0.05, 0.10, 0.25, 0.50, 0.75, 0.90, 0.95)
+MOST_STATES = 10
+
+
+@dataclass(frozen=True)
+class SpOptions:
+    """The paper's settings, for ``sp`` and ``far``. What is None is chosen from the data.
+
+    Attributes:
+        published: Keep to the paper's form, without what was added for real series.
+    """
+
+    phase_states: int | None = None
+    amplitude_states: int | None = None
+    order: int | None = None
+    dimension: int | None = None
+    predictor: Literal["binary", "weighted"] | None = None
+    warp_penalty: float | None = None
+    published: bool = False
 
 
 @dataclass(frozen=True)
@@ -26,6 +45,7 @@ class ForecastOptions:
     minimum: float | None = None
     maximum: float | None = None
     experts: tuple[str, ...] = ()
+    sp: SpOptions = field(default_factory=SpOptions)
 
 
 @dataclass(frozen=True)

@@ -80,8 +80,11 @@ def step_through(history, rows, state=None, **settings):
 
 
 def next_curves(history, rows, **settings):
-    """Return the forecast of each of ``rows``, made one period before."""
-    return np.array([o.forecast[0] for o in step_through(history, rows, **settings)[1]])
+    """Return the forecast of each of ``rows``, made one period before by the model asked for."""
+    outlooks = step_through(history, rows, **settings)[1]
+    # A fallback, or a blend that lost an expert, must not pass for the model under test.
+    assert {(o.model, o.reason) for o in outlooks} == {(settings.get("model", "auto"), None)}
+    return np.array([outlook.forecast[0] for outlook in outlooks])
 
 
 def assert_publishable(outlook, horizon, n_points):

@@ -7,7 +7,7 @@ from phasecast.errors import InputError
 from phasecast.models.forecast import scores
 from phasecast.models.forecast.model import Prediction
 from phasecast.models.forecast.pipeline import advance, make_model
-from phasecast.models.forecast.result import ForecastOptions
+from phasecast.models.forecast.result import ForecastOptions, SpOptions
 from tests.models.forecast.series import (
     assert_publishable,
     before,
@@ -20,7 +20,8 @@ from tests.models.forecast.series import (
 
 @pytest.mark.parametrize(("season", "word"), [(7, "days"), (12, "months"), (1, "years")])
 def test_too_little_history_names_the_fallback_and_the_mend(season, word):
-    _, [outlook] = step_through(history_of(two_peaks(11), season=season), [11], model="sp")
+    history, form = history_of(two_peaks(11), season=season), SpOptions(published=season != 7)
+    _, [outlook] = step_through(history, [11], model="sp", sp=form)
     assert outlook.model == "far"
     assert outlook.reason == f"sp needs 14 complete {word} and has 11; backfill 3 more, or wait"
 

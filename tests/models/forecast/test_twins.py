@@ -8,11 +8,11 @@ from phasecast.models.elastic.srvf import norm, to_srvf
 from phasecast.models.forecast.baseline import profile, structural
 from phasecast.models.forecast.baseline.expected import find_baseline
 from phasecast.models.forecast.baseline.residuals import block_means, earlier, find_residuals
-from phasecast.models.forecast.ensemble import arx, elastic, gaussian_process
+from phasecast.models.forecast.ensemble import arx, gaussian_process
 from phasecast.models.forecast.ensemble.member import BlendInputs
 from phasecast.models.forecast.ensemble.weights import _multiply_errors
 from phasecast.models.forecast.model import ForecastTask
-from phasecast.models.forecast.shape_preserving import states
+from phasecast.models.forecast.shape_preserving import chain, states
 from phasecast.models.forecast.shape_preserving.separation import separate, unit_srvfs
 from phasecast.models.forecast.training_data import prepare
 from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
@@ -234,7 +234,7 @@ def test_the_chains_regression_table():
     warps, moves, prototypes = (rng.normal(size=shape) for shape in ((12, 9), (12, 2), (3, 9)))
     labels, places, weights = rng.integers(3, size=12), np.arange(13) % 7, rng.random(10)
     found = np.zeros((13, 14)), np.zeros((10, 14)), np.zeros(14)
-    elastic._lay_out_chain(warps, moves, prototypes, labels, places, weights, *found)
+    chain._lay_out(warps, moves, prototypes, labels, places, weights, *found)
     latest = np.hstack([np.eye(3)[labels], moves])
     inputs = np.vstack([np.zeros(5), latest]), 2 * running_mean(moves, 0.15, 1), np.eye(7)[places]
     outcomes = np.hstack([latest, warps - prototypes[labels]])[:10]

@@ -95,6 +95,7 @@ def _alignment(subject: SeriesView, grid: Grid, before: Floats, after: Floats) -
 def _phases(grid: Grid, newest: Record, shape: Floats) -> dict[str, object]:
     details, times = newest["details"], np.linspace(0, 1, grid.n_points)
     knots = np.pad(np.array(details["phase_delays"]) / 1000, ((0, 0), (1, 1)))
+    knots += np.array(details.get("phase_shifts", [0]))[:, None] / 1000
     delays = [np.interp(times, np.linspace(0, 1, len(row)), row) for row in knots]
     span = (grid.n_points - 1) * grid.step
     seconds, unit = {"day": (60, "min"), "week": (3600, "hours")}.get(grid.period, (DAY, "days"))

@@ -1,40 +1,46 @@
-"""The phase states as they are stored with each forecast, for people to look at."""
+"""The phase states as they are handed over with each forecast, for people to look at."""
 
 import numpy as np
 
-from phasecast.models.arrays import Floats, Integers
 from phasecast.models.elastic.sampling import grid, resample
 from phasecast.models.elastic.warps import invert
 from phasecast.models.forecast.result import Phases
-from phasecast.models.forecast.training_data import TrainingData
+from phasecast.models.forecast.shape_preserving.chain import JointStates, PhaseForecast
+from phasecast.models.forecast.shape_preserving.timing import Timing
 
 _KNOTS = 13
 _RECENT = 28
 
 
-def phase_details(prototypes: Floats, labels: Integers, chances: Floats) -> dict[str, object]:
+def phase_details(states: JointStates, ahead: PhaseForecast) -> dict[str, object]:
     """Return the states' delays, the latest periods' states (a digit each), and the next's odds.
 
-    A state's delays say how much later than in the template things come, in thousandths of the
-    period, at evenly spaced times between its two ends.
-
-    Args:
-        prototypes: Each state's warp γ, as in f = X ∘ γ.
+    A state's delays say how much later than in the template its warp makes things come, in
+    thousandths of the period, at evenly spaced times between its two ends. Its shift, in the same
+    unit, adds to them all.
     """
-    delays = (resample(invert(prototypes), _KNOTS) - grid(_KNOTS))[:, 1:-1]
+    warps, shifts = states.prototypes[:, :-1], states.prototypes[:, -1]
+    delays = (resample(invert(warps), _KNOTS) - grid(_KNOTS))[:, 1:-1]
     return {
+        "phase_states": len(warps),
         "phase_delays": np.rint(1000 * delays).astype(int).tolist(),
-        "phase_history": "".join(map(str, labels[-_RECENT:].tolist())),
-        "phase_odds": chances.round(3).tolist(),
+        **({"phase_shifts": np.rint(1000 * shifts).astype(int).tolist()} if shifts.any() else {}),
+        "phase_history": "".join(map(str, states.phase_labels[-_RECENT:].tolist())),
+        "phase_odds": ahead.chances[-1, 0].round(3).tolist(),
     }
 
 
-def published_phases(
-    past: TrainingData, warps: Floats, labels: Integers, prototypes: Floats, chances: Floats
-) -> Phases:
-    """Return the timing of the usable periods. ``chances`` has shape (horizon, n_states)."""
-    rows = np.flatnonzero(past.usable)
-    delays, by_state = (0.5 - some.mean(axis=1) for some in (warps[rows], prototypes))
+def published_phases(timing: Timing, states: JointStates, ahead: PhaseForecast) -> Phases:
+    """Return the timing of the usable periods, and what is expected from the last origin."""
+    past, chances = timing.past, ahead.chances[-1]
+    rows, origin = np.flatnonzero(past.usable), np.array(len(past))
+    # What the forecast adds to its mix of prototypes is expected whichever state comes.
+    added = timing.own_delays(ahead.phases[-1]) - chances @ timing.own_delays(states.prototypes)
+    by_state = timing.own_delays(states.prototypes) + added[:, None]
     return Phases(
-        past.start + rows, labels[rows], delays, chances, np.tile(by_state, (len(chances), 1))
+        past.start + rows,
+        states.phase_labels[rows],
+        timing.with_drift(timing.own_delays(timing.phases)[rows], rows, rows),
+        chances,
+        timing.with_drift(by_state, origin, origin + np.arange(len(chances))[:, None]),
     )

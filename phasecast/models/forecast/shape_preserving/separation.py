@@ -17,7 +17,7 @@ from phasecast.models.forecast.model import ForecastTask
 
 # Nodes of the alignment grid: three vector blocks of the kernel, and about half an hour of a day.
 NODES = 47
-_TEMPLATE_CURVES = 120
+TEMPLATE_CURVES = 120
 # The less of the curves' shape a warp can explain, the more of what it would chase is noise.
 # These are a polynomial's coefficients: smooth curves get about 0.5, real days 3 to 20.
 _PENALTY_BY_MISFIT = (200.0, 8.0, 0.4)
@@ -28,7 +28,7 @@ _TICKS = 65535
 
 
 @dataclass(frozen=True)
-class Timing:
+class Separation:
     """The curves as f = X ∘ γ.
 
     Attributes:
@@ -43,24 +43,31 @@ class Timing:
     memory: State
 
 
-def separate(task: ForecastTask, memory: State) -> Timing:
+def needs_template(task: ForecastTask, memory: State) -> bool:
+    """Tell whether a full refit is due, or the latest curves have left the template."""
+    start = task.past.start
+    return not memory or task.full_refit or _is_stale(memory, start, start + task.first)
+
+
+def separate(
+    task: ForecastTask, memory: State, *, penalty: float | None = None, fine: bool = True
+) -> Separation:
     """Register the task's curves to a template that is learnt from those before its first origin.
 
-    The remembered template is kept unless a review is due or the latest curves have left it.
+    Args:
+        penalty: On the warps. None: the noisier the curves, the higher.
+        fine: Put the amplitudes of coarse curves on a finer grid, so that no peak is blunted.
     """
-    past = task.past
-    renewed = (
-        not memory or task.full_refit or _is_stale(memory, past.start, past.start + task.first)
-    )
+    past, renewed = task.past, needs_template(task, memory)
     if not renewed:
-        template, (penalty, usual, recent) = memory["template"], memory["fit"]
+        template, (stiffness, usual, recent) = memory["template"], memory["fit"]
         learnt_at, origin = memory["periods"]
         kept = memory["ticks"][len(memory["ticks"]) - max(origin - past.start, 0) :]
     else:
-        template, penalty, usual = _learn_template(task, memory)
+        template, stiffness, usual = _learn_template(task, memory, penalty)
         recent, learnt_at, kept = usual, past.start + task.first, np.empty((0, NODES), np.uint16)
     srvfs = unit_srvfs(past.curves[len(kept) :])
-    aligning = align_srvfs(template, srvfs, penalty=penalty, threads=1)
+    aligning = align_srvfs(template, srvfs, penalty=stiffness, threads=1)
     unseen = slice(max(learnt_at - past.start - len(kept), 0), None)
     misfits = squared_shape_distance(template, srvfs[unseen], aligning[unseen])
     for misfit in misfits[past.usable[len(kept) :][unseen]]:
@@ -68,8 +75,8 @@ def separate(task: ForecastTask, memory: State) -> Timing:
     ticks = np.concatenate([kept, np.rint(aligning * _TICKS).astype(np.uint16)])
     aligning = ticks / _TICKS
     n_points = past.curves.shape[1]
-    n_fine = n_points if n_points >= NODES else 2 * n_points - 1
-    return Timing(
+    n_fine = n_points if n_points >= NODES or not fine else 2 * n_points - 1
+    return Separation(
         evaluate(
             past.curves, aligning if n_fine == NODES else resample(aligning, n_fine), cubic=True
         ),
@@ -78,7 +85,7 @@ def separate(task: ForecastTask, memory: State) -> Timing:
         {
             "template": template,
             "ticks": ticks,
-            "fit": np.array([penalty, usual, recent]),
+            "fit": np.array([stiffness, usual, recent]),
             "periods": np.array([learnt_at, past.origin]),
         },
     )
@@ -131,16 +138,20 @@ def _is_stale(memory: State, start: int, period: int) -> bool:
     return bool(period - memory["periods"][0] >= _DRIFT_PERIODS and recent > _DRIFT_RATIO * usual)
 
 
-def _learn_template(task: ForecastTask, memory: State) -> tuple[Floats, float, float]:
+def _learn_template(
+    task: ForecastTask, memory: State, fixed: float | None
+) -> tuple[Floats, float, float]:
     """Return the template's SRVF, the penalty to align with, and the curves' mean misfit."""
-    rows = np.flatnonzero(task.past.usable[: task.first])[-_TEMPLATE_CURVES:]
+    rows = np.flatnonzero(task.past.usable[: task.first])[-TEMPLATE_CURVES:]
     srvfs = unit_srvfs(task.past.curves[rows])
     penalty = float(memory["fit"][0]) if memory else 1.0
+    penalty = penalty if fixed is None else fixed
     # A remembered template has had its rounds, on much the same curves.
     start, rounds = memory.get("template"), 1 if memory else 3
     template, warps = mean_orbit(
         srvfs, penalty=penalty, start=start, threads=1, max_iterations=rounds
     )
     misfits = squared_shape_distance(template, srvfs, warps)
-    typical = float(np.median(misfits))
-    return template, float(np.polyval(_PENALTY_BY_MISFIT, typical)), float(misfits.mean())
+    if fixed is None:
+        penalty = float(np.polyval(_PENALTY_BY_MISFIT, np.median(misfits)))
+    return template, penalty, float(misfits.mean())

@@ -5,15 +5,45 @@ sections 2.3 and 2.4.1.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from phasecast.models.arrays import Floats, Integers
+from phasecast.models.arrays import Floats, Integers, Mask
 from phasecast.models.compiled import looped
 from phasecast.models.linear import project_to_simplex
 
 _ROUNDS = 25
 _STARTS = 3
+
+
+@dataclass(frozen=True)
+class Clusters:
+    centres: Floats
+    labels: Integers
+
+
+def cluster(
+    points: Floats,
+    known: Mask,
+    count: int,
+    rng: np.random.Generator,
+    start: Floats | None = None,
+    *,
+    spherical: bool = False,
+) -> Clusters:
+    """Label all points by k-means on the known ones. From a ``start``, states keep their labels."""
+    if start is not None and start.shape == (count, points.shape[1]):
+        centres = refine_centres(points[known], start, spherical=spherical)
+    else:
+        centres = seed_centres(points[known], count, rng, spherical=spherical)
+    return Clusters(centres, nearest(points, centres))
+
+
+def nearness(points: Floats, centres: Floats) -> Floats:
+    """Return each state's weight for each point, in proportion to 1 / (1 − cosine) (Remark 4)."""
+    weights = 1 / (squared_distances(points, centres) + 1e-12)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
 def seed_centres(

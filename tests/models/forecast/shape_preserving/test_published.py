@@ -9,23 +9,25 @@ from phasecast.models.arrays import part
 from phasecast.models.elastic.warps import to_sphere
 from phasecast.models.forecast import scores
 from phasecast.models.forecast.model import ForecastTask
+from phasecast.models.forecast.result import SpOptions
 from phasecast.models.forecast.shape_preserving import states
-from phasecast.models.forecast.shape_preserving.autoregression import (
-    find_components,
-    fit_autoregression,
-)
+from phasecast.models.forecast.shape_preserving.autoregression import fit_autoregression
+from phasecast.models.forecast.shape_preserving.means import seasonal_means
 from phasecast.models.forecast.shape_preserving.separation import recombine, separate
 from phasecast.models.forecast.training_data import prepare
 from phasecast.models.linear import project_to_simplex
 from tests.models.forecast.series import history_of, next_curves, step_through, two_peaks
 
+PUBLISHED = SpOptions(published=True)
 
-def test_sp_beats_far_on_the_first_simulation():
+
+@pytest.mark.parametrize("form", [PUBLISHED, SpOptions()], ids=["published", "default"])
+def test_sp_beats_far_on_the_first_simulation(form):
     errors = {"sp": [], "far": []}
     for seed in range(4):
         curves = markov_peaks(300, 101, tau=0.4, stay=0.9, rng=np.random.default_rng(seed))
         for model, found in errors.items():
-            forecasts = next_curves(history_of(curves), range(270, 300), model=model)
+            forecasts = next_curves(history_of(curves), range(270, 300), model=model, sp=form)
             found.append(scores.l2(forecasts, curves[270:]).mean())
     assert np.mean(errors["sp"]) <= 0.185
     assert np.mean(errors["sp"]) < np.mean(errors["far"])
@@ -36,7 +38,7 @@ def test_state_labels_are_stable_from_day_to_day():
     state, compared = {}, 0
     for row in range(200, 215):
         earlier = part("sp/memory", state).get("phases", ())
-        state, [outlook] = step_through(history, [row], state, model="sp")
+        state, [outlook] = step_through(history, [row], state, model="sp", sp=PUBLISHED)
         centres = state["sp/memory/phases"]
         assert outlook.details["phase_states"] >= 4
         if len(earlier) == len(centres):
@@ -84,17 +86,19 @@ def test_ffpe_finds_the_order_and_each_states_operator():
     for n in range(2, 3000):
         series[n, 0] += (0.6, -0.6)[labels[n - 1]] * series[n - 1, 1]
         series[n, 1] += 0.5 * series[n - 2, 1]
-    fit = fit_autoregression(series, labels, 2, np.ones(3000, bool))
+    fit = fit_autoregression(series, labels, 2, np.ones(3000, bool), PUBLISHED)
     assert (fit.order, fit.dimension) == (2, 2)
-    np.testing.assert_allclose(fit.operators[:, 1, 0], [0.6, -0.6], atol=0.06)
-    np.testing.assert_allclose(fit.operators[:, 3, 1], 0.5, atol=0.06)
+    # By state and lag, from each point to each point.
+    operators = fit.basis.T @ fit.operators.reshape(2, 2, 2, 2) @ fit.basis
+    np.testing.assert_allclose(operators[:, 0, 1, 0], [0.6, -0.6], atol=0.06)
+    np.testing.assert_allclose(operators[:, 1, 1, 1], 0.5, atol=0.06)
 
 
 @pytest.mark.parametrize(("effect", "expected"), [(0.0, 0.0), (2.0, 2.0)])
 def test_weekday_means_appear_only_where_there_is_an_effect(effect, expected):
     places = np.arange(140) % 7
     curves = np.random.default_rng(1).normal(size=(140, 50)) + effect * (places == 6)[:, None]
-    means = find_components(curves, places, 7).means
+    means = seasonal_means(curves, places, 7)
     assert np.mean(means[6] - means[0]) == pytest.approx(expected, abs=0.1)
     assert np.std(means[1] - means[0]) < (0.4 if effect else 0.1)
 

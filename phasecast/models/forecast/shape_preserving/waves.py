@@ -1,0 +1,125 @@
+"""Waves whose length does not divide the period, so that each comes steadily later or earlier.
+
+One shift moves a whole curve. Where parts of it drift at different rates, as a tide's do, each
+part is a wave with its own drift. Frequencies are in cycles a period, and are found from the data.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.fft import next_fast_len, rfft
+
+from phasecast.models.arrays import Floats, Integers, Mask
+from phasecast.models.forecast.shape_preserving.calendar import less_place_means
+
+_FEWEST_PERIODS = 28
+_MOST_WAVES = 32
+# Slower waves are changes of level, which the amplitude's model follows.
+_SLOWEST = 0.5
+# A wave has this many times the median power of the frequencies around it. Noise has so much at
+# one frequency in a million.
+_PROMINENCE = 20.0
+_NEIGHBOURHOOD = 0.25
+# The waves count only if one of them drifts through this many cycles within the history, and has
+# this share of the variance. A daily pattern that changes with the seasons has no such wave.
+_FEWEST_TURNS = 2.5
+_LEAST_SHARE = 0.1
+# A peak's side lobes have a twentieth of its power. What has this share is another wave.
+_SIDE_LOBE = 0.15
+_PADDING = 4
+_RIDGE = 1e-4
+
+Complexes = NDArray[np.complex128]
+
+
+@dataclass(frozen=True)
+class Waves:
+    """Σ Re(coefficient · exp(2πi · frequency · time)), with time in periods from the first row."""
+
+    frequencies: Floats
+    coefficients: Complexes
+    n_points: int
+
+    def at(self, rows: Integers) -> Floats:
+        """Return the waves' sum in these periods, shape (*rows.shape, n_points)."""
+        within = _turns(np.arange(self.n_points) / self.n_points, self.frequencies)
+        return np.asarray(((_turns(rows, self.frequencies) * self.coefficients) @ within.T).real)
+
+    def delays(self, rows: Integers) -> Floats:
+        """Return how much later than the periods' middle the leading wave's nearest crest is."""
+        frequency, phase = self.frequencies[0], np.angle(self.coefficients[0]) / (2 * np.pi)
+        return np.asarray(((0.5 - phase - frequency * (rows + 0.5)) % 1 - 0.5) / frequency)
+
+
+def fit_waves(curves: Floats, usable: Mask, frequencies: Floats) -> Waves:
+    """Fit waves of known frequencies by least squares, beside a mean curve for each weekday.
+
+    A wave is a factor for the period times a factor for the point, so the normal equations come
+    from two small products, and no table with a row for each reading is needed.
+    """
+    n_points, signed = curves.shape[1], np.concatenate([frequencies, -frequencies])
+    across = _turns(np.flatnonzero(usable), signed)
+    across = less_place_means(across, np.flatnonzero(usable) % 7)
+    within = _turns(np.arange(n_points) / n_points, signed)
+    gram = (across.conj().T @ across) * (within.conj().T @ within)
+    gram += _RIDGE * len(across) * n_points * np.eye(len(signed))
+    sums = (across.conj() * (curves[usable] @ within.conj())).sum(axis=0)
+    return Waves(frequencies, 2 * np.linalg.solve(gram, sums)[: len(frequencies)], n_points)
+
+
+def find_frequencies(curves: Floats, usable: Mask) -> Floats:
+    """Return the frequencies of the waves in ``curves``, the leading one first; often none."""
+    found = np.empty(0)
+    if usable.sum() < _FEWEST_PERIODS:
+        return found
+    rest = left_by(found, curves, usable)
+    variance = rest[usable].var(axis=1).mean()
+    while len(found) < _MOST_WAVES:
+        frequencies, power, prominent = _periodogram(rest)
+        if not len(found):
+            turns = np.abs(frequencies - np.rint(frequencies)) * len(curves)
+            shares = 2 * power / (usable.sum() * curves.shape[1]) ** 2 / (variance + 1e-9)
+            prominent &= (turns >= _FEWEST_TURNS) & (shares >= _LEAST_SHARE)
+        if not prominent.any():
+            break
+        heights = power * prominent
+        strong = np.flatnonzero(heights > _SIDE_LOBE * heights.max())
+        found = np.append(found, frequencies[strong[np.argsort(-heights[strong])]])[:_MOST_WAVES]
+        found = _refined(found, curves, usable)
+        rest = left_by(found, curves, usable)
+    return found
+
+
+def left_by(frequencies: Floats, curves: Floats, usable: Mask) -> Floats:
+    """Return what the waves and weekday means leave of the usable curves, and 0 for the others."""
+    rest = curves - fit_waves(curves, usable, frequencies).at(np.arange(len(curves)))
+    rest[usable], rest[~usable] = less_place_means(rest[usable], np.flatnonzero(usable) % 7), 0
+    return rest
+
+
+def _periodogram(curves: Floats) -> tuple[Floats, Floats, Mask]:
+    """Return frequencies, the power at each of the curves laid end to end, and its clear peaks."""
+    size = next_fast_len(_PADDING * curves.size, real=True)
+    power = np.abs(rfft(curves.ravel(), size)) ** 2
+    frequencies = np.arange(len(power)) * curves.shape[1] / size
+    width = min(int(_NEIGHBOURHOOD / frequencies[1]), len(power))
+    blocks = np.median(power[: len(power) // width * width].reshape(-1, width), axis=1)
+    background = np.interp(np.arange(len(power)), (np.arange(len(blocks)) + 0.5) * width, blocks)
+    peaks = (power > np.roll(power, 1)) & (power > np.roll(power, -1))
+    return frequencies, power, peaks & (power > _PROMINENCE * background) & (frequencies > _SLOWEST)
+
+
+def _refined(frequencies: Floats, curves: Floats, usable: Mask) -> Floats:
+    """Take a Gauss-Newton step for each frequency. A small error adds up over a long history."""
+    waves, rows = fit_waves(curves, usable, frequencies), np.flatnonzero(usable)
+    rest, n_points = left_by(frequencies, curves, usable)[rows], curves.shape[1]
+    ages = rows - rows.mean()
+    within = _turns(np.arange(n_points) / n_points, frequencies)
+    trend = ages @ (_turns(-rows, frequencies) * (rest @ within.conj()))
+    steps = (trend / waves.coefficients).imag / (np.pi * n_points * (ages @ ages))
+    return np.asarray(frequencies + steps.clip(-0.25 / len(curves), 0.25 / len(curves)))
+
+
+def _turns(times: Floats | Integers, frequencies: Floats) -> Complexes:
+    return np.exp(2j * np.pi * times[..., None] * frequencies)
