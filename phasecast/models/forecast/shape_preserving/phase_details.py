@@ -34,13 +34,15 @@ def published_phases(timing: Timing, states: JointStates, ahead: PhaseForecast) 
     """Return the timing of the usable periods, and what is expected from the last origin."""
     past, chances = timing.past, ahead.chances[-1]
     rows, origin = np.flatnonzero(past.usable), np.array(len(past))
+    known, count = len(past), len(states.prototypes)
+    delays = timing.own_delays(np.vstack([timing.phases, states.prototypes, ahead.phases[-1]]))
+    of_states, forecast = delays[known : known + count], delays[known + count :]
     # What the forecast adds to its mix of prototypes is expected whichever state comes.
-    added = timing.own_delays(ahead.phases[-1]) - chances @ timing.own_delays(states.prototypes)
-    by_state = timing.own_delays(states.prototypes) + added[:, None]
+    by_state = of_states + (forecast - chances @ of_states)[:, None]
     return Phases(
         past.start + rows,
         states.phase_labels[rows],
-        timing.with_drift(timing.own_delays(timing.phases)[rows], rows, rows),
+        timing.with_drift(delays[rows], rows, rows),
         chances,
         timing.with_drift(by_state, origin, origin + np.arange(len(chances))[:, None]),
     )

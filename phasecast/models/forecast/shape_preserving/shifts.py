@@ -5,14 +5,16 @@ fractions of the period, and a positive one is late.
 """
 
 from dataclasses import astuple, dataclass
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phasecast.models.arrays import Floats, Integers, Mask
 from phasecast.models.forecast.shape_preserving.calendar import less_place_means
 
 _HARMONICS = 12
-_LAGS = 192
+_LAGS = 96
 _ROUNDS = 3
 # Shifts are used if they leave at most this share of the variance about the mean curve, and not
 # much more than a mean for each place in the season does.
@@ -40,11 +42,13 @@ class Drift:
 
     def follow(self, shifts: Floats, usable: Mask, start: int) -> Floats:
         """Return the shift expected of each period from ``start`` on, and of one more."""
-        expected = [self.offset + self.rate * (start - self.period)]
-        for shift, gain in zip(shifts.tolist(), (self.gain * usable).tolist(), strict=True):
-            surprise = (shift - expected[-1] + 0.5) % 1 - 0.5
-            expected.append(expected[-1] + self.rate + gain * surprise)
-        return np.array(expected)
+        course = self.offset + self.rate * (start - self.period + np.arange(len(shifts) + 1))
+        if not self.gain:
+            return course
+        strayed = [0.0]
+        for off, read in zip((shifts - course[:-1]).tolist(), usable.tolist(), strict=True):
+            strayed.append(strayed[-1] + self.gain * read * ((off - strayed[-1] + 0.5) % 1 - 0.5))
+        return course + np.array(strayed)
 
     def as_array(self) -> Floats:
         return np.array(astuple(self))
@@ -67,15 +71,24 @@ def wrap(shifts: Floats) -> Floats:
 def roll(curves: Floats, shifts: Floats) -> Floats:
     """Return the curves made later. Turning their Fourier coefficients blunts no peak."""
     spectra = np.fft.rfft(curves)
-    turns = np.exp(-2j * np.pi * shifts[..., None] * np.arange(spectra.shape[-1]))
-    return np.fft.irfft(spectra * turns, curves.shape[-1])
+    turns = np.exp(-2j * np.pi * shifts)[..., None].repeat(spectra.shape[-1], axis=-1)
+    turns[..., 0] = 1
+    return np.fft.irfft(spectra * turns.cumprod(axis=-1), curves.shape[-1])
 
 
 def measure_shifts(template: Floats, curves: Floats) -> Floats:
-    """Return the shifts of ``template`` that correlate best with the curves."""
-    products = (np.fft.rfft(curves) * np.fft.rfft(template).conj())[:, : _HARMONICS + 1]
-    products[:, 0] = 0
-    return _highest(np.fft.irfft(products, _LAGS))
+    """Return the shifts of ``template`` that correlate best with the curves, both smoothed."""
+    harmonics, lags = _harmonics(curves.shape[1])
+    turned = (template @ harmonics).view(np.complex128)[:, None] * lags
+    return _highest(curves @ harmonics @ np.stack([turned.real, turned.imag], 1).reshape(-1, _LAGS))
+
+
+@lru_cache(maxsize=8)
+def _harmonics(n_points: int) -> tuple[Floats, NDArray[np.complex128]]:
+    """Return columns of cosines and sines in turn, and what each lag does to their coefficients."""
+    orders = np.arange(1, min(_HARMONICS, n_points // 2) + 1)
+    waves = np.exp(-2j * np.pi * np.outer(np.arange(n_points) / n_points, orders))
+    return waves.view(np.float64), np.exp(-2j * np.pi * np.outer(orders, np.arange(_LAGS) / _LAGS))
 
 
 def fit_shifts(curves: Floats, usable: Mask, start: int, season: int) -> ShiftFit | None:
@@ -123,5 +136,5 @@ def _circular_mean(shifts: Floats) -> Floats:
 def _highest(circles: Floats) -> Floats:
     """Return where each row peaks, as a shift, by the parabola through its highest three."""
     size, at = circles.shape[1], circles.argmax(axis=1)
-    left, top, right = np.take_along_axis(circles, (at[:, None] + [-1, 0, 1]) % size, axis=1).T
+    left, top, right = circles[np.arange(len(at)), (at + [[-1], [0], [1]]) % size]
     return wrap((at + (right - left) / (2 * (2 * top - left - right) + 1e-300)) / size)

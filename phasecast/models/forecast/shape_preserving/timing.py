@@ -80,7 +80,8 @@ class Timing:
         A warp's delay is averaged where the template moves, since a flat stretch has no timing.
         """
         energy = np.convolve(self.memory["template"] ** 2 + 1e-9, [1, 1])
-        lags = (invert(phases[:, :-1]) - grid(NODES)) @ energy / energy.sum()
+        energy /= energy.sum()
+        lags = invert(phases[:, :-1]) @ energy - grid(NODES) @ energy
         return np.asarray(lags * (1 - 1 / self.past.curves.shape[1]) + phases[:, -1])
 
     def with_drift(self, delays: Floats, origins: Integers, rows: Integers) -> Floats:

@@ -23,22 +23,25 @@ def until(curve, point):
 
 
 def test_the_morning_tells_when_the_evening_peak_comes_and_the_bands_hold():
-    values = two_peaks(160, 48, jitter=0.04)
-    history, state, rows = history_of(values), {}, []
-    for row in range(100, 160):
-        state, [first] = step_through(history, [row], state)
-        second = revised(history, row, state, until(values[row], 24))
-        rest = values[row, 24:]
-        rows.append(
-            [
-                *(l2(outlook.forecast[0, 24:], rest) for outlook in (first, second)),
-                abs(second.forecast[0, 24:].argmax() - rest.argmax()),
-                coverage(*second.quantiles[[0, -1], 0, 24:], rest),
-            ]
-        )
+    rows = []
+    # Noise moves the highest point, so one series says little about the error in its time.
+    for seed in range(3):
+        values = two_peaks(160, 48, jitter=0.04, seed=seed)
+        history, state = history_of(values), {}
+        for row in range(100, 160):
+            state, [first] = step_through(history, [row], state)
+            second = revised(history, row, state, until(values[row], 24))
+            rest = values[row, 24:]
+            rows.append(
+                [
+                    *(l2(outlook.forecast[0, 24:], rest) for outlook in (first, second)),
+                    abs(second.forecast[0, 24:].argmax() - rest.argmax()),
+                    coverage(*second.quantiles[[0, -1], 0, 24:], rest),
+                ]
+            )
     error_before, error_after, peak_points, covered = np.mean(rows, axis=0)
     assert error_after < 0.4 * error_before
-    assert peak_points < 0.6
+    assert peak_points < 0.375
     assert 0.85 < covered < 0.95
 
 
