@@ -19,6 +19,8 @@ _MOST_AMPLITUDE_STATES = 3
 _CURVES_PER_STATE = 10
 _SPLITS = 4
 _TRAINING_SHARE = 0.8
+# Among dozens of choices one wins by this much through luck, so the simplest such is taken.
+_TOLERANCE = 0.01
 _SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)
 # Fewer held-out curves say nothing of whether registration pays.
 _FEWEST_TESTS = 5
@@ -66,12 +68,13 @@ def cross_validate(sample: Sample, rng: np.random.Generator) -> tuple[Choice, fl
         plain.append(unregistered_forecast(part.unregistered, tests, options)[0][:, 0])
     tests = np.concatenate(tested)
     actual = sample.task.past.curves[tests]
-    choice = _best({choice: np.vstack(own) for choice, own in forecasts.items()}, actual)
+    stacked = {choice: np.vstack(own) for choice, own in forecasts.items()}
+    choice = _best(stacked, actual, 1e-6 if options.published else _TOLERANCE)
     if options.published:
         return choice, 1.0
     # The splits overlap, and a curve is evidence only once.
     once = np.unique(tests, return_index=True)[1]
-    registered, unregistered = np.vstack(forecasts[choice])[once], np.vstack(plain)[once]
+    registered, unregistered = stacked[choice][once], np.vstack(plain)[once]
     return choice, registered_share(registered, unregistered, actual[once])
 
 
@@ -118,7 +121,8 @@ def _forecasts(
                 yield Choice(count, len(levels.centres), weighted), curves[:, 0]
 
 
-def _best(forecasts: dict[Choice, Floats], actual: Floats) -> Choice:
+def _best(forecasts: dict[Choice, Floats], actual: Floats, tolerance: float) -> Choice:
+    """Return the first choice whose errors are within ``tolerance`` of the least."""
     srvfs, errors = unit_srvfs(actual), {}
     distances: dict[tuple[int, bool], float] = {}
     for choice, curves in forecasts.items():
@@ -127,7 +131,8 @@ def _best(forecasts: dict[Choice, Floats], actual: Floats) -> Choice:
             distances[key] = float(_distances(curves, srvfs).mean())
         errors[choice] = np.array([l2(curves, actual).mean(), distances[key]])
     least = np.min(list(errors.values()), axis=0) + 1e-9
-    return min(errors, key=lambda choice: round(float((errors[choice] / least).sum()), 6))
+    relative = {choice: float((own / least).mean()) for choice, own in errors.items()}
+    return next(c for c, own in relative.items() if own <= min(relative.values()) + tolerance)
 
 
 def _counts(fixed: int | None, most: int, fewest: int = 1) -> range:

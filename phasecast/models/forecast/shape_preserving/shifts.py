@@ -44,11 +44,11 @@ class Drift:
         """Return the shift expected of each period from ``start`` on, and of one more."""
         course = self.offset + self.rate * (start - self.period + np.arange(len(shifts) + 1))
         if not self.gain:
-            return course
+            return np.asarray(course)
         strayed = [0.0]
         for off, read in zip((shifts - course[:-1]).tolist(), usable.tolist(), strict=True):
             strayed.append(strayed[-1] + self.gain * read * ((off - strayed[-1] + 0.5) % 1 - 0.5))
-        return course + np.array(strayed)
+        return np.asarray(course + strayed)
 
     def as_array(self) -> Floats:
         return np.array(astuple(self))
@@ -136,5 +136,5 @@ def _circular_mean(shifts: Floats) -> Floats:
 def _highest(circles: Floats) -> Floats:
     """Return where each row peaks, as a shift, by the parabola through its highest three."""
     size, at = circles.shape[1], circles.argmax(axis=1)
-    left, top, right = circles[np.arange(len(at)), (at + [[-1], [0], [1]]) % size]
+    left, top, right = circles[np.arange(len(at)), np.add.outer([-1, 0, 1], at) % size]
     return wrap((at + (right - left) / (2 * (2 * top - left - right) + 1e-300)) / size)
