@@ -332,7 +332,7 @@ def _track(
             _fit_level_and_scale(reading, profile, level_and_scale[0], suspected)
             # The further off, the less of it is kept.
             for t in range(n_points):
-                curve[t] = profile[t] + error[t] * (limit / size) ** 2 / 2
+                curve[t] = profile[t] + error[t] * (limit / size) ** 2
         if was_outlier or not learn_from[row]:
             continue
 

@@ -1,73 +1,122 @@
 """The expert ``analog``: what followed the periods that were most like the present one.
 
-It is a Gaussian process over periods. Two are alike if the curves before them departed from
-the baseline alike, if the same was expected of them, if they share a place in the season, and
-if they are close in time.
+It is a Gaussian process over periods. Two are alike if the curves before them had a like shape
+and ended alike, and if the same was expected of them. It compares the curves themselves, and not
+their residuals, so it can tell that an evening like a Friday's leads to a day like a Saturday.
 """
 
 import numpy as np
+from scipy.linalg import cho_factor, cho_solve
 
-from phasecast.models.arrays import Integers, Singles, State
-from phasecast.models.forecast.baseline.residuals import Residuals, block_means, earlier
+from phasecast.models.arrays import Floats, Integers, Singles, State
+from phasecast.models.compiled import looped
+from phasecast.models.forecast.baseline.residuals import Residuals, block_means, span_mean
 from phasecast.models.forecast.ensemble.member import BlendInputs
-from phasecast.models.forecast.model import ForecastTask, Prediction
-from phasecast.models.linear import solve_positive
+from phasecast.models.forecast.model import Prediction
+from phasecast.models.smoothing import running_mean
 
-# Variances: of noise, and of what is linear in the last residuals, shared by similar periods,
-# and shared by neighbours in time.
-_NOISE, _LINEAR, _SIMILAR, _NEARBY = 1.2, 0.5, 2.5, 0.4
-# How far the last two reach, in usual residuals and in periods.
-_SIMILAR_REACH, _NEARBY_REACH = 5.0, 40
-_SECOND_LAG_WEIGHT = 0.2
-_CONTEXT_WEIGHT = 1.5
-_SAME_PLACE_SHARE = 0.35
-# Features are kept within this many usual residuals, beyond which single precision would lose
-# the distances between them.
-_LARGEST_FEATURE = 20.0
-# The cost grows with the cube of the periods consulted, and the least alike add next to nothing.
-CONSULTED = 96
+# Variances: of noise, of what similar periods share, and of what they share besides if they are
+# near in time.
+_NOISE, _SIMILAR, _NEARBY = 1.2, 30.0, 0.8
+# In periods.
+_NEARBY_REACH = 40
+# The noise of an odd period grows with this power of its error.
+_ODD_POWER = 1.5
+_LEVEL_RATE = 0.15
+# What a usual residual's worth of each feature counts for in the distance between two periods.
+_DISTANCES = {"expected": 0.18, "level": 0.06, "end": 0.14, "shape": 0.15}
+# The standard deviations of the slopes that all periods share, and that similar ones share.
+_SLOPES = {"expected": 1.7, "second half": 2.4, "end": 1.7}
+_LOCAL_SLOPE = 1.1
+# With each period further ahead, the forecast's departure from the baseline is shrunk by this much.
+_LEAD_SHRINKAGE = 0.3
+# Features are kept within this, and mostly far within, or single precision would lose the noise
+# beside them and the covariance of a very regular series would be singular.
+_LARGEST_FEATURE = 100.0
 
 
 def predict(inputs: BlendInputs, memory: State) -> Prediction:
     task, residuals = inputs.task, inputs.residuals
-    first, (features, n_lags) = task.first, _features(task, residuals)
-    squares = np.vecdot(features, features)
-    ages = np.arange(len(features))
-    calendar = np.where(ages % task.past.season, 1 - _SAME_PLACE_SHARE, 1)
-    by_age = np.array([_SIMILAR * calendar, _NEARBY * calendar * np.exp(ages / -_NEARBY_REACH)])
-    similar, nearby = by_age.astype(np.float32)
-    noise = _NOISE / np.maximum(residuals.trust, 1e-3) ** 2
+    first, expected = task.first, residuals.expected[:, 0]
+    means = residuals.cleaned.mean(axis=1, keepdims=True)
+    level = running_mean(means - means[0], _LEVEL_RATE, 1) + means[0]
+    rows = np.flatnonzero(residuals.trust)
+    periods = np.append(rows, task.origins)
+    features = (each[periods].T.astype(np.float32, order="C") for each in _features(residuals, level, first))
+    nearness = _SIMILAR + _NEARBY * np.exp(np.arange(len(level)) / -_NEARBY_REACH)
+    covariance = np.zeros((len(periods), len(periods)), np.float32)
+    _covary(*features, periods, nearness, np.empty((2, len(periods)), np.float32), covariance)
 
-    def kernel(products: Singles, sums: Singles, apart: Integers) -> Singles:
-        """Return the covariance but for its linear part, from the features' products."""
-        distances = np.sqrt(np.abs(sums - 2 * products))
-        closeness = np.exp(distances / -_SIMILAR_REACH)
-        return np.asarray(closeness * similar.take(apart) + nearby.take(apart))
-
-    influence = np.zeros((len(features) - first, first))
-    for origin, weights in enumerate(influence, first):
-        present = features[origin]
-        alike = kernel(
-            features[:first] @ present, squares[:first] + squares[origin], origin - ages[:first]
-        )
-        worth = alike / (_SIMILAR + noise)
-        rows = np.sort(np.argpartition(-worth, min(CONSULTED, first) - 1)[:CONSULTED])
-        chosen, own = features[rows], squares[rows]
-        lags = _LINEAR * chosen[:, :n_lags]
-        among = kernel(chosen @ chosen.T.copy(), own[:, None] + own, np.abs(rows[:, None] - rows))
-        among.reshape(-1)[:: len(rows) + 1] = _SIMILAR + _NEARBY + noise[rows]
-        among += lags @ chosen[:, :n_lags].T
-        weights[rows] = solve_positive(among, (alike[rows] + lags @ present[:n_lags])[None])[0]
-    return Prediction(inputs.restore(residuals.forecast(influence)))
+    influence = np.zeros((len(task.origins), first))
+    if known := len(rows):
+        among = covariance[:known, :known]
+        among[np.diag_indices(known)] += _NOISE / residuals.trust[rows] ** _ODD_POWER
+        factor = cho_factor(among.T, check_finite=False)
+        influence[:, rows] = cho_solve(factor, covariance[known:, :known].T, check_finite=False).T
+    change = residuals.forecast(influence) - residuals.expected[first:]
+    change /= 1 + _LEAD_SHRINKAGE * np.arange(task.horizon)[:, None]
+    if task.past.season == 7:
+        # The next day is made of the analogs' own curves, which frees it of the baseline's faults.
+        shapes = expected - level
+        change[:, 0] += influence @ shapes[:first] - shapes[first:]
+    return Prediction(inputs.restore(residuals.expected[first:] + change))
 
 
-def _features(task: ForecastTask, residuals: Residuals) -> tuple[Singles, int]:
-    """Describe each origin. Also return how many of the columns, the first, are residuals."""
-    first, summary = task.first, residuals.summary
-    context = residuals.expected[:, 0] @ block_means(residuals.expected.shape[2])
-    context -= np.full(first, 1 / first) @ context[:first]
-    spread = np.sqrt(np.vdot(context[:first], context[:first]) / context[:first].size)
-    context /= max(residuals.usual / _CONTEXT_WEIGHT, spread / _LARGEST_FEATURE * 4)
-    parts = [summary, _SECOND_LAG_WEIGHT * earlier(summary, 1), context]
-    features = np.concatenate(parts, axis=1, dtype=np.float32)
-    return features.clip(-_LARGEST_FEATURE, _LARGEST_FEATURE, out=features), 2 * summary.shape[1]
+def _features(residuals: Residuals, level: Floats, first: int) -> tuple[Floats, ...]:
+    """Describe each origin: for distances, for shared slopes, and for similar periods' slopes."""
+    n_points = residuals.cleaned.shape[1]
+    blocks = block_means(n_points)
+    count = blocks.shape[1]
+    ends = np.column_stack([span_mean(n_points, begin, 1) for begin in (1, 7 / 8)]) / np.sqrt(2)
+    last = np.vstack([residuals.cleaned[:1], residuals.cleaned]) - level
+    expected, before = (residuals.expected[:, 0] - level) @ blocks, last @ blocks
+    parts = {
+        "expected": expected,
+        "level": level,
+        "end": last @ ends,
+        "shape": before - before.mean(axis=1, keepdims=True),
+        "second half": before[:, count // 2 :],
+    }
+    unit = max(residuals.usual, 16 * float(np.abs(before[:first]).mean()) / _LARGEST_FEATURE)
+    for_distances, for_slopes = (
+        np.hstack([parts[name] * (weight / unit) for name, weight in weights.items()])
+        for weights in (_DISTANCES, _SLOPES)
+    )
+    local = residuals.summary[:, count // 2 : count] * (_LOCAL_SLOPE * residuals.usual / unit)
+    return tuple(x.clip(-_LARGEST_FEATURE, _LARGEST_FEATURE) for x in (for_distances, for_slopes, local))
+
+
+@looped
+def _covary(
+    positions: Singles,
+    shared: Singles,
+    local: Singles,
+    periods: Integers,
+    nearness: Floats,
+    scratch: Singles,
+    covariance: Singles,
+) -> None:
+    """Fill the lower triangle of ``covariance``, which comes as zeros.
+
+    The kernel is shared·shared' + (nearness + local·local') / (1 + ‖position − position'‖²).
+    The first three arguments have a row for each feature and a column for each period.
+    """
+    divisors, amplitudes = scratch[0], scratch[1]
+    for i in range(len(periods)):
+        row = covariance[i]
+        for j in range(i + 1):
+            divisors[j], amplitudes[j] = 1.0, nearness[periods[i] - periods[j]]
+        for k in range(len(positions)):
+            feature, own = positions[k], positions[k, i]
+            for j in range(i + 1):
+                divisors[j] += (feature[j] - own) * (feature[j] - own)
+        for k in range(len(local)):
+            feature, own = local[k], local[k, i]
+            for j in range(i + 1):
+                amplitudes[j] += feature[j] * own
+        for k in range(len(shared)):
+            feature, own = shared[k], shared[k, i]
+            for j in range(i + 1):
+                row[j] += feature[j] * own
+        for j in range(i + 1):
+            row[j] += amplitudes[j] / divisors[j]

@@ -24,13 +24,20 @@ _FEWEST_ERRORS = 12
 _HALF_LIFE = 30
 _WIDTH = 1 / 24
 _SAME_PLACE_WEIGHT = 2.0
-_VOLATILITY_HALF_LIFE = 2.5
+_OWN_SHARE = 0.5
+# Periods whose forecasts lie within this many amplitudes of each other count most for each other.
+_LIKE_REACH = 0.45
+_UNLIKE_WEIGHT = 0.03
+# Errors grow with this power of a curve's amplitude, until they show another.
+_POWER, _POWER_STRENGTH = 0.5, 2.0
+_VOLATILITY_HALF_LIFE = 1.5
 _VOLATILITY_PRIOR = 3.0
 _VOLATILITY_KEPT = 0.9
 # Until some have been seen, a special day is taken to be this many times as hard as another.
 _SPECIAL_PRIOR = 2.0
 # One outlying period must not widen the next weeks' bands. These are in usual errors.
-_LARGEST_COUNTED = 3.0
+_LARGEST_USUAL = 2.0
+_LARGEST_COUNTED = 4.0
 _LARGEST_RESAMPLED = 10.0
 # A point's own errors are few, so its quantiles lean on those of all points together.
 _POOLED_SHARE = 0.6
@@ -38,6 +45,7 @@ _POOLED_SHARE = 0.6
 # their number suggests. Bands are this much wider if all of it is gained.
 _OVERLAP = 0.2
 _TAILS = (0.01, 0.99)
+_TINY = 1e-12
 
 
 @dataclass(frozen=True)
@@ -128,29 +136,28 @@ def _expected_sizes(
     earlier: OutOfSampleErrors, errors: Singles, known: Mask, scored: Mask
 ) -> Singles:
     """Return the absolute error to be expected of each forecast, without looking at its own."""
-    horizon, n_points, n_origins = known.shape
+    horizon, n_points, _ = known.shape
     absolute, counted = np.abs(errors), known.astype(np.float32)
     absolute[~known] = 0
     totals = absolute.sum(axis=1)
-    means = np.where(scored, totals / np.maximum(counted.sum(axis=1), 1), np.nan)
-    typical = (_quantiles(means[:, None], scored.sum(axis=1), (0.75,))[0] + 1e-9).astype(np.float32)
-    absolute *= np.fmin(1, _LARGEST_COUNTED * typical / (means + 1e-12))[:, None]
+    means = totals / np.maximum(counted.sum(axis=1), 1)
+    # Centred on the present forecast, so that single precision holds after a change of unit.
+    forecasts = (earlier.forecasts[:horizon] - earlier.forecasts[0, -1].mean()).astype(np.float32)
+    amplitudes = forecasts.std(axis=2) + (means[0, scored[0]].min() + _TINY)
+    scales = _scales(amplitudes, means[0], scored[0])
+    means = np.where(scored, means / scales, np.nan)
+    typical = (_quantiles(means[:, None], scored.sum(axis=1), (0.75,))[0] + _TINY).astype(np.float32)
+    absolute *= (np.fmin(1, _LARGEST_USUAL * typical / (means + _TINY)) / scales)[:, None]
 
     ages = earlier.origins[-1] - earlier.origins
-    weights, recency = _weights(tuple(ages.tolist()), earlier.season)
+    nearness, recency = _weights(tuple(ages.tolist()), earlier.season)
+    weights = _likeness(forecasts, amplitudes)
+    weights *= nearness
     sharing = _sharing(n_points)
-
-    def usual(values: Singles) -> Singles:
-        return (values.reshape(-1, n_origins) @ weights).reshape(values.shape)
-
-    sizes = sharing @ usual(absolute)
-    sizes /= sharing @ usual(counted) + 1e-9
+    sizes = sharing @ (absolute @ weights)
+    sizes /= sharing @ (counted @ weights) + 1e-9
     sizes += 1e-3 * typical[..., None]
-    # Higher curves err more, by the root of their height: solar in June, traffic at noon.
-    heights = earlier.forecasts[:horizon].mT.astype(np.float32, order="C")
-    heights -= heights[0].min()
-    heights = heights.clip(0) + (0.1 * heights[0].mean() + 1e-9)
-    sizes *= np.sqrt(heights / usual(heights))
+    sizes *= scales[:, None]
 
     ratios = totals / ((sizes * counted).sum(axis=1) + 1e-30)
     volatility = _volatility(ratios, scored, earlier.special[:horizon], recency)
@@ -159,9 +166,38 @@ def _expected_sizes(
     return sizes
 
 
+def _scales(amplitudes: Singles, sizes: Singles, scored: Mask) -> Singles:
+    """Return how errors grow with the forecasts' amplitudes, by the power that has fitted them.
+
+    After a change of unit that power is 1, so the errors from before it are converted.
+
+    Args:
+        amplitudes: Shape (horizon, n).
+        sizes: Of the errors one period ahead, shape (n,).
+    """
+    logs = np.log(amplitudes)
+    seen = logs[0, scored]
+    spread = seen - seen.mean()
+    errors = np.log(sizes[scored] + 1e-3 * amplitudes[0, scored])
+    power = (spread @ errors + _POWER_STRENGTH * _POWER) / (spread @ spread + _POWER_STRENGTH)
+    # Far beyond the amplitudes that have been scored, only a change of scale is likely.
+    within = logs.clip(seen.min() - 1, seen.max() + 1)
+    return np.asarray(np.exp(power.clip(0, 1) * (within - within[0, -1]) + logs - within - (logs - within)[0, -1]), np.float32)
+
+
+def _likeness(forecasts: Singles, amplitudes: Singles) -> Singles:
+    """Return how alike each two origins' forecasts are, shape (horizon, n, n)."""
+    halves = np.vecdot(forecasts, forecasts) / 2
+    apart = halves[:, None] - forecasts @ forecasts.mT.copy()
+    apart += halves[..., None]
+    reaches = (_LIKE_REACH * amplitudes) ** 2 * (forecasts.shape[2] / 2)
+    reach = np.minimum(reaches[:, None], reaches[..., None])
+    return np.asarray(reach / (reach + np.abs(apart, out=apart)) + _UNLIKE_WEIGHT)
+
+
 @lru_cache(maxsize=1)
 def _weights(ages: tuple[int, ...], season: int) -> tuple[Singles, Floats]:
-    """Return each origin's share in the others' usual errors, and its weight in later spells."""
+    """Return each origin's weight in the others' usual errors, and its weight in later spells."""
     apart = np.array(ages) - np.array(ages)[:, None]
     distances = np.arange(ages[0] + 1)
     influence = np.where(distances % season, 1, _SAME_PLACE_WEIGHT) * (distances > 0)
@@ -173,7 +209,7 @@ def _weights(ages: tuple[int, ...], season: int) -> tuple[Singles, Floats]:
 @lru_cache(maxsize=8)
 def _sharing(n_points: int) -> Singles:
     # Weights near underflow would be very slow in single precision.
-    return ((smoother(n_points, _WIDTH) + np.eye(n_points)) / 2).round(9).astype(np.float32)
+    return ((1 - _OWN_SHARE) * smoother(n_points, _WIDTH) + _OWN_SHARE * np.eye(n_points)).round(9).astype(np.float32)
 
 
 def _volatility(ratios: Singles, scored: Mask, special: Mask, recency: Floats) -> Floats:
