@@ -7,7 +7,7 @@ from phasecast.models.elastic.sampling import resample
 from phasecast.models.elastic.srvf import norm, to_srvf
 from phasecast.models.forecast.baseline import profile, structural
 from phasecast.models.forecast.baseline.expected import find_baseline
-from phasecast.models.forecast.baseline.residuals import block_means, earlier, find_residuals
+from phasecast.models.forecast.baseline.residuals import earlier, find_residuals
 from phasecast.models.forecast.ensemble import arx, gaussian_process
 from phasecast.models.forecast.ensemble.member import BlendInputs
 from phasecast.models.forecast.ensemble.weights import _multiply_errors
@@ -188,25 +188,61 @@ def test_a_record_keeps_its_curves_through_a_change_of_units():
 
 
 @pytest.mark.parametrize("n_days", [60, 300])
-def test_analog_expert_is_the_whole_process_or_near_it(n_days):
+def test_analog_expert(n_days):
     first = n_days - 3
     task, baseline, residuals, targets = laid_out(n_days, first)
-    lags = np.hstack([residuals.summary, 0.2 * earlier(residuals.summary, 1)])
-    context = 1.5 * baseline.expected[:, 0] @ block_means(24) / residuals.usual
-    features = np.hstack([lags, context])
+    means = baseline.cleaned.mean(axis=1, keepdims=True)
+    level = running_mean(means - means[0], 0.15, 1) + means[0]
+    positions, shared, local = gaussian_process._features(residuals, level, first)
     ages = np.abs(np.subtract.outer(np.arange(n_days + 1), np.arange(n_days + 1)))
-    distances = np.linalg.norm(features[:, None] - features, axis=2)
-    kernel = (2.5 * np.exp(-distances / 5) + 0.4 * np.exp(-ages / 40)) * np.where(ages % 7, 0.65, 1)
-    kernel += 0.5 * lags @ lags.T
+    squares = ((positions[:, None] - positions) ** 2).sum(axis=2)
+    kernel = shared @ shared.T + (30 + 0.8 * np.exp(-ages / 40) + local @ local.T) / (1 + squares)
     rows = np.flatnonzero(residuals.trust)
-    among = kernel[np.ix_(rows, rows)] + np.diag(1.2 / residuals.trust[rows] ** 2)
-    change = kernel[first:, rows] @ np.linalg.solve(among, targets[rows, 0])
-    found = ask(gaussian_process, task, baseline, residuals)[:, 0] - baseline.expected[first:, 0]
-    usual_departure = targets[rows, 0].std()
-    if first <= gaussian_process.CONSULTED:
-        np.testing.assert_allclose(found, change, atol=1e-3)
-    else:
-        assert 0 < np.sqrt(np.mean((found - change) ** 2)) < 0.2 * usual_departure
+    among = kernel[np.ix_(rows, rows)] + np.diag(1.2 / residuals.trust[rows] ** 1.5)
+    influence = kernel[first:, rows] @ np.linalg.inv(among)
+    plain = (
+        level[first:] + influence @ (baseline.cleaned[rows] - level[rows]),
+        baseline.expected[first:, 1] + influence @ targets[rows, 1] / 1.3,
+    )
+    found = ask(gaussian_process, task, baseline, residuals)
+    np.testing.assert_allclose(found, baseline.restore(np.stack(plain, axis=1)), atol=1e-3)
+
+
+def test_a_place_changes_at_its_third_like_error_and_back_at_once():
+    errors, moves, runs = np.zeros((7, 4)), np.zeros((7, 4)), np.zeros(7)
+    sizes = [9, 9, 0, 9, -9, 9, 9, 9, 2, -9, 0]
+    changed = [
+        profile._place_has_changed(np.full(4, 1.0 * size), 1.0, 2, errors, moves, runs)
+        for size in sizes
+    ]
+    assert np.flatnonzero(changed).tolist() == [7, 9]
+
+
+def test_moving_a_place_keeps_the_means_in_step():
+    table, move = np.random.default_rng(0).normal(size=(7, 4)), np.arange(4.0)
+    plain = table + np.outer(np.arange(7) == 2, move)
+    mean, settled = table.mean(axis=0), table.mean(axis=0)
+    lasting = table - mean
+    profile._move_place(move, 2, table, mean, settled, lasting)
+    np.testing.assert_allclose([table, mean + lasting, settled + lasting], [plain] * 3)
+    np.testing.assert_allclose(mean, plain.mean(axis=0))
+
+
+def test_removal_of_last_years_changes():
+    rng = np.random.default_rng(0)
+    reading, usual, shift = rng.normal(size=(3, 24))
+    effects, odds = rng.normal(size=(2, 24)), np.array([0.5, 2.0])
+    before, after, found = np.array([0.7, 1.0, -1.0]), np.zeros(3), reading.copy()
+    profile._remove_recurrences(
+        found, usual, np.append(3, shift), effects, odds, 0.2, before, after
+    )
+    error = (reading - shift) / 3 - usual
+    losses = 0.2**2 + ((error - [0 * error, *(0.7 * effects)]) ** 2).mean(axis=1)
+    evidence = before[1:] + 1.5 * np.log(losses[0] / losses[1:])
+    chances = odds * np.exp(evidence) / (1 + odds @ np.exp(evidence))
+    np.testing.assert_allclose(found, reading - 3 * 0.7 * chances @ effects, atol=1e-5)
+    np.testing.assert_allclose(after[1:], 0.7 * evidence, atol=1e-5)
+    assert profile._deviation(effects) == pytest.approx(effects.std())
 
 
 @pytest.mark.parametrize("spherical", [False, True])
@@ -245,7 +281,7 @@ def test_the_chains_regression_table():
 
 def test_products_of_the_experts_errors():
     rng = np.random.default_rng(0)
-    actuals, curves = (rng.normal(size=shape).astype(np.float32) for shape in ((5, 24), (5, 4, 24)))
+    actuals, curves = (rng.normal(size=shape) for shape in ((5, 24), (5, 4, 24)))
     actuals[1], actuals[3, 5:9] = np.nan, np.nan
     peaks, products, scored = rng.normal(size=(5, 4)), np.empty((2, 5, 4, 4)), np.empty(5, bool)
     _multiply_errors(actuals, curves, peaks, products, scored)

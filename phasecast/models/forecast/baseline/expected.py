@@ -5,47 +5,65 @@ from dataclasses import replace
 import numpy as np
 
 from phasecast.models.arrays import Floats
-from phasecast.models.forecast.baseline.holidays import (
-    YEAR_OF_WEEKS,
-    add_recurring_lulls,
-    add_special_days,
-    recurring_lull_shares,
-)
-from phasecast.models.forecast.baseline.profile import Baseline, track_profile
+from phasecast.models.forecast.baseline.holidays import add_special_days, find_rest_day, own_effects
+from phasecast.models.forecast.baseline.profile import Baseline, Recurrences, track_profile
 from phasecast.models.forecast.baseline.sequence import sequence_baseline
+from phasecast.models.forecast.baseline.yearly import expected_recurrences, find_recurrences
 from phasecast.models.forecast.model import ForecastTask
+
+# A time of day is steady if last week's readings varied by much less than this share of others'.
+_STEADY_SHARE = 0.05
 
 
 def find_baseline(task: ForecastTask, curves: Floats) -> Baseline:
     """Return the baseline that suits the task's kind of period."""
-    if task.past.season != 7:
+    past = task.past
+    if past.season != 7:
         return sequence_baseline(task, curves)
-    past, baseline = task.past, profile_baseline(task, curves)
-    early = min(len(past) + task.horizon - YEAR_OF_WEEKS, len(past))
-    if early <= 0:
-        return baseline
-    special = past.special_periods[: len(past) + task.horizon]
-    ordinary = past.usable & ~special[: len(past)]
-    profiles = baseline.expected[:, 0], baseline.last_place
-    shares = recurring_lull_shares(curves[:early], baseline.levels_and_scales, ordinary, *profiles)
-    if not shares.any():
-        return baseline
-    quiet = np.zeros(len(special))
-    quiet[YEAR_OF_WEEKS : YEAR_OF_WEEKS + early] = shares
-    quiet[special] = 0
-    add_recurring_lulls(quiet, baseline.expected, baseline.last_place)
-    return replace(baseline, quiet=quiet)
+    rest_day = find_rest_day(past, task.first)
+    recurrences = find_recurrences(task, curves, rest_day)
+    baseline = _track(task, curves, rest_day, recurrences)
+    yearly = np.zeros(baseline.expected[task.first :].shape)
+    if recurrences is not None:
+        yearly += expected_recurrences(task, recurrences, baseline)
+    if past.special_periods.any():
+        ordinary = baseline.expected.copy()
+        add_special_days(past, baseline)
+        own = own_effects(past, baseline, ordinary)
+        baseline.cleaned[:] -= own[:-1, 0]
+        yearly += own[task.first :]
+    return replace(baseline, yearly=yearly, limits=_steady_limits(task, baseline.cleaned))
 
 
 def profile_baseline(task: ForecastTask, curves: Floats) -> Baseline:
     """Expect the usual curve of each place in the season. ``curves`` may be on any grid."""
     past = task.past
+    if not past.special_periods.any():
+        return _track(task, curves, past.season - 1, None)
+    baseline = _track(task, curves, find_rest_day(past, task.first), None)
+    add_special_days(past, baseline)
+    return baseline
+
+
+def _track(
+    task: ForecastTask, curves: Floats, rest_day: int, recurrences: Recurrences | None
+) -> Baseline:
+    past = task.past
     targets = np.arange(len(past) + 1)[:, None] + np.arange(task.horizon)
     places = ((past.start + np.arange(len(past) + task.horizon)) % past.season)[targets]
-    special = past.special_periods[: len(past) + task.horizon]
-    tracked = track_profile(curves, places, past.season, past.usable & ~special[: len(past)])
-    if special.any():
-        add_special_days(
-            tracked.cleaned, past.usable, special, tracked.expected, tracked.last_place
-        )
-    return tracked
+    ordinary = past.usable & ~past.special_periods[: len(past)]
+    return track_profile(curves, places, past.season, ordinary, rest_day, recurrences)
+
+
+def _steady_limits(task: ForecastTask, curves: Floats) -> Floats:
+    """Return limits that hold a steady time of day, such as solar at night, to its recent range.
+
+    Regressions on the whole year would leave ripples there. Elsewhere the limits are far apart.
+    """
+    week = curves[(task.origins - np.arange(1, 8)[:, None]).clip(0)]
+    low, high = week.min(axis=0), week.max(axis=0)
+    ranges = high - low
+    margin = ranges**2 / (_STEADY_SHARE * ranges.mean(axis=1, keepdims=True) + 1e-30)
+    special = task.past.special_periods[task.targets, None]
+    margin = np.where(special | ~ranges.any(axis=1)[:, None, None], np.inf, margin[:, None])
+    return np.array([low[:, None] - margin, high[:, None] + margin])

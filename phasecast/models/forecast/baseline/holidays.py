@@ -2,95 +2,118 @@
 
 import numpy as np
 
-from phasecast.models.arrays import Floats, Mask, Singles
+from phasecast.models.arrays import Floats, Integers, Mask, Singles
+from phasecast.models.forecast.baseline.profile import Baseline
+from phasecast.models.forecast.training_data import TrainingData
 from phasecast.models.robust import median
 
-# Until the series shows otherwise, a special day goes this far toward a Sunday.
+# A rest day differs from the middle weekday by at least this share of the most that any does.
+_REST_SHARE = 0.45
+_REST_WEEKS = 15
+# Until the series shows otherwise, a special day goes this far toward a rest day.
 _PRIOR_SHARE = 0.8
-# Holidays differ, and some change nothing, so the same one a year earlier says the most.
-_ANNIVERSARY_DAYS = (358, 372)
-_ANNIVERSARY_WEIGHT = 12.0
-# An ordinary day that was this far toward a Sunday a year ago, and in a way that explains this
-# much of its residual, marks a lull that comes every year.
-_QUIET_SHARE = 0.4
-_QUIET_FIT = 0.8
-_RECURRENCE = 0.7
-YEAR_OF_WEEKS = 364
-_SETTLING_DAYS = 21
-# Where Sundays differ by less than this many usual squared errors, weather would pass for a spell.
-_CLEAR_STEP = 9.0
+# Special days of one name, such as the days of a festival, say this much more of one another.
+_NAMESAKE_WEIGHT = 3.0
+# A holiday comes back within this many days of 52 weeks, even if it follows Easter or the moon.
+_YEAR, _DRIFT = 364, 22
+# What set a holiday apart last year counts as far as it exceeds this many usual squared errors.
+_CHANCE = 4.0
+_TINY = 1e-12
 
 
-def add_special_days(
-    curves: Floats, usable: Mask, special: Mask, profiles: Singles, sundays: Singles
-) -> None:
-    """Add to ``profiles``, in place, a step toward Sunday, and what that has left over.
+def find_rest_day(past: TrainingData, first: int) -> int:
+    """Return the last weekday that is unlike the others, by the curves before row ``first``.
+
+    That is Sunday after a weekend of Saturday and Sunday, and Saturday where Sunday is worked.
+    """
+    n_weeks = min(first // 7, _REST_WEEKS)
+    if n_weeks < 2:
+        return 6
+    begin = first - 7 * n_weeks
+    usual = median(past.curves[begin:first].reshape(n_weeks, 7, -1))
+    apart = np.roll(np.abs(usual - median(usual)).sum(axis=1), past.start + begin)
+    return int(np.flatnonzero(apart >= _REST_SHARE * apart.max())[-1])
+
+
+def split_changes(
+    changes: Floats, steps: Floats | Singles, noise: Floats | float, fallback: Floats | float
+) -> tuple[Floats, Floats]:
+    """Split each day's change into a share of its step toward a rest day, and what is left.
+
+    In that form a change carries over to another weekday.
 
     Args:
-        special: One flag for each period, past and to be forecast.
-        profiles: Of ordinary days, from each origin; shape (n_periods + 1, horizon, n_points).
-        sundays: Sunday's profile at each origin, shape (n_periods + 1, n_points).
+        noise: The squared norm of a usual error.
+        fallback: The share of a day whose step is lost in the noise, as a rest day's is.
     """
-    targets = np.arange(len(profiles))[:, None] + np.arange(profiles.shape[1])
-    origins, leads = np.nonzero(special[targets])
-    seen = np.flatnonzero(special[: len(curves)] & usable)
-    steps, changes = sundays[seen] - profiles[seen, 0], curves[seen] - profiles[seen, 0]
-    lengths = (steps**2).sum(axis=1) + 1e-12
-    shares = np.clip((steps * changes).sum(axis=1) / lengths, 0, 1.2)
-    leftovers = changes - shares[:, None] * steps
+    shares = (np.vecdot(steps, changes) + noise * fallback) / (np.vecdot(steps, steps) + noise)
+    shares = shares.clip(0, 1)
+    return shares, changes - shares[..., None] * steps
 
-    ages = (origins + leads)[:, None] - seen
-    anniversary = (ages >= _ANNIVERSARY_DAYS[0]) & (ages <= _ANNIVERSARY_DAYS[1])
+
+def add_special_days(past: TrainingData, baseline: Baseline) -> None:
+    """Add to ``baseline.expected``, in place, what the special days have had in common.
+
+    That is a step toward the rest day, and what this has left over.
+    """
+    origins, leads, seen, namesakes = _special_days(past, baseline)
+    profiles, rest = baseline.expected, baseline.rest_day
+    steps, changes = rest[seen] - profiles[seen, 0], baseline.cleaned[seen] - profiles[seen, 0]
+    shares, leftovers = split_changes(changes, steps, _TINY, 0.0)
     known = seen < origins[:, None]
-    step = sundays[origins] - profiles[origins, leads]
-    prior = (step**2).sum(axis=1) + 1e-12
-    weights = known * np.where(anniversary, _ANNIVERSARY_WEIGHT, 1) * lengths
+    step = rest[origins] - profiles[origins, leads]
+    prior = np.vecdot(step, step) + _TINY
+    weights = known * np.where(namesakes, _NAMESAKE_WEIGHT, 1) * np.vecdot(steps, steps)
     share = (weights @ shares + prior * _PRIOR_SHARE) / (weights.sum(axis=1) + prior)
     # The leftovers count as far as they agree with one another.
     total = known @ leftovers
-    agreement = 1 - known @ (leftovers**2).sum(axis=1) / ((total**2).sum(axis=1) + 1e-12)
+    agreement = 1 - known @ np.vecdot(leftovers, leftovers) / (np.vecdot(total, total) + _TINY)
     scale = np.maximum(agreement, 0) / np.maximum(known.sum(axis=1) - 0.5, 1)
     profiles[origins, leads] += share[:, None] * step + scale[:, None] * total
 
 
-def add_recurring_lulls(quiet: Floats, profiles: Singles, sundays: Singles) -> None:
-    """Move ``profiles`` toward Sunday's, in place, by each day's share in ``quiet``."""
-    origins, leads = np.nonzero(
-        quiet[np.arange(len(profiles))[:, None] + np.arange(profiles.shape[1])]
-    )
-    steps = sundays[origins] - profiles[origins, leads]
-    profiles[origins, leads] += quiet[origins + leads, None] * steps
-
-
-def recurring_lull_shares(
-    curves: Floats, levels_and_scales: Floats, ordinary: Mask, profiles: Singles, sundays: Singles
-) -> Floats:
-    """Return how far toward a Sunday the day 52 weeks after each of ``curves`` is likely to go.
-
-    This finds what no list of holidays has, such as the week between Christmas and New Year. A
-    spell may be tied to the weekday or to the date, so both readings must agree.
+def own_effects(past: TrainingData, baseline: Baseline, ordinary: Singles) -> Singles:
+    """Return how each holiday is expected to differ from the others, as it did a year before.
 
     Args:
-        curves: As they were read, for a quiet day may have been taken for an outlier.
-        levels_and_scales: As in ``Baseline``.
-        profiles: Each day's own, shape (n_periods + 1, n_points), like ``sundays``.
+        baseline: With what special days have in common.
+        ordinary: Its ``expected`` without that. The result has the same shape.
     """
-    shares = np.zeros(len(curves))
-    if len(curves) < _SETTLING_DAYS + 3:
-        return shares
-    # From two weeks before, as the profile will have begun to follow the spell.
-    rows, before = slice(_SETTLING_DAYS, len(curves)), slice(_SETTLING_DAYS - 14, len(curves) - 14)
-    steps = sundays[before] - profiles[before]
-    changes = (curves[rows] - levels_and_scales[rows, 1:]) / levels_and_scales[rows, :1] - profiles[
-        before
-    ]
-    lengths, sizes = np.vecdot(steps, steps) + 1e-12, np.vecdot(changes, changes)
-    found = np.vecdot(steps, changes) / lengths
-    quiet = (found > _QUIET_SHARE) & (found**2 * lengths > _QUIET_FIT * sizes)
-    if not quiet.any():
-        return shares
-    telling = ordinary[rows] & (lengths > _CLEAR_STEP * median(sizes))
-    found = np.where(telling, np.minimum(found, 1) * quiet, np.nan)
-    agreed = np.fmin(found[2:], np.fmin(found[1:-1], found[:-2]))
-    shares[_SETTLING_DAYS + 2 :] = _RECURRENCE * np.where(telling[2:], agreed, 0)
-    return shares
+    effects = np.zeros_like(ordinary)
+    origins, leads, seen, namesakes = _special_days(past, baseline)
+    drifts = np.abs((origins + leads)[:, None] - seen - _YEAR)
+    candidates = namesakes & (drifts <= _DRIFT) & (seen < origins[:, None])
+    if not (found := candidates.any(axis=1)).any():
+        return effects
+    origins, leads = origins[found], leads[found]
+    then = seen[np.where(candidates, drifts, _YEAR)[found].argmin(axis=1)]
+    noise = ordinary.shape[2] * np.maximum(*baseline.usual_errors[[origins, then]]) ** 2 + _TINY
+    step = baseline.rest_day[origins] - ordinary[origins, leads]
+    common = baseline.expected[origins, leads] - ordinary[origins, leads]
+    changes = baseline.cleaned[then] - ordinary[then, 0]
+    # A holiday that changed even a rest day is taken to look the same on any weekday.
+    marked = _beyond_chance(changes, 2 * noise)
+    fallback = np.maximum(split_changes(common, step, noise, _PRIOR_SHARE)[0], marked)
+    steps = baseline.rest_day[then] - ordinary[then, 0]
+    shares, leftovers = split_changes(changes, steps, noise, fallback)
+    apart = shares[:, None] * step + leftovers - common
+    effects[origins, leads] = _beyond_chance(apart, noise)[:, None] * apart
+    return effects
+
+
+def _beyond_chance(changes: Floats, noise: Floats) -> Floats:
+    """Return the share of each change that noise does not explain, as James and Stein do."""
+    return np.asarray(np.maximum(1 - _CHANCE * noise / (np.vecdot(changes, changes) + _TINY), 0))
+
+
+def _special_days(
+    past: TrainingData, baseline: Baseline
+) -> tuple[Integers, Integers, Integers, Mask]:
+    """Return the origins and leads of special days, the rows of those read, and which match."""
+    n_origins, horizon, _ = baseline.expected.shape
+    special, names = past.special_periods, past.holiday[:, past.holiday.shape[1] // 2]
+    origins, leads = np.nonzero(special[np.arange(n_origins)[:, None] + np.arange(horizon)])
+    seen = np.flatnonzero(special[: len(past)] & past.usable)
+    # Nothing was expected of a weekday's first curve, so it shows no change.
+    seen = seen[seen >= 7]
+    return origins, leads, seen, names[origins + leads, None] == names[seen]

@@ -10,7 +10,7 @@ edits to callees elsewhere.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,7 +23,7 @@ _LEVEL_RATE, _PLACE_RATE, _SHARED_RATE = 0.08, 0.1, 0.025
 # The rates of the long-run mean, for each period, and of a place's difference, for each visit.
 _SETTLED_RATE, _LASTING_RATE = 0.02, 0.06
 _SIZE_RATE = 0.07
-_EVIDENCE_KEPT = 0.99
+_TRUST_KEPT = 0.99
 # A term that has proved nine tenths right is trusted in full.
 _SLOPE_BOOST = 1.1
 # A curve counts as if it were no further from the profile than this many usual errors.
@@ -36,7 +36,29 @@ _FEWEST_TO_JUDGE = 10
 _ALWAYS_AN_OUTLIER = 20.0
 # A shift is taken for a change of gain if that leaves less than this share of the curve's shape.
 _GAIN_FIT = 0.5
+# A place has a new profile once it has erred alike, by this many usual errors, this many times in a
+# row. Twice would be too few: Christmas and New Year's Day share a weekday.
+_CHANGED_PLACE_ERROR, _CHANGED_PLACE_VISITS = 3.0, 3
+# Of the evidence that last year's unusual days are coming back, this share lasts to the next day.
+EVIDENCE_KEPT = 0.7
+# A day multiplies the odds by the ratio of its two squared errors, to this power, within these
+# limits on the logarithm.
+_EVIDENCE_POWER, _LEAST_EVIDENCE, _MOST_EVIDENCE = 1.5, -4.0, 7.0
 _TINY = 1e-6
+
+
+@dataclass(frozen=True)
+class Recurrences:
+    """Two ways in which each day from row ``start`` on may repeat an unusual day of last year.
+
+    Attributes:
+        effects: Shape (n_days, 2, n_points), in standard deviations of the usual week.
+        odds: Of each way against neither, before any evidence; shape (n_days, 2).
+    """
+
+    start: int
+    effects: Floats
+    odds: Floats
 
 
 @dataclass(frozen=True)
@@ -48,47 +70,69 @@ class Baseline:
 
     Attributes:
         expected: Shape (n_periods + 1, n_kinds, n_points); the first kind is the origin's period.
-        cleaned: The curves without level shifts or outliers, shape (n_periods, n_points).
-        last_place: The profile of the season's last place, Sunday for days, at each origin.
+        cleaned: The curves without level shifts, outliers or yearly effects; (n_periods, n_points).
+        rest_day: The profile of the week's rest day at each origin.
         levels_and_scales: At each origin, a gain and then a shift for each point.
-        quiet: How far toward a Sunday each day, past or to come, is expected to go, if any is.
+        usual_errors: At each origin, the usual root mean square error of the profile.
+        evidence: At each origin, the usual week's standard deviation, and then the logarithm of
+            what the latest days multiply the odds of each of the ``Recurrences`` by.
+        yearly: What the same days a year ago add to each of the task's forecasts.
+        limits: The lowest and the highest of those forecasts, before that is added.
     """
 
     expected: Singles
     cleaned: Floats
-    last_place: Singles
+    rest_day: Singles
     levels_and_scales: Floats
-    quiet: Floats | None = None
+    usual_errors: Floats = field(default_factory=lambda: np.empty(0))
+    evidence: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    yearly: Floats | float = 0.0
+    limits: Floats | None = None
 
     def restore(self, forecasts: Floats | Singles) -> Floats:
-        """Apply the latest origins' levels and scales to (..., n_origins, horizon, n_points)."""
+        """Put back what was cleaned out, into shape (..., n_origins, horizon, n_points)."""
+        if self.limits is not None:
+            forecasts = np.minimum(np.maximum(forecasts, self.limits[0]), self.limits[1])
         levels_and_scales = self.levels_and_scales[-forecasts.shape[-3] :, None]
-        return forecasts * levels_and_scales[..., :1] + levels_and_scales[..., 1:]
+        return (forecasts + self.yearly) * levels_and_scales[..., :1] + levels_and_scales[..., 1:]
 
 
-def track_profile(curves: Floats, places: Integers, season: int, learn_from: Mask) -> Baseline:
+def track_profile(
+    curves: Floats,
+    places: Integers,
+    season: int,
+    learn_from: Mask,
+    rest_day: int = 6,
+    recurrences: Recurrences | None = None,
+) -> Baseline:
     """Smooth a level curve and an offset for each place, exponentially.
 
     Outliers are mended and an outlying curve is ignored. A second one like it is a level shift,
-    which is followed at once, and undone at once if the old level returns.
+    which is followed at once, and undone at once if the old level returns. So is a change at one
+    place alone, such as a new closing day, from its third time.
 
     Args:
         curves: Shape (n_periods, n_points).
         places: Shape (n_periods + 1, n_kinds). Which places to report from each origin; the
             first is that of the origin's own period.
+        recurrences: Each is taken out of its curve as far as it seems to have come true, so that
+            a yearly lull is not carried into the weeks after it.
     """
     profiles = np.empty((*places.shape, curves.shape[1]), np.float32)
     cleaned, levels_and_scales = (
         np.array(curves, order="C"),
         np.empty((len(places), 1 + curves.shape[1])),
     )
-    last = np.empty((len(places), curves.shape[1]), np.float32)
-    tables = np.zeros((2, season, curves.shape[1]))
+    rest = np.empty((len(places), curves.shape[1]), np.float32)
+    tables = np.zeros((4, season, curves.shape[1]))
     vectors = np.zeros((12, curves.shape[1] + 1))
-    scratch = tables, vectors, np.zeros((3, max(len(curves), season))), np.zeros((3, 3))
+    scratch = tables, vectors, np.zeros((4, max(len(curves), season))), np.zeros((3, 3))
     places, learn_from = np.array(places, order="C"), np.array(learn_from)
-    _track(cleaned, places, learn_from, *scratch, profiles, last, levels_and_scales)
-    return Baseline(profiles, cleaned, last, levels_and_scales)
+    again = recurrences or Recurrences(0, np.empty((0, 2, curves.shape[1])), np.empty((0, 2)))
+    calendar = places, learn_from, rest_day % season, again.start, again.effects, again.odds
+    usual_errors, evidence = np.empty(len(places)), np.zeros((len(places), 3))
+    _track(cleaned, *calendar, *scratch, profiles, rest, levels_and_scales, usual_errors, evidence)
+    return Baseline(profiles, cleaned, rest, levels_and_scales, usual_errors, evidence)
 
 
 @looped
@@ -172,7 +216,7 @@ def _fit_level_and_scale(
         heights += (reading[t] - level) ** 2
     slope = along / (shape + _TINY)
     left = heights - 2 * slope * along + slope**2 * shape
-    by_gain = slope > _TINY * gain and left < _GAIN_FIT**2 * heights
+    by_gain = slope > _TINY**2 * gain and left < _GAIN_FIT**2 * heights
     level_and_scale[0] = slope if by_gain else gain
     for t in range(n_points):
         level_and_scale[1 + t] = (
@@ -254,10 +298,89 @@ def _weigh_evidence(
         for t in range(len(error)):
             proved += terms[k, t] * error[t]
             claimed += terms[k, t] ** 2
-        evidence[0, k] = evidence[0, k] * _EVIDENCE_KEPT + weight * (proved + trust[k] * claimed)
-        evidence[1, k] = evidence[1, k] * _EVIDENCE_KEPT + weight * claimed
+        evidence[0, k] = evidence[0, k] * _TRUST_KEPT + weight * (proved + trust[k] * claimed)
+        evidence[1, k] = evidence[1, k] * _TRUST_KEPT + weight * claimed
         slope = (evidence[0, k] + _TINY) / (evidence[1, k] + _TINY)
         trust[k] = min(max(_SLOPE_BOOST * slope, 0.0), 1.0)
+
+
+@looped
+def _place_has_changed(
+    error: Floats, usual: float, place: int, errors: Floats, moves: Floats, runs: Floats
+) -> bool:
+    """Tell whether ``error`` completes a run of like ones, or undoes the place's last move.
+
+    Args:
+        errors: Each place's last error. It is updated, like ``runs``, the lengths of their runs.
+    """
+    size = from_last = from_undoing = 0.0
+    for t in range(len(error)):
+        size += error[t] ** 2
+        from_last += (error[t] - errors[place, t]) ** 2
+        from_undoing += (error[t] + moves[place, t]) ** 2
+    _copy(error, errors[place])
+    if size <= len(error) * (_CHANGED_PLACE_ERROR * usual + _TINY) ** 2:
+        runs[place] = 0
+        return False
+    runs[place] = runs[place] + 1 if from_last < size / 4 else 1
+    if runs[place] < _CHANGED_PLACE_VISITS and from_undoing > size / 9:
+        return False
+    runs[place] = 0
+    _copy(error, moves[place])
+    return True
+
+
+@looped
+def _move_place(
+    move: Floats, place: int, table: Floats, mean: Floats, settled: Floats, lasting: Floats
+) -> None:
+    """Move one place's profile for good, and no other's."""
+    for t in range(len(move)):
+        table[place, t] += move[t]
+        lasting[place, t] += move[t]
+        mean[t] += move[t] / len(table)
+        settled[t] += move[t] / len(table)
+        for other in range(len(table)):
+            lasting[other, t] -= move[t] / len(table)
+
+
+@looped
+def _deviation(table: Floats) -> float:
+    total = squares = 0.0
+    for place in range(len(table)):
+        for t in range(table.shape[1]):
+            total += table[place, t]
+            squares += table[place, t] ** 2
+    return math.sqrt(max(squares / table.size - (total / table.size) ** 2, 0.0))
+
+
+@looped
+def _remove_recurrences(
+    reading: Floats,
+    profile: Floats,
+    level_and_scale: Floats,
+    effects: Floats,
+    odds: Floats,
+    usual: float,
+    before: Floats,
+    after: Floats,
+) -> None:
+    """Take the posterior mean of ``effects`` out of ``reading``, and set the evidence ``after``."""
+    gain, amplitude = level_and_scale[0], before[0]
+    neither = by_date = by_weekday = len(reading) * (usual + _TINY) ** 2
+    for t in range(len(reading)):
+        error = (reading[t] - level_and_scale[1 + t]) / gain - profile[t]
+        neither += error**2
+        by_date += (error - amplitude * effects[0, t]) ** 2
+        by_weekday += (error - amplitude * effects[1, t]) ** 2
+    by_date = before[1] + _EVIDENCE_POWER * math.log(neither / by_date)
+    by_weekday = before[2] + _EVIDENCE_POWER * math.log(neither / by_weekday)
+    after[1] = EVIDENCE_KEPT * min(max(by_date, _LEAST_EVIDENCE), _MOST_EVIDENCE)
+    after[2] = EVIDENCE_KEPT * min(max(by_weekday, _LEAST_EVIDENCE), _MOST_EVIDENCE)
+    by_date, by_weekday = odds[0] * math.exp(by_date), odds[1] * math.exp(by_weekday)
+    scale = gain * amplitude / (1 + by_date + by_weekday)
+    for t in range(len(reading)):
+        reading[t] -= scale * (by_date * effects[0, t] + by_weekday * effects[1, t])
 
 
 @looped
@@ -265,21 +388,27 @@ def _track(
     curves: Floats,
     places: Integers,
     learn_from: Mask,
+    rest_day: int,
+    recurring_from: int,
+    effects: Floats,
+    odds: Floats,
     tables: Floats,
     vectors: Floats,
     sizes: Floats,
-    evidence: Floats,
+    proofs: Floats,
     profiles: Singles,
-    last: Singles,
+    rest: Singles,
     levels_and_scales: Floats,
+    usual_errors: Floats,
+    evidence: Floats,
 ) -> None:
-    """Fill the last three arguments, and clean ``curves`` in place. The four before are zeros."""
+    """Fill the last five arguments, and clean ``curves`` in place. The four before are zeros."""
     n_points, n_kinds, table, lasting = curves.shape[1], places.shape[1], tables[0], tables[1]
     terms, mean, settled = vectors[:3], vectors[3, :-1], vectors[4, :-1]
     reading, profile = vectors[5, :-1], vectors[6, :-1]
     error, found = vectors[7, :-1], vectors[8, :-1]
     level_and_scale, former, suspected = vectors[9], vectors[10], vectors[11]
-    visits, spike_sizes, error_sizes, trust = sizes[0], sizes[1], sizes[2], evidence[2]
+    visits, spike_sizes, error_sizes, trust = sizes[0], sizes[1], sizes[2], proofs[2]
     level_and_scale[0] = former[0] = suspected[0] = trust[0] = trust[1] = trust[2] = 1.0
     usual, count, repeats, learnt, was_outlier = 0.0, 0, 0, 0, False
 
@@ -288,25 +417,51 @@ def _track(
         for t in range(n_points):
             profile[t] = settled[t] + trust[0] * (mean[t] - settled[t])
         for kind in range(n_kinds + 1):
-            place = places[row, kind] if kind < n_kinds else len(table) - 1
+            place = places[row, kind] if kind < n_kinds else rest_day
             seen, own, long_run = min(visits[place], 1.0), table[place], lasting[place]
             by_place, by_change = seen * trust[1], seen * trust[2]
-            reported = profiles[row, kind] if kind < n_kinds else last[row]
+            reported = profiles[row, kind] if kind < n_kinds else rest[row]
             for t in range(n_points):
                 change = own[t] - mean[t] - long_run[t]
                 reported[t] = profile[t] + by_place * long_run[t] + by_change * change
+        usual_errors[row] = usual
+        if len(odds) and row >= recurring_from:
+            evidence[row, 0] = _deviation(table)
         if row == len(curves):
             break
 
         curve, place = curves[row], places[row, 0]
         for t in range(n_points):
             reading[t], profile[t] = curve[t], profiles[row, 0, t]
+        day = row - recurring_from
+        if min(day, len(odds) - 1 - day) >= 0:
+            _remove_recurrences(
+                reading,
+                profile,
+                level_and_scale,
+                effects[day],
+                odds[day],
+                usual,
+                evidence[row],
+                evidence[row + 1],
+            )
         # A place's first curve, like a special day's, may differ from the others in any way.
         judged_by = count if visits[place] and learn_from[row] else 0
         size = _misfit(reading, level_and_scale, profile)
         # Go back to the former level and scale, or on to the one that the last curve suggested.
         if judged_by and _misfit(reading, former, profile) < size / 3:
             _copy(former, level_and_scale)
+            was_outlier = False
+        for t in range(n_points):
+            error[t] = (reading[t] - level_and_scale[1 + t]) / level_and_scale[0] - profile[t]
+        if judged_by >= _FEWEST_TO_JUDGE and _place_has_changed(
+            error, usual, place, tables[2], tables[3], sizes[3]
+        ):
+            _move_place(error, place, table, mean, settled, lasting)
+            # The weekly pattern is now beyond doubt, whatever it has proved so far.
+            trust[1], proofs[0, 1] = 1.0, proofs[1, 1]
+            for t in range(n_points):
+                profile[t] += error[t]
         elif judged_by and was_outlier and _misfit(reading, suspected, profile) < size / 2:
             _copy(level_and_scale, former)
             _fit_level_and_scale(reading, profile, level_and_scale[0], level_and_scale)
@@ -343,7 +498,7 @@ def _track(
             for t in range(n_points):
                 terms[0, t], terms[1, t] = mean[t] - settled[t], lasting[place, t]
                 terms[2, t] = table[place, t] - mean[t] - lasting[place, t]
-            _weigh_evidence(error, weight, terms, trust, evidence)
+            _weigh_evidence(error, weight, terms, trust, proofs)
         learnt += 1
         _learn(curve, place, weight, usual, learnt, visits, table)
         _update_means(table, visits, learnt, place, mean, settled, lasting)

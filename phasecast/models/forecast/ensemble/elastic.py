@@ -6,7 +6,6 @@ import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, State, nest, part
 from phasecast.models.forecast.baseline.expected import profile_baseline
-from phasecast.models.forecast.baseline.holidays import add_recurring_lulls
 from phasecast.models.forecast.baseline.residuals import Residuals, earlier, find_residuals
 from phasecast.models.forecast.ensemble.member import BlendInputs
 from phasecast.models.forecast.model import ForecastTask, Prediction
@@ -43,8 +42,6 @@ def predict(inputs: BlendInputs, memory: State) -> Prediction:
     )
     labels = states.nearest(roots, centres)
     baseline = profile_baseline(task, timing.amplitudes)
-    if whole.quiet is not None:
-        add_recurring_lulls(whole.quiet[oldest:], baseline.expected, baseline.last_place)
     residuals = find_residuals(task, baseline)
     amplitudes = baseline.restore(_forecast_amplitudes(task, residuals, labels, len(centres)))
     joint = JointStates(from_centres(centres), labels)

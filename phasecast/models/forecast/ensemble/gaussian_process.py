@@ -42,7 +42,9 @@ def predict(inputs: BlendInputs, memory: State) -> Prediction:
     level = running_mean(means - means[0], _LEVEL_RATE, 1) + means[0]
     rows = np.flatnonzero(residuals.trust)
     periods = np.append(rows, task.origins)
-    features = (each[periods].T.astype(np.float32, order="C") for each in _features(residuals, level, first))
+    features = (
+        each[periods].T.astype(np.float32, order="C") for each in _features(residuals, level, first)
+    )
     nearness = _SIMILAR + _NEARBY * np.exp(np.arange(len(level)) / -_NEARBY_REACH)
     covariance = np.zeros((len(periods), len(periods)), np.float32)
     _covary(*features, periods, nearness, np.empty((2, len(periods)), np.float32), covariance)
@@ -83,7 +85,9 @@ def _features(residuals: Residuals, level: Floats, first: int) -> tuple[Floats, 
         for weights in (_DISTANCES, _SLOPES)
     )
     local = residuals.summary[:, count // 2 : count] * (_LOCAL_SLOPE * residuals.usual / unit)
-    return tuple(x.clip(-_LARGEST_FEATURE, _LARGEST_FEATURE) for x in (for_distances, for_slopes, local))
+    return tuple(
+        x.clip(-_LARGEST_FEATURE, _LARGEST_FEATURE) for x in (for_distances, for_slopes, local)
+    )
 
 
 @looped

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from phasecast.models.arrays import Floats, Mask, Singles
+from phasecast.models.arrays import Floats, Mask
 from phasecast.models.compiled import looped
 from phasecast.models.forecast.registry import EXPERTS, INSTALLED
 from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
@@ -46,7 +46,7 @@ def blend_weights(log: ForecastLog, experts: tuple[str, ...]) -> Floats:
 
 @looped
 def _multiply_errors(
-    actuals: Singles, curves: Singles, peaks: Floats, products: Floats, scored: Mask
+    actuals: Floats, curves: Floats, peaks: Floats, products: Floats, scored: Mask
 ) -> None:
     """Set each period's products of the experts' errors: over its read points, and of the peak."""
     for row in range(len(curves)):
@@ -58,9 +58,7 @@ def _multiply_errors(
             for j in range(i + 1):
                 total = 0.0
                 for t in range(len(actual)):
-                    product = np.float64(actual[t] - curves[row, i, t]) * (
-                        actual[t] - curves[row, j, t]
-                    )
+                    product = (actual[t] - curves[row, i, t]) * (actual[t] - curves[row, j, t])
                     total += 0.0 if np.isnan(product) else product
                 products[0, row, i, j] = products[0, row, j, i] = total
                 products[1, row, i, j] = products[1, row, j, i] = peaks[row, i] * peaks[row, j]

@@ -93,7 +93,8 @@ def bootstrap_spread(earlier: OutOfSampleErrors, widening: Floats, seed: int) ->
         sizes = _expected_sizes(earlier, errors, known, near)
         pool = _bridge(errors / sizes, known, near)
         reach = _LARGEST_RESAMPLED * pool.shape[1]
-        pool *= np.minimum(1, reach / (np.abs(pool).sum(axis=1, keepdims=True) + 1e-12))
+        # The further beyond that, the less is kept: a change of unit says nothing of tomorrow.
+        pool *= np.minimum(1, reach / (np.abs(pool).sum(axis=1, keepdims=True) + 1e-12)) ** 2
         spreads.append(_resample(pool, near, sizes[..., -1], widening, rng))
     for lead in range(enough, len(scored)):
         size, guesses = _guess_from_few(earlier.errors[: lead + 1].astype(np.float64), rng)
@@ -146,7 +147,9 @@ def _expected_sizes(
     amplitudes = forecasts.std(axis=2) + (means[0, scored[0]].min() + _TINY)
     scales = _scales(amplitudes, means[0], scored[0])
     means = np.where(scored, means / scales, np.nan)
-    typical = (_quantiles(means[:, None], scored.sum(axis=1), (0.75,))[0] + _TINY).astype(np.float32)
+    typical = (_quantiles(means[:, None], scored.sum(axis=1), (0.75,))[0] + _TINY).astype(
+        np.float32
+    )
     absolute *= (np.fmin(1, _LARGEST_USUAL * typical / (means + _TINY)) / scales)[:, None]
 
     ages = earlier.origins[-1] - earlier.origins
@@ -182,7 +185,12 @@ def _scales(amplitudes: Singles, sizes: Singles, scored: Mask) -> Singles:
     power = (spread @ errors + _POWER_STRENGTH * _POWER) / (spread @ spread + _POWER_STRENGTH)
     # Far beyond the amplitudes that have been scored, only a change of scale is likely.
     within = logs.clip(seen.min() - 1, seen.max() + 1)
-    return np.asarray(np.exp(power.clip(0, 1) * (within - within[0, -1]) + logs - within - (logs - within)[0, -1]), np.float32)
+    return np.asarray(
+        np.exp(
+            power.clip(0, 1) * (within - within[0, -1]) + logs - within - (logs - within)[0, -1]
+        ),
+        np.float32,
+    )
 
 
 def _likeness(forecasts: Singles, amplitudes: Singles) -> Singles:
@@ -209,7 +217,11 @@ def _weights(ages: tuple[int, ...], season: int) -> tuple[Singles, Floats]:
 @lru_cache(maxsize=8)
 def _sharing(n_points: int) -> Singles:
     # Weights near underflow would be very slow in single precision.
-    return ((1 - _OWN_SHARE) * smoother(n_points, _WIDTH) + _OWN_SHARE * np.eye(n_points)).round(9).astype(np.float32)
+    return (
+        ((1 - _OWN_SHARE) * smoother(n_points, _WIDTH) + _OWN_SHARE * np.eye(n_points))
+        .round(9)
+        .astype(np.float32)
+    )
 
 
 def _volatility(ratios: Singles, scored: Mask, special: Mask, recency: Floats) -> Floats:

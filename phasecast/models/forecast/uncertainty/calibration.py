@@ -15,7 +15,7 @@ from phasecast.models.history import History
 Pair = tuple[float, float]
 
 _MISSES_WANTED = np.array([1 - (LEVELS[-1] - LEVELS[0]), 1 - BAND_COVERAGE])
-_STEPS = np.array([0.06, 0.04])
+_STEPS = np.array([0.04, 0.04])
 _LOG_RANGE = (-0.25, 0.7)
 
 

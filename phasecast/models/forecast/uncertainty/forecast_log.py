@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from phasecast.models.arrays import Floats, Integers, Singles, State
+from phasecast.models.arrays import Floats, Integers, State
 from phasecast.models.forecast.training_data import FARTHEST, TrainingData
 from phasecast.models.forecast.uncertainty.bands import OutOfSampleErrors
 
@@ -32,25 +32,28 @@ class ForecastLog:
     past: TrainingData
     origins: Integers
     ticks: NDArray[np.uint16]
-    ranges: Singles
+    ranges: Floats
 
     @classmethod
     def load(cls, past: TrainingData, state: State, n_kinds: int) -> "ForecastLog":
         """Return what ``save`` kept, in the present units; an empty record if nothing."""
         if not state:
             ticks = np.empty((0, n_kinds, past.curves.shape[1]), np.uint16)
-            return cls(past, np.empty(0, np.int64), ticks, np.empty((0, n_kinds, 2), np.float32))
+            return cls(past, np.empty(0, np.int64), ticks, np.empty((0, n_kinds, 2)))
         centre, scale, origins = *state["index"][:2], state["index"][2:].astype(np.int64)
         inside = slice(origins.searchsorted(past.start), None)
-        ranges = state["ranges"][inside] * (scale / past.scale)
+        ranges = state["ranges"][inside].astype(np.float64) * (scale / past.scale)
         ranges[..., 0] += (centre - past.centre) / past.scale
-        ranges = ranges.clip(-FARTHEST, FARTHEST).astype(np.float32)
+        ranges = ranges.clip(-FARTHEST, FARTHEST)
         return cls(past, origins[inside], state["ticks"][inside], ranges)
 
     def save(self) -> State:
         """Return the arrays to remember."""
-        index = np.concatenate([(self.past.centre, self.past.scale), self.origins])
-        return {"index": index, "ticks": self.ticks, "ranges": self.ranges}
+        # Measured from the latest curve, so that single precision holds after a change of unit.
+        latest, past = float(self.ranges[-1:, 0, 0].sum()), self.past
+        index = np.concatenate([(past.centre + past.scale * latest, past.scale), self.origins])
+        ranges = (self.ranges - (latest, 0)).astype(np.float32)
+        return {"index": index, "ticks": self.ticks, "ranges": ranges}
 
     def extended(self, first: int, curves: Floats) -> "ForecastLog":
         """Add ``curves`` from consecutive origins, the first at row ``first`` of the past."""
@@ -58,7 +61,7 @@ class ForecastLog:
         low = curves.min(axis=2, keepdims=True)
         step = (curves.max(axis=2, keepdims=True) - low) / _TICKS + 1e-30
         ticks = np.rint((curves - low) / step).astype(np.uint16)
-        ranges = np.concatenate([low, step], axis=2, dtype=np.float32)
+        ranges = np.concatenate([low, step], axis=2)
         earlier = self.origins.searchsorted(new[0])
         return ForecastLog(
             self.past,
@@ -68,15 +71,15 @@ class ForecastLog:
         )
 
     @cached_property
-    def curves(self) -> Singles:
+    def curves(self) -> Floats:
         """Shape (n_origins, n_kinds, n_points), in the units of ``past.curves``."""
-        curves = self.ticks.astype(np.float32)
+        curves = self.ticks.astype(np.float64)
         curves *= self.ranges[..., 1:]
         curves += self.ranges[..., :1]
         return curves
 
     @property
-    def peaks(self) -> Singles:
+    def peaks(self) -> Floats:
         """Each curve's highest value."""
         return self.ranges[..., 0] + _TICKS * self.ranges[..., 1]
 
@@ -85,11 +88,11 @@ class ForecastLog:
         """The origins, as rows of the past."""
         return self.origins - self.past.start
 
-    def actuals(self, rows: Integers) -> Singles:
+    def actuals(self, rows: Integers) -> Floats:
         """Return the curves that came true in ``rows``; NaN where not read, or not yet."""
         past = self.past
         first = int(rows.min(initial=len(past)))
-        table = np.full((len(past) + 1 - first, past.curves.shape[1]), np.nan, np.float32)
+        table = np.full((len(past) + 1 - first, past.curves.shape[1]), np.nan)
         known = past.read[first:] & past.usable[first:, None]
         np.copyto(table[:-1], past.curves[first:], "same_kind", known)
         return table.take(rows - first, axis=0, mode="clip")

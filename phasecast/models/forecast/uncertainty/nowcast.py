@@ -35,8 +35,8 @@ def revised_errors(log: ForecastLog, standing: Floats, partial: Floats) -> OutOf
     past, read = log.past, np.isfinite(partial)
     actuals = log.actuals(log.rows)
     kept = np.append(np.isfinite(actuals[:-1]).any(axis=1), True)
-    rows, actuals = log.rows[kept], actuals[kept].astype(np.float64)
-    forecasts = log.curves[kept, 0].astype(np.float64)
+    rows, actuals = log.rows[kept], actuals[kept]
+    forecasts = log.curves[kept, 0]
     forecasts[-1] = standardise(standing, past.centre, past.scale)
     if read.any() and not read.all():
         forecasts = _condition(

@@ -77,3 +77,28 @@ def test_paths_give_the_peaks_height_and_time_and_the_total():
     np.testing.assert_allclose(summary.peak[:, 0], [20.5, 20.5, 25, 50, 75, 90, 95])
     assert summary.peak_point[:, 0].tolist() == [1, 1, 1, 1, 1, 2, 2]
     np.testing.assert_allclose(summary.total[3], 120.5)
+
+
+def published_width(values, rows):
+    """Return the width of the 90% interval over the last three of ``rows``."""
+    _, outlooks = step_through(history_of(values), rows)
+    return np.mean([np.ptp(outlook.quantiles, axis=0) for outlook in outlooks[-3:]])
+
+
+@pytest.mark.parametrize("rows", [range(99, 115), [114]], ids=["running", "first fit"])
+@pytest.mark.parametrize(
+    ("gain", "shift"), [(1e-6, 0), (1e-3, 0), (0.3, 0), (3, 0), (1e3, 0), (1, -50), (1, 1e4)]
+)
+def test_bands_suit_a_new_scale_or_level_within_two_weeks(gain, shift, rows):
+    values = two_peaks(115)
+    changed = np.vstack([values[:100], gain * values[100:] + shift])
+    assert 0.75 < published_width(changed, rows) / (gain * published_width(values, rows)) < 1.35
+
+
+@pytest.mark.parametrize("rows", [range(99, 125), [124]], ids=["running", "first fit"])
+@pytest.mark.parametrize(("gain", "shift"), [(0.003, 15), (0, 0), (3, 0)])
+def test_bands_forget_a_spell_that_ended_ten_days_ago(gain, shift, rows):
+    values = two_peaks(125)
+    away = values.copy()
+    away[100:114] = gain * values[100:114] + shift
+    assert 0.75 < published_width(away, rows) / published_width(values, rows) < 1.35
