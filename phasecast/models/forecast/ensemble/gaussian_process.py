@@ -42,12 +42,13 @@ def predict(inputs: BlendInputs, memory: State) -> Prediction:
     level = running_mean(means - means[0], _LEVEL_RATE, 1) + means[0]
     rows = np.flatnonzero(residuals.trust)
     periods = np.append(rows, task.origins)
-    features = (
+    positions, shared, local = (
         each[periods].T.astype(np.float32, order="C") for each in _features(residuals, level, first)
     )
     nearness = _SIMILAR + _NEARBY * np.exp(np.arange(len(level)) / -_NEARBY_REACH)
     covariance = np.zeros((len(periods), len(periods)), np.float32)
-    _covary(*features, periods, nearness, np.empty((2, len(periods)), np.float32), covariance)
+    scratch = np.empty((2, len(periods)), np.float32)
+    _covary(positions, shared, local, periods, nearness, scratch, covariance)
 
     influence = np.zeros((len(task.origins), first))
     if known := len(rows):

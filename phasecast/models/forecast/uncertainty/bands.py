@@ -166,7 +166,7 @@ def _expected_sizes(
     volatility = _volatility(ratios, scored, earlier.special[:horizon], recency)
     volatility[:, -1] *= 1 + _OVERLAP * np.maximum(1 - (typical[0, 0] / typical[:, 0]) ** 2, 0)
     sizes *= volatility[:, None].astype(np.float32)
-    return sizes
+    return np.asarray(sizes, np.float32)
 
 
 def _scales(amplitudes: Singles, sizes: Singles, scored: Mask) -> Singles:
