@@ -185,12 +185,8 @@ def _scales(amplitudes: Singles, sizes: Singles, scored: Mask) -> Singles:
     power = (spread @ errors + _POWER_STRENGTH * _POWER) / (spread @ spread + _POWER_STRENGTH)
     # Far beyond the amplitudes that have been scored, only a change of scale is likely.
     within = logs.clip(seen.min() - 1, seen.max() + 1)
-    return np.asarray(
-        np.exp(
-            power.clip(0, 1) * (within - within[0, -1]) + logs - within - (logs - within)[0, -1]
-        ),
-        np.float32,
-    )
+    logs += (power.clip(0, 1) - 1) * within
+    return np.asarray(np.exp(logs - logs[0, -1]), np.float32)
 
 
 def _likeness(forecasts: Singles, amplitudes: Singles) -> Singles:

@@ -17,6 +17,8 @@ Pair = tuple[float, float]
 _MISSES_WANTED = np.array([1 - (LEVELS[-1] - LEVELS[0]), 1 - BAND_COVERAGE])
 _STEPS = np.array([0.04, 0.04])
 _LOG_RANGE = (-0.25, 0.7)
+# A period this many widths outside the band shows a change of level, and not that bands are narrow.
+_HOPELESS = 1.5
 
 
 def calibrated(
@@ -52,6 +54,9 @@ def recalibrate(history: History, memory: State) -> Floats:
     # A reading on a bound without width, such as solar at night, says nothing about widths.
     judged = np.isfinite(actual) & (high - low > 0.01 * (high - low).sum() / len(high))
     if not judged.any():
+        return widening
+    beyond = np.maximum(band_low - actual, actual - band_high)[judged].clip(0)
+    if beyond.sum() > _HOPELESS * (high - low)[judged].sum():
         return widening
     outside = ((actual < low) | (actual > high))[judged].mean()
     escaped = ((actual < band_low) | (actual > band_high))[judged].any()
