@@ -205,7 +205,12 @@ def test_analog_expert(n_days):
         baseline.expected[first:, 1] + influence @ targets[rows, 1] / 1.3,
     )
     found = ask(gaussian_process, task, baseline, residuals)
-    np.testing.assert_allclose(found, baseline.restore(np.stack(plain, axis=1)), atol=1e-3)
+    change = np.stack(plain, axis=1) - baseline.expected[first:]
+    taps = np.array([-1, 4, 10, 4, -1]) / 16
+    change[..., 2:-2] = np.apply_along_axis(np.convolve, 2, change, taps, "valid")
+    np.testing.assert_allclose(
+        found, baseline.restore(baseline.expected[first:] + change), atol=1e-3
+    )
 
 
 def test_a_place_changes_at_its_third_like_error_and_back_at_once():
