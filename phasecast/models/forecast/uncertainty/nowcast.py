@@ -67,7 +67,7 @@ def _condition(forecasts: Floats, actuals: Floats, partial: Floats) -> Floats:
     observe = _observation_matrix(read)
     # Both ends stay in place, as under any warp.
     times = grid(len(partial))
-    warps = times - _SHIFTS[:, None] * np.clip(4 * np.minimum(times, 1 - times), 0, 1)
+    warps = times - _SHIFTS[:, None] * np.clip(6 * np.minimum(times, 1 - times), 0, 1)
     shifted = evaluate(forecasts, warps.ravel(), cubic=True).reshape(len(forecasts), *warps.shape)
     folds = np.append(np.arange(len(actuals)) % _FOLDS, _FOLDS)
     revised = np.array(
