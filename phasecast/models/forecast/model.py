@@ -1,6 +1,6 @@
 """The interface that every forecasting model meets."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -41,6 +41,31 @@ class ForecastTask:
 
 
 @dataclass(frozen=True)
+class SequenceRecord:
+    """A long period's points as one sequence, and how it was forecast from many origins.
+
+    Attributes:
+        values: One for each step, NaN where unread. They are ``TrainingData.curves`` + ``zero``.
+        forecast: Returns the forecasts from the steps ``origins``, shape (n_origins, n_ahead).
+        years: The time in years of each step, past and to come.
+        per_year: The number of steps in a year.
+        day_types: A number for each step's weekday, or for a holiday.
+        positions: How many steps ahead each point lies; shape (horizon, n_points).
+        narrowing: The published forecasts' errors, as a share of these forecasts' errors.
+    """
+
+    values: Floats
+    zero: float
+    origins: Integers
+    forecast: Callable[[], Floats]
+    years: Floats
+    per_year: float
+    day_types: Integers
+    positions: Integers
+    narrowing: float = 1.0
+
+
+@dataclass(frozen=True)
 class Prediction:
     """A model's answer to a task.
 
@@ -51,6 +76,8 @@ class Prediction:
         details: JSON that explains the forecast from the last origin.
         reason: Why the forecast is less than was asked for; None if it is not.
         phases: As seen from the last origin; None if the model does not register curves.
+        sequence: The pointwise median from the last origin, and what to make its bands from. None
+            if they are to be made from the errors of ``curves``.
     """
 
     curves: Floats
@@ -58,6 +85,7 @@ class Prediction:
     details: Mapping[str, object] = field(default_factory=dict)
     reason: str | None = None
     phases: Phases | None = None
+    sequence: tuple[Floats, SequenceRecord] | None = None
 
 
 class Model(Protocol):

@@ -1,11 +1,13 @@
 """One step of a series' forecaster: (saved state, history) → (new state, forecast with bands)."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats, State, nest, part
+from phasecast.models.forecast.uncertainty.sequence_bands import sequence_spread
 from phasecast.models.forecast.model import Model
 from phasecast.models.forecast.registry import EXPERTS, MODELS, load
 from phasecast.models.forecast.result import (
@@ -16,7 +18,7 @@ from phasecast.models.forecast.result import (
 )
 from phasecast.models.forecast.rolling_origin import RollingOriginResult, rolling_origin
 from phasecast.models.forecast.training_data import TrainingData, prepare
-from phasecast.models.forecast.uncertainty.bands import bootstrap_spread
+from phasecast.models.forecast.uncertainty.bands import Spread, bootstrap_spread
 from phasecast.models.forecast.uncertainty.calibration import calibrated, in_units
 from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
 from phasecast.models.forecast.uncertainty.nowcast import revised_errors
@@ -44,8 +46,8 @@ def advance(
         (past.centre, past.scale),
         limits_of(history.values, options.minimum, options.maximum),
     )
-    errors, forecast = done.log.out_of_sample_errors(), done.prediction.curves[0]
-    calibration, result = calibrated(name, forecast, errors, units, limits, history, state, seed)
+    forecast, spread = done.prediction.curves[0], partial(_spread, done, seed)
+    calibration, result = calibrated(name, forecast, spread, units, limits, history, state)
     details = dict(done.prediction.details)
     if len(past.covariates):
         details["missing_covariates"] = np.flatnonzero(past.covariate_leads == 0).tolist()
@@ -79,6 +81,16 @@ def revise(
     if name != options.model:
         reason = _shortage(options.model, past, options) or f"{options.model} failed at this origin"
     return _with_readings(replace(result, reason=reason), partial, limits)
+
+
+def _spread(done: RollingOriginResult, seed: int, widening: Floats) -> Spread:
+    if done.prediction.sequence is None:
+        return bootstrap_spread(done.log.out_of_sample_errors(), widening, seed)
+    median, record = done.prediction.sequence
+    spread = sequence_spread(record, median, widening, seed)
+    below = median - done.prediction.curves[0]
+    band = np.array([np.minimum(spread.band[0] + below, 0), np.maximum(spread.band[1] + below, 0)])
+    return Spread(spread.quantiles + below, band, spread.paths + below)
 
 
 def _run_or_fall_back(

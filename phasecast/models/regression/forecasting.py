@@ -6,13 +6,14 @@ latest known pair. It is run from every earlier origin too, and those errors mak
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats, Integers, State, nest, part
 from phasecast.models.forecast.result import ProbabilisticForecast, limits_of
-from phasecast.models.forecast.uncertainty.bands import OutOfSampleErrors
+from phasecast.models.forecast.uncertainty.bands import OutOfSampleErrors, bootstrap_spread
 from phasecast.models.forecast.uncertainty.calibration import calibrated
 from phasecast.models.gaps import well_read
 from phasecast.models.history import History
@@ -79,7 +80,8 @@ def advance_regression(
     earlier = _rolling_origin(predictor, response, actual, day_types, history)
     limits = limits_of(history.values, options.minimum, options.maximum)
     forecast, scale = earlier.forecasts[:, -1].astype(np.float64), (units.centre, units.scale)
-    calibration, result = calibrated(MODEL, forecast, earlier, scale, limits, history, state, seed)
+    spread = partial(bootstrap_spread, earlier, seed=seed)
+    calibration, result = calibrated(MODEL, forecast, spread, scale, limits, history, state)
     details = {
         "knots_x": predictor.shape.knots.tolist(),
         "knots_y": response.shape.knots.tolist(),

@@ -5,7 +5,7 @@ import pytest
 
 from phasecast.models.elastic.sampling import resample
 from phasecast.models.elastic.srvf import norm, to_srvf
-from phasecast.models.forecast.baseline import profile, structural
+from phasecast.models.forecast.baseline import profile
 from phasecast.models.forecast.baseline.expected import find_baseline
 from phasecast.models.forecast.baseline.residuals import earlier, find_residuals
 from phasecast.models.forecast.ensemble import arx, gaussian_process
@@ -77,29 +77,6 @@ def test_profile():
     tracked = profile.track_profile(curves, np.arange(121)[:, None] % 7, 7, np.ones(120, bool))
     np.testing.assert_array_equal(tracked.cleaned, curves)
     np.testing.assert_allclose(tracked.expected[:-1, 0], plain_profiles(curves), atol=1e-4)
-
-
-def test_kalman_filter():
-    rng = np.random.default_rng(0)
-    calendar, sequence = rng.normal(size=(48, 2)), rng.normal(size=40).cumsum() / 3
-    sequence[[5, 17]] = np.nan
-    spread, shocks = np.array([10, 0.1, 1, 1, 1]), np.array([0.1, 0.01, 1, 0.02, 0.03])
-    forecasts = np.empty((11, 2, 4))
-    structural._filter(sequence, calendar, spread, shocks, 0.9, 0.6, 0.2, forecasts)
-
-    step = np.diag([1, 0.9, 0.6, 1, 1])
-    step[0, 1] = 1
-    loadings = np.column_stack([np.tile([1, 0, 1], (48, 1)), calendar])
-    state, covariance = np.zeros(5), np.diag(spread)
-    for at, reading in enumerate(sequence):
-        if at % 4 == 0:
-            ahead = [loadings[at + k] @ np.linalg.matrix_power(step, k) @ state for k in range(8)]
-            np.testing.assert_allclose(forecasts[at // 4].ravel(), ahead, atol=1e-9)
-        if np.isfinite(reading):
-            gain = covariance @ loadings[at] / (loadings[at] @ covariance @ loadings[at] + 0.2)
-            state = state + gain * (reading - loadings[at] @ state)
-            covariance = covariance - np.outer(gain, loadings[at] @ covariance)
-        state, covariance = step @ state, step @ covariance @ step.T + np.diag(shocks)
 
 
 def test_pointwise_ridge():

@@ -7,7 +7,6 @@ import numpy as np
 from phasecast.models.arrays import Floats
 from phasecast.models.forecast.baseline.holidays import add_special_days, find_rest_day, own_effects
 from phasecast.models.forecast.baseline.profile import Baseline, Recurrences, track_profile
-from phasecast.models.forecast.baseline.sequence import sequence_baseline
 from phasecast.models.forecast.baseline.yearly import expected_recurrences, find_recurrences
 from phasecast.models.forecast.model import ForecastTask
 
@@ -16,7 +15,7 @@ _STEADY_SHARE = 0.05
 
 
 def find_baseline(task: ForecastTask, curves: Floats) -> Baseline:
-    """Return the baseline that suits the task's kind of period."""
+    """Return the baseline of daily curves."""
     past = task.past
     if past.season != 7:
         return sequence_baseline(task, curves)

@@ -1,6 +1,6 @@
 """The default model: a few experts, blended in aligned space by their own recent errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -15,12 +15,15 @@ from phasecast.models.forecast.baseline.expected import find_baseline
 from phasecast.models.forecast.baseline.residuals import find_residuals
 from phasecast.models.forecast.ensemble.member import BlendInputs, describe_failure, load_member
 from phasecast.models.forecast.ensemble.weights import blend_weights
+from phasecast.models.forecast.long_periods.baseline import sequence_baseline
+from phasecast.models.forecast.long_periods.peaks import peak_phases, restore_peaks
 from phasecast.models.forecast.model import ForecastTask, Prediction
 from phasecast.models.forecast.registry import EXPERTS
 from phasecast.models.forecast.shape_preserving.separation import NODES, unit_srvfs
 from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
 
 _ALIGNMENT_PENALTY = 1.0
+_GAIN_PRIOR_PERIODS = 3
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class Blend:
 
     Attributes:
         experts: Those that may be given weight.
-        aligned: Average timing and height apart, so that the mean of two peaks is one peak.
+        aligned: Keep peaks at full height, by registering curves before they are averaged.
     """
 
     experts: tuple[str, ...] = tuple(EXPERTS)
@@ -44,20 +47,28 @@ class Blend:
         """See ``Model``."""
         past = task.past
         explained, effects = covariate_effects(task)
-        baseline = find_baseline(task, past.curves - explained)
+        if past.season == 7:
+            baseline, record = find_baseline(task, past.curves - explained), None
+        else:
+            baseline, record = sequence_baseline(task, past.curves - explained)
         inputs = BlendInputs(task, baseline, find_residuals(task, baseline), effects)
-        answers, failures = self._ask(inputs, memory)
+        # The other built-in experts learn from whole curves, of which a sequence has too few.
+        experts = tuple(
+            n for n in self.experts if not record or n == "baseline" or n not in EXPERTS
+        )
+        answers, failures = _ask(experts, inputs, memory)
         names, curves = tuple(answers), np.array([own.curves for own in answers.values()])
 
-        log = ForecastLog.load(past, part("record", memory), len(self.experts))
-        rows, before = [self.experts.index(name) for name in names], past.until(task.first)
-        weights = blend_weights(
-            ForecastLog(before, log.origins, log.ticks.take(rows, 1), log.ranges.take(rows, 1)),
-            names,
+        log = ForecastLog.load(past, part("record", memory), len(experts))
+        rows, before = [experts.index(name) for name in names], past.until(task.first)
+        earlier = ForecastLog(
+            before, log.origins, log.ticks.take(rows, 1), log.ranges.take(rows, 1)
         )
-        blend = aligned_mean(curves, weights) if self.aligned else np.tensordot(weights, curves, 1)
+        weights = blend_weights(earlier, names)
+        aligned = self.aligned and past.season == 7
+        blend = aligned_mean(curves, weights) if aligned else np.tensordot(weights, curves, 1)
         # The blend stands in for an expert that failed, which so gains and loses no weight.
-        logged = [(answers[n].curves if n in answers else blend)[:, 0] for n in self.experts]
+        logged = [(answers[n].curves if n in answers else blend)[:, 0] for n in experts]
         remembered = dict(nest("record", log.extended(task.first, np.stack(logged, 1)).save()))
         details: dict[str, object] = {
             "weights": dict(zip(names, weights.round(3).tolist(), strict=True))
@@ -66,20 +77,43 @@ class Blend:
             remembered |= nest(name, answer.memory)
             details |= answer.details
         phases = next((answer.phases for answer in answers.values() if answer.phases), None)
-        return Prediction(blend, remembered, details, "; ".join(failures) or None, phases)
+        sequence = None
+        if record:
+            sequence = blend[-1], replace(record, narrowing=_gain(earlier, names, weights))
+            if self.aligned:
+                expected = baseline.expected[:-1, 0] + explained
+                phases = peak_phases(past, blend[-1], expected)
+                blend = restore_peaks(task, blend, expected)
+        return Prediction(blend, remembered, details, "; ".join(failures) or None, phases, sequence)
 
-    def _ask(self, inputs: BlendInputs, memory: State) -> tuple[dict[str, Prediction], list[str]]:
-        """Return the answers of the experts that have one, and why the others have none."""
-        answers, failures = {}, []
-        for name in self.experts:
-            try:
-                answer = load_member(name)(inputs, part(name, memory))
-                if not np.isfinite(answer.curves).all():
-                    raise ValueError("its forecast is not finite")
-                answers[name] = answer
-            except (Exception, SystemExit) as error:
-                failures.append(f"the expert {name} was left out ({describe_failure(error)})")
-        return answers, failures
+
+def _ask(
+    experts: tuple[str, ...], inputs: BlendInputs, memory: State
+) -> tuple[dict[str, Prediction], list[str]]:
+    """Return the answers of the experts that have one, and why the others have none."""
+    answers, failures = {}, []
+    for name in experts:
+        try:
+            answer = load_member(name)(inputs, part(name, memory))
+            if not np.isfinite(answer.curves).all():
+                raise ValueError("its forecast is not finite")
+            answers[name] = answer
+        except (Exception, SystemExit) as error:
+            failures.append(f"the expert {name} was left out ({describe_failure(error)})")
+    return answers, failures
+
+
+def _gain(log: ForecastLog, names: tuple[str, ...], weights: Floats) -> float:
+    """Return the blend's error over the baseline's, drawn toward 1 while there are few."""
+    if "baseline" not in names or not len(log.origins):
+        return 1.0
+    actual = log.actuals(log.rows)
+    blended, plain = (
+        float(np.nansum(np.abs(curves - actual)))
+        for curves in (weights @ log.curves, log.curves[:, names.index("baseline")])
+    )
+    prior = _GAIN_PRIOR_PERIODS * plain / len(actual) + 1e-12
+    return (blended + prior) / (plain + prior)
 
 
 def aligned_mean(curves: Floats, weights: Floats) -> Floats:

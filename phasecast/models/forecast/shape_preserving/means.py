@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, Mask
-from phasecast.models.forecast.baseline.sequence import sequence_baseline
+from phasecast.models.forecast.long_periods.baseline import sequence_baseline
 from phasecast.models.forecast.model import ForecastTask
 from phasecast.models.forecast.shape_preserving.calendar import season_places
 
@@ -53,7 +53,7 @@ def centre(task: ForecastTask, curves: Floats, known: Mask, *, published: bool) 
         return _about_fixed(curves, known, (past.start + targets) % past.season, past.season)
     if past.season == 7:
         return _about_fixed(curves, known, season_places(task)[targets], past.season)
-    baseline = sequence_baseline(task, curves)
+    baseline, _ = sequence_baseline(task, curves)
     return Centred(
         baseline.cleaned - baseline.expected[:-1, 0],
         known & (np.arange(len(past)) >= _SETTLING),

@@ -1,15 +1,12 @@
 """Give a forecast its bands, widened or narrowed by how often the published ones have missed."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from phasecast.models.arrays import Floats, State, nest, part
 from phasecast.models.forecast.result import LEVELS, ProbabilisticForecast
-from phasecast.models.forecast.uncertainty.bands import (
-    BAND_COVERAGE,
-    OutOfSampleErrors,
-    Spread,
-    bootstrap_spread,
-)
+from phasecast.models.forecast.uncertainty.bands import BAND_COVERAGE, Spread
 from phasecast.models.history import History
 
 Pair = tuple[float, float]
@@ -24,16 +21,19 @@ _HOPELESS = 1.5
 def calibrated(
     model: str,
     forecast: Floats,
-    errors: OutOfSampleErrors,
+    spread: Callable[[Floats], Spread],
     units: Pair,
     limits: Pair,
     history: History,
     state: State,
-    seed: int,
 ) -> tuple[State, ProbabilisticForecast]:
-    """Return what to add to the next ``state``, and a point forecast with its calibrated bands."""
+    """Return what to add to the next ``state``, and a point forecast with its calibrated bands.
+
+    Args:
+        spread: Is given the factors to widen by.
+    """
     widening = recalibrate(history, part("calibration", state))
-    result = in_units(model, forecast, bootstrap_spread(errors, widening, seed), units, limits)
+    result = in_units(model, forecast, spread(widening), units, limits)
     bounds = [result.band_low, result.quantiles[0], result.quantiles[-1], result.band_high]
     memory = {"period": np.array([history.origin]), "bounds": np.array([b[0] for b in bounds])}
     return nest("calibration", {**memory, "widening": widening}), result
