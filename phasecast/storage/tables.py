@@ -220,6 +220,28 @@ trend_points = Table(
     sqlite_with_rowid=False,
 )
 
+trend_warps = Table(
+    "pc_trend_warps",
+    metadata,
+    _parent("series_id", "pc_series", key=True),
+    Column("window_periods", Integer, primary_key=True),
+    Column("valid_at", Instant, primary_key=True),
+    Column("shift_seconds", Integer, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+phases = Table(
+    "pc_phases",
+    metadata,
+    _parent("series_id", "pc_series", key=True),
+    Column("horizon", Integer, primary_key=True, doc="0 for an observed period."),
+    Column("period_start", Instant, primary_key=True),
+    Column("state", Integer, primary_key=True),
+    Column("probability", Double, nullable=False),
+    Column("shift_seconds", Integer, nullable=False),
+    sqlite_with_rowid=False,
+)
+
 alerts = Table(
     "pc_alerts",
     metadata,

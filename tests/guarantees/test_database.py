@@ -238,3 +238,4 @@ def test_every_released_format_opens_whole_and_carries_on(cli, request, dump):
     cli("run", "simulated.csv", "--db", db.url, "--once")
     assert db.view("latest_forecast").origin.max() > before["latest_forecast"].origin.max()
     assert len(db.view("observed")) == len(before["observed"]) + 4
+    assert len(db.view("phase_history"))

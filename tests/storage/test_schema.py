@@ -20,6 +20,7 @@ CONTRACT = {
     "forecast_history": FORECAST,
     "observed": "series valid_at value",
     "trend_history": "series window_end valid_at trend trend_low trend_high seasonal",
+    "phase_history": "series period_start horizon state probability shift_seconds",
     "alert_history": "id series kind period_start raised_at resolved_at severity message",
     "series_status": "series state reason last_reading_at last_forecast_at model",
 }
@@ -60,6 +61,23 @@ def test_a_failed_migration_leaves_nothing_behind(db, monkeypatch):
         with pytest.raises(KeyboardInterrupt):
             create(db)
     assert db.row_counts() == {}
+    create(db)
+
+
+def test_an_upgrade_does_not_take_over_a_users_table(db):
+    create(db)
+    for kind, name in [
+        ("VIEW", "phase_history"),
+        ("VIEW", "trend_warps"),
+        ("TABLE", "pc_phases"),
+        ("TABLE", "pc_trend_warps"),
+    ]:
+        db.execute(f"DROP {kind} {name}")
+    db.execute("UPDATE pc_version SET version_num = '0002'")
+    db.execute("CREATE TABLE phase_history (x INTEGER)")
+    with pytest.raises(InputError, match="phase_history for a view; rename yours"):
+        create(db)
+    db.execute("ALTER TABLE phase_history RENAME TO mine")
     create(db)
 
 

@@ -6,6 +6,7 @@ from phasecast.daemon.cycle.alerts.conditions import AlertCheck
 from phasecast.daemon.cycle.state import SeriesState
 from phasecast.storage.results.forecasts import Forecast
 from phasecast.storage.results.trends import TrendWindow
+from phasecast.storage.sql.bulk import Columns
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Outcome:
     forecast: Forecast | None = None
     windows: tuple[TrendWindow, ...] = ()
     alert_check: AlertCheck | None = None
+    phases: Columns | None = None
     closed: range = range(0)
     news: bool = False
     final: bool = False

@@ -11,6 +11,7 @@ from phasecast.daemon.cycle.alerts.detection import detect
 from phasecast.daemon.cycle.alerts.thresholds import crossings
 from phasecast.daemon.cycle.forecast_rows import to_rows
 from phasecast.daemon.cycle.outcome import Outcome, Status
+from phasecast.daemon.cycle.phase_rows import phase_rows
 from phasecast.daemon.cycle.prediction import predict, predict_remainder
 from phasecast.daemon.cycle.state import SeriesState
 from phasecast.daemon.cycle.trend_windows import run_trend_windows
@@ -34,7 +35,9 @@ def run_cycle(series: Series, curves: Curves, memories: State, *, revised: bool)
     predicting, result = predict(series, grid.period, history, memories, revised=revised)
     naive = naive_forecast(history, min(series.horizon(grid.period), len(result.forecast)))
     windows = run_trend_windows(series, grid, history, memories)
-    remembered = {**predicting, **windows.memories}
+    stored = {} if revised else part("phases", memories)
+    stored, phases = phase_rows(result.phases, grid, origin, len(naive), stored)
+    remembered = {**predicting, **windows.memories, **nest("phases", stored)}
 
     conditions = list(crossings(series, grid, origin, result.paths[:, : len(naive)]))
     if series.settings.alerts.kinds:
@@ -53,6 +56,7 @@ def run_cycle(series: Series, curves: Curves, memories: State, *, revised: bool)
         to_rows(result, naive, grid, origin, result.details),
         tuple(windows.results),
         AlertCheck(_CHECKED, tuple(conditions), grid.start(origin - 1)),
+        phases,
     )
 
 

@@ -13,6 +13,7 @@ from phasecast.models.arrays import State, nest, part
 from phasecast.models.history import History
 from phasecast.models.trend.windows import WindowOptions, WindowResult, advance_window
 from phasecast.storage.results.trends import TrendWindow
+from phasecast.storage.sql.bulk import Columns
 
 DEFAULT_PERIODS: dict[Period, int] = {"day": 28, "week": 13, "month": 12, "year": 10}
 # Retention keeps the curves of one window in so many.
@@ -60,4 +61,20 @@ def on_instants(result: WindowResult, grid: Grid, origin: int, periods: int) -> 
     }
     summary |= {"basis_size": result.size, "curves": result.n_curves}
     summary["expendable"] = origin % _LANDMARK_EVERY != 0
-    return TrendWindow(grid.start(origin), periods, summary, {"valid_at": instants, **columns})
+    rows = {"valid_at": instants, **columns}
+    return TrendWindow(grid.start(origin), periods, summary, rows, _warp_rows(result, grid))
+
+
+def _warp_rows(result: WindowResult, grid: Grid) -> Columns:
+    """What happens at time t happens at γ(t) in the seasonal shape, so it is t − γ(t) late."""
+    if not result.warps:
+        return {}
+    first = min(result.warps)
+    instants = grid.instants(first, max(result.warps) + 1 - first)
+    periods, points = grid.locate(instants)
+    numbers, kept = np.array(list(result.warps)), np.isin(periods, list(result.warps))
+    delays = np.linspace(0, 1, grid.n_points) - np.array(list(result.warps.values()))
+    shifts = (
+        delays[numbers.searchsorted(periods[kept]), points[kept]] * (grid.n_points - 1) * grid.step
+    )
+    return {"valid_at": instants[kept], "shift_seconds": np.rint(shifts).astype(np.int64)}

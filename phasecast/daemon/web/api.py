@@ -100,6 +100,14 @@ def get_trend(
     return _json(schemas.Trend, {**status, **_paged(page, part), "points": points})
 
 
+@router.get(f"{_SERIES}/phase", response_model=schemas.Phases, responses=documented(404))
+def get_phase(database: Stored, name: Name, part: Part) -> Response:
+    """Each period's phase state and how late it ran, and the same for the periods forecast."""
+    with database.reading() as connection:
+        status, (page, coming) = _status(connection, name), pages.phase_page(connection, part, name)
+    return _json(schemas.Phases, {**status, **_paged(page, part), "forecast": coming})
+
+
 @router.get("/alerts", response_model=schemas.AlertPage)
 def list_alerts(
     database: Stored,

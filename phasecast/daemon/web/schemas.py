@@ -111,6 +111,22 @@ class Trend(Paged[TrendWindow]):
     points: list[TrendPoint] = Field(description="The curves of the page's first window.")
 
 
+class Phase(BaseModel):
+    period_start: datetime
+    horizon: int | None = Field(description="Null for an observed period.")
+    state: int = Field(description="Counted from 1.")
+    probability: float
+    shift_seconds: int = Field(description="How much later than usual the period runs.")
+
+
+class Phases(Paged[Phase]):
+    """Observed periods, the newest first."""
+
+    series: str
+    timezone: str
+    forecast: list[Phase] = Field(description="Each possible state of each period forecast.")
+
+
 class Alert(BaseModel):
     id: str
     series: str

@@ -1,6 +1,7 @@
 """The trend of a series' latest periods, brought up to date once a period."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -54,6 +55,7 @@ class WindowResult:
     Attributes:
         level: The trend's mean over the period.
         n_curves: The periods that were used, which leaves out holidays and outages.
+        warps: γ of the periods from the first that is new to the window on, by their numbers.
     """
 
     trend: Floats
@@ -66,6 +68,7 @@ class WindowResult:
     basis: str
     size: int
     n_curves: int
+    warps: Mapping[int, Floats] = field(default_factory=dict)
 
 
 def advance_window(
@@ -100,7 +103,11 @@ def advance_window(
     warps[ages] = fit.warps
     errors = _errors(ordinary.curves, fit.basis, block_length(None, count), random)
     result = _summarise(fit, errors / np.sqrt(ordinary.spread_kept), options.confidence)
-    return {**state, "warps": warps}, replace(result, seasonal=result.seasonal + ordinary.weekly)
+    # The last one counts as new even in a rerun, since its readings may have been corrected.
+    first = min(np.append(np.isnan(known[:, 0]), True).argmax(), count - 1)
+    new = dict(zip(ordinary.numbers[first:].tolist(), fit.warps[first:], strict=True))
+    seasonal = result.seasonal + ordinary.weekly
+    return {**state, "warps": warps}, replace(result, seasonal=seasonal, warps=new)
 
 
 def advance_group(

@@ -63,6 +63,15 @@ def window_page(connection: Connection, part: slice, series: str, periods: int |
     return _page(connection, query.order_by(columns.window_end.desc(), "window_periods"), part)
 
 
+def phase_page(connection: Connection, part: slice, series: str) -> tuple[Page, list[Record]]:
+    """Return the observed periods, the newest first, and each state of those that are forecast."""
+    names = ("period_start", "horizon", "state", "probability", "shift_seconds")
+    query = select_from("phase_history", "series", *names).filter_by(series=series)
+    start, horizon = query.selected_columns.period_start, query.selected_columns.horizon
+    coming = records(connection, query.where(horizon.is_not(None)).order_by(start, "state"))
+    return _page(connection, query.where(horizon.is_(None)).order_by(start.desc()), part), coming
+
+
 def alert_page(
     connection: Connection,
     part: slice,

@@ -14,7 +14,7 @@ NAMES = frozenset(
     {
         *("latest_forecast", "forecast_history", "latest_peaks", "peak_history"),
         *("forecast_details", "forecast_scores", "observed", "series_status"),
-        *("trend_history", "trend_levels", "alert_history"),
+        *("trend_history", "trend_levels", "trend_warps", "phase_history", "alert_history"),
     }
 )
 STATUS_COLUMNS = (

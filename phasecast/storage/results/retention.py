@@ -13,10 +13,12 @@ from phasecast.storage.tables import (
     forecast_periods,
     forecasts,
     outbox,
+    phases,
     readings,
     scores,
     series,
     trend_points,
+    trend_warps,
     trend_windows,
 )
 
@@ -51,9 +53,15 @@ _EXPEND_WINDOWS = (
     .where(trend_windows.c.series_id.in_(bindparam("ids")), trend_windows.c.expendable)
     .where(trend_windows.c.window_end < bindparam("before"))
     .values(expendable=False)
-    .returning(trend_windows.c.id)
+    .returning(trend_windows.c.id, trend_windows.c.window_periods)
 )
 _DROP_TREND_POINTS = delete(trend_points).where(trend_points.c.window_id == _ROW)
+_DROP_OLD_WARPS = delete(trend_warps).where(
+    trend_warps.c.series_id.in_(bindparam("ids")),
+    # Naming the lengths lets the key's next column narrow the search.
+    trend_warps.c.window_periods.in_(bindparam("lengths")),
+    trend_warps.c.valid_at < bindparam("before"),
+)
 
 
 def thin_forecasts(connection: Connection, ids: Sequence[int], before: datetime) -> None:
@@ -77,13 +85,16 @@ def thin_forecasts(connection: Connection, ids: Sequence[int], before: datetime)
 
 
 def thin_windows(connection: Connection, ids: Sequence[int], before: datetime) -> None:
-    """Drop the curves of the windows that are not landmarks. Every level stays."""
-    old = connection.scalars(_EXPEND_WINDOWS, {"ids": ids, "before": before}).all()
-    execute_each(connection, _DROP_TREND_POINTS, [{"row": key} for key in old])
+    """Drop the curves of the windows that are not landmarks, and the warps. Every level stays."""
+    old = connection.execute(_EXPEND_WINDOWS, {"ids": ids, "before": before}).all()
+    execute_each(connection, _DROP_TREND_POINTS, [{"row": key} for key, _ in old])
+    if lengths := sorted({periods for _, periods in old}):
+        connection.execute(_DROP_OLD_WARPS, {"ids": ids, "lengths": lengths, "before": before})
 
 
 def drop_results(connection: Connection, ids: Sequence[int], before: datetime) -> None:
-    for column in (forecasts.c.origin, scores.c.period_start, trend_windows.c.window_end):
+    timing = phases.c.period_start, trend_warps.c.valid_at
+    for column in (forecasts.c.origin, scores.c.period_start, trend_windows.c.window_end, *timing):
         own = column.table.c.series_id.in_(ids)
         connection.execute(delete(column.table).where(own, column < before))
     ended = delete(alerts).where(alerts.c.series_id.in_(ids), alerts.c.resolved_at.is_not(None))

@@ -5,13 +5,18 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, bindparam, delete, insert
 
-from phasecast.storage.sql.bulk import Columns, insert_columns
+from phasecast.storage.sql.bulk import Columns, execute_each, insert_columns
 from phasecast.storage.sql.instants import moment
-from phasecast.storage.tables import trend_points, trend_windows
+from phasecast.storage.tables import trend_points, trend_warps, trend_windows
 
 _KEY = ("series_id", "window_end", "window_periods")
 _DROP = delete(trend_windows).where(*(trend_windows.c[name] == bindparam(name) for name in _KEY))
 _INSERT = insert(trend_windows).returning(*trend_windows.c["id", *_KEY])
+_DROP_WARPS = delete(trend_warps).where(
+    trend_warps.c.series_id == bindparam("id"),
+    trend_warps.c.window_periods == bindparam("periods"),
+    trend_warps.c.valid_at.between(bindparam("first"), bindparam("last")),
+)
 
 
 @dataclass(frozen=True)
@@ -22,12 +27,14 @@ class TrendWindow:
         end: The end of that period, in Unix seconds.
         summary: The other columns of ``trend_windows``.
         points: The columns of ``trend_points``.
+        warps: The columns of ``trend_warps``, for the periods that are new to the window.
     """
 
     end: int
     periods: int
     summary: Mapping[str, object]
     points: Columns
+    warps: Columns
 
 
 def store_windows(connection: Connection, windows: Sequence[tuple[int, TrendWindow]]) -> None:
@@ -42,3 +49,16 @@ def store_windows(connection: Connection, windows: Sequence[tuple[int, TrendWind
     made = sorted(connection.execute(_INSERT, rows).all())
     points = [{"window_id": number, **keyed[tuple(key)].points} for number, *key in made]
     insert_columns(connection, trend_points, points)
+    warped = [(key, periods, own.warps) for (key, _, periods), own in keyed.items() if own.warps]
+    spans = [
+        {
+            "id": key,
+            "periods": periods,
+            "first": moment(int(own["valid_at"][0])),
+            "last": moment(int(own["valid_at"][-1])),
+        }
+        for key, periods, own in warped
+    ]
+    execute_each(connection, _DROP_WARPS, spans)
+    parts = [{"series_id": key, "window_periods": periods, **own} for key, periods, own in warped]
+    insert_columns(connection, trend_warps, parts)

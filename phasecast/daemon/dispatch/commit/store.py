@@ -18,6 +18,7 @@ from phasecast.readings import Readings
 from phasecast.storage.results.alerts import open_alerts
 from phasecast.storage.results.forecasts import store_forecasts
 from phasecast.storage.results.outbox import Audience
+from phasecast.storage.results.phases import store_phases
 from phasecast.storage.results.scores import forecasts_of_period, store_scores
 from phasecast.storage.results.trends import store_windows
 from phasecast.storage.series import Saved, save_states
@@ -43,6 +44,8 @@ def store_commits(
     issued = {e.series_id: e.outcome.forecast for e in commits if e.outcome.forecast}
     store_forecasts(connection, issued, now)
     notify(connection, "forecast", *(e.series.name for e in commits if e.outcome.forecast))
+    timing = {e.series_id: e.outcome.phases for e in commits if e.outcome.phases is not None}
+    store_phases(connection, timing)
     store_windows(connection, [(e.series_id, own) for e in commits for own in e.outcome.windows])
     standing = open_alerts(connection, [pending.series_id for pending in commits])
     for pending in commits:

@@ -7,11 +7,11 @@ import numpy as np
 
 from phasecast.daemon.timegrid.curves import Curves
 from phasecast.daemon.timegrid.grid import SEASON, Grid
-from phasecast.daemon.timegrid.zones import DAY
 from phasecast.daemon.web.dashboard.axes import period_name, periods_axis, within_axis
 from phasecast.daemon.web.dashboard.charts import Chart, Layer, laid_on
 from phasecast.daemon.web.dashboard.series_view import SeriesView
 from phasecast.daemon.web.dashboard.sparklines import Stroke, sparkline
+from phasecast.daemon.web.dashboard.timing_chart import shift_unit, timing_chart
 from phasecast.models.arrays import Floats
 from phasecast.models.forecast.registry import EXPERTS, INSTALLED
 from phasecast.models.gaps import fill_gaps, well_read
@@ -49,6 +49,7 @@ def why_page(subject: SeriesView, _: Mapping[str, str]) -> dict[str, object]:
     if not curves:
         return context
     grid, shown = curves.grid, _latest_curves(curves)
+    context["timing"] = timing_chart(subject, grid)
     if "weights" in details and len(issued) > 1:
         context["weights"] = _weights(grid, issued)
     if shown is None:
@@ -98,7 +99,7 @@ def _phases(grid: Grid, newest: Record, shape: Floats) -> dict[str, object]:
     knots += np.array(details.get("phase_shifts", [0]))[:, None] / 1000
     delays = [np.interp(times, np.linspace(0, 1, len(row)), row) for row in knots]
     span = (grid.n_points - 1) * grid.step
-    seconds, unit = {"day": (60, "min"), "week": (3600, "hours")}.get(grid.period, (DAY, "days"))
+    seconds, unit = shift_unit(grid)
     states, layers = [], []
     for number, (delay, odds) in enumerate(zip(delays, details["phase_odds"], strict=True)):
         letter, colour, lag = chr(ord("A") + number), f"hue-{number + 1}", delay * span / seconds

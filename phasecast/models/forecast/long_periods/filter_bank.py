@@ -198,7 +198,7 @@ class FilterBank:
         # Relative, or forecasts from before a break would outweigh those from after it.
         errors = np.minimum(errors / (np.median(errors, axis=0) + 1e-30), _LARGEST_LOSS)
         shares, known_at = np.bincount(which.ravel(), counted.ravel()), pairs // len(origins)
-        losses = np.array([np.bincount(known_at, shares * own) for own in errors])
+        losses = np.array([np.bincount(known_at, shares * own) for own in errors], np.float64)
         losses /= np.bincount(known_at, shares) + 1e-30
         apart, regret = origins[-1] / (len(origins) - 1) / per_year, np.zeros(losses.shape)
         for half_life, sharpness in bank.memories:

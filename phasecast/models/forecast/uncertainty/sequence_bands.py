@@ -94,7 +94,7 @@ def _winsorised(errors: Floats, weights: Floats, months: Integers) -> Floats:
         return sizes
     overall = np.median(sizes[counted])
     usual = [np.median(np.append(sizes[counted & (months == k)], overall)) for k in range(12)]
-    return np.minimum(sizes, _LARGEST_COUNTED * np.maximum(usual, overall)[months])
+    return np.asarray(np.minimum(sizes, _LARGEST_COUNTED * np.maximum(usual, overall)[months]))
 
 
 def _transformed_errors(
