@@ -7,7 +7,6 @@ import numpy as np
 
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats, State, nest, part
-from phasecast.models.forecast.uncertainty.sequence_bands import sequence_spread
 from phasecast.models.forecast.model import Model
 from phasecast.models.forecast.registry import EXPERTS, MODELS, load
 from phasecast.models.forecast.result import (
@@ -22,6 +21,7 @@ from phasecast.models.forecast.uncertainty.bands import Spread, bootstrap_spread
 from phasecast.models.forecast.uncertainty.calibration import calibrated, in_units
 from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
 from phasecast.models.forecast.uncertainty.nowcast import revised_errors
+from phasecast.models.forecast.uncertainty.sequence_bands import sequence_spread
 from phasecast.models.history import History
 
 _PERIOD_WORDS = {7: "days", 52: "weeks", 12: "months", 1: "years"}

@@ -17,8 +17,6 @@ _STEADY_SHARE = 0.05
 def find_baseline(task: ForecastTask, curves: Floats) -> Baseline:
     """Return the baseline of daily curves."""
     past = task.past
-    if past.season != 7:
-        return sequence_baseline(task, curves)
     rest_day = find_rest_day(past, task.first)
     recurrences = find_recurrences(task, curves, rest_day)
     baseline = _track(task, curves, rest_day, recurrences)
