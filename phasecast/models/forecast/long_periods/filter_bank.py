@@ -32,6 +32,7 @@ class Trend(NamedTuple):
         growth: The variance of a year's growth, before anything is seen.
         damping: The share of the slope that a step keeps.
         breaks: Whether the level and the weekdays may jump.
+        volatility: See ``run_filter``. It keeps a restless year from being learnt as a season.
     """
 
     level: float
@@ -39,6 +40,7 @@ class Trend(NamedTuple):
     growth: float
     damping: float = 1.0
     breaks: bool = True
+    volatility: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,12 @@ class Bank:
 
 DAYS_AHEAD = Bank(
     powers=(0.5, 0),
-    trends=(Trend(1e-3, 0, 1), Trend(1e-2, 1e-7, 10), Trend(0.1, 1e-4, 0, 0.97)),
+    trends=(
+        Trend(1e-3, 0, 1),
+        Trend(1e-2, 1e-7, 10),
+        Trend(0.1, 1e-4, 0, 0.97),
+        Trend(0.02, 0, 0, volatility=3.0),
+    ),
     deviations=((0.6, 0.8), (0.85, 0.5)),
     cycles=((3, 0.1), (2, 0.5), (3, 1e-3)),
     drifts=(1e-6,),
@@ -261,6 +268,7 @@ def _run(
             *dynamics,
             own_noise,
             trend.breaks,
+            trend.volatility,
             origins,
         )
         filters.append(_Filter(states, regressors, *dynamics, unit, effects, power))

@@ -19,10 +19,12 @@ _HUBER, _CUT = 1.5, 3.0
 # A state has moved if the running mean of its errors, at this rate, passes this bar.
 _LEVEL_RATE, _LEVEL_BAR = 0.2, 1.8
 _WEEKDAY_RATE, _WEEKDAY_BAR = 0.5, 2.0
-# A level seldom jumps alone. For some weeks these variances are added to it, to the slope and to
+# A level seldom jumps alone. For some months these variances are added to it, to the slope and to
 # the weekdays, in proportion to a measure of the break that fades at the last rate.
-_LEVEL_AFTER, _SLOPE_AFTER, _WEEKDAY_AFTER, _AFTERMATH_KEPT = 1.5, 5e-5, 0.2, 0.94
+_LEVEL_AFTER, _SLOPE_AFTER, _WEEKDAY_AFTER, _AFTERMATH_KEPT = 1.5, 5e-5, 0.2, 0.99
 _SIZE_RATE = 0.012
+# The running mean of the squared bias, at this rate, stays under this much while the level is calm.
+_UNREST_RATE, _CALM = 0.03, 0.2
 
 
 @compiled
@@ -36,6 +38,7 @@ def run_filter(
     persistence: float,
     noise: Floats,
     breaks: bool,
+    volatility: float,
     origins: Integers,
 ) -> Floats:
     """Return the state before each of the rising ``origins``.
@@ -47,13 +50,14 @@ def run_filter(
         damping: The share of the slope that a step keeps; ``persistence`` is the deviation's.
         noise: Its variance at each step.
         breaks: Whether the level and the weekdays may jump.
+        volatility: How much variance the level gains while the errors keep leaning one way.
     """
     size = len(prior)
     state, covariance, states = np.zeros(size), np.diag(prior), np.zeros((len(origins), size))
     loading, gain = np.zeros(size), np.zeros(size)
     loading[LEVEL] = loading[DEVIATION] = 1.0
     usual, seen, bias, biases, saved = 1.0, 0, 0.0, np.zeros(7), 0
-    aftermath = 0.0
+    aftermath = unrest = 0.0
     for at in range(origins[-1] + 1):
         if at == origins[saved]:
             states[saved] = state
@@ -78,6 +82,7 @@ def run_filter(
             cut = min(max(score, -_CUT), _CUT)
             # Errors that lean one way, day after day or on one weekday, show a state that moved.
             bias += _LEVEL_RATE * (cut - bias)
+            unrest += _UNREST_RATE * (bias**2 - unrest)
             moved, day, excess = 0, weekday[at], (abs(bias) - _LEVEL_BAR) * (bias * cut > 0)
             if day >= 0:
                 biases[day] += _WEEKDAY_RATE * (cut - bias - biases[day])
@@ -98,7 +103,7 @@ def run_filter(
                 for j in range(size):
                     covariance[k, j] -= share * gain[j]
 
-        covariance[LEVEL, LEVEL] += _LEVEL_AFTER * aftermath
+        covariance[LEVEL, LEVEL] += _LEVEL_AFTER * aftermath + volatility * max(unrest - _CALM, 0)
         covariance[SLOPE, SLOPE] += _SLOPE_AFTER * aftermath
         if weekday[at] >= 0:
             for k in range(COEFFICIENTS, COEFFICIENTS + 7):

@@ -53,6 +53,12 @@ def sequence_spread(record: SequenceRecord, centre: Floats, widening: Floats, se
     power, floor, errors = _transformed_errors(record.values, targets, forecasts, weights, months)
     sizes = _winsorised(errors, weights, months)
 
+    # A forecast from a shorter history errs more than the present one will.
+    learning = np.sqrt(
+        (1 + 1 / np.maximum(origins / record.per_year, 1)) / (1 + 1 / max(end / record.per_year, 1))
+    )
+    errors, sizes = errors / learning[:, None], sizes / learning[:, None]
+
     reach = int(record.positions.max()) + 1
     components = _variance_components(sizes, weights, max(reach, steps))
     by_lead = np.sqrt(components.sum(axis=0))

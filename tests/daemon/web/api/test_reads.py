@@ -145,11 +145,13 @@ def test_a_bad_request_is_told_why(http, path, status, words):
     assert words in answer.json()["detail"]
 
 
-def test_phases_are_paged_and_come_with_those_forecast(http, filled):
-    phases = filled.view("phase_history", "period_start, state").query("series == 'load'")
-    observed = table(every_page(http, route("load", "phase")))
+def test_phases_are_paged_and_come_with_those_forecast(cli, db):
+    cli("run", save(hourly(20)), "--once", "--db", db.url)
+    phases = db.view("phase_history", "period_start, state")
+    with serving(db.url) as http:
+        observed = table(every_page(http, route("load", "phase")))
+        coming = http.get(route("load", "phase")).json()["forecast"]
+        assert http.get(route("nobody", "phase")).status_code == 404
     assert observed.pop("horizon").isna().all()
     assert_holds(observed, phases[phases.horizon.isna()][::-1])
-    coming = http.get(route("load", "phase")).json()["forecast"]
     assert_holds(table(coming), phases[phases.horizon.notna()])
-    assert http.get(route("nobody", "phase")).status_code == 404

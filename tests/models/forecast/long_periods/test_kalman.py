@@ -13,6 +13,7 @@ def plain_filter(values, loadings, weekday, prior, shocks, noise, breaks):
     """Yield the state before each step."""
     state, covariance = np.zeros(len(prior)), np.diag(prior)
     usual, seen, bias, biases, aftermath = 1.0, 0, 0.0, np.zeros(7), 0.0
+    unrest = 0.0
     for value, loading, day, own_noise in zip(values, loadings, weekday, noise, strict=True):
         yield state.copy()
         if np.isfinite(value):
@@ -22,6 +23,7 @@ def plain_filter(values, loadings, weekday, prior, shocks, noise, breaks):
                 surprise / np.sqrt(usual * (loading @ covariance @ loading + own_noise)), -3, 3
             )
             bias += 0.2 * (cut - bias)
+            unrest += 0.03 * (bias**2 - unrest)
             biases[day] += 0.5 * (cut - bias - biases[day])
             if breaks and bias * cut > 0 and abs(bias) > 1.8:
                 covariance[0, 0] += (abs(bias) - 1.8) * surprise**2 / usual
@@ -37,7 +39,8 @@ def plain_filter(values, loadings, weekday, prior, shocks, noise, breaks):
                 covariance - np.outer(gain, gain) * variance,
             )
         covariance += aftermath * np.diag([1.5, 5e-5, 0, *[0.2] * 7, 0, 0])
-        aftermath *= 0.94
+        aftermath *= 0.99
+        covariance[0, 0] += 3 * breaks * max(unrest - 0.2, 0)
         state, covariance = STEP @ state, STEP @ covariance @ STEP.T + np.diag(shocks)
 
 
@@ -54,7 +57,7 @@ def test_filter_and_projection(breaks):
     plain = np.array(list(plain_filter(values, loadings, weekday, prior, shocks, noise, breaks)))
 
     states = kalman.run_filter(
-        values, regressors, weekday, prior, shocks, 0.9, 0.6, noise, breaks, origins
+        values, regressors, weekday, prior, shocks, 0.9, 0.6, noise, breaks, 3.0 * breaks, origins
     )
     np.testing.assert_allclose(states, plain[origins], atol=1e-7)
     ahead = [
