@@ -26,11 +26,10 @@ def least_on_simplex(matrix: Floats) -> Floats:
 
 def project_to_simplex(rows: Floats) -> Floats:
     """Return the probability vector nearest each row."""
-    count = rows.shape[-1]
-    flat = rows.reshape(-1, count).copy()
-    for row in np.flatnonzero((flat.min(axis=1) < 0) | (np.abs(flat.sum(axis=1) - 1) > 1e-12)):
-        flat[row] = least_on_simplex(np.eye(count) - flat[row, :, None])
-    return flat.reshape(rows.shape)
+    # All entries are lowered alike, by as much as leaves the positive ones a sum of 1.
+    totals = np.sort(rows)[..., ::-1].cumsum(axis=-1)
+    lowered = ((totals - 1) / np.arange(1, rows.shape[-1] + 1)).max(axis=-1, keepdims=True)
+    return np.asarray(np.maximum(rows - lowered, 0))
 
 
 @looped

@@ -32,9 +32,9 @@ MODELS = {
 }
 # The names are stored with each forecast's weights, and must stay.
 EXPERTS = {
-    "elastic": ExpertEntry("ensemble.elastic:predict", 0.15, "Forecasts height and timing apart"),
-    "clock": ExpertEntry("ensemble.arx:predict", 0.425, "A regression for each point of the curve"),
-    "analog": ExpertEntry("ensemble.gaussian_process:predict", 0.425, "What followed like curves"),
+    "elastic": ExpertEntry("ensemble.elastic:predict", 0.13, "Forecasts height and timing apart"),
+    "clock": ExpertEntry("ensemble.arx:predict", 0.33, "A regression for each point of the curve"),
+    "analog": ExpertEntry("ensemble.gaussian_process:predict", 0.54, "What followed like curves"),
     "baseline": ExpertEntry("ensemble.member:baseline", 0.0, "What the calendar alone suggests"),
 }
 INSTALLED = ExpertEntry("", 0.25, "Added by an installed package")

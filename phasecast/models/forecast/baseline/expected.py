@@ -7,11 +7,13 @@ import numpy as np
 from phasecast.models.arrays import Floats
 from phasecast.models.forecast.baseline.holidays import add_special_days, find_rest_day, own_effects
 from phasecast.models.forecast.baseline.profile import Baseline, Recurrences, track_profile
+from phasecast.models.forecast.baseline.stabiliser import fit_stabiliser
 from phasecast.models.forecast.baseline.yearly import expected_recurrences, find_recurrences
 from phasecast.models.forecast.model import ForecastTask
 
 # A time of day is steady if last week's readings varied by much less than this share of others'.
 _STEADY_SHARE = 0.05
+_STABILISER_DAYS = 168
 
 
 def find_baseline(task: ForecastTask, curves: Floats) -> Baseline:
@@ -29,7 +31,8 @@ def find_baseline(task: ForecastTask, curves: Floats) -> Baseline:
         own = own_effects(past, baseline, ordinary)
         baseline.cleaned[:] -= own[:-1, 0]
         yearly += own[task.first :]
-    return replace(baseline, yearly=yearly, limits=_steady_limits(task, baseline.cleaned))
+    baseline = replace(baseline, yearly=yearly, limits=_steady_limits(task, baseline.cleaned))
+    return _stabilised(task, baseline)
 
 
 def profile_baseline(task: ForecastTask, curves: Floats) -> Baseline:
@@ -50,6 +53,15 @@ def _track(
     places = ((past.start + np.arange(len(past) + task.horizon)) % past.season)[targets]
     ordinary = past.usable & ~past.special_periods[: len(past)]
     return track_profile(curves, places, past.season, ordinary, rest_day, recurrences)
+
+
+def _stabilised(task: ForecastTask, baseline: Baseline) -> Baseline:
+    rows = 7 + np.flatnonzero(task.past.usable[7 : task.first])[-_STABILISER_DAYS:]
+    transform = fit_stabiliser(baseline.cleaned[rows], baseline.expected[rows, 0])
+    if transform is None:
+        return baseline
+    expected, cleaned = transform(baseline.expected), transform(baseline.cleaned)
+    return replace(baseline, expected=expected, cleaned=cleaned, inverse=transform.inverse())
 
 
 def _steady_limits(task: ForecastTask, curves: Floats) -> Floats:

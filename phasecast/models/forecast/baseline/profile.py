@@ -16,6 +16,7 @@ import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, Mask, Singles
 from phasecast.models.compiled import looped
+from phasecast.models.forecast.baseline.stabiliser import Stabiliser
 
 # The share of a curve's error that every place learns, that its own place learns besides, and
 # that places which look alike, such as working days, learn from one another.
@@ -78,6 +79,7 @@ class Baseline:
             what the latest days multiply the odds of each of the ``Recurrences`` by.
         yearly: What the same days a year ago add to each of the task's forecasts.
         limits: The lowest and the highest of those forecasts, before that is added.
+        inverse: Undoes the transform that ``expected`` and ``cleaned`` are under, if any.
     """
 
     expected: Singles
@@ -88,9 +90,12 @@ class Baseline:
     evidence: Floats = field(default_factory=lambda: np.empty((0, 3)))
     yearly: Floats | float = 0.0
     limits: Floats | None = None
+    inverse: Stabiliser | None = None
 
     def restore(self, forecasts: Floats | Singles) -> Floats:
         """Put back what was cleaned out, into shape (..., n_origins, horizon, n_points)."""
+        if self.inverse is not None:
+            forecasts = self.inverse(forecasts.astype(np.float64))
         if self.limits is not None:
             forecasts = np.minimum(np.maximum(forecasts, self.limits[0]), self.limits[1])
         levels_and_scales = self.levels_and_scales[-forecasts.shape[-3] :, None]

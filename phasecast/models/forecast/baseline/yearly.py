@@ -26,7 +26,8 @@ _MONDAY_OFF_ODDS = (0.5, 1.5)
 # A day off went this far toward a rest day, which explains this much of its change. Where rest days
 # differ by less than this many usual squared changes, weather would pass for a day off.
 _DAY_OFF_SHARE, _DAY_OFF_FIT, _CLEAR_STEP = 0.3, 0.7, 9.0
-# The odds that a dip from 20 December to 6 January returns on its date.
+# The odds that a dip returns on its date, if within so many days before and from 1 January.
+_YEAR_END = (12, 6)
 _YEAR_END_ODDS = 3.0
 _TINY = 1e-12
 
@@ -74,7 +75,7 @@ def find_recurrences(task: ForecastTask, curves: Floats, rest_day: int) -> Recur
     mondays = (past.start + sources) % 7 == 0
     odds = np.where(day_off[sources], np.where(mondays, _MONDAY_OFF_ODDS, _DAY_OFF_ODDS), _ODDS)
     dips = (changes.sum(axis=1) < 0) & (beyond_chance > 0.5)
-    odds[_at_the_years_end(dates) & dips[by_date], 0] = _YEAR_END_ODDS
+    odds[around_new_year(dates, *_YEAR_END) & dips[by_date], 0] = _YEAR_END_ODDS
     return Recurrences(_YEAR_OF_WEEKS, effects, odds)
 
 
@@ -86,6 +87,8 @@ def expected_recurrences(
     inside = (rows >= 0) & (rows < count)
     rows, (amplitudes, *ways) = rows.clip(0, count - 1), baseline.evidence[task.first :].T
     effects = recurrences.effects[rows] * (inside * amplitudes[:, None])[..., None, None]
+    if not effects.any():
+        return np.zeros(effects[:, :, 0].shape)
     fading = EVIDENCE_KEPT ** np.arange(task.horizon)[:, None]
     odds = recurrences.odds[rows] * np.exp(np.transpose(ways)[:, None] * fading)
     # The geometric median of the three outcomes, by Weiszfeld's steps. Their mean would be a
@@ -108,6 +111,7 @@ def _days_in_the_year_before(dates: Integers) -> Integers:
     )
 
 
-def _at_the_years_end(dates: Integers) -> Mask:
-    later = (dates + 12).astype("datetime64[D]")
-    return np.asarray((later - later.astype("datetime64[Y]")).astype(np.int64) < 18)
+def around_new_year(dates: Integers, before: int, after: int) -> Mask:
+    """Tell which dates are among the last ``before`` or the first ``after`` days of a year."""
+    later = (dates + before).astype("datetime64[D]")
+    return np.asarray((later - later.astype("datetime64[Y]")).astype(np.int64) < before + after)

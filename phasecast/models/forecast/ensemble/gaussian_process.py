@@ -6,7 +6,8 @@ their residuals, so it can tell that an evening like a Friday's leads to a day l
 """
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.blas import ssyrk
+from scipy.linalg.lapack import sposv
 
 from phasecast.models.arrays import Floats, Integers, Singles, State
 from phasecast.models.compiled import looped
@@ -23,6 +24,8 @@ _NEARBY_REACH = 40
 # The noise of an odd period grows with this power of its error.
 _ODD_POWER = 1.5
 _LEVEL_RATE = 0.15
+# The cost grows with the cube of the periods consulted.
+_CONSULTED = 420
 # What a usual residual's worth of each feature counts for in the distance between two periods.
 _DISTANCES = {"expected": 0.18, "level": 0.06, "end": 0.14, "shape": 0.15}
 # The standard deviations of the slopes that all periods share, and that similar ones share.
@@ -40,22 +43,19 @@ def predict(inputs: BlendInputs, memory: State) -> Prediction:
     first, expected = task.first, residuals.expected[:, 0]
     means = residuals.cleaned.mean(axis=1, keepdims=True)
     level = running_mean(means - means[0], _LEVEL_RATE, 1) + means[0]
-    rows = np.flatnonzero(residuals.trust)
+    rows = np.flatnonzero(residuals.trust)[-_CONSULTED:]
     periods = np.append(rows, task.origins)
-    positions, shared, local = (
-        each[periods].T.astype(np.float32, order="C") for each in _features(residuals, level, first)
-    )
-    nearness = _SIMILAR + _NEARBY * np.exp(np.arange(len(level)) / -_NEARBY_REACH)
-    covariance = np.zeros((len(periods), len(periods)), np.float32)
-    scratch = np.empty((2, len(periods)), np.float32)
-    _covary(positions, shared, local, periods, nearness, scratch, covariance)
+    positions, shared, local = (each[periods] for each in _features(residuals, level, first))
+    covariance = _covariance(positions, shared, local, periods)
 
     influence = np.zeros((len(task.origins), first))
     if known := len(rows):
         among = covariance[:known, :known]
         among[np.diag_indices(known)] += _NOISE / residuals.trust[rows] ** _ODD_POWER
-        factor = cho_factor(among.T, check_finite=False)
-        influence[:, rows] = cho_solve(factor, covariance[known:, :known].T, check_finite=False).T
+        _, solved, failed = sposv(among.T, covariance[known:, :known].T)
+        if failed:
+            raise ValueError("its covariance is singular")
+        influence[:, rows] = solved.T
     change = residuals.forecast(influence) - residuals.expected[first:]
     change /= 1 + _LEAD_SHRINKAGE * np.arange(task.horizon)[:, None]
     if task.past.season == 7:
@@ -67,7 +67,7 @@ def predict(inputs: BlendInputs, memory: State) -> Prediction:
     return Prediction(inputs.restore(residuals.expected[first:] + change))
 
 
-def _features(residuals: Residuals, level: Floats, first: int) -> tuple[Floats, ...]:
+def _features(residuals: Residuals, level: Floats, first: int) -> tuple[Singles, ...]:
     """Describe each origin: for distances, for shared slopes, and for similar periods' slopes."""
     n_points = residuals.cleaned.shape[1]
     blocks = block_means(n_points)
@@ -83,47 +83,37 @@ def _features(residuals: Residuals, level: Floats, first: int) -> tuple[Floats, 
         "second half": before[:, count // 2 :],
     }
     unit = max(residuals.usual, 16 * float(np.abs(before[:first]).mean()) / _LARGEST_FEATURE)
-    for_distances, for_slopes = (
-        np.hstack([parts[name] * (weight / unit) for name, weight in weights.items()])
-        for weights in (_DISTANCES, _SLOPES)
+    groups = (
+        [parts[name] * (weight / unit) for name, weight in _DISTANCES.items()],
+        [parts[name] * (weight / unit) for name, weight in _SLOPES.items()],
+        [residuals.summary[:, count // 2 : count] * (_LOCAL_SLOPE * residuals.usual / unit)],
     )
-    local = residuals.summary[:, count // 2 : count] * (_LOCAL_SLOPE * residuals.usual / unit)
-    return tuple(
-        x.clip(-_LARGEST_FEATURE, _LARGEST_FEATURE) for x in (for_distances, for_slopes, local)
+    tables = (np.concatenate(group, axis=1, dtype=np.float32) for group in groups)
+    return tuple(table.clip(-_LARGEST_FEATURE, _LARGEST_FEATURE, out=table) for table in tables)
+
+
+def _covariance(positions: Singles, shared: Singles, local: Singles, periods: Integers) -> Singles:
+    """Return shared·shared' + (nearness + local·local') / (1 + ‖position − position'‖²).
+
+    Only the lower triangle is right. ``periods`` must rise.
+    """
+    covariance = ssyrk(1.0, shared.T, trans=1).T
+    times = (periods - periods[-1]).clip(-50 * _NEARBY_REACH) / _NEARBY_REACH
+    products = ssyrk(1.0, positions.T, trans=1).T, ssyrk(1.0, local.T, trans=1).T
+    _add_similarity(
+        *products, products[0].diagonal().copy(), np.exp(times, dtype=np.float32), covariance
     )
+    return np.asarray(covariance)
 
 
 @looped
-def _covary(
-    positions: Singles,
-    shared: Singles,
-    local: Singles,
-    periods: Integers,
-    nearness: Floats,
-    scratch: Singles,
-    covariance: Singles,
+def _add_similarity(
+    positions: Singles, local: Singles, squares: Singles, freshness: Singles, covariance: Singles
 ) -> None:
-    """Fill the lower triangle of ``covariance``, which comes as zeros.
-
-    The kernel is shared·shared' + (nearness + local·local') / (1 + ‖position − position'‖²).
-    The first three arguments have a row for each feature and a column for each period.
-    """
-    divisors, amplitudes = scratch[0], scratch[1]
-    for i in range(len(periods)):
-        row = covariance[i]
+    """The first two arguments are products of features. Ratios of ``freshness`` fade with time."""
+    for i in range(len(squares)):
+        row, products, slopes = covariance[i], positions[i], local[i]
+        own, nearby = np.float32(1 + squares[i]), np.float32(_NEARBY / freshness[i])
         for j in range(i + 1):
-            divisors[j], amplitudes[j] = 1.0, nearness[periods[i] - periods[j]]
-        for k in range(len(positions)):
-            feature, own = positions[k], positions[k, i]
-            for j in range(i + 1):
-                divisors[j] += (feature[j] - own) * (feature[j] - own)
-        for k in range(len(local)):
-            feature, own = local[k], local[k, i]
-            for j in range(i + 1):
-                amplitudes[j] += feature[j] * own
-        for k in range(len(shared)):
-            feature, own = shared[k], shared[k, i]
-            for j in range(i + 1):
-                row[j] += feature[j] * own
-        for j in range(i + 1):
-            row[j] += amplitudes[j] / divisors[j]
+            amplitude = np.float32(_SIMILAR) + nearby * freshness[j] + slopes[j]
+            row[j] += amplitude / (own + squares[j] - products[j] - products[j])

@@ -15,7 +15,7 @@ from phasecast.models.linear import least_on_simplex
 _BASELINE_FOR_DAYS, _BASELINE_OTHERWISE = 0.0, 0.8
 # How many periods' evidence those priors count for.
 _SHARES_STRENGTH = 8.0
-_STRENGTH_FOR_DAYS, _STRENGTH_OTHERWISE = 0.5, 12.0
+_STRENGTH_FOR_DAYS, _STRENGTH_OTHERWISE = 8.0, 12.0
 _HALF_LIFE = 50
 _PEAK_WEIGHT = 1.5
 

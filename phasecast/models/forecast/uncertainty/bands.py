@@ -12,6 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, Mask, Singles
+from phasecast.models.compiled import looped
 from phasecast.models.forecast.result import LEVELS
 from phasecast.models.forecast.scores import l2
 from phasecast.models.smoothing import smoother
@@ -24,20 +25,21 @@ _FEWEST_ERRORS = 12
 _HALF_LIFE = 30
 _WIDTH = 1 / 24
 _SAME_PLACE_WEIGHT = 2.0
-_OWN_SHARE = 0.5
 # Periods whose forecasts lie within this many amplitudes of each other count most for each other.
 _LIKE_REACH = 0.45
 _UNLIKE_WEIGHT = 0.03
 # Errors grow with this power of a curve's amplitude, until they show another.
 _POWER, _POWER_STRENGTH = 0.5, 2.0
-_VOLATILITY_HALF_LIFE = 1.5
+# And with this power of the forecast's distance from the last curve.
+_MOVE_POWER = 0.2
+_VOLATILITY_HALF_LIFE = 1.0
 _VOLATILITY_PRIOR = 3.0
 _VOLATILITY_KEPT = 0.9
 # Until some have been seen, a special day is taken to be this many times as hard as another.
 _SPECIAL_PRIOR = 2.0
 # One outlying period must not widen the next weeks' bands. These are in usual errors.
 _LARGEST_USUAL = 2.0
-_LARGEST_COUNTED = 4.0
+_LARGEST_COUNTED = 5.0
 _LARGEST_RESAMPLED = 10.0
 # A point's own errors are few, so its quantiles lean on those of all points together.
 _POOLED_SHARE = 0.6
@@ -56,7 +58,8 @@ class OutOfSampleErrors:
         forecasts: Shape (horizon, n, n_points), in units of the series' spread.
         errors: The same shape: actual − forecast. NaN where unknown, as from the last origin.
         origins: Period numbers, shape (n,).
-        special: Shape (horizon, n). Whether the period that was forecast is a special day.
+        special: Shape (horizon, n). Whether the period that was forecast is a special day, or may
+            turn out to be one.
     """
 
     forecasts: Floats | Singles
@@ -138,13 +141,13 @@ def _expected_sizes(
 ) -> Singles:
     """Return the absolute error to be expected of each forecast, without looking at its own."""
     horizon, n_points, _ = known.shape
-    absolute, counted = np.abs(errors), known.astype(np.float32)
-    absolute[~known] = 0
+    absolute, counted = np.fmax(np.abs(errors), 0), known.astype(np.float32)
     totals = absolute.sum(axis=1)
     means = totals / np.maximum(counted.sum(axis=1), 1)
     # Centred on the present forecast, so that single precision holds after a change of unit.
     forecasts = (earlier.forecasts[:horizon] - earlier.forecasts[0, -1].mean()).astype(np.float32)
-    amplitudes = forecasts.std(axis=2) + (means[0, scored[0]].min() + _TINY)
+    shapes = forecasts - (forecasts @ np.full(n_points, 1 / n_points, np.float32))[..., None]
+    amplitudes = np.sqrt(np.vecdot(shapes, shapes) / n_points) + (means[0, scored[0]].min() + _TINY)
     scales = _scales(amplitudes, means[0], scored[0])
     means = np.where(scored, means / scales, np.nan)
     typical = (_quantiles(means[:, None], scored.sum(axis=1), (0.75,))[0] + _TINY).astype(
@@ -154,13 +157,23 @@ def _expected_sizes(
 
     ages = earlier.origins[-1] - earlier.origins
     nearness, recency = _weights(tuple(ages.tolist()), earlier.season)
-    weights = _likeness(forecasts, amplitudes)
-    weights *= nearness
+    weights = forecasts @ forecasts.mT.copy()
+    reaches = n_points * (_LIKE_REACH * amplitudes) ** 2
+    _weigh_by_likeness(weights, np.vecdot(forecasts, forecasts), reaches, nearness)
     sharing = _sharing(n_points)
     sizes = sharing @ (absolute @ weights)
     sizes /= sharing @ (counted @ weights) + 1e-9
     sizes += 1e-3 * typical[..., None]
     sizes *= scales[:, None]
+    # A forecast far from the last curve is less sure, as on a Monday or after an odd day.
+    moves = np.zeros_like(sizes[0])
+    moves[:, 1:] = sharing @ np.abs(
+        np.diff(forecasts[0].T) - np.where(known[0], errors[0], 0)[:, :-1]
+    )
+    moves /= scales[0]
+    usual = moves @ weights[0] / weights[0].sum(axis=0)
+    floor = usual.mean(axis=0) + _TINY
+    sizes[0] *= np.minimum((moves + floor) / (usual + floor), _LARGEST_COUNTED) ** _MOVE_POWER
 
     ratios = totals / ((sizes * counted).sum(axis=1) + 1e-30)
     volatility = _volatility(ratios, scored, earlier.special[:horizon], recency)
@@ -189,14 +202,19 @@ def _scales(amplitudes: Singles, sizes: Singles, scored: Mask) -> Singles:
     return np.asarray(np.exp(logs - logs[0, -1]), np.float32)
 
 
-def _likeness(forecasts: Singles, amplitudes: Singles) -> Singles:
-    """Return how alike each two origins' forecasts are, shape (horizon, n, n)."""
-    halves = np.vecdot(forecasts, forecasts) / 2
-    apart = halves[:, None] - forecasts @ forecasts.mT.copy()
-    apart += halves[..., None]
-    reaches = (_LIKE_REACH * amplitudes) ** 2 * (forecasts.shape[2] / 2)
-    reach = np.minimum(reaches[:, None], reaches[..., None])
-    return np.asarray(reach / (reach + np.abs(apart, out=apart)) + _UNLIKE_WEIGHT)
+@looped
+def _weigh_by_likeness(
+    products: Singles, squares: Singles, reaches: Singles, nearness: Singles
+) -> None:
+    """Turn the forecasts' ``products``, shape (horizon, n, n), into weights, in place."""
+    for lead in range(len(products)):
+        square, reach = squares[lead], reaches[lead]
+        for i in range(len(nearness)):
+            row, near = products[lead, i], nearness[i]
+            for j in range(len(row)):
+                apart = abs(square[i] + square[j] - row[j] - row[j])
+                least = min(reach[i], reach[j])
+                row[j] = near[j] * (least / (least + apart) + np.float32(_UNLIKE_WEIGHT))
 
 
 @lru_cache(maxsize=1)
@@ -213,11 +231,7 @@ def _weights(ages: tuple[int, ...], season: int) -> tuple[Singles, Floats]:
 @lru_cache(maxsize=8)
 def _sharing(n_points: int) -> Singles:
     # Weights near underflow would be very slow in single precision.
-    return (
-        ((1 - _OWN_SHARE) * smoother(n_points, _WIDTH) + _OWN_SHARE * np.eye(n_points))
-        .round(9)
-        .astype(np.float32)
-    )
+    return ((smoother(n_points, _WIDTH) + np.eye(n_points)) / 2).round(9).astype(np.float32)
 
 
 def _volatility(ratios: Singles, scored: Mask, special: Mask, recency: Floats) -> Floats:

@@ -9,12 +9,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from phasecast.models.arrays import Floats, Integers, State
+from phasecast.models.arrays import Floats, Integers, Mask, State
+from phasecast.models.forecast.baseline.yearly import around_new_year
 from phasecast.models.forecast.training_data import FARTHEST, TrainingData
 from phasecast.models.forecast.uncertainty.bands import OutOfSampleErrors
 
 KEPT_ORIGINS = 84
 _TICKS = 65535
+# From 24 December to 2 January.
+_YEAR_END = (8, 2)
 
 
 @dataclass(frozen=True)
@@ -102,4 +105,18 @@ class ForecastLog:
         targets = np.arange(self.ticks.shape[1])[:, None] + self.rows
         forecasts = self.curves.transpose(1, 0, 2)
         errors, special = self.actuals(targets) - forecasts, self.past.special_periods[targets]
-        return OutOfSampleErrors(forecasts, errors, self.origins, special, self.past.season)
+        return OutOfSampleErrors(
+            forecasts, errors, self.origins, special | self._in_doubt(targets), self.past.season
+        )
+
+    def _in_doubt(self, rows: Integers) -> Mask:
+        """Tell which rows may be holidays that no list has: a working week's days at New Year."""
+        doubtful = around_new_year(self.past.dates[rows, 0], *_YEAR_END) & (self.past.season == 7)
+        if not doubtful.any():
+            return doubtful
+        curves = self.curves[:, 0]
+        by_day, by_week = (
+            np.abs(curves[7:] - curves[7 - lag : -lag]).sum() if len(curves) > 7 else 0.0
+            for lag in (1, 7)
+        )
+        return doubtful & (by_week < by_day)
