@@ -21,6 +21,7 @@ from phasecast.models.forecast.uncertainty.bands import Spread, bootstrap_spread
 from phasecast.models.forecast.uncertainty.calibration import calibrated, in_units
 from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
 from phasecast.models.forecast.uncertainty.nowcast import revised_errors
+from phasecast.models.forecast.uncertainty.peaks import peak_lift
 from phasecast.models.forecast.uncertainty.sequence_bands import sequence_spread
 from phasecast.models.history import History
 
@@ -48,6 +49,9 @@ def advance(
     )
     forecast, spread = done.prediction.curves[0], partial(_spread, done, seed)
     calibration, result = calibrated(name, forecast, spread, units, limits, history, state)
+    if name == "auto" and past.season == 7:
+        raised = result.forecast + past.scale * peak_lift(done.log)
+        result = replace(result, forecast=np.minimum(raised, result.band_high))
     details = dict(done.prediction.details)
     if len(past.covariates):
         details["missing_covariates"] = np.flatnonzero(past.covariate_leads == 0).tolist()

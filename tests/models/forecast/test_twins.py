@@ -8,6 +8,7 @@ from phasecast.models.elastic.srvf import norm, to_srvf
 from phasecast.models.forecast.baseline import profile
 from phasecast.models.forecast.baseline.expected import find_baseline
 from phasecast.models.forecast.baseline.residuals import earlier, find_residuals
+from phasecast.models.forecast.baseline.stabiliser import Stabiliser, fit_stabiliser
 from phasecast.models.forecast.ensemble import arx, gaussian_process
 from phasecast.models.forecast.ensemble.member import BlendInputs
 from phasecast.models.forecast.ensemble.weights import _multiply_errors
@@ -15,6 +16,7 @@ from phasecast.models.forecast.model import ForecastTask
 from phasecast.models.forecast.shape_preserving import chain, states
 from phasecast.models.forecast.shape_preserving.separation import separate, unit_srvfs
 from phasecast.models.forecast.training_data import prepare
+from phasecast.models.forecast.uncertainty import bands
 from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
 from phasecast.models.linear import solve_positive
 from phasecast.models.ridge import fit_pointwise
@@ -170,7 +172,8 @@ def test_analog_expert(n_days):
     task, baseline, residuals, targets = laid_out(n_days, first)
     means = baseline.cleaned.mean(axis=1, keepdims=True)
     level = running_mean(means - means[0], 0.15, 1) + means[0]
-    positions, shared, local = gaussian_process._features(residuals, level, first)
+    features = gaussian_process._features(residuals, level, first)
+    positions, shared, local = (each.astype(np.float64) for each in features)
     ages = np.abs(np.subtract.outer(np.arange(n_days + 1), np.arange(n_days + 1)))
     squares = ((positions[:, None] - positions) ** 2).sum(axis=2)
     kernel = shared @ shared.T + (30 + 0.8 * np.exp(-ages / 40) + local @ local.T) / (1 + squares)
@@ -188,6 +191,37 @@ def test_analog_expert(n_days):
     np.testing.assert_allclose(
         found, baseline.restore(baseline.expected[first:] + change), atol=1e-3
     )
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_stabiliser_is_piecewise_linear_and_can_be_undone(dtype):
+    transform = Stabiliser(np.array([-1.0, 0, 0, 2]), np.array([0.5, 2, 9, 1, 0.25]))
+    values = np.random.default_rng(0).uniform(-5, 6, (9, 24)).astype(dtype)
+    plain = np.interp(values, [-5, -1, 0, 2, 6], [-2.5, -0.5, 1.5, 3.5, 4.5])
+    np.testing.assert_allclose(transform(values), plain, atol=1e-5)
+    np.testing.assert_allclose(transform.inverse()(transform(values)), values, atol=1e-4)
+
+
+def test_the_stabiliser_compresses_the_levels_where_errors_are_large():
+    rng = np.random.default_rng(0)
+    expected = rng.uniform(1, 10, (200, 24)).astype(np.float32)
+    noise = rng.normal(0, 0.05, expected.shape)
+    uneven, even = (
+        fit_stabiliser(expected + e, expected).slopes for e in (expected * noise, noise)
+    )
+    assert uneven[1] > 1.6 * uneven[-2]
+    np.testing.assert_allclose(even, 1, atol=0.1)
+
+
+def test_weights_by_likeness():
+    rng = np.random.default_rng(0)
+    shapes = (2, 9, 5), (2, 9), (9, 9)
+    curves, reaches, nearness = (rng.random(shape, np.float32) for shape in shapes)
+    found = curves @ curves.mT
+    bands._weigh_by_likeness(found, np.vecdot(curves, curves), reaches, nearness)
+    apart = ((curves[:, None] - curves[:, :, None]) ** 2).sum(axis=3)
+    likeness = 1 / (1 + apart / np.minimum(reaches[:, None], reaches[..., None]))
+    np.testing.assert_allclose(found, nearness * (likeness + 0.03), atol=1e-4)
 
 
 def test_a_place_changes_at_its_third_like_error_and_back_at_once():

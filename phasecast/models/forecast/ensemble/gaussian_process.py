@@ -58,10 +58,9 @@ def predict(inputs: BlendInputs, memory: State) -> Prediction:
         influence[:, rows] = solved.T
     change = residuals.forecast(influence) - residuals.expected[first:]
     change /= 1 + _LEAD_SHRINKAGE * np.arange(task.horizon)[:, None]
-    if task.past.season == 7:
-        # The next day is made of the analogs' own curves, which frees it of the baseline's faults.
-        shapes = expected - level
-        change[:, 0] += influence @ shapes[:first] - shapes[first:]
+    # The next day is made of the analogs' own curves, which frees it of the baseline's faults.
+    shapes = expected - level
+    change[:, 0] += influence @ shapes[:first] - shapes[first:]
     # A few analogs bring their noise along. This takes out what alternates from point to point.
     change[..., 2:-2] -= np.diff(change, 4) / 16
     return Prediction(inputs.restore(residuals.expected[first:] + change))

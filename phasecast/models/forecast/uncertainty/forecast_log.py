@@ -18,6 +18,8 @@ KEPT_ORIGINS = 84
 _TICKS = 65535
 # From 24 December to 2 January.
 _YEAR_END = (8, 2)
+# There is a working week if shapes a week apart differ by less than this share of a day's change.
+_WEEKLY_SHARE = 0.85
 
 
 @dataclass(frozen=True)
@@ -114,9 +116,6 @@ class ForecastLog:
         doubtful = around_new_year(self.past.dates[rows, 0], *_YEAR_END) & (self.past.season == 7)
         if not doubtful.any():
             return doubtful
-        curves = self.curves[:, 0]
-        by_day, by_week = (
-            np.abs(curves[7:] - curves[7 - lag : -lag]).sum() if len(curves) > 7 else 0.0
-            for lag in (1, 7)
-        )
-        return doubtful & (by_week < by_day)
+        shapes = self.curves[:, 0] - self.curves[:, 0].mean(axis=1, keepdims=True)
+        by_day, by_week = (np.abs(shapes[7:] - np.roll(shapes, lag, 0)[7:]).sum() for lag in (1, 7))
+        return np.asarray(doubtful & (by_week < _WEEKLY_SHARE * by_day))

@@ -102,3 +102,16 @@ def test_bands_forget_a_spell_that_ended_ten_days_ago(gain, shift, rows):
     away = values.copy()
     away[100:114] = gain * values[100:114] + shift
     assert 0.75 < published_width(away, rows) / published_width(values, rows) < 1.35
+
+
+@pytest.mark.parametrize(("weekend", "low", "high"), [(0.3, 1.6, 2.4), (1, 0.99, 1.01)])
+def test_bands_widen_at_christmas_only_where_there_is_a_working_week(weekend, low, high):
+    drift = np.random.default_rng(0).normal(0, 4, (100, 1)).cumsum(axis=0)
+    history = history_of(two_peaks(100, weekend=weekend) + drift)
+    days = np.indices(history.special.shape)[0] - 100
+    christmas, july = (
+        step_through(replace(history, dates=days + np.datetime64(date).astype(int)), [100])[1][0]
+        for date in ("2024-12-24", "2024-07-24")
+    )
+    widths = [np.ptp(outlook.quantiles, axis=0).mean() for outlook in (christmas, july)]
+    assert low < widths[0] / widths[1] < high

@@ -1,0 +1,39 @@
+"""The height of a day's peak, on simulated series."""
+
+import numpy as np
+import pytest
+
+from phasecast.models.forecast import pipeline
+from phasecast.models.forecast.scores import l2, peak_error
+from tests.models.forecast.series import history_of, next_curves, two_peaks
+
+
+def rooftop_solar(n_days, n_points, seed):
+    """A clear-sky curve, under clouds that come and go within the hour."""
+    rng = np.random.default_rng(seed)
+    sun = np.cos(2 * np.pi * (np.arange(n_points) / n_points - 0.5)).clip(0)
+    clouds, kept = rng.normal(size=(n_days, n_points)), np.exp(-40 / n_points)
+    for point in range(1, n_points):
+        clouds[:, point] = kept * clouds[:, point - 1] + np.sqrt(1 - kept**2) * clouds[:, point]
+    return sun * (0.2 + 0.8 / (1 + np.exp(-3 * (clouds + rng.normal(0.5, 1, (n_days, 1))))))
+
+
+def with_and_without_lift(values, rows, monkeypatch):
+    raised = next_curves(history_of(values), rows)
+    monkeypatch.setattr(pipeline, "peak_lift", lambda log: 0.0)
+    return raised, next_curves(history_of(values), rows)
+
+
+@pytest.mark.parametrize("n_points", [24, 96])
+def test_a_rooftops_peak_beats_last_weeks_at_little_cost(n_points, monkeypatch):
+    values = rooftop_solar(160, n_points, seed=0)
+    raised, smooth = with_and_without_lift(values, range(100, 160), monkeypatch)
+    actual, naive = values[100:], values[93:-7]
+    errors = [peak_error(each, actual).mean() for each in (raised, naive, smooth)]
+    assert errors == sorted(errors)
+    assert l2(raised, actual).mean() < 1.06 * l2(smooth, actual).mean()
+
+
+def test_peaks_that_are_forecast_well_are_left_alone(monkeypatch):
+    raised, plain = with_and_without_lift(two_peaks(110), range(100, 110), monkeypatch)
+    np.testing.assert_array_equal(raised, plain)
