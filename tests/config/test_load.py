@@ -59,6 +59,8 @@ def test_paths_start_at_the_config_however_it_was_saved(load, tmp_path, encoding
         ("_env_file = 'x'", "unknown key"),
         ("[defaults]\nminimum = nan", "finite"),
         ("[defaults]\nminimum = 2\n[series.a]\nmaximum = 1", "series.a with the defaults"),
+        ("[defaults.sp]\nphase_states = 11", "sp.phase_states: .* 10"),
+        ("[defaults.sp]\npredictor = 'soft'", "'binary' or 'weighted'"),
         ("db = a.db", "line 1"),
         ("[[sinks]]\nkind = 'log'\n[[sinks]]\nkind = 'log'", "same name"),
         ("[[sinks]]\nkind = 'apprise'\nulr = 'slack://hunter2'", "unknown key"),

@@ -108,6 +108,16 @@ def test_forecast_of_a_table_equals_the_daemons(cli, sqlite):
     assert table.timestamp[0] == pd.Timestamp("2024-01-30")
 
 
+def test_forecast_takes_the_papers_settings():
+    table = hourly(30).reset_index()
+    one, other = (
+        phasecast.forecast(table, model="sp", sp={"order": order, "published": True})
+        for order in (1, 2)
+    )
+    assert {*one.model, *other.model} == {"sp"}
+    assert not np.allclose(one.forecast, other.forecast)
+
+
 def test_forecast_takes_many_series_and_keeps_their_zone():
     table = fleet(a=hourly(30), b=hourly(30) * 10, c=hourly(1)[:1]).reset_index()
     table.columns = ["unique_id", "ds", "y"]

@@ -37,6 +37,8 @@ from phasecast.models.forecast.training_data import TrainingData
 
 # Waves are judged on the curves that they were fitted to, so they must beat a shift clearly.
 _WAVES_MARGIN = 1.5
+# What waves leave is mostly noise, and its warps would only blur them.
+_PENALTY_BESIDE_WAVES = 1e3
 _DRIFT_KEYS = ("shift_template", "drift", "frequencies")
 
 
@@ -143,6 +145,7 @@ def find_timing(
     elif drift:
         waves = fit_waves(curves, known, drift["frequencies"])
         curves -= waves.at(rows)
+        penalty = _PENALTY_BESIDE_WAVES if penalty is None else penalty
     split = separate(
         replace(task, past=replace(past, curves=curves)),
         memory,

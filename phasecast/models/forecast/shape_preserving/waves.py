@@ -78,9 +78,9 @@ def find_frequencies(curves: Floats, usable: Mask) -> Floats:
     while len(found) < _MOST_WAVES:
         frequencies, power, prominent = _periodogram(rest)
         if not len(found):
-            turns = np.abs(frequencies - np.rint(frequencies)) * len(curves)
             shares = 2 * power / (usable.sum() * curves.shape[1]) ** 2 / (variance + 1e-9)
-            prominent &= (turns >= _FEWEST_TURNS) & (shares >= _LEAST_SHARE)
+            prominent &= shares >= _LEAST_SHARE
+            prominent[prominent] = _drifts(frequencies[prominent], len(curves))
         if not prominent.any():
             break
         heights = power * prominent
@@ -89,6 +89,13 @@ def find_frequencies(curves: Floats, usable: Mask) -> Floats:
         found = _refined(found, curves, usable)
         rest = left_by(found, curves, usable)
     return found
+
+
+def _drifts(frequencies: Floats, n_periods: int) -> Mask:
+    """Tell which waves do not repeat within a week. Those that do are jumps between states."""
+    spans = np.arange(1, 8)[:, None]
+    turns = np.abs(frequencies - np.rint(frequencies * spans) / spans) * n_periods
+    return np.asarray((turns[0] >= _FEWEST_TURNS) & (turns >= 0.5).all(axis=0))
 
 
 def left_by(frequencies: Floats, curves: Floats, usable: Mask) -> Floats:
