@@ -153,7 +153,7 @@ def test_clock_expert():
 
 
 def ask(expert, *shared):
-    return expert.predict(BlendInputs(*shared, 0), {}).curves
+    return expert.predict(BlendInputs(*shared, 0, shared[0].past.curves), {}).curves
 
 
 def test_a_record_keeps_its_curves_through_a_change_of_units():

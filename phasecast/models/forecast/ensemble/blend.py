@@ -51,7 +51,8 @@ class Blend:
             baseline, record = find_baseline(task, past.curves - explained), None
         else:
             baseline, record = sequence_baseline(task, past.curves - explained)
-        inputs = BlendInputs(task, baseline, find_residuals(task, baseline), effects)
+        residuals = find_residuals(task, baseline)
+        inputs = BlendInputs(task, baseline, residuals, effects, past.curves - explained)
         # The other built-in experts learn from whole curves, of which a sequence has too few.
         experts = tuple(
             n for n in self.experts if not record or n == "baseline" or n not in EXPERTS

@@ -29,7 +29,7 @@ _STATE_PENALTY = 3.0
 def predict(inputs: BlendInputs, memory: State) -> Prediction:
     """Forecast the amplitude and the warp of the cleaned curves, and put them together."""
     task, whole = inputs.task, inputs.baseline
-    curves = whole.cleaned
+    curves, reshaping = _with_their_timing(inputs)
     oldest = int(task.past.usable[: task.first].nonzero()[0][-_PERIODS:][0])
     task = replace(
         task, past=replace(task.past, curves=curves).since(oldest), first=task.first - oldest
@@ -48,12 +48,30 @@ def predict(inputs: BlendInputs, memory: State) -> Prediction:
     ahead = calendar_chain(
         joint, timing.phases, season_places(task), residuals.weights, task.origins
     )
+    forecasts = timing.recombine(amplitudes, ahead.phases, task.origins)
     return Prediction(
-        inputs.restore(timing.recombine(amplitudes, ahead.phases, task.origins)),
+        inputs.restore(forecasts - reshaping[-len(forecasts) :, None]),
         {**nest("timing", timing.memory), "phases": centres},
         phase_details(joint, ahead),
         phases=published_phases(timing, joint, ahead),
     )
+
+
+def _with_their_timing(inputs: BlendInputs) -> tuple[Floats, Floats]:
+    """Return the cleaned curves with their own timing, and the change of shape that is put back.
+
+    The baseline goes by the clock. To it one late day is an outlier, and two are a new level at
+    each time of day. Only its mended readings, its scale and its mean level are kept here.
+    """
+    gains, shifts = np.hsplit(inputs.baseline.levels_and_scales, [1])
+    levels = shifts.mean(axis=1, keepdims=True)
+    reshaping = (shifts - levels) / gains
+    curves = inputs.baseline.cleaned + reshaping[1:]
+    read = (inputs.curves - levels[1:]) / gains[1:]
+    replaced = np.flatnonzero((np.abs(read - curves) > 1e-6).mean(axis=1) > 0.5)
+    ends = np.minimum.accumulate(curves.min(axis=1)), np.maximum.accumulate(curves.max(axis=1))
+    curves[replaced] = read[replaced].clip(*(end[replaced, None] for end in ends))
+    return curves, reshaping
 
 
 def _phase_centres(task: ForecastTask, roots: Floats, remembered: Floats | None) -> Floats:

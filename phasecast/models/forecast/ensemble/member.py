@@ -21,12 +21,18 @@ _FARTHEST = 1e4
 
 @dataclass(frozen=True)
 class BlendInputs:
-    """A task, with the work on it that the experts share. ``effects`` are the covariates'."""
+    """A task, with the work on it that the experts share.
+
+    Attributes:
+        effects: The covariates', on the periods to be forecast.
+        curves: The past curves less the covariates' effects, before the baseline cleaned them.
+    """
 
     task: ForecastTask
     baseline: Baseline
     residuals: Residuals
     effects: Floats
+    curves: Floats
 
     def restore(self, curves: Floats | Singles) -> Floats:
         """Take a forecast of the cleaned curves to the present level, with the covariates."""

@@ -4,6 +4,7 @@ A warp is pinned at both ends, so it cannot follow a peak across midnight. A shi
 fractions of the period, and a positive one is late.
 """
 
+from collections.abc import Iterator
 from dataclasses import astuple, dataclass
 from functools import lru_cache
 
@@ -22,6 +23,8 @@ _MOST_LEFT, _MOST_OF_SEASONAL = 0.4, 1.2
 # The least mean cosine of the shifts' surprises. Shifts that fit mere noise point anywhere.
 _LEAST_COHERENCE = 0.6
 _GAINS = (0.0, 0.1, 0.3, 0.6, 1.0)
+# Surprises that last longer than this are a random walk, which the chain would pull back.
+_MOST_LASTING = 0.85
 # A drift, and a gain, must each cut the error by this factor to be believed.
 _MARGIN = 1.15
 
@@ -105,28 +108,33 @@ def fit_shifts(curves: Floats, usable: Mask, start: int, season: int) -> ShiftFi
         return None
     template = roll(template, _circular_mean(measure_shifts(template, known)))
     shifts = measure_shifts(template, shapes)
-    drift, expected = _fit_drift(shifts, usable, start)
-    if np.cos(2 * np.pi * (shifts - expected))[usable].mean() < _LEAST_COHERENCE:
+    if not (drifts := list(_drifts(shifts, usable, start))):
         return None
+    _, drift, expected = min(drifts, key=lambda candidate: candidate[0])
     error = np.mean((known - roll(template, expected[usable])) ** 2)
     return ShiftFit(template / template.std(), drift, float(error))
 
 
-def _fit_drift(shifts: Floats, usable: Mask, start: int) -> tuple[Drift, Floats]:
-    """Return the drift that forecasts the shifts best, and those forecasts."""
+def _drifts(shifts: Floats, usable: Mask, start: int) -> Iterator[tuple[float, Drift, Floats]]:
+    """Yield the drifts that keep near the shifts, each between its error and its forecasts."""
     rows: Integers = np.flatnonzero(usable)
     turning = np.exp(2j * np.pi * shifts) * usable
     steady = _highest(np.abs(np.fft.fft(turning, 16 * len(turning)))[None])[0]
     mean_step = np.angle(np.vdot(turning[:-1], turning[1:])) / (2 * np.pi)
-    candidates = []
     for rate in (0.0, float(steady), float(mean_step)):
         offset = float(_circular_mean(shifts[rows] - rate * rows))
         for gain in _GAINS:
             drift = Drift(start, offset, rate, gain)
             expected = drift.follow(shifts, usable, start)[:-1]
-            error = np.mean(wrap(shifts - expected)[rows] ** 2)
-            candidates.append((error * _MARGIN ** ((rate != 0) + (gain > 0)), drift, expected))
-    return min(candidates, key=lambda candidate: candidate[0])[1:]
+            surprises = wrap(shifts - expected) * usable
+            if np.cos(2 * np.pi * surprises[rows]).mean() < _LEAST_COHERENCE:
+                continue
+            # What lasts of a surprise, as when a state persists, is for the chain to forecast.
+            last = np.append(0, surprises[:-1])
+            share = (last @ surprises) / (last @ last + 1e-12)
+            lasting = last * share * (share < _MOST_LASTING)
+            error = np.mean((surprises - lasting)[rows] ** 2)
+            yield error * _MARGIN ** ((rate != 0) + (gain > 0)), drift, expected + lasting
 
 
 def _circular_mean(shifts: Floats) -> Floats:

@@ -152,3 +152,14 @@ def test_phases_go_to_the_sphere_and_back():
     assert timing.phases[:, -1].std() > 0.03
     np.testing.assert_allclose(np.mean(points**2, axis=1), 1)
     np.testing.assert_allclose(from_centres(points), timing.phases, atol=1e-9)
+
+
+@pytest.mark.parametrize("model", ["auto", "sp"])
+@pytest.mark.parametrize("late", [DAYS == 110, DAYS >= 110], ids=["one day", "from then on"])
+def test_a_late_day_is_reported_late_and_not_cleaned_away(model, late):
+    history = history_of(peaks_at(0.4 + 0.08 * late))
+    outlook = step_through(history, range(109, 121), model=model)[1][-1]
+    delays = outlook.phases.delays
+    assert outlook.phases.periods.tolist() == (history.start + DAYS).tolist()
+    np.testing.assert_allclose(delays - np.median(delays), 0.08 * late, atol=0.02)
+    np.testing.assert_allclose(outlook.forecast, peaks_at(0.4 + 0.08 * late[-1]), atol=0.2)
