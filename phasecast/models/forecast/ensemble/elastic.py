@@ -28,7 +28,7 @@ _STATE_PENALTY = 3.0
 
 def predict(inputs: BlendInputs, memory: State) -> Prediction:
     """Forecast the amplitude and the warp of the cleaned curves, and put them together."""
-    task, whole = inputs.task, inputs.baseline
+    task = inputs.task
     curves, reshaping = _with_their_timing(inputs)
     oldest = int(task.past.usable[: task.first].nonzero()[0][-_PERIODS:][0])
     task = replace(
@@ -49,6 +49,9 @@ def predict(inputs: BlendInputs, memory: State) -> Prediction:
         joint, timing.phases, season_places(task), residuals.weights, task.origins
     )
     forecasts = timing.recombine(amplitudes, ahead.phases, task.origins)
+    if timing.expected_shifts is not None:
+        # A shifted peak may reach a time of day that has been steady.
+        inputs = replace(inputs, baseline=replace(inputs.baseline, limits=None))
     return Prediction(
         inputs.restore(forecasts - reshaping[-len(forecasts) :, None]),
         {**nest("timing", timing.memory), "phases": centres},

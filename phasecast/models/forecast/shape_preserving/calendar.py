@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasecast.models.arrays import Floats, Integers
+from phasecast.models.forecast.baseline.holidays import find_rest_day
 from phasecast.models.forecast.model import ForecastTask
 from phasecast.models.forecast.training_data import TrainingData
 
@@ -26,15 +27,7 @@ def season_places(task: ForecastTask) -> Integers:
     past = task.past
     places = (past.start + np.arange(len(past) + task.horizon)) % past.season
     special = past.special_periods[: len(places)]
-    if not special.any():
-        return places
-    rows = np.flatnonzero(past.usable[: task.first] & ~special[: task.first])
-    members = np.eye(past.season)[places[rows]]
-    sizes = members.sum(axis=0)
-    means = members.T @ past.curves[rows] / np.maximum(sizes, 1)[:, None]
-    # Most days are working days, so the rest day is the one least like the others.
-    apart = np.abs(means[:, None] - means).sum(axis=2) @ sizes
-    return np.where(special, np.argmax(apart * (sizes > 0)), places)
+    return np.where(special, find_rest_day(past, task.first), places) if special.any() else places
 
 
 def weekday_part(curves: Floats, past: TrainingData, rows: Integers) -> Floats | float:

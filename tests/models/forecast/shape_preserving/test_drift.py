@@ -163,3 +163,27 @@ def test_a_late_day_is_reported_late_and_not_cleaned_away(model, late):
     assert outlook.phases.periods.tolist() == (history.start + DAYS).tolist()
     np.testing.assert_allclose(delays - np.median(delays), 0.08 * late, atol=0.02)
     np.testing.assert_allclose(outlook.forecast, peaks_at(0.4 + 0.08 * late[-1]), atol=0.2)
+
+
+def test_the_drift_is_found_across_unread_days():
+    usable = DAYS % 5 != 2
+    curves = peaks_at(np.where(usable, 0.037 * DAYS, 0.5))
+    assert shifts.fit_shifts(curves, usable, 0, 7).drift.rate == pytest.approx(0.037, abs=2e-5)
+
+
+@pytest.mark.parametrize(("gain", "level"), [(1, 0), (1, 40), (30, 5)])
+def test_timing_outlives_a_change_of_level_or_unit(gain, level):
+    times = 0.4 + 0.08 * (DAYS == 100) + 0.08 * (DAYS >= 112)
+    curves = peaks_at(times)
+    curves[80:] = gain * curves[80:] + level
+    [[ahead]], prediction = predicted(Blend(("elastic",)), curves)
+    delays = prediction.phases.delays[82:]
+    np.testing.assert_allclose(delays - delays[0], times[82:] - 0.4, atol=0.02)
+    np.testing.assert_allclose((ahead - level) / gain, peaks_at(0.48)[0], atol=0.2)
+
+
+def test_the_elastic_expert_does_not_register_a_wild_reading():
+    curves = peaks_at(np.random.default_rng(0).normal(0.4, 0.02, 120))
+    clean = predicted(Blend(("elastic",)), curves)[0]
+    curves[-1, 40] = 1e6
+    np.testing.assert_allclose(predicted(Blend(("elastic",)), curves)[0], clean, atol=0.02)

@@ -121,3 +121,11 @@ def test_the_template_is_kept_until_the_shape_drifts():
         if not np.array_equal(template, memory["template"]):
             relearnt.append(row)
     assert 81 <= relearnt[0] <= 85
+
+
+def test_weekday_means_are_shrunk_by_what_chance_explains():
+    # The mean squares between and within the two places are 16 and 8, so ¾ is kept.
+    means = seasonal_means(np.array([[-4.0], [0], [0], [4]]), np.array([0, 0, 1, 1]), 3)
+    np.testing.assert_allclose(means[:, 0], [-1.5, 1.5, 0])
+    once_each = seasonal_means(np.array([[1.0], [3]]), np.array([0, 1]), 2)
+    np.testing.assert_allclose(once_each, 2)

@@ -170,3 +170,12 @@ def test_the_chosen_sizes_have_the_least_ffpe(seed):
 
     sizes = [(order, dimension) for order in (1, 2, 3) for dimension in (1, 2, 3)]
     assert (fit.order, fit.dimension) == min(sizes, key=lambda pair: ffpe(*pair))
+
+
+def test_a_short_history_gets_few_coefficients():
+    turning, alike = np.sin(np.outer(np.arange(16), [0.9, 2.1])), np.zeros(16, np.int64)
+    default, published = (
+        fit_autoregression(turning, alike, 1, alike == 0, SpOptions(published=flag))
+        for flag in (False, True)
+    )
+    assert default.order * default.dimension <= 3 < published.order * published.dimension
