@@ -11,7 +11,6 @@ import argparse
 from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -25,8 +24,7 @@ from phasecast.daemon.offline.timeline import timelines
 from phasecast.models.elastic.distances import shape_distance
 from phasecast.models.elastic.sampling import resample
 from phasecast.models.forecast import scores
-from phasecast.models.forecast.ensemble.blend import Blend
-from phasecast.models.forecast.registry import EXPERTS, MODELS
+from phasecast.models.forecast.registry import MODELS
 from phasecast.storage.tables import QUANTILES
 
 ERRORS = ["l2", "shape", "peak", "pinball"]
@@ -102,7 +100,8 @@ def show(title: str, table: pd.DataFrame) -> None:
     print(f"\n{title}\n\n| | {' | '.join(table)} |\n|---|{'---:|' * table.shape[1]}")
     for name, row in table.iterrows():
         print(
-            f"| {name} | {' | '.join('' if np.isnan(x) else f'{x:.3f}' for x in row)} |", flush=True
+            f"| {', '.join(name) if isinstance(name, tuple) else name} | {' | '.join('' if np.isnan(x) else f'{x:.3f}' for x in row)} |",
+            flush=True,
         )
 
 
@@ -111,13 +110,12 @@ class Benchmark:
 
     def __init__(self, data: Path, peers: Path | None, holidays: Mapping[str, str]) -> None:
         self._panel = {case.name: case for case in cases(data / "panel")}
-        self._long = {case.name: case for case in cases(data / "long")}
         self._peers = sorted(peers.iterdir()) if peers else []
         self._holidays = holidays
         self.forecasts = cache(self._forecasts)
 
     def _forecasts(self, name: str, model: str = "auto", horizon: int = 1) -> pd.DataFrame:
-        return backtest((self._panel | self._long)[name], model=model, horizon=horizon)
+        return backtest(self._panel[name], model=model, horizon=horizon)
 
     def _compare(
         self, title: str, series: Mapping[str, Case], models: Iterable[str], horizon: int
@@ -148,9 +146,6 @@ class Benchmark:
     def week(self) -> None:
         self._compare("Seventh day", self._panel, ["auto"], 7)
 
-    def long(self) -> None:
-        self._compare("Next month or year", self._long, ["auto"], 1)
-
     def extras(self) -> None:
         rows = {}
         for name, case in self._panel.items():
@@ -165,20 +160,6 @@ class Benchmark:
         table.loc["all", table.isna().any()] = np.nan
         show("Next day's l2 with holidays and observed covariates", table)
 
-    def ablation(self) -> None:
-        variants = {"auto": Blend(), "blended by the clock": Blend(aligned=False)}
-        for name in list(EXPERTS)[:-1]:
-            variants[f"without {name}"] = Blend(experts=tuple(e for e in EXPERTS if e != name))
-        variants |= {f"{name} alone": Blend(experts=(name,)) for name in EXPERTS}
-        rows = {}
-        for label, variant in variants.items():
-            with patch(
-                "phasecast.models.forecast.pipeline.make_model", lambda *_, own=variant: own
-            ):
-                found = {name: score(case, backtest(case)) for name, case in self._panel.items()}
-            rows[label] = by_series(found).loc["all", ERRORS]
-        show("Next day, with parts left out", pd.DataFrame(rows).T)
-
     def write(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         for name in self._panel:
@@ -186,7 +167,7 @@ class Benchmark:
 
 
 def main() -> None:
-    topics = ["day", "week", "long", "extras", "ablation"]
+    topics = ["day", "week", "extras"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(topics)}; all if none")

@@ -1,0 +1,61 @@
+"""How to switch off each of ``auto``'s rules, for forecast_suite.py.
+
+An entry is a label, the groups to score (None for all), and what to replace below
+``phasecast.models.forecast``.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from phasecast.models.forecast.ensemble.blend import Blend
+from phasecast.models.forecast.long_periods import filter_bank
+from phasecast.models.forecast.long_periods.calendar_effects import calendar_effects
+from phasecast.models.forecast.registry import EXPERTS
+from phasecast.models.forecast.uncertainty.bands import bootstrap_spread
+
+DAILY = ("days", "prices", "tides")
+LONG = ("months", "seasons", "years")
+
+
+def without_expert(name: str, *, aligned: bool = True) -> dict[str, object]:
+    blend = Blend(tuple(other for other in EXPERTS if other != name), aligned)
+    return {"pipeline.make_model": lambda *_: blend}
+
+
+def with_banks(change: Callable[[filter_bank.Bank], filter_bank.Bank]) -> dict[str, object]:
+    names = ("DAYS_AHEAD", "YEAR_OF_DAYS", "YEAR_OF_MONTHS")
+    return {f"long_periods.baseline.{name}": change(getattr(filter_bank, name)) for name in names}
+
+
+def _steady(bank: filter_bank.Bank) -> filter_bank.Bank:
+    trends = tuple(trend._replace(breaks=False, volatility=0.0) for trend in bank.trends)
+    return replace(bank, trends=trends)
+
+
+def _plain_calendar(values, read, calendar):
+    effects, weekdays = calendar_effects(
+        values, read, replace(calendar, holiday=0 * calendar.holiday)
+    )
+    return 0 * effects, weekdays
+
+
+def _resampled(done, seed, widening):
+    return bootstrap_spread(done.log.out_of_sample_errors(), widening, seed)
+
+
+ABLATIONS = [
+    ("The phase model", None, without_expert("elastic", aligned=False)),
+    ("Breaks", ("months",), with_banks(_steady)),
+    (
+        "Holidays and dates",
+        ("months",),
+        {"long_periods.filter_bank.calendar_effects": _plain_calendar},
+    ),
+    ("Transforms", LONG, with_banks(lambda bank: replace(bank, powers=(1,)))),
+    ("Weighting the filters", LONG, with_banks(lambda bank: replace(bank, memories=()))),
+    (
+        "Bands from the sequence",
+        LONG,
+        {"pipeline._spread": _resampled},
+    ),
+]
