@@ -4,7 +4,7 @@ usage: python -m benchmarks.forecast_accuracy DATA [TABLE ...] [--peers FOLDER]
            [--holidays NAME=REGION ...] [--output FOLDER]
 
 DATA is described in forecast_data.py, and FOLDER is what forecast_peers.py wrote. Errors are
-ratios to those of the same period one season earlier. "all" is their geometric mean.
+ratios to those of the same day a week earlier. "all" is their geometric mean.
 """
 
 import argparse
@@ -28,18 +28,11 @@ from phasecast.models.forecast.registry import MODELS
 from phasecast.storage.tables import QUANTILES
 
 ERRORS = ["l2", "shape", "peak", "pinball"]
-SEASON = {
-    "day": pd.DateOffset(days=7),
-    "month": pd.DateOffset(years=1),
-    "year": pd.DateOffset(years=1),
-}
 
 
 def backtest(case: Case, **flags: object) -> pd.DataFrame:
     """Return the table that ``phasecast backtest`` makes with these flags."""
-    settings = load_settings(
-        None, file=case.path, flags={"value": case.column, "horizon": 1, **flags}
-    )
+    settings = load_settings(None, file=case.path, flags={"value": "value", "horizon": 1, **flags})
     [timeline] = timelines(read_sources(settings), len(case.scored))
     return run_backtest(timeline, settings.for_series(timeline.series.name)).table
 
@@ -63,7 +56,7 @@ def score(case: Case, table: pd.DataFrame, horizon: int = 1) -> dict[str, float]
     table = table[table["horizon"] == horizon]
     table = table.set_index(pd.to_datetime(table["timestamp"].astype(str).str[:19]))
     filled = case.values.interpolate(limit=2, limit_area="inside")
-    earlier = filled.index - SEASON[case.period]
+    earlier = filled.index - pd.DateOffset(days=7)
     for _ in range(4):
         filled = filled.fillna(pd.Series(filled.reindex(earlier).to_numpy(), filled.index))
     repeated = filled.reindex(earlier).to_numpy()
@@ -98,9 +91,10 @@ def by_series(rows: Mapping[str, Mapping[str, float]]) -> pd.DataFrame:
 
 def show(title: str, table: pd.DataFrame) -> None:
     print(f"\n{title}\n\n| | {' | '.join(table)} |\n|---|{'---:|' * table.shape[1]}")
-    for name, row in table.iterrows():
+    for key, row in table.iterrows():
+        name = ", ".join(key) if isinstance(key, tuple) else key
         print(
-            f"| {', '.join(name) if isinstance(name, tuple) else name} | {' | '.join('' if np.isnan(x) else f'{x:.3f}' for x in row)} |",
+            f"| {name} | {' | '.join('' if np.isnan(x) else f'{x:.3f}' for x in row)} |",
             flush=True,
         )
 

@@ -2,9 +2,9 @@
 
     python benchmarks/forecast_peers.py DATA OUTPUT
 
-Needs pandas and statsforecast, but not phasecast. Days are forecast 1 and 7 ahead, months and
-years 1 ahead. Models are refitted at every origin, except that the many ETS models of a day are
-refitted every three weeks and updated in between. Files already in OUTPUT are kept.
+Needs pandas and statsforecast, but not phasecast. Days are forecast 1 and 7 ahead. Models are
+refitted at every origin, except that the many ETS models of a day are refitted every three weeks
+and updated in between. Files already in OUTPUT are kept.
 """
 
 import argparse
@@ -24,8 +24,8 @@ ARX_HALF_LIFE = 120
 class Peer:
     """A model that is asked for forecasts from one origin after another."""
 
-    def __init__(self, name: str, period: str) -> None:
-        self._name, self._period = name, period
+    def __init__(self, name: str) -> None:
+        self._name = name
         self._fitted: list[AutoETS] = []
         self._calls = self._start = 0
 
@@ -33,11 +33,8 @@ class Peer:
         if self._name == "ARX":
             return ridge_arx(past, steps, per_period)
         if self._name == "MSTL":
-            seasons = {"day": [per_period, 7 * per_period], "month": [7, 365], "year": [12]}
-            recent = past[-MSTL_DAYS * per_period :] if self._period == "day" else past
-            return MSTL(seasons[self._period]).forecast(recent, steps)["mean"]
-        if self._period != "day":
-            return AutoETS(7 if self._period == "month" else 12).forecast(past, steps)["mean"]
+            recent = past[-MSTL_DAYS * per_period :]
+            return MSTL([per_period, 7 * per_period]).forecast(recent, steps)["mean"]
         # ETS has one short season, so each time of day gets its own model with a weekly one.
         columns = past.reshape(-1, per_period).T
         if self._calls % ETS_REFIT_DAYS == 0:
@@ -81,7 +78,7 @@ def without_gaps(past: pd.Series) -> np.ndarray:
 
 def backtest(case: Case, peer: Peer) -> pd.DataFrame:
     """Return the scored periods' forecasts, in the columns of `phasecast backtest --output`."""
-    horizons = (1, 7) if case.period == "day" else (1,)
+    horizons = (1, 7)
     tables = []
     for origin in pd.period_range(case.scored[0] - horizons[-1] + 1, case.scored[-1]):
         past = without_gaps(case.values[case.periods < origin])
@@ -106,14 +103,13 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("output", type=Path)
     arguments = parser.parse_args()
-    for part, names in (("long", ["MSTL", "AutoETS"]), ("panel", ["ARX", "MSTL", "AutoETS"])):
-        for name in names:
-            folder = arguments.output / name
-            folder.mkdir(parents=True, exist_ok=True)
-            for case in cases(arguments.data / part):
-                if not (path := folder / f"{case.name}.csv").exists():
-                    backtest(case, Peer(name, case.period)).to_csv(path, index=False)
-                print(name, case.name, flush=True)
+    for name in ("ARX", "MSTL", "AutoETS"):
+        folder = arguments.output / name
+        folder.mkdir(parents=True, exist_ok=True)
+        for case in cases(arguments.data / "panel"):
+            if not (path := folder / f"{case.name}.csv").exists():
+                backtest(case, Peer(name)).to_csv(path, index=False)
+            print(name, case.name, flush=True)
 
 
 if __name__ == "__main__":

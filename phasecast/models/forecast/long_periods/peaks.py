@@ -48,6 +48,7 @@ def peak_phases(past: TrainingData, medians: Floats, expected: Floats) -> Phases
     peaks = actual.argmax(axis=1) - usual.argmax(axis=1)
     # A summer that spans New Year may peak at either end of its year.
     delays = (peaks / medians.shape[1] + 0.5) % 1 - 0.5
+    delays -= np.median(delays)
     states = np.digitize(delays, (-_ON_TIME, _ON_TIME))
     counts = np.bincount(states, minlength=3) + 1
     means = (np.bincount(states, delays, 3) + 2 * _ON_TIME * np.arange(-1, 2)) / counts
