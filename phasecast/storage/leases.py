@@ -52,7 +52,7 @@ class Lease:
     def acquire(self, connection: Connection, rows: Iterable[SeriesRow]) -> list[SeriesRow]:
         """Take and return the series that no live daemon has. Their ``rows`` must be locked."""
         now = _now(connection)
-        free = [row for row in rows if not self._respects(row.lease_owner, row.lease_until, now)]
+        free = [row for row in rows if not self._is_held(row.lease_owner, row.lease_until, now)]
         update_each(connection, {row.id: self._terms(now) for row in free})
         return free
 
@@ -84,7 +84,7 @@ class Lease:
     def _terms(self, now: datetime) -> dict[str, object]:
         return {"lease_owner": self.owner, "lease_until": now + timedelta(seconds=self.seconds)}
 
-    def _respects(self, owner: str | None, until: datetime | None, now: datetime) -> bool:
+    def _is_held(self, owner: str | None, until: datetime | None, now: datetime) -> bool:
         if (
             owner is None
             or until is None

@@ -55,7 +55,7 @@ def all_series(connection: Connection) -> dict[str, SeriesRow]:
     return {row.name: SeriesRow(*row) for row in connection.execute(_ROWS.order_by("id"))}
 
 
-def edition(connection: Connection) -> tuple[object, ...]:
+def edit_counter(connection: Connection) -> tuple[object, ...]:
     """Return something that changes whenever ``all_series`` does, at a fraction of its cost."""
     return tuple(connection.execute(_EDITS).one())
 

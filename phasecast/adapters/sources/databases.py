@@ -49,7 +49,7 @@ class ReadOnlyDatabase:
     def _rows(self, values: Mapping[str, Any], most: int) -> pd.DataFrame | None:
         # Leaving the block rolls back, on any database.
         with self._engine.connect() as connection:
-            self._restrain(connection)
+            self._make_read_only(connection)
             query = text(self._settings.query).execution_options(yield_per=_BATCH)
             with connection.execute(query, values) as result:
                 names = list(result.keys())
@@ -60,7 +60,7 @@ class ReadOnlyDatabase:
                         return None
         return pd.DataFrame(rows, columns=names)
 
-    def _restrain(self, connection: Connection) -> None:
+    def _make_read_only(self, connection: Connection) -> None:
         """Have the database itself refuse writes, and drop a query that we have given up on."""
         seconds = self._settings.timeout_seconds
         if self.dialect == "postgresql":

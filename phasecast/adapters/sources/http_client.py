@@ -98,27 +98,27 @@ class HttpClient:
             raise self._settings.error("the server's link is not an HTTP address; check the url")
         if origin.scheme == "https" and url.scheme != "https":
             raise self._settings.error("the server leads from https to http, which is not followed")
-        if not self._is_home(url) and self._holds_secret(str(url)):
+        if not self._is_same_origin(url) and self._holds_secret(str(url)):
             raise self._settings.error(
                 "the server's link would take a secret to another server, and is not followed; "
                 "if you trust that one, give its address as the url"
             )
         return url
 
-    def censored(self, text: str) -> str:
+    def redacted(self, text: str) -> str:
         """Return a server's own words, on one line, if they repeat no secret."""
         return "" if self._holds_secret(text) else " ".join(text.split())[:300]
 
     def close(self) -> None:
         self._closing.set()
-        self._hang_up()
+        self._disconnect()
 
     def _holds_secret(self, text: str) -> bool:
         # A link within a link is encoded twice.
         forms = (text, unquote(text), unquote_plus(text), unquote(unquote(text)))
         return any(secret in form for secret in self._secrets for form in forms)
 
-    def _is_home(self, url: httpx.URL) -> bool:
+    def _is_same_origin(self, url: httpx.URL) -> bool:
         home = self._home
         upgraded = url.scheme == "https" and url.port is None
         return (url.host, url.port) == (home.host, home.port) and (
@@ -131,7 +131,7 @@ class HttpClient:
             answer = self._deadline.run(partial(self._fetch, self._client, url, etag))
         except (OverdueError, httpx.TimeoutException):
             # This also ends the thread that is still reading from a server that trickles.
-            self._hang_up()
+            self._disconnect()
             raise SourceError(
                 f"no whole answer within {self._settings.timeout_seconds:g} s; "
                 "check the server, or raise timeout_seconds"
@@ -152,7 +152,7 @@ class HttpClient:
     def _fetch(self, client: httpx.Client, url: httpx.URL, etag: str | None) -> Answer:
         headers = {"user-agent": "phasecast", "accept-encoding": "gzip"}
         target = url.copy_with(userinfo=b"")
-        if self._is_home(url):
+        if self._is_same_origin(url):
             headers |= self._headers
             target = with_parameters(target, self._parameters)
         if etag:
@@ -168,7 +168,7 @@ class HttpClient:
         link = response.links.get("next", {}).get("url")
         return Answer(url, response.status_code, response.headers, link, bytes(body))
 
-    def _hang_up(self) -> None:
+    def _disconnect(self) -> None:
         client, self._client = self._client, None
         if client:
             client.close()

@@ -111,7 +111,7 @@ class PrometheusReader(TimeRangeReader):
         reason = field(parsed(answer.body), "error")
         if answer.status not in (400, 422) or not isinstance(reason, str):
             return SourceError(f"{refusal(answer)}; check the url and the credentials")
-        problem = f"Prometheus refused the query: {self._web.censored(reason)}"
+        problem = f"Prometheus refused the query: {self._web.redacted(reason)}"
         if "too many samples" in reason:
             return TooLargeError(f"{self._settings.label}: {problem}; select fewer series")
         return self._settings.error(problem)
@@ -122,7 +122,7 @@ class PrometheusReader(TimeRangeReader):
             raise settings.error(
                 f"the query gives more than {MOST_SERIES:,} series; narrow it, or use sum by (...)"
             )
-        notes = [f"Prometheus warns: {self._web.censored(words)}" for words in reply.warnings]
+        notes = [f"Prometheus warns: {self._web.redacted(words)}" for words in reply.warnings]
         if not all(samples.values for samples in result):
             notes.append("histograms were left out; use histogram_quantile or histogram_sum")
         parts: dict[str, list[tuple[float, float]]] = defaultdict(list)

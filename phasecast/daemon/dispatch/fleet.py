@@ -9,7 +9,7 @@ from phasecast.daemon.ingest.poller import SourcePoller
 from phasecast.daemon.series import Group, Series
 from phasecast.storage.database import Database
 from phasecast.storage.inputs.pushed import pushed_zone
-from phasecast.storage.series import SeriesRow, all_series, edition
+from phasecast.storage.series import SeriesRow, all_series, edit_counter
 
 log = structlog.get_logger()
 
@@ -18,7 +18,7 @@ class Fleet:
     """Goes through every series only when a row has changed, so that an idle round is cheap.
 
     Attributes:
-        edition: Changes whenever ``rows`` does.
+        edit_counter: Changes whenever ``rows`` does.
         linked: The series that are regressed on another.
         due_groups: The groups that have work.
     """
@@ -30,7 +30,7 @@ class Fleet:
         # Two daemons with different settings would rebuild a series in turns, without end.
         asked, likely = settings.server.forecast_pushed, settings.server.has_token or not pollers
         self._handles_pushed = likely if asked is None else asked
-        self.edition: object = None
+        self.edit_counter: object = None
         self.rows: Mapping[str, SeriesRow] = {}
         self.linked: list[Series] = []
         self.due_groups: list[Group] = []
@@ -43,9 +43,9 @@ class Fleet:
 
     def refresh(self) -> None:
         with self._database.reading() as connection:
-            if (current := edition(connection)) != self.edition:
+            if (current := edit_counter(connection)) != self.edit_counter:
                 self._load_rows(all_series(connection))
-                self.edition = current
+                self.edit_counter = current
         if self._unmatched and all(own.has_answered for own in self._pollers.values()):
             for name in self._unmatched - self._series.keys():
                 log.warning("unused settings", reason=f"no source has a series named '{name}'")

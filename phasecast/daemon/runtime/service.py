@@ -143,7 +143,7 @@ class Service:
         if time.monotonic() >= self._grace_ends and not self._stopping():
             pollers = self._ingestor.pollers.items()
             polled = {key for key, own in pollers if own.has_answered and not own.paging}
-            version = self._fleet.edition, polled
+            version = self._fleet.edit_counter, polled
             self._staleness.check(self._fleet.fed_by(polled), version, datetime.now(UTC))
 
     def _may_group(self) -> bool:

@@ -56,41 +56,41 @@ class Metrics:
     def count_round(self, seconds: float) -> None:
         self._rounds.observe(seconds)
 
-    def exposition(self, census: Counts | None, alive: bool | None) -> bytes:
+    def exposition(self, counts: Counts | None, alive: bool | None) -> bytes:
         """Return the text to scrape.
 
         Args:
-            census: None if the database is away.
+            counts: None if the database is away.
             alive: Whether the scheduler is. None if this process has none.
         """
-        return generate_latest(self._registry) + generate_latest(_Standing(census, alive))
+        return generate_latest(self._registry) + generate_latest(_DatabaseGauges(counts, alive))
 
 
 @dataclass(frozen=True)
-class _Standing:
+class _DatabaseGauges:
     """The gauges of one scrape. What is not known is left out, not given as zero."""
 
-    census: Counts | None
+    counts: Counts | None
     alive: bool | None
 
     def collect(self) -> Iterator[Metric]:
-        census = self.census
-        yield _gauge("database_up", "Whether the database answers.", census is not None)
+        counts = self.counts
+        yield _gauge("database_up", "Whether the database answers.", counts is not None)
         if self.alive is not None:
             yield _gauge("scheduler_up", "Whether rounds still come round.", self.alive)
-        if census is None:
+        if counts is None:
             return
         for name, text, label, words, counts in (
-            ("series", "Series and groups.", "state", get_args(State), census.series),
-            ("open_alerts", "Alerts that are not resolved.", "kind", KINDS, census.open_alerts),
+            ("series", "Series and groups.", "state", get_args(State), counts.series),
+            ("open_alerts", "Alerts that are not resolved.", "kind", KINDS, counts.open_alerts),
         ):
             family = GaugeMetricFamily(f"phasecast_{name}", text, labels=[label])
             for word in words:
                 family.add_metric([word], counts.get(word, 0))
             yield family
-        yield _gauge("outbox_backlog", "Messages that wait for a sink.", census.undelivered)
-        yield _gauge("outbox_retrying", "Those of them that a sink has refused.", census.retrying)
-        for name, at in (("reading", census.oldest_reading), ("forecast", census.oldest_forecast)):
+        yield _gauge("outbox_backlog", "Messages that wait for a sink.", counts.undelivered)
+        yield _gauge("outbox_retrying", "Those of them that a sink has refused.", counts.retrying)
+        for name, at in (("reading", counts.oldest_reading), ("forecast", counts.oldest_forecast)):
             if at:
                 text = f"The last {name} of the unpaused series that is furthest behind."
                 yield _gauge(f"oldest_{name}_timestamp_seconds", text, at.timestamp())

@@ -32,7 +32,7 @@ def probes(
 ) -> APIRouter:
     """Return the routes. ``is_alive`` is None if the process has no scheduler."""
     router = APIRouter(responses=documented(400, 429))
-    pinging, counting = _Question(database, ping), _Question(database, count_all)
+    pinging, counting = _SharedQuery(database, ping), _SharedQuery(database, count_all)
     stopped = {"model": Problem, "description": "The scheduler has stopped."}
 
     @router.head("/healthz", include_in_schema=False)
@@ -61,7 +61,7 @@ def probes(
     return router
 
 
-class _Question(Generic[Answer]):
+class _SharedQuery(Generic[Answer]):
     """A query in a thread of its own. Callers share it, so a hang costs one thread."""
 
     def __init__(self, database: Database | None, query: Callable[[Connection], Answer]) -> None:

@@ -56,7 +56,7 @@ def follow_changes(
         statistics = make_statistics(measures, spans, sensitivity, 1 + _CAUTION * surplus)
         for now in origins:
             numbers = measures.numbers[measures.numbers < now]
-            tracks = _Look(measures, statistics, spans, numbers, now, began).advance(tracks)
+            tracks = _Inspection(measures, statistics, spans, numbers, now, began).advance(tracks)
     tracks = {aspect: track.at(origin) for aspect, track in tracks.items()}
 
     changes = {aspect: t.change for aspect, t in tracks.items() if t.change and t.change.news}
@@ -78,7 +78,7 @@ def _usual_periods(shape: ChangeState, origin: int) -> range:
 
 
 @dataclass(frozen=True)
-class _Look:
+class _Inspection:
     """A look at the periods before the origin ``now``.
 
     Attributes:

@@ -62,12 +62,12 @@ def find_shifts(
     near = rough > _NEAR * np.maximum(critical * errors, statistic.smallest)
     if not near.any():
         return []
-    youngest = _youngest_evidence(statistic, rows, spans)
+    youngest = _recent_onset_scores(statistic, rows, spans)
     best: dict[int, Shift] = {}
     clearest = np.ones(errors.shape[1])
     for k in np.flatnonzero(near.any(axis=1)):
         after, before = rows[-recent[k] :], rows[-recent[k] - reference[k] : -recent[k]]
-        base, means, lasting, widening = _look_closely(statistic, before, after, spans)
+        base, means, lasting, widening = _locate_onset(statistic, before, after, spans)
         corrections, error = np.zeros(len(means)), errors[k]
         if statistic.wanders:
             old, new = statistic.rows[before] - base, statistic.rows[after] - base - means
@@ -83,7 +83,9 @@ def find_shifts(
     return sorted(best.values(), key=lambda shift: -clearest[shift.column])
 
 
-def _youngest_evidence(statistic: ChangeStatistic, rows: Integers, spans: WindowLengths) -> Floats:
+def _recent_onset_scores(
+    statistic: ChangeStatistic, rows: Integers, spans: WindowLengths
+) -> Floats:
     """Return each column's largest z² for an onset that is too recent to be reported yet."""
     recent = np.arange(spans.shortest // 2, spans.shortest)
     reference = np.minimum(len(rows) - recent, spans.reference)
@@ -126,7 +128,7 @@ def _compare_means(
             sizes[onset, k] = after[k] / recent[onset] - (whole[k] - after[k]) / reference[onset]
 
 
-def _look_closely(
+def _locate_onset(
     statistic: ChangeStatistic, before: Integers, after: Integers, spans: WindowLengths
 ) -> tuple[Floats, Floats, Mask, Floats]:
     """Return each column's old mean, its shift, whether that lasted, and a factor for its error."""

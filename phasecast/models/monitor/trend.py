@@ -33,14 +33,14 @@ def compare_trends(reference: Floats, recent: Floats) -> TrendDifference:
     n_points = reference.shape[1]
     basis = make_basis("legendre", min(2, n_points - 1), n_points)
     before, after = (
-        basis.coefficients(fit_cold(_tamed(curves), basis, WINDOW_SETTINGS).trend)
+        basis.coefficients(fit_cold(_winsorised(curves), basis, WINDOW_SETTINGS).trend)
         for curves in (reference, recent)
     )
     return TrendDifference(float(before[0]), float(after[0]), float((after - before)[1:].sum()))
 
 
-def _tamed(curves: Floats) -> Floats:
-    """Pull in odd periods, to which least squares would give too much say."""
+def _winsorised(curves: Floats) -> Floats:
+    """Pull in odd periods, to which least squares would give too much weight."""
     centre = median(curves)
     distances = np.sqrt(((curves - centre) ** 2).mean(axis=1))
     reach = _FURTHEST * NORMAL_SPREAD * median(distances) + 1e-12

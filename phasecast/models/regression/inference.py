@@ -122,12 +122,12 @@ def bootstrap_covariance(fit: Fit, x: Sample, y: Sample, resamples: Integers) ->
     for rows in resamples:
         start = fit.posterior.effects.mean[rows]
         again = run_em([x.take(rows), y.take(rows)], fit.shapes, fit.prior, start)
-        inputs, outputs = map(_turn, again.shapes, fit.shapes)
+        inputs, outputs = map(_rotation, again.shapes, fit.shapes)
         matrices.append((outputs.T @ _link(again).matrix @ inputs).ravel())
     return np.atleast_2d(np.cov(matrices, rowvar=False))
 
 
-def _turn(shape: Shape, reference: Shape) -> Floats:
+def _rotation(shape: Shape, reference: Shape) -> Floats:
     """Return what restates effects in the components of ``reference``, however turned."""
     root, count = basis(len(shape.coefficients)).root, shape.n_components
     turn = np.eye(shape.n_effects)

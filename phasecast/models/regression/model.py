@@ -55,7 +55,7 @@ class FittedCurves:
 
 
 @dataclass(frozen=True)
-class _Workings:
+class _FitDetails:
     """What predictions and tests need.
 
     Attributes:
@@ -84,7 +84,7 @@ class Regression:
     matrix: Floats
     converged: bool
     iterations: int
-    _workings: _Workings = field(repr=False)
+    _workings: _FitDetails = field(repr=False)
 
     @property
     def blocks(self) -> dict[str, Floats]:
@@ -216,7 +216,7 @@ def warped_regression(
         described.append(_describe(sample, shape, joint.posterior.effects.mean[:, part]))
         scales.append(np.repeat([sample.units.scale, 1], [shape.n_components, len(shape.knots)]))
     matrix = Link.within(joint.prior, len(scales[0])).matrix * scales[1][:, None] / scales[0]
-    workings = _Workings(xs, ys, joint, (predictors[-1], responses[-1]))
+    workings = _FitDetails(xs, ys, joint, (predictors[-1], responses[-1]))
     iterations = joint.iterations + sum(fit.iterations for fit in chosen)
     return Regression(described[0], described[1], matrix, joint.converged, iterations, workings)
 

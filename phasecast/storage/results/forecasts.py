@@ -20,7 +20,7 @@ _WITH_NEWEST = series.outerjoin(_NEWEST, _NEWEST.c.id == series.c.newest_id)
 _LAST_VERSION = select(func.max(forecasts.c.version)).where(
     forecasts.c.series_id == series.c.id, THINNED_OR_NOT, forecasts.c.origin == bindparam("origin")
 )
-_FORERUNNERS = (
+_PREVIOUS = (
     select(series.c.id, _NEWEST.c.issued_at, _LAST_VERSION.scalar_subquery())
     .select_from(_WITH_NEWEST)
     .where(_AMONG)
@@ -54,7 +54,7 @@ def store_forecasts(connection: Connection, issued: Mapping[int, Forecast], now:
     """Add each series' forecast, by the series' id, as the next version from its origin."""
     heads = []
     for origin, ids in grouped((own.origin, key) for key, own in issued.items()).items():
-        earlier = connection.execute(_FORERUNNERS, {"ids": ids, "origin": moment(origin)})
+        earlier = connection.execute(_PREVIOUS, {"ids": ids, "origin": moment(origin)})
         heads += [
             _head(issued[key], key, _issue_time(now, previous), (version or 0) + 1)
             for key, previous, version in earlier

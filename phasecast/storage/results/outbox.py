@@ -131,7 +131,7 @@ def still_firing(
     """Return the open alerts that the sink was told of, unless acknowledged or silenced."""
     query = select(*_DESCRIBED, alerts.c.resolved_at).select_from(outbox.join(alerts).join(series))
     told = and_(outbox.c.sink == sink, ~_WAITING, alerts.c.resolved_at.is_(None))
-    return connection.execute(query.where(told, ~_hushed(now)).order_by(outbox.c.id)).all()
+    return connection.execute(query.where(told, ~_silenced(now)).order_by(outbox.c.id)).all()
 
 
 def _enqueue(connection: Connection, sink: str, alert_id: str, *, resolves: bool) -> None:
@@ -142,7 +142,7 @@ def _enqueue(connection: Connection, sink: str, alert_id: str, *, resolves: bool
 def _group(connection: Connection, sink: str, now: datetime, held: set[str]) -> str | None:
     """Give the sink's waiting rows a notice id. Return it, or None if there is nothing to say."""
     query = (
-        select(outbox.c.id, outbox.c.alert_id, outbox.c.resolves, _hushed(now).label("hushed"))
+        select(outbox.c.id, outbox.c.alert_id, outbox.c.resolves, _silenced(now).label("hushed"))
         .select_from(outbox.join(alerts).join(series))
         .where(outbox.c.sink == sink, _WAITING, outbox.c.notice.is_(None))
         .order_by(outbox.c.id)
@@ -167,7 +167,7 @@ def _group(connection: Connection, sink: str, now: datetime, held: set[str]) -> 
     return notice
 
 
-def _hushed(now: datetime) -> ColumnElement[bool]:
+def _silenced(now: datetime) -> ColumnElement[bool]:
     silenced = exists().where(
         silences.c.ends_at > now,
         silences.c.series.in_(["", series.c.name]),

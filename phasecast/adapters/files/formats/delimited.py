@@ -34,7 +34,7 @@ _SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars",
 
 
 @dataclass(frozen=True)
-class _Form:
+class _RowFormat:
     """What the top of a file says about all its rows.
 
     Attributes:
@@ -57,9 +57,9 @@ def split_text(text: str, origin: ReadLog, options: InputOptions, first_line: in
     """
     if known := origin.recall("form"):
         parts = {"dialect": Dialect(**known["dialect"]), "layout": Layout(**known["layout"])}
-        form = _Form(**known | parts)
+        form = _RowFormat(**known | parts)
     else:
-        form, text, first_line = _find_form(text, origin, options)
+        form, text, first_line = _find_row_format(text, origin, options)
         origin.decide("form", asdict(form))
         origin.decide("first line", first_line)
     dialect = form.dialect
@@ -80,7 +80,9 @@ def split_text(text: str, origin: ReadLog, options: InputOptions, first_line: in
     return _without_surplus(Table(origin, columns, lines, dialect.separator), form)
 
 
-def _find_form(text: str, origin: ReadLog, options: InputOptions) -> tuple[_Form, str, int]:
+def _find_row_format(
+    text: str, origin: ReadLog, options: InputOptions
+) -> tuple[_RowFormat, str, int]:
     """Return the form, the text from the first row of data on, and that row's line."""
     text, dialect = find_dialect(text, origin)
     head = first_lines(text)
@@ -97,7 +99,7 @@ def _find_form(text: str, origin: ReadLog, options: InputOptions) -> tuple[_Form
     width = len(names) or int(np.median([len(row) for row in data]))
     first_line = records[layout.first_data][0]
     body = text[sum(map(len, head[: first_line - 1])) :]
-    return _Form(dialect, layout, names, width, room), body, first_line
+    return _RowFormat(dialect, layout, names, width, room), body, first_line
 
 
 def _head_records(head: list[str], dialect: Dialect) -> list[tuple[int, Row]]:
@@ -215,7 +217,7 @@ def _align_names(names: Row, rows: list[Row], layout: Layout, separator: str) ->
     return names
 
 
-def _without_surplus(table: Table, form: _Form) -> Table:
+def _without_surplus(table: Table, form: _RowFormat) -> Table:
     """Set aside rows whose cells beyond the header may have pushed a value out of its place."""
     width, key = form.width, table.columns[form.layout.key]
     filled = [~blank(column.cells) for column in table.columns[width:]]

@@ -59,11 +59,11 @@ def find_dialect(text: str, origin: ReadLog) -> tuple[str, Dialect]:
     declared = _SEPARATOR_LINE.match(text)
     if declared:
         text = text[declared.end() :]
-    lines = _telling_lines(text)
+    lines = _sample_lines(text)
     # A spreadsheet that took each line for one cell saves it in quotes.
     if lines and all(_QUOTED_LINE.fullmatch(line) for line in lines):
         text = _QUOTED_LINE.sub(lambda line: line[1].replace('""', '"'), text)
-        lines = _telling_lines(text)
+        lines = _sample_lines(text)
         origin.forbid_parts()
     single = 2 * sum(bool(_SINGLE_QUOTED.search(line)) for line in lines) > len(lines)
     quote = "'" if single and not any('"' in line for line in lines) else '"'
@@ -73,7 +73,7 @@ def find_dialect(text: str, origin: ReadLog) -> tuple[str, Dialect]:
     )
 
 
-def _telling_lines(text: str) -> list[str]:
+def _sample_lines(text: str) -> list[str]:
     lines = [line.rstrip("\n") for line in first_lines(text) if line.strip() and line[0] != "#"]
     return lines[:: len(lines) // 40 + 1]
 
@@ -86,11 +86,11 @@ def _best(dialects: list[Dialect], lines: list[str]) -> Dialect:
         stamped[dialect] = sum(any(map(is_stamp, row)) for row in rows)
         typed[dialect] = sum(is_stamp(cell) or is_number(cell) for row in rows for cell in row)
 
-    def merit(dialect: Dialect) -> tuple[bool, bool, int]:
+    def score(dialect: Dialect) -> tuple[bool, bool, int]:
         # Spaces are the last resort, and none at all if every line has a proper separator.
         proper = dialect.separator != " " and typed[dialect] > 0
         everywhere = proper and all(dialect.separator in line for line in lines)
         rivals = [count for d, count in stamped.items() if d.separator != " " or not everywhere]
         return 2 * stamped[dialect] >= max(rivals), proper, typed[dialect]
 
-    return max(dialects, key=merit)
+    return max(dialects, key=score)

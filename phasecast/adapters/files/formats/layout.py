@@ -116,7 +116,7 @@ def _find_layout(rows: list[Row], wanted_names: set[str]) -> Layout | None:
         block = [headings[-1]]
         while block[-1] - 1 in headings and len(block) < 4:
             block.append(block[-1] - 1)
-        header = max(block, key=lambda index: _merit(rows[index], key, wanted_names))
+        header = max(block, key=lambda index: _header_score(rows[index], key, wanted_names))
         return Layout(header, headings[-1] + 1, key, by_stamp)
 
     # Columns may be named by numbers, as meters are. Then a word among the names gives them away.
@@ -148,7 +148,7 @@ def _is_word(cell: str) -> bool:
     return not is_missing(cell) and not any(map(str.isdigit, cell))
 
 
-def _merit(row: Row, key: int, wanted_names: set[str]) -> tuple[int, ...]:
+def _header_score(row: Row, key: int, wanted_names: set[str]) -> tuple[int, ...]:
     names = {fold(cell) for cell in row if not is_missing(cell)}
     return (
         len(names & wanted_names),

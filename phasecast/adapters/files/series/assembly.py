@@ -109,7 +109,7 @@ class _Builder:
             self.replaced.append(pairs if index is None else index[pairs])
         readings = Readings(times[kept], values[kept])
         if before and usable.any():
-            _check_sequel(before, readings, times[usable])
+            _check_continuation(before, readings, times[usable])
 
         ending = before and replace(before, pace=pace)
         if len(readings):
@@ -150,7 +150,7 @@ class _Builder:
         return to_rises(self.origin, totals, steps[1:], lines[1:]), pace
 
 
-def _check_sequel(before: SeriesTail, readings: Readings, times: Ints) -> None:
+def _check_continuation(before: SeriesTail, readings: Readings, times: Ints) -> None:
     """Let only those rows be read alone that simply carry a series on."""
     goes_back = len(readings) and readings.times[0] <= before.time
     if goes_back or np.abs(times - before.time).max() >= FAR:

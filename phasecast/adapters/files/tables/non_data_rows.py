@@ -46,7 +46,7 @@ def check_non_data_rows(
                 "save each table as a file of its own",
             )
         else:
-            (skipped if _is_aside(table, key, row, last_data) else bad).append(row)
+            (skipped if _is_non_data(table, key, row, last_data) else bad).append(row)
         if len(bad) > limits.bad_rows(table.origin.row_count):
             table.origin.require_whole()
             break  # The file is lost, and going on would only take time.
@@ -62,7 +62,7 @@ def _is_other_header(cells: list[str], key: Column) -> bool:
     return len(names) > 1 and not names[0].startswith("#") and bool(parts.intersection(names))
 
 
-def _is_aside(table: Table, key: Column, row: int, last_data: int) -> bool:
+def _is_non_data(table: Table, key: Column, row: int, last_data: int) -> bool:
     cells, label = table.row(row), key.cell(row)
     others = [cell for at, cell in enumerate(cells, start=1) if cell and at != key.position]
     has_number = any(map(is_number, others))

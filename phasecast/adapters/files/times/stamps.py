@@ -56,14 +56,16 @@ def read_stamps(table: Table, column: Column, options: InputOptions) -> Stamps:
     groups = group_by_shape(column.cells)
     spelled = _spelled(table, column, groups, options)
     counted = None
-    if 2 * sum(map(is_number, column.sample)) > len(column.sample) and not _in_our_era(spelled):
+    if 2 * sum(map(is_number, column.sample)) > len(column.sample) and not _has_plausible_years(
+        spelled
+    ):
         counted = _counted(table, column, read_counts(groups, len(table)))
     if (stamps := counted or spelled).readable.any():
         table.origin.decide("kind of stamps", [counted is None, stamps.marks])
     return stamps
 
 
-def _in_our_era(stamps: Stamps) -> bool:
+def _has_plausible_years(stamps: Stamps) -> bool:
     """Tell 2024010100 from Unix time, which makes a valid date only now and then."""
     return bool(np.mean(stamps.readable & (stamps.seconds < 130 * 365 * DAY)) > 0.6)
 

@@ -65,7 +65,7 @@ def find_steps(times: Ints, before: LastStep | None = None) -> tuple[Ints, LastS
         PartError: If the times, of which one is then enough, do not keep the pace ``before``.
     """
     if before:
-        return _keep_pace(times, before)
+        return _continue_steps(times, before)
     gaps = round_gaps(times)
     starts = np.flatnonzero(np.append(True, gaps[1:] != gaps[:-1]))
     lengths = np.diff(starts, append=len(gaps))
@@ -82,7 +82,7 @@ def find_steps(times: Ints, before: LastStep | None = None) -> tuple[Ints, LastS
     return np.repeat(steps, lengths), LastStep(int(times[-1]), step, odd_gaps)
 
 
-def _keep_pace(times: Ints, before: LastStep) -> tuple[Ints, LastStep]:
+def _continue_steps(times: Ints, before: LastStep) -> tuple[Ints, LastStep]:
     gaps = round_gaps(np.append(before.last, times))
     even = np.concatenate([[-1 - before.odd_gaps], np.flatnonzero(gaps == before.step)])
     odd_runs = np.diff(even, append=len(gaps)) - 1

@@ -98,7 +98,9 @@ class DaskPool:
         self._unfit = {w: until for w, until in self._unfit.items() if w in workers and now < until}
         if new := [w for w in workers if w not in self._fit and w not in self._unfit]:
             own = {"workers": new, "on_error": "return"}
-            for worker, fault in self._client.run(_try_out, _VERSION, self._place, **own).items():
+            for worker, fault in self._client.run(
+                _check_worker, _VERSION, self._place, **own
+            ).items():
                 if fault is None:
                     self._fit.add(worker)
                 else:
@@ -111,7 +113,7 @@ class DaskPool:
         )
 
 
-def _try_out(expected: str, place: DatabaseAddress) -> None:
+def _check_worker(expected: str, place: DatabaseAddress) -> None:
     if expected != _VERSION:
         raise ClusterError(f"it runs phasecast {_VERSION}; install {expected}, and restart it")
     database_at(place)
