@@ -80,13 +80,13 @@ class _DatabaseGauges:
             yield _gauge("scheduler_up", "Whether rounds still come round.", self.alive)
         if counts is None:
             return
-        for name, text, label, words, counts in (
+        for name, text, label, words, by_label in (
             ("series", "Series and groups.", "state", get_args(State), counts.series),
             ("open_alerts", "Alerts that are not resolved.", "kind", KINDS, counts.open_alerts),
         ):
             family = GaugeMetricFamily(f"phasecast_{name}", text, labels=[label])
             for word in words:
-                family.add_metric([word], counts.get(word, 0))
+                family.add_metric([word], by_label.get(word, 0))
             yield family
         yield _gauge("outbox_backlog", "Messages that wait for a sink.", counts.undelivered)
         yield _gauge("outbox_retrying", "Those of them that a sink has refused.", counts.retrying)

@@ -67,7 +67,7 @@ def find_shifts(
     clearest = np.ones(errors.shape[1])
     for k in np.flatnonzero(near.any(axis=1)):
         after, before = rows[-recent[k] :], rows[-recent[k] - reference[k] : -recent[k]]
-        base, means, lasting, widening = _locate_onset(statistic, before, after, spans)
+        base, means, lasting, widening = _estimate_shift(statistic, before, after, spans)
         corrections, error = np.zeros(len(means)), errors[k]
         if statistic.wanders:
             old, new = statistic.rows[before] - base, statistic.rows[after] - base - means
@@ -128,7 +128,7 @@ def _compare_means(
             sizes[onset, k] = after[k] / recent[onset] - (whole[k] - after[k]) / reference[onset]
 
 
-def _locate_onset(
+def _estimate_shift(
     statistic: ChangeStatistic, before: Integers, after: Integers, spans: WindowLengths
 ) -> tuple[Floats, Floats, Mask, Floats]:
     """Return each column's old mean, its shift, whether that lasted, and a factor for its error."""
