@@ -28,7 +28,11 @@ _STATE_PENALTY = 3.0
 
 def predict(inputs: BlendInputs, memory: State) -> Prediction:
     """Forecast the amplitude and the warp of the cleaned curves, and put them together."""
-    task = inputs.task
+    task, whole = inputs.task, inputs.baseline
+    if whole.inverse is not None:
+        # Waves add up, and peaks keep their shape, only in the series' own units.
+        whole = replace(whole, cleaned=whole.inverse(whole.cleaned), inverse=None)
+        inputs = replace(inputs, baseline=whole)
     curves, reshaping = _with_their_timing(inputs)
     oldest = int(task.past.usable[: task.first].nonzero()[0][-_PERIODS:][0])
     task = replace(
@@ -51,7 +55,7 @@ def predict(inputs: BlendInputs, memory: State) -> Prediction:
     forecasts = timing.recombine(amplitudes, ahead.phases, task.origins)
     if timing.expected_shifts is not None:
         # A shifted peak may reach a time of day that has been steady.
-        inputs = replace(inputs, baseline=replace(inputs.baseline, limits=None))
+        inputs = replace(inputs, baseline=replace(whole, limits=None))
     return Prediction(
         inputs.restore(forecasts - reshaping[-len(forecasts) :, None]),
         {**nest("timing", timing.memory), "phases": centres},
@@ -71,9 +75,11 @@ def _with_their_timing(inputs: BlendInputs) -> tuple[Floats, Floats]:
     reshaping = (shifts - levels) / gains
     curves = inputs.baseline.cleaned + reshaping[1:]
     read = (inputs.curves - levels[1:]) / gains[1:]
-    replaced = np.flatnonzero((np.abs(read - curves) > 1e-6).mean(axis=1) > 0.5)
-    ends = np.minimum.accumulate(curves.min(axis=1)), np.maximum.accumulate(curves.max(axis=1))
-    curves[replaced] = read[replaced].clip(*(end[replaced, None] for end in ends))
+    rows = np.flatnonzero((np.abs(read - curves) > 1e-6).mean(axis=1) > 0.5)
+    # An outlier is put back only if it has the usual values at other times.
+    own, usual = np.sort(read[rows]), np.sort(curves[rows])
+    moved = np.abs(own - usual).sum(axis=1) < np.abs(read[rows] - curves[rows]).sum(axis=1) / 2
+    curves[rows[moved]] = read[rows[moved]]
     return curves, reshaping
 
 
