@@ -16,6 +16,10 @@ from phasecast.storage.series import SeriesRow
 if TYPE_CHECKING:  # Workers do without it, and it is slow to import.
     from phasecast.config.settings import Settings
 
+# Raise this when a forecaster changes what it saves. Each series is then forecast afresh, and its
+# trend windows and alerts keep their state.
+FORECASTER_VERSION = 2
+
 _DEFAULT_HORIZON: dict[Period, int] = {"day": 7, "week": 1, "month": 1, "year": 1}
 
 
@@ -49,9 +53,9 @@ class Series:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Changes whenever a setting does."""
+        """Changes whenever a setting or the forecaster does."""
         own = self.settings.model_dump_json(exclude_defaults=True, exclude={"retention"})
-        return digest(self.zone, self.covariates, own)
+        return digest(FORECASTER_VERSION, self.zone, self.covariates, own)
 
     @property
     def tzinfo(self) -> ZoneInfo:

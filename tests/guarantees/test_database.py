@@ -17,6 +17,7 @@ from phasecast.storage import database
 from phasecast.storage.queries.views import NAMES
 from tests.daemon.data import eventually, fleet, hourly, save, utc
 from tests.fixtures import Store
+from tests.guarantees import save_format
 from tests.guarantees.faults import FULL_DISK, Cluster
 from tests.support import require
 
@@ -231,11 +232,14 @@ def test_every_released_format_opens_whole_and_carries_on(cli, request, dump):
         )
 
     last = before["observed"].valid_at.max().tz_localize(None)
-    save(
-        pd.Series(np.arange(4.0), pd.date_range(last, periods=5, freq="6h")[1:], name="value"),
-        "simulated.csv",
-    )
-    cli("run", "simulated.csv", "--db", db.url, "--once")
+    day = pd.Series(np.arange(4.0), pd.date_range(last, periods=5, freq="6h")[1:], name="value")
+    # First a revision within the day, with the settings that the sample was saved with.
+    Path("c.toml").write_text(save_format.CONFIG)
+    for count in (1, 4):
+        file = save(day[:count], "simulated.csv")
+        assert (
+            "rebuilding" not in cli("run", file, "--db", db.url, "--once", "--config", "c.toml").err
+        )
     assert db.view("latest_forecast").origin.max() > before["latest_forecast"].origin.max()
     assert len(db.view("observed")) == len(before["observed"]) + 4
     assert len(db.view("phase_history"))

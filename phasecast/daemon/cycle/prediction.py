@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from phasecast.config.series import Period
-from phasecast.daemon.series import Series, digest
+from phasecast.daemon.series import FORECASTER_VERSION, Series, digest
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats, State, nest, part
 from phasecast.models.forecast.pipeline import advance, revise
@@ -15,8 +15,6 @@ from phasecast.models.history import History
 
 # Among the memories while the regression's forecast stands.
 _REGRESSED = "regressed"
-# Raise this when a forecaster changes what it saves. Trend windows and alerts keep their state.
-_STATE_VERSION = 2
 
 
 def predict(
@@ -86,7 +84,10 @@ def _options(series: Series, period: Period) -> tuple[ForecastOptions, str]:
     options = ForecastOptions(
         own.model, series.reach(period), own.minimum, own.maximum, own.experts, sp
     )
-    return options, f"forecast:{digest(_STATE_VERSION, options, own.holidays, own.special_days)}"
+    return (
+        options,
+        f"forecast:{digest(FORECASTER_VERSION, options, own.holidays, own.special_days)}",
+    )
 
 
 def _unlinked(series: Series, history: History) -> History:

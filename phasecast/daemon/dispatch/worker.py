@@ -186,7 +186,9 @@ class SeriesRun:
             grid = state.curves.grid
             actual = self._archive.between(grid.cutoff(closed.start), grid.cutoff(closed.stop))
         saved = encode(replace(state, recent=self._archive.recent)) if state else None
-        return PendingCommit(self.series, self._row.id, outcome, actual, saved)
+        first = self._commits == self._row.commits
+        changed = bool(first and state and state.curves.grid.period != self._row.period)
+        return PendingCommit(self.series, self._row.id, outcome, actual, saved, changed)
 
     def claim(self, outcome: Outcome) -> Claim:
         series, row = self.series, self._row

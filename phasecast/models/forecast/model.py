@@ -46,6 +46,7 @@ class SequenceRecord:
 
     Attributes:
         values: One for each step, NaN where unread. They are ``TrainingData.curves`` + ``zero``.
+        positive: Whether the values may be transformed.
         forecast: Returns the forecasts from the steps ``origins``, shape (n_origins, n_ahead).
         years: The time in years of each step, past and to come.
         per_year: The number of steps in a year.
@@ -56,6 +57,7 @@ class SequenceRecord:
 
     values: Floats
     zero: float
+    positive: bool
     origins: Integers
     forecast: Callable[[], Floats]
     years: Floats

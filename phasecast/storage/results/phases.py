@@ -1,6 +1,6 @@
 """Each period's phase. It is derived, so a new estimate replaces the old one."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from sqlalchemy import Connection, bindparam, delete
 
@@ -18,6 +18,12 @@ _DROP_OBSERVED = delete(phases).where(
     phases.c.horizon == OBSERVED,
     phases.c.period_start >= bindparam("since"),
 )
+
+
+def drop_phases(connection: Connection, ids: Sequence[int]) -> None:
+    """A row does not say how long its period is, so none may outlast a change of that."""
+    if ids:
+        connection.execute(delete(phases).where(phases.c.series_id.in_(ids)))
 
 
 def store_phases(connection: Connection, rows: Mapping[int, Columns]) -> None:

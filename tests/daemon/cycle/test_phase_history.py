@@ -70,3 +70,9 @@ def test_trend_windows_keep_each_periods_warp_until_it_is_old(cli, db):
     kept = db.view("trend_warps", "valid_at").valid_at
     assert kept.is_unique
     assert utc("2024-02-14") <= kept.min() < kept.max() == utc("2024-02-19 23:00")
+
+
+def test_another_period_leaves_no_rows_of_the_old_one(cli, db):
+    cli("run", save(READINGS), "--once", "--db", db.url)
+    cli("run", save(READINGS), "--once", "--db", db.url, "--period", "week", "--model", "naive")
+    assert db.view("phase_history").empty

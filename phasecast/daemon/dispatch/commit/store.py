@@ -18,7 +18,7 @@ from phasecast.readings import Readings
 from phasecast.storage.results.alerts import open_alerts
 from phasecast.storage.results.forecasts import store_forecasts
 from phasecast.storage.results.outbox import Audience
-from phasecast.storage.results.phases import store_phases
+from phasecast.storage.results.phases import drop_phases, store_phases
 from phasecast.storage.results.scores import forecasts_of_period, store_scores
 from phasecast.storage.results.trends import store_windows
 from phasecast.storage.series import Saved, save_states
@@ -35,6 +35,7 @@ class PendingCommit:
     outcome: Outcome
     actual: Readings
     saved: Saved | None
+    period_changed: bool
 
 
 def store_commits(
@@ -45,6 +46,7 @@ def store_commits(
     store_forecasts(connection, issued, now)
     notify(connection, "forecast", *(e.series.name for e in commits if e.outcome.forecast))
     timing = {e.series_id: e.outcome.phases for e in commits if e.outcome.phases is not None}
+    drop_phases(connection, [e.series_id for e in commits if e.period_changed])
     store_phases(connection, timing)
     store_windows(connection, [(e.series_id, own) for e in commits for own in e.outcome.windows])
     standing = open_alerts(connection, [pending.series_id for pending in commits])

@@ -1,5 +1,6 @@
 """The baseline of weeks, months and years: their points as one sequence, and back."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -90,6 +91,9 @@ def _forecast_slots(
     starts = steps[: n_periods + 1, 0]
     origins = np.union1d(steps[:n_periods, np.arange(each) * n_slots // each], starts)
     known = int(starts[task.first])
+    # Once a covariate's effect is taken out, the zero means nothing.
+    positive = values[:known].min() >= 0 < values[:known].max() and not past.covariate_leads.any()
+    bank = bank if positive else replace(bank, powers=(1,))
     filters = FilterBank(bank, values, read, calendar, known=known, origins=origins, steps=n_slots)
     positions = (
         steps[np.arange(n_periods + 1)[:, None] + np.arange(task.horizon)] - starts[:, None, None]
@@ -99,6 +103,7 @@ def _forecast_slots(
     record = SequenceRecord(
         values=np.where(read, values, np.nan),
         zero=zero,
+        positive=bool(positive),
         origins=origins[:-1],
         forecast=partial(filters.forecast, np.arange(len(origins) - 1), judged),
         years=calendar.years,

@@ -12,7 +12,7 @@ from scipy.ndimage import uniform_filter1d
 
 from phasecast.models.arrays import Floats, Integers, Mask
 from phasecast.models.forecast.long_periods.calendar_effects import Calendar, calendar_effects
-from phasecast.models.forecast.long_periods.kalman import project, run_filter
+from phasecast.models.forecast.long_periods.kalman import LARGEST_VARIANCE, project, run_filter
 from phasecast.models.forecast.long_periods.transform import floors, invert, transform
 from phasecast.models.smoothing import running_mean
 
@@ -48,7 +48,7 @@ class Bank:
     """The filters are every combination of the first five.
 
     Attributes:
-        powers: Of the transform. A series with negative readings has none.
+        powers: Of the transform.
         deviations: The share that lasts into the next step, and the variance that a step adds.
         cycles: The yearly cycle's prior: how fast its harmonics fall off, and its size.
         drifts: The variance that a step adds to the yearly cycle; ``weekday_drift`` likewise.
@@ -158,11 +158,10 @@ class FilterBank:
         origins: Integers,
         steps: int,
     ) -> None:
-        positive = values[:known].min() >= 0 and values[:known].max() > 0
         self._origins = origins
         self._filters = [
             own
-            for power in (bank.powers if positive else (1,))
+            for power in bank.powers
             for own in _run(bank, power, values, read, calendar, known, origins)
         ]
         self._weights = self._weigh(bank, np.where(read, values, np.nan), calendar, steps)
@@ -233,6 +232,7 @@ def _run(
     swing = float(
         np.var(values[:known] - uniform_filter1d(values[:known], int(calendar.per_year) | 1))
     )
+    swing = min(swing, LARGEST_VARIANCE / 100)
     orders = np.arange(1.0, min(_HARMONICS, round(calendar.per_year) // 2) + 1)
     angles = 2 * np.pi * calendar.years[:, None] * orders
     regressors = np.column_stack([weekdays, np.cos(angles), np.sin(angles)])

@@ -14,6 +14,8 @@ from phasecast.models.compiled import compiled
 
 # The leading states. The coefficients follow, and the weekdays' are the first of those.
 LEVEL, SLOPE, DEVIATION, COEFFICIENTS = 0, 1, 2, 3
+# Against a noise near 1. Beyond this, rounding would make variances negative.
+LARGEST_VARIANCE = 1e11
 # In standard deviations: where an error starts to count for less, and the most that it shows.
 _HUBER, _CUT = 1.5, 3.0
 # A state has moved if the running mean of its errors, at this rate, passes this bar.
@@ -89,7 +91,7 @@ def run_filter(
                 if excess <= 0 and biases[day] * cut > 0:
                     moved, excess = COEFFICIENTS + day, abs(biases[day]) - _WEEKDAY_BAR
             if breaks and excess > 0:
-                added = excess * surprise**2 / usual
+                added = min(excess * surprise**2 / usual, LARGEST_VARIANCE)
                 covariance[moved, moved] += added
                 gain[moved] += added
                 variance += added

@@ -17,6 +17,8 @@ _PRIOR_PERIODS = 1.0
 _WIDTH = 1 / 60
 # On a coarser grid one point is so much of the curve that raising it in full costs too much.
 _FINE_POINTS = 31
+# A higher level need not have come with more variation.
+_LARGEST_GAIN = 2.0
 _ON_TIME = 1 / 30
 
 
@@ -70,7 +72,7 @@ def _comparable(
     actual, level = past.curves[rows] + zero, present.mean() + zero
     gains = np.ones((len(rows), 1))
     if actual.min() > -1e-9 * zero and level > 0:
-        gains = level / np.maximum(actual.mean(axis=1, keepdims=True), 1e-9 * level)
+        gains = level / np.maximum(actual.mean(axis=1, keepdims=True), level / _LARGEST_GAIN)
     actual *= gains
     if past.season != 1:
         return actual, gains * (expected[rows] + zero)

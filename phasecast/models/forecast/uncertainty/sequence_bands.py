@@ -23,12 +23,15 @@ _HALF_LIVES = (1.5, 8.0, 40.0)
 _PARTS_OF_A_YEAR, _NEARBY_PARTS = 120, 6
 # While the level stays, all transforms fit alike. Should it move, errors mostly move with it.
 _POWER_PENALTY = 0.01
+# With a larger share of zeros, the likelihood would only reward the floor.
+_MOST_ZEROS = 0.3
 # How many errors' worth of evidence it takes to halve the way from a factor of 1.
 _FACTOR_PRIOR, _VOLATILITY_PRIOR = 10.0, 6.0
 _NEAR_LEADS, _VOLATILITY_FADES = 5.0, 60.0
 # The standard variable is Student's t, until this many periods' errors outweigh that.
 # With 4 degrees of freedom, its mean absolute value is 1.
 _DEGREES, _PRIOR_PERIODS = 4, 20.0
+_FARTHEST = 12.0
 _CHANCES = np.linspace(0.0025, 0.9975, 399)
 
 
@@ -50,7 +53,7 @@ def sequence_spread(record: SequenceRecord, centre: Floats, widening: Floats, se
     # Each error counts for as little as its target has forecasts.
     weights /= np.bincount(targets.ravel())[targets]
     months = _parts_of_year(record, 12).take(targets, mode="clip")
-    power, floor, errors = _transformed_errors(record.values, targets, forecasts, weights, months)
+    power, floor, errors = _transformed_errors(record, targets, forecasts, weights, months)
     sizes = _winsorised(errors, weights, months)
 
     # A forecast from a shorter history errs more than the present one will.
@@ -83,7 +86,7 @@ def sequence_spread(record: SequenceRecord, centre: Floats, widening: Floats, se
 
     def offsets(chances: Floats, factor: float) -> Floats:
         moves = factor * np.interp(chances, _CHANCES, standard) * coming[record.positions]
-        return invert(middle + moves, power) - record.zero - centre
+        return invert(middle + moves, power) - invert(middle, power)
 
     quantiles = offsets(np.reshape(LEVELS, (-1, 1, 1)), widening[0])
     worst = np.quantile(np.abs(scores).max(axis=2), BAND_COVERAGE, axis=0)[:, None]
@@ -100,16 +103,18 @@ def _winsorised(errors: Floats, weights: Floats, months: Integers) -> Floats:
         return sizes
     overall = np.median(sizes[counted])
     usual = [np.median(np.append(sizes[counted & (months == k)], overall)) for k in range(12)]
-    return np.asarray(np.minimum(sizes, _LARGEST_COUNTED * np.maximum(usual, overall)[months]))
+    limits = _LARGEST_COUNTED * np.maximum(usual, overall)[months]
+    # What happens often is no outlier, such as the sales of a product that mostly has none.
+    return np.asarray(np.minimum(sizes, np.maximum(limits, np.quantile(sizes[weights > 0], 0.95))))
 
 
 def _transformed_errors(
-    values: Floats, targets: Integers, forecasts: Floats, weights: Floats, months: Integers
+    record: SequenceRecord, targets: Integers, forecasts: Floats, weights: Floats, months: Integers
 ) -> tuple[float, float, Floats]:
     """Return the power under which the errors are likeliest, its present floor, and the errors."""
-    known = np.nan_to_num(values)
+    known = np.nan_to_num(record.values)
     actual, read = known.take(targets, mode="clip"), weights > 0
-    if known.min() < 0 or known.max() == 0 or not read.any():
+    if not (record.positive and read.any()) or np.mean(actual[read] == 0) > _MOST_ZEROS:
         return 1.0, 0.0, (actual - forecasts) * read
     least = floors(known)
     floor = least.take(targets, mode="clip")
@@ -174,7 +179,7 @@ def _standard_quantiles(errors: Floats, weights: Floats, periods: float) -> Floa
     errors, weights = errors[weights > 0], weights[weights > 0]
     own = np.quantile(errors, _CHANCES, weights=weights, method="inverted_cdf")
     prior *= np.average(np.minimum(np.abs(errors), _LARGEST_COUNTED), weights=weights)
-    own = (own - own[len(own) // 2]).clip(2 * prior[0], 2 * prior[-1])
+    own = (own - own[len(own) // 2]).clip(-_FARTHEST, _FARTHEST)
     return np.asarray(prior + periods / (periods + _PRIOR_PERIODS) * (own - prior))
 
 

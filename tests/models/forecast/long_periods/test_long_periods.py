@@ -204,3 +204,44 @@ def test_awkward_series_are_forecast_within_reason(season, n_points, kind, n_per
     usual = np.nanmax(values[values < 1e12])
     assert issued.quantiles[3].max() < 5 * usual
     assert issued.forecast.max() < 5 * usual
+
+
+def test_bands_hold_in_summer_when_a_covariate_explains_the_winter():
+    rng, days = (
+        np.random.default_rng(0),
+        pd.date_range("2019-01-01", "2023-12-31", name="timestamp"),
+    )
+    temperature = 10 - 10 * np.cos(days.day_of_year / 58.1) + rng.normal(0, 3, len(days))
+    gas = 30 + 12 * np.maximum(15 - temperature.to_numpy(), 0) + rng.normal(0, 4, len(days))
+    table, held = pd.DataFrame({"value": gas, "temperature": temperature}, days), []
+    for month in ("2023-01", "2023-06", "2023-07", "2023-08"):
+        known = table[:month].copy()
+        known.loc[month, "value"] = np.nan
+        got = phasecast.forecast(known, value="value", covariates=["temperature"])
+        held.append(coverage(got.q05.to_numpy(), got.q95.to_numpy(), table.value[month].to_numpy()))
+    assert min(held) > 0.7
+
+
+def test_bands_of_a_series_that_has_stopped_hold_zero():
+    truth = sales("2021-01-01", "2024-06-30")
+    truth["2024-04-20":] = 0
+    table = forecast(truth, "2024-05-31")
+    assert (table.q05 == 0).all()
+    assert table.q50.max() < 10
+
+
+def test_bands_of_occasional_sales_reach_them():
+    days = pd.date_range("2019-01-01", "2024-06-30")
+    truth = pd.Series(5.0 * (np.random.default_rng(0).random(len(days)) < 0.15), days)
+    table = forecast(truth, "2024-05-31")
+    assert table.q50.median() < 0.5
+    assert 3.5 < table.q95.median() < 7
+
+
+def test_a_step_up_does_not_inflate_the_peak():
+    days = pd.date_range("2021-01-01", "2024-05-31")
+    truth = pd.Series(
+        np.where(days < "2024-01-10", 100, 1000) + np.random.default_rng(0).normal(0, 5, len(days)),
+        days,
+    )
+    assert forecast(truth, "2024-05-31", noise=0).forecast.max() < 1025
