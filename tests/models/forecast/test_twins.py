@@ -5,7 +5,7 @@ import pytest
 
 from phasecast.models.elastic.sampling import resample
 from phasecast.models.elastic.srvf import norm, to_srvf
-from phasecast.models.forecast.baseline import profile
+from phasecast.models.forecast.baseline import profile, yearly
 from phasecast.models.forecast.baseline.expected import find_baseline
 from phasecast.models.forecast.baseline.residuals import earlier, find_residuals
 from phasecast.models.forecast.baseline.stabiliser import Stabiliser, fit_stabiliser
@@ -196,7 +196,7 @@ def test_analog_expert(n_days):
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_the_stabiliser_is_piecewise_linear_and_can_be_undone(dtype):
     transform = Stabiliser(np.array([-1.0, 0, 0, 2]), np.array([0.5, 2, 9, 1, 0.25]))
-    values = np.random.default_rng(0).uniform(-5, 6, (9, 24)).astype(dtype)
+    values = np.random.default_rng(0).uniform(-5, 6, (90, 24)).astype(dtype)
     plain = np.interp(values, [-5, -1, 0, 2, 6], [-2.5, -0.5, 1.5, 3.5, 4.5])
     np.testing.assert_allclose(transform(values), plain, atol=1e-5)
     np.testing.assert_allclose(transform.inverse()(transform(values)), values, atol=1e-4)
@@ -224,11 +224,26 @@ def test_weights_by_likeness():
     np.testing.assert_allclose(found, nearness * (likeness + 0.03), atol=1e-4)
 
 
+def test_the_median_of_last_years_outcomes():
+    rng = np.random.default_rng(0)
+    effects, odds, evidence = rng.normal(size=(2, 2, 24)), rng.random((2, 2)), rng.random((1, 3))
+    found = np.zeros((1, 4, 24))
+    yearly._median_outcomes(effects, odds, -1, evidence, np.array([0.1]), found)
+    assert not found[0, [0, 3]].any()
+    for day in range(2):
+        outcomes = evidence[0, 0] * np.vstack([np.zeros(24), effects[day]])
+        pulls = chances = np.append(1, odds[day] * np.exp(evidence[0, 1:] * 0.7 ** (day + 1)))
+        for _ in range(5):
+            plain = np.average(outcomes, axis=0, weights=pulls)
+            pulls = chances / np.sqrt(((outcomes - plain) ** 2).mean(axis=1) + 0.1**2)
+        np.testing.assert_allclose(found[0, day + 1], plain)
+
+
 def test_a_place_changes_at_its_third_like_error_and_back_at_once():
     errors, moves, runs = np.zeros((7, 4)), np.zeros((7, 4)), np.zeros(7)
     sizes = [9, 9, 0, 9, -9, 9, 9, 9, 2, -9, 0]
     changed = [
-        profile._place_has_changed(np.full(4, 1.0 * size), 1.0, 2, errors, moves, runs)
+        profile._place_has_changed(np.full(4, 1.0 * size), 3.0, 2, errors, moves, runs)
         for size in sizes
     ]
     assert np.flatnonzero(changed).tolist() == [7, 9]

@@ -11,7 +11,7 @@ from phasecast.models.forecast.baseline.stabiliser import fit_stabiliser
 from phasecast.models.forecast.baseline.yearly import expected_recurrences, find_recurrences
 from phasecast.models.forecast.model import ForecastTask
 
-# A time of day is steady if last week's readings varied by much less than this share of others'.
+# A time of day is steady if last week's readings varied by less than this share of others'.
 _STEADY_SHARE = 0.05
 _STABILISER_DAYS = 168
 
@@ -64,15 +64,18 @@ def _stabilised(task: ForecastTask, baseline: Baseline) -> Baseline:
     return replace(baseline, expected=expected, cleaned=cleaned, inverse=transform.inverse())
 
 
-def _steady_limits(task: ForecastTask, curves: Floats) -> Floats:
+def _steady_limits(task: ForecastTask, curves: Floats) -> Floats | None:
     """Return limits that hold a steady time of day, such as solar at night, to its recent range.
 
-    Regressions on the whole year would leave ripples there. Elsewhere the limits are far apart.
+    Regressions on the whole year would leave ripples there.
     """
     week = curves[(task.origins - np.arange(1, 8)[:, None]).clip(0)]
     low, high = week.min(axis=0), week.max(axis=0)
     ranges = high - low
-    margin = ranges**2 / (_STEADY_SHARE * ranges.mean(axis=1, keepdims=True) + 1e-30)
+    steady = _STEADY_SHARE * ranges.mean(axis=1, keepdims=True)
+    if not (ranges < steady).any():
+        return None
+    margin = ranges**2 / (steady + 1e-30)
     special = task.past.special_periods[task.targets, None]
-    margin = np.where(special | ~ranges.any(axis=1)[:, None, None], np.inf, margin[:, None])
+    margin = np.where(special | (ranges >= steady)[:, None], np.inf, margin[:, None])
     return np.array([low[:, None] - margin, high[:, None] + margin])

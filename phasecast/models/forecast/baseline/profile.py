@@ -134,9 +134,11 @@ def track_profile(
     scratch = tables, vectors, np.zeros((4, max(len(curves), season))), np.zeros((3, 3))
     places, learn_from = np.array(places, order="C"), np.array(learn_from)
     again = recurrences or Recurrences(0, np.empty((0, 2, curves.shape[1])), np.empty((0, 2)))
-    calendar = places, learn_from, rest_day % season, again.start, again.effects, again.odds
+    calendar = places, learn_from, rest_day % season, _CHANGED_PLACE_ERROR
+    recurring = again.start, again.effects, again.odds
     usual_errors, evidence = np.empty(len(places)), np.zeros((len(places), 3))
-    _track(cleaned, *calendar, *scratch, profiles, rest, levels_and_scales, usual_errors, evidence)
+    at_origins = levels_and_scales, usual_errors, evidence
+    _track(cleaned, *calendar, *recurring, *scratch, profiles, rest, *at_origins)
     return Baseline(profiles, cleaned, rest, levels_and_scales, usual_errors, evidence)
 
 
@@ -311,9 +313,9 @@ def _weigh_evidence(
 
 @looped
 def _place_has_changed(
-    error: Floats, usual: float, place: int, errors: Floats, moves: Floats, runs: Floats
+    error: Floats, large: float, place: int, errors: Floats, moves: Floats, runs: Floats
 ) -> bool:
-    """Tell whether ``error`` completes a run of like ones, or undoes the place's last move.
+    """Tell whether ``error`` ends a run of large and like ones, or undoes the place's last move.
 
     Args:
         errors: Each place's last error. It is updated, like ``runs``, the lengths of their runs.
@@ -324,7 +326,7 @@ def _place_has_changed(
         from_last += (error[t] - errors[place, t]) ** 2
         from_undoing += (error[t] + moves[place, t]) ** 2
     _copy(error, errors[place])
-    if size <= len(error) * (_CHANGED_PLACE_ERROR * usual + _TINY) ** 2:
+    if size <= len(error) * (large + _TINY) ** 2:
         runs[place] = 0
         return False
     runs[place] = runs[place] + 1 if from_last < size / 4 else 1
@@ -394,6 +396,7 @@ def _track(
     places: Integers,
     learn_from: Mask,
     rest_day: int,
+    large_error: float,
     recurring_from: int,
     effects: Floats,
     odds: Floats,
@@ -439,7 +442,7 @@ def _track(
         for t in range(n_points):
             reading[t], profile[t] = curve[t], profiles[row, 0, t]
         day = row - recurring_from
-        if min(day, len(odds) - 1 - day) >= 0:
+        if day in range(len(odds)):
             _remove_recurrences(
                 reading,
                 profile,
@@ -460,7 +463,7 @@ def _track(
         for t in range(n_points):
             error[t] = (reading[t] - level_and_scale[1 + t]) / level_and_scale[0] - profile[t]
         if judged_by >= _FEWEST_TO_JUDGE and _place_has_changed(
-            error, usual, place, tables[2], tables[3], sizes[3]
+            error, large_error * usual, place, tables[2], tables[3], sizes[3]
         ):
             _move_place(error, place, table, mean, settled, lasting)
             # The weekly pattern is now beyond doubt, whatever it has proved so far.

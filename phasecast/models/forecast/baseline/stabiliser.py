@@ -19,6 +19,7 @@ _POWER = 0.5
 # In mean errors. It keeps a level without errors, such as solar at night, from being stretched.
 _FLOOR = 0.2
 _FEWEST_READINGS = 500
+_IN_CACHE = 1024
 
 Values = TypeVar("Values", Floats, Singles)
 
@@ -58,9 +59,11 @@ def fit_stabiliser(curves: Floats, expected: Singles) -> Stabiliser | None:
 
 @looped
 def _bend(values: Values, knots: Values, slopes: Values, found: Values) -> None:
-    for at in range(len(values)):
-        found[at] = slopes[0] * values[at]
-    for k in range(len(knots)):
-        knot, change = knots[k], slopes[k + 1] - slopes[k]
-        for at in range(len(values)):
-            found[at] += change * (max(values[at], knot) - knot)
+    for begin in range(0, len(values), _IN_CACHE):
+        some, bent = values[begin : begin + _IN_CACHE], found[begin : begin + _IN_CACHE]
+        for at in range(len(some)):
+            bent[at] = slopes[0] * some[at]
+        for k in range(len(knots)):
+            knot, change = knots[k], slopes[k + 1] - slopes[k]
+            for at in range(len(some)):
+                bent[at] += change * (max(some[at], knot) - knot)

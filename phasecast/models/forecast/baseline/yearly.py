@@ -5,9 +5,12 @@ last Monday in May, or not at all, like a storm. Each way has prior odds, and th
 adds the evidence of the latest days: a spell that has begun on time is likely to end on time.
 """
 
+import math
+
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, Mask
+from phasecast.models.compiled import looped
 from phasecast.models.forecast.baseline.holidays import split_changes
 from phasecast.models.forecast.baseline.profile import EVIDENCE_KEPT, Baseline, Recurrences
 from phasecast.models.forecast.model import ForecastTask
@@ -29,6 +32,7 @@ _DAY_OFF_SHARE, _DAY_OFF_FIT, _CLEAR_STEP = 0.3, 0.7, 9.0
 # The odds that a dip returns on its date, if within so many days before and from 1 January.
 _YEAR_END = (12, 6)
 _YEAR_END_ODDS = 3.0
+_MEDIAN_STEPS = 5
 _TINY = 1e-12
 
 
@@ -83,25 +87,40 @@ def expected_recurrences(
     task: ForecastTask, recurrences: Recurrences, baseline: Baseline
 ) -> Floats:
     """Return the change to expect in each of the task's forecasts."""
-    rows, count = task.targets - recurrences.start, len(recurrences.odds)
-    inside = (rows >= 0) & (rows < count)
-    rows, (amplitudes, *ways) = rows.clip(0, count - 1), baseline.evidence[task.first :].T
-    effects = recurrences.effects[rows] * (inside * amplitudes[:, None])[..., None, None]
-    if not effects.any():
-        return np.zeros(effects[:, :, 0].shape)
-    fading = EVIDENCE_KEPT ** np.arange(task.horizon)[:, None]
-    odds = recurrences.odds[rows] * np.exp(np.transpose(ways)[:, None] * fading)
-    # The geometric median of the three outcomes, by Weiszfeld's steps. Their mean would be a
-    # half-holiday that never happens.
-    noise = effects.shape[-1] * baseline.usual_errors[task.first :, None, None] ** 2 + _TINY
-    weights = odds / (1 + odds.sum(axis=2, keepdims=True))
-    for _ in range(4):
-        change = weights[:, :, None] @ effects
-        pulls = odds / np.sqrt(np.vecdot(effects - change, effects - change) + noise)
-        weights = pulls / (
-            pulls.sum(axis=2, keepdims=True) + (np.vecdot(change, change) + noise) ** -0.5
-        )
-    return np.asarray((weights[:, :, None] @ effects)[:, :, 0])
+    changes = np.zeros((*task.targets.shape, recurrences.effects.shape[2]))
+    first_day, latest = task.first - recurrences.start, slice(task.first, None)
+    known = baseline.evidence[latest], baseline.usual_errors[latest]
+    _median_outcomes(recurrences.effects, recurrences.odds, first_day, *known, changes)
+    return changes
+
+
+@looped
+def _median_outcomes(
+    effects: Floats, odds: Floats, first_day: int, evidence: Floats, usual: Floats, changes: Floats
+) -> None:
+    """Set ``changes`` to the geometric median of the three outcomes, by Weiszfeld's steps.
+
+    Their mean would be a half-holiday that never happens. A usual error is added to each distance.
+    """
+    for origin in range(len(changes)):
+        amplitude, noise = evidence[origin, 0], changes.shape[2] * usual[origin] ** 2 + _TINY
+        for lead in range(changes.shape[1]):
+            day, change = first_day + origin + lead, changes[origin, lead]
+            if day < 0 or day >= len(odds):
+                continue
+            by_date = odds[day, 0] * math.exp(evidence[origin, 1] * EVIDENCE_KEPT**lead)
+            by_weekday = odds[day, 1] * math.exp(evidence[origin, 2] * EVIDENCE_KEPT**lead)
+            to_none = to_date = to_weekday = 1.0
+            for _ in range(_MEDIAN_STEPS):
+                date_pull, weekday_pull = by_date / to_date**0.5, by_weekday / to_weekday**0.5
+                total = 1 / to_none**0.5 + date_pull + weekday_pull
+                to_none = to_date = to_weekday = noise
+                for t in range(len(change)):
+                    one, other = amplitude * effects[day, 0, t], amplitude * effects[day, 1, t]
+                    change[t] = (date_pull * one + weekday_pull * other) / total
+                    to_none += change[t] ** 2
+                    to_date += (change[t] - one) ** 2
+                    to_weekday += (change[t] - other) ** 2
 
 
 def _days_in_the_year_before(dates: Integers) -> Integers:

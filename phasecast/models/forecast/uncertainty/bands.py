@@ -1,7 +1,8 @@
 """Quantiles and whole-curve bands, from out-of-sample errors resampled as whole curves.
 
 Each earlier error is divided by the size that was to be expected of it, and multiplied by the
-size to be expected now. So a quiet Sunday's error can stand for a hard Monday's.
+size to be expected now. So a quiet Sunday's error can stand for a hard Monday's, and an error in
+watts for one in kilowatts. That size is learnt most from recent periods with a like forecast.
 
 Within this module the origins are the last axis, along which sorts and sums are quickest.
 """
@@ -43,6 +44,8 @@ _LARGEST_COUNTED = 5.0
 _LARGEST_RESAMPLED = 10.0
 # A point's own errors are few, so its quantiles lean on those of all points together.
 _POOLED_SHARE = 0.6
+# The median of the errors is in part their chance, so only this share of it is expected again.
+_BIAS_KEPT = 0.5
 # What an error gains with the lead it shares with its neighbours, so such errors say less than
 # their number suggests. Bands are this much wider if all of it is gained.
 _OVERLAP = 0.2
@@ -123,6 +126,7 @@ def _resample(
     pooled = _quantiles(pool.reshape(horizon, 1, -1), counts * n_points, LEVELS + _TAILS)
     scales = widening[0] * sizes
     quantiles = scales * (own + _POOLED_SHARE * (pooled[: len(LEVELS)] - own))
+    quantiles -= (1 - _BIAS_KEPT) * quantiles[LEVELS.index(0.5)]
     # Errors are often lopsided, so each side is measured in its own reach.
     below, above = np.maximum(np.abs(pooled[len(LEVELS) :]), 1e-12)
     worst = np.maximum(-pool.min(axis=1) / below, pool.max(axis=1) / above)
@@ -142,11 +146,12 @@ def _expected_sizes(
     """Return the absolute error to be expected of each forecast, without looking at its own."""
     horizon, n_points, _ = known.shape
     absolute, counted = np.fmax(np.abs(errors), 0), known.astype(np.float32)
-    totals = absolute.sum(axis=1)
-    means = totals / np.maximum(counted.sum(axis=1), 1)
+    ones = np.ones(n_points, np.float32)
+    totals, counts = ones @ absolute, ones @ counted
+    means = totals / np.maximum(counts, 1)
     # Centred on the present forecast, so that single precision holds after a change of unit.
     forecasts = (earlier.forecasts[:horizon] - earlier.forecasts[0, -1].mean()).astype(np.float32)
-    shapes = forecasts - (forecasts @ np.full(n_points, 1 / n_points, np.float32))[..., None]
+    shapes = forecasts - (forecasts @ ones / n_points)[..., None]
     amplitudes = np.sqrt(np.vecdot(shapes, shapes) / n_points) + (means[0, scored[0]].min() + _TINY)
     scales = _scales(amplitudes, means[0], scored[0])
     means = np.where(scored, means / scales, np.nan)
@@ -162,7 +167,10 @@ def _expected_sizes(
     _weigh_by_likeness(weights, np.vecdot(forecasts, forecasts), reaches, nearness)
     sharing = _sharing(n_points)
     sizes = sharing @ (absolute @ weights)
-    sizes /= sharing @ (counted @ weights) + 1e-9
+    if (counts[scored] == n_points).all():
+        sizes /= scored[:, None].astype(np.float32) @ weights + 1e-9
+    else:
+        sizes /= sharing @ (counted @ weights) + 1e-9
     sizes += 1e-3 * typical[..., None]
     sizes *= scales[:, None]
     # A forecast far from the last curve is less sure, as on a Monday or after an odd day.
@@ -175,7 +183,7 @@ def _expected_sizes(
     floor = usual.mean(axis=0) + _TINY
     sizes[0] *= np.minimum((moves + floor) / (usual + floor), _LARGEST_COUNTED) ** _MOVE_POWER
 
-    ratios = totals / ((sizes * counted).sum(axis=1) + 1e-30)
+    ratios = totals / (ones @ (sizes * counted) + 1e-30)
     volatility = _volatility(ratios, scored, earlier.special[:horizon], recency)
     volatility[:, -1] *= 1 + _OVERLAP * np.maximum(1 - (typical[0, 0] / typical[:, 0]) ** 2, 0)
     sizes *= volatility[:, None].astype(np.float32)
