@@ -5,7 +5,10 @@ import pytest
 
 from phasecast.models.forecast import registry
 from phasecast.models.forecast.ensemble import arx, member
+from phasecast.models.forecast.ensemble.blend import Blend
+from phasecast.models.forecast.model import ForecastTask
 from phasecast.models.forecast.scores import l2
+from phasecast.models.forecast.training_data import prepare
 from tests.models.forecast.series import AHEAD, history_of, step_through, two_peaks
 
 VALUES = two_peaks(64)
@@ -97,3 +100,11 @@ def test_each_input_holds_only_what_was_known_at_its_origin(forecast_with):
     assert own.special[:, 0].nonzero()[0].tolist() == [41]
     assert own.weekday[:, 0].tolist() == [day % 7 for day in range(43)]
     assert np.isfinite(own.covariates[0, :, 0]).tolist() == [True] * 41 + [False] * 2
+
+
+@pytest.mark.parametrize("name", registry.EXPERTS)
+def test_each_expert_undoes_the_transform_of_a_skewed_series(name):
+    past = prepare(history_of(two_peaks(110, jitter=0, noise=0.01) ** 4))
+    curves = Blend(experts=(name,)).predict(ForecastTask(past, 96, 1, 0), {}).curves[:-1, 0]
+    actual = past.curves[96:]
+    assert np.ptp(curves, axis=1).mean() == pytest.approx(np.ptp(actual, axis=1).mean(), rel=0.12)
