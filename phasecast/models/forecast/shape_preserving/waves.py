@@ -27,7 +27,7 @@ _FEWEST_TURNS = 2.5
 _LEAST_SHARE = 0.1
 # A peak's side lobes have a twentieth of its power. What has this share is another wave.
 _SIDE_LOBE = 0.15
-_PADDING = 4
+_PADDING = 3
 _RIDGE = 1e-4
 
 Complexes = NDArray[np.complex128]
@@ -58,14 +58,18 @@ def fit_waves(curves: Floats, usable: Mask, frequencies: Floats) -> Waves:
     A wave is a factor for the period times a factor for the point, so the normal equations come
     from two small products, and no table with a row for each reading is needed.
     """
-    n_points, signed = curves.shape[1], np.concatenate([frequencies, -frequencies])
-    across = _turns(np.flatnonzero(usable), signed)
-    across = less_place_means(across, np.flatnonzero(usable) % 7)
-    within = _turns(np.arange(n_points) / n_points, signed)
-    gram = (across.conj().T @ across) * (within.conj().T @ within)
-    gram += _RIDGE * len(across) * n_points * np.eye(len(signed))
-    sums = (across.conj() * (curves[usable] @ within.conj())).sum(axis=0)
-    return Waves(frequencies, 2 * np.linalg.solve(gram, sums)[: len(frequencies)], n_points)
+    rows, n_points = np.flatnonzero(usable), curves.shape[1]
+    across = less_place_means(_turns(rows, frequencies), rows % 7)
+    within = _turns(np.arange(n_points) / n_points, frequencies)
+    # Products of the waves with one another's conjugates, and with one another.
+    unlike = (across.conj().T @ across) * (within.conj().T @ within)
+    alike = (across.T @ across) * (within.T @ within)
+    plus, minus = unlike + alike, unlike - alike
+    gram = np.block([[plus.real, -plus.imag], [-plus.imag.T, minus.real]])
+    gram += _RIDGE * len(rows) * n_points * np.eye(len(gram))
+    sums = 2 * (across * (curves[rows] @ within)).sum(axis=0)
+    real, imaginary = np.split(np.linalg.solve(gram, np.append(sums.real, -sums.imag)), 2)
+    return Waves(frequencies, real + 1j * imaginary, n_points)
 
 
 def find_frequencies(curves: Floats, usable: Mask) -> Floats:
@@ -108,7 +112,7 @@ def left_by(frequencies: Floats, curves: Floats, usable: Mask) -> Floats:
 def _periodogram(curves: Floats) -> tuple[Floats, Floats, Mask]:
     """Return frequencies, the power at each of the curves laid end to end, and its clear peaks."""
     size = next_fast_len(_PADDING * curves.size, real=True)
-    power = np.abs(rfft(curves.ravel(), size)) ** 2
+    power = np.abs(rfft(curves.ravel().astype(np.float32), size)).astype(np.float64) ** 2
     frequencies = np.arange(len(power)) * curves.shape[1] / size
     width = min(int(_NEIGHBOURHOOD / frequencies[1]), len(power))
     blocks = np.median(power[: len(power) // width * width].reshape(-1, width), axis=1)
@@ -129,4 +133,9 @@ def _refined(frequencies: Floats, curves: Floats, usable: Mask) -> Floats:
 
 
 def _turns(times: Floats | Integers, frequencies: Floats) -> Complexes:
-    return np.exp(2j * np.pi * times[..., None] * frequencies)
+    # Single precision is ample once whole turns are dropped, and its sines are vectorised.
+    turns = times[..., None] * frequencies
+    angles = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
+    found = np.empty(angles.shape, np.complex128)
+    found.real, found.imag = np.cos(angles), np.sin(angles)
+    return found

@@ -187,3 +187,12 @@ def test_the_elastic_expert_does_not_register_a_wild_reading():
     clean = predicted(Blend(("elastic",)), curves)[0]
     curves[-1, 40] = 1e6
     np.testing.assert_allclose(predicted(Blend(("elastic",)), curves)[0], clean, atol=0.02)
+
+
+def test_the_waves_fit_is_plain_least_squares():
+    curves, rates = np.random.default_rng(0).normal(size=(30, 5)), np.array([0.6, 0.62, 2.4])
+    angles = 2 * np.pi * np.outer(np.arange(150) / 5, rates)
+    table = np.hstack([np.cos(angles), -np.sin(angles), np.eye(35)[np.arange(150) % 35]])
+    plain = np.linalg.lstsq(table, curves.ravel())[0]
+    found = waves.fit_waves(curves, np.ones(30, bool), rates).coefficients
+    np.testing.assert_allclose(found, plain[:3] + 1j * plain[3:6], atol=1e-3)
