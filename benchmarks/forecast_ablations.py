@@ -13,7 +13,7 @@ from phasecast.models.forecast.long_periods.calendar_effects import calendar_eff
 from phasecast.models.forecast.registry import EXPERTS
 from phasecast.models.forecast.uncertainty.bands import bootstrap_spread
 
-DAILY = ("days", "prices", "tides")
+DAILY = ("days", "prices")
 LONG = ("months", "seasons", "years")
 
 
@@ -45,6 +45,16 @@ def _resampled(done, seed, widening):
 
 ABLATIONS = [
     ("The phase model", None, without_expert("elastic", aligned=False)),
+    ("The expert clock", DAILY, without_expert("clock")),
+    ("The expert analog", DAILY, without_expert("analog")),
+    ("Yearly lulls", DAILY, {"baseline.expected.find_recurrences": lambda *_: None}),
+    ("The transform of days", DAILY, {"baseline.expected.fit_stabiliser": lambda *_: None}),
+    ("Steady times of day", DAILY, {"baseline.expected._steady_limits": lambda *_: None}),
+    ("A new weekly pattern", DAILY, {"baseline.profile._CHANGED_PLACE_ERROR": 1e9}),
+    ("Bands by amplitude", DAILY, {"uncertainty.bands._scales": lambda own, *_: own**0}),
+    ("Bands from like days", DAILY, {"uncertainty.bands._LIKE_REACH": 1e6}),
+    ("Bands by the last curve", DAILY, {"uncertainty.bands._MOVE_POWER": 0.0}),
+    ("Wider bands at New Year", DAILY, {"uncertainty.forecast_log._YEAR_END": (0, 0)}),
     ("Breaks", ("months",), with_banks(_steady)),
     (
         "Holidays and dates",
