@@ -3,8 +3,9 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache, partial
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from phasecast.errors import InputError
 
@@ -33,9 +34,27 @@ def compiled(function: Function, **options: object) -> Function:
     _watch_compiler()
     jit = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     try:
-        return cast(Function, jit(cache=True)(function))
+        kernel = jit(cache=True)(function)
     except RuntimeError:  # No cache directory is writable.
         return cast(Function, jit()(function))
+    with suppress(AttributeError):
+        store = cast(Any, kernel)._cache
+        store.load_overload = partial(_load_quickly, store, store.load_overload)
+    return cast(Function, kernel)
+
+
+def _load_quickly(store: Any, public: Callable[..., object], *arguments: Any) -> object:
+    """Load a cached kernel without first importing all that numba can compile.
+
+    This shortcut uses private names. If they have moved, numba's own loader takes over.
+    """
+    try:
+        from numba.core.runtime.nrt import rtsys
+
+        rtsys.initialize(arguments[1])
+        return store._load_overload(*arguments)
+    except Exception:
+        return public(*arguments)
 
 
 @cache

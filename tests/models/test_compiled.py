@@ -1,5 +1,7 @@
 import runpy
 
+import pytest
+
 from phasecast.models.compiled import on_first_compilation
 
 KERNELS = """
@@ -29,3 +31,16 @@ def test_loops_compile_when_numba_has_dropped_its_undocumented_option(tmp_path, 
     twice = runpy.run_path(str(tmp_path / "kernels.py"), run_name=__name__)["twice"]
     assert twice(2) == 4
     assert "_nrt" not in twice.targetoptions
+
+
+@pytest.mark.parametrize(
+    "moved", ["numba.core.runtime.nrt.rtsys", "numba.core.caching.Cache._load_overload"]
+)
+def test_kernels_run_when_numbas_private_names_have_moved(tmp_path, monkeypatch, moved):
+    (tmp_path / "kernels.py").write_text(KERNELS)
+    assert runpy.run_path(str(tmp_path / "kernels.py"), run_name=__name__)["twice"](2) == 4
+    asked = []
+    monkeypatch.setattr("numba.core.caching.Cache.load_overload", lambda *_: asked.append(1))
+    monkeypatch.delattr(moved)
+    assert runpy.run_path(str(tmp_path / "kernels.py"), run_name=__name__)["twice"](3) == 6
+    assert asked

@@ -7,7 +7,7 @@ changes of level. So they are measured against a running median, which sees both
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import median_filter
+import scipy  # Loads ndimage only when it is used, which daily curves never do.
 
 from phasecast.models.arrays import Floats, Integers, Mask
 from phasecast.models.robust import NORMAL_SPREAD
@@ -61,7 +61,7 @@ def calendar_effects(values: Floats, read: Mask, calendar: Calendar) -> tuple[Fl
         return np.zeros(n_steps), weekdays
     pattern = _weekly_pattern(values, calendar.weekday) if calendar.is_daily else weekdays
     adjusted = values - np.vecdot(pattern, weekdays)[: len(values)]
-    level = median_filter(adjusted, round(_LEVEL_DAYS / days) | 1, mode="mirror")
+    level = scipy.ndimage.median_filter(adjusted, round(_LEVEL_DAYS / days) | 1, mode="mirror")
     left = np.full(n_steps, np.nan)
     left[: len(values)] = np.where(read, adjusted - level, np.nan)
     if np.isnan(left).all():
@@ -100,11 +100,11 @@ def calendar_effects(values: Floats, read: Mask, calendar: Calendar) -> tuple[Fl
 
 def _weekly_pattern(values: Floats, weekday: Integers) -> Floats:
     """Return each weekday's usual offset around each step, shape (n_steps, 7)."""
-    offsets = values - median_filter(values, 7, mode="mirror")
+    offsets = values - scipy.ndimage.median_filter(values, 7, mode="mirror")
     pattern = np.zeros((len(weekday), 7))
     for day in range(7):
         at = np.flatnonzero(weekday[: len(values)] == day)
-        usual = median_filter(offsets[at], _WEEKS_OF_PATTERN, mode="mirror")
+        usual = scipy.ndimage.median_filter(offsets[at], _WEEKS_OF_PATTERN, mode="mirror")
         pattern[:, day] = np.interp(np.arange(len(weekday)), at, usual)
     return pattern
 

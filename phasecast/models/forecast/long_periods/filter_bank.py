@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy  # Loads ndimage only when it is used, which daily curves never do.
 
 from phasecast.models.arrays import Floats, Integers, Mask
 from phasecast.models.forecast.long_periods.calendar_effects import Calendar, calendar_effects
@@ -230,7 +230,10 @@ def _run(
     unit = _step_size(values[:known], 7 if calendar.is_daily else round(calendar.per_year))
     values = values / unit
     swing = float(
-        np.var(values[:known] - uniform_filter1d(values[:known], int(calendar.per_year) | 1))
+        np.var(
+            values[:known]
+            - scipy.ndimage.uniform_filter1d(values[:known], int(calendar.per_year) | 1)
+        )
     )
     swing = min(swing, LARGEST_VARIANCE / 100)
     orders = np.arange(1.0, min(_HARMONICS, round(calendar.per_year) // 2) + 1)
