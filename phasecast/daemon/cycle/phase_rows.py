@@ -25,12 +25,11 @@ def phase_rows(
     first = changed[0] if len(changed) else len(marks)
     leads, states = np.nonzero(phases.chances[:horizon] > 0)
     periods = np.append(phases.periods[first:], origin + leads)
-    starts = {period: grid.start(period) for period in set(periods.tolist())}
     delays = np.append(phases.delays[first:], phases.state_delays[leads, states])
     count = len(marks) - first
     return {"marks": marks}, {
         "horizon": np.append(np.full(count, OBSERVED), leads + 1),
-        "period_start": np.array([starts[period] for period in periods.tolist()]),
+        "period_start": np.array([grid.start(period) for period in periods.tolist()]),
         "state": np.append(phases.states[first:], states) + 1,
         "probability": np.append(np.ones(count), phases.chances[leads, states]),
         "shift_seconds": np.rint(delays * grid.n_points * grid.step).astype(np.int64),

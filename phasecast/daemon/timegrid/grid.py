@@ -7,7 +7,7 @@ of the models' grid are the slots of the longest period, so a short month repeat
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,7 +57,7 @@ class Grid:
 
     def start(self, period: int) -> int:
         """Return the period's first instant."""
-        return first_instant(int(self._first_days(np.array(period))) * DAY, self.zone)
+        return _start(self, period)
 
     def cutoff(self, period: int) -> int:
         """Return the earliest stamp that counts towards the period."""
@@ -119,14 +119,14 @@ class Grid:
 
     def dates(self, first: int, count: int) -> Integers:
         """Return each point's first local date, as days since 1970."""
+        if self.step <= DAY:
+            return _daily_dates(self, first, count).copy()
         periods, points = first + np.arange(count)[:, None], np.arange(self.n_points)
         if self.step >= MONTH:
             months = 12 * periods + points * (self.step // MONTH)
             return np.asarray(months.astype("datetime64[M]").astype("datetime64[D]"), np.int64)
         starts = self._first_days(periods)
-        if self.step > DAY:
-            return np.asarray(starts + (self.offset // DAY - starts) % 7 + 7 * points)
-        return starts + self._days_into(first, count)
+        return np.asarray(starts + (self.offset // DAY - starts) % 7 + 7 * points)
 
     def weekdays(self, first: int, count: int) -> NDArray[np.int8]:
         """Return each point's weekday, Monday being 0; -1 if points span several days."""
@@ -166,6 +166,17 @@ class Grid:
     @property
     def _calendar_unit(self) -> str:
         return "datetime64[M]" if self.period == "month" else "datetime64[Y]"
+
+
+@lru_cache(maxsize=1024)
+def _start(grid: Grid, period: int) -> int:
+    """Cached, as a fleet's series ask for the same few periods."""
+    return first_instant(int(grid._first_days(np.array(period))) * DAY, grid.zone)
+
+
+@lru_cache(maxsize=4)
+def _daily_dates(grid: Grid, first: int, count: int) -> Integers:
+    return grid._first_days(first + np.arange(count))[:, None] + grid._days_into(first, count)
 
 
 def _stretch(day: Integers, among: Integers | int, onto: Integers | int) -> Integers:
