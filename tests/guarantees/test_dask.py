@@ -91,6 +91,7 @@ def test_a_fit_that_hangs_costs_its_worker_a_restart(spawn, postgres, cluster):
     options = {"dask": client.scheduler.address, "deadline_seconds": 5}
     run = spawn(*LONG, "--db", postgres.url, fault=faults.hanging_fits, **options)
     assert run.wait() == 1
+    (folder / "hang-a").unlink()  # The fault stays planted in the worker that lives on.
     status = postgres.view("series_status")
     assert status.state.tolist() == ["failed", "degraded"]
     assert "stopped after deadline_seconds = 5" in status.reason[0]

@@ -113,7 +113,7 @@ def test_damaged_state_is_rebuilt_from_readings(run, db):
 
 
 def test_the_rest_of_today_is_revised_with_horizon_zero(run, db):
-    readings = hourly(41, level=np.append(np.ones(40), 1.08))
+    readings = hourly(41, level=np.append(np.ones(40), 1.16))
     for hours in (24, 16, 12):
         run(readings[:-hours])
     latest = db.view("latest_forecast", "valid_at")
@@ -122,7 +122,7 @@ def test_the_rest_of_today_is_revised_with_horizon_zero(run, db):
     assert latest.version[:25].tolist() == [1] * 8 + [2] * 4 + [3] * 12 + [1]
     assert db.view("latest_peaks", "period_start").horizon.tolist() == [0, 2, 3, 4, 5, 6, 7]
     first = db.read("SELECT * FROM forecast_history WHERE horizon = 1 ORDER BY valid_at")
-    assert latest.forecast[12:24].mean() > 1.02 * first.forecast[12:].mean()
+    assert latest.forecast[12:24].mean() > 1.04 * first.forecast[12:].mean()
 
 
 def test_every_forecast_is_scored_when_its_period_ends(run, db, cli):
