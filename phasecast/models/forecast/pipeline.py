@@ -1,7 +1,6 @@
 """One step of a series' forecaster: (saved state, history) → (new state, forecast with bands)."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from phasecast.models.forecast.result import (
     limits_of,
 )
 from phasecast.models.forecast.rolling_origin import RollingOriginResult, rolling_origin
-from phasecast.models.forecast.training_data import TrainingData, prepare
+from phasecast.models.forecast.training_data import TrainingData, prepare, standardise
 from phasecast.models.forecast.uncertainty.bands import Spread, bootstrap_spread
 from phasecast.models.forecast.uncertainty.calibration import calibrated, in_units
 from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
@@ -47,8 +46,10 @@ def advance(
         (past.centre, past.scale),
         limits_of(history.values, options.minimum, options.maximum),
     )
-    forecast, spread = done.prediction.curves[0], partial(_spread, done, seed)
-    calibration, result = calibrated(name, forecast, spread, units, limits, history, state)
+    forecast = done.prediction.curves[0]
+    calibration, result = calibrated(
+        name, forecast, lambda factors: _spread(done, seed, factors), units, limits, history, state
+    )
     if name == "auto" and past.season == 7:
         raised = result.forecast + past.scale * peak_lift(done.log)
         result = replace(result, forecast=np.minimum(raised, result.band_high))
@@ -63,7 +64,7 @@ def advance(
 def revise(
     history: History, state: State, options: ForecastOptions, seed: int, partial: Floats
 ) -> ProbabilisticForecast:
-    """Forecast the period at the origin again, given its readings so far. It has one row.
+    """Forecast the periods from the origin on again, given the first one's readings so far.
 
     Args:
         state: What ``advance`` returned for this origin.
@@ -72,12 +73,14 @@ def revise(
     """
     read = np.isfinite(partial)
     limits = limits_of(np.vstack([history.values, partial]), options.minimum, options.maximum)
-    if flat := _constant_forecast(history, replace(options, horizon=1)):
+    if flat := _constant_forecast(history, options):
         return _with_readings(flat, partial, limits)
     past = prepare(history)
     name = next(name for name in MODELS if part(name, state))
     log = ForecastLog.load(past, part(f"{name}/record", state), options.horizon)
-    earlier = revised_errors(log, state[f"{name}/standing"], np.where(read, partial, np.nan))
+    standing = standardise(state[f"{name}/standing"], past.centre, past.scale)
+    log = log.extended(len(past), standing[None])
+    earlier = revised_errors(log, np.where(read, partial, np.nan))
     spread = bootstrap_spread(earlier, state["calibration/widening"], seed)
     forecast = earlier.forecasts[:, -1].astype(np.float64)
     result = in_units(name, forecast, spread, (past.centre, past.scale), limits)
@@ -161,7 +164,9 @@ def _with_readings(
     result: ProbabilisticForecast, partial: Floats, limits: tuple[float, float]
 ) -> ProbabilisticForecast:
     def known(curves: Floats) -> Floats:
-        return np.where(np.isfinite(partial), np.clip(partial, *limits), curves)
+        curves = curves.copy()
+        np.copyto(curves[..., 0, :], np.clip(partial, *limits), where=np.isfinite(partial))
+        return curves
 
     return replace(
         result,

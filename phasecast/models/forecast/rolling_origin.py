@@ -22,8 +22,9 @@ class RollingOriginResult:
     Attributes:
         log: The forecasts from the latest origins, the present one last.
         prediction: From the present origin alone.
-        state: What the next run starts from. ``standing`` is the next period's forecast in the
-            series' units, free of the log's rounding.
+        state: What the next run starts from. ``standing`` is the present forecast, in the series'
+            units. Its log keeps the first forecast from each origin, unless readings were revised,
+            since a rerun may know more of the covariates than was known at the time.
     """
 
     log: ForecastLog
@@ -49,6 +50,7 @@ def rolling_origin(
     memory: State = {}
     if len(log.origins) and log.rows[-1] + 1 >= first:
         first, memory = min(int(log.rows[-1]) + 1, len(past)), part("memory", state)
+    first_issued = log if not revised and past.origin in log.origins[-1:] else None
     is_due = not memory or _full_refit_is_due(model, past, refit_offset)
 
     while True:
@@ -63,9 +65,9 @@ def rolling_origin(
         log = log.extended(first, prediction.curves)
         first, memory, revised = last + 1, prediction.memory, False
         if present:
-            standing = past.centre + past.scale * prediction.curves[0, 0]
+            standing = past.centre + past.scale * prediction.curves[0]
             kept = {"turn": np.append(refit_offset, covariates), "standing": standing}
-            kept |= {**nest("record", log.save()), **nest("memory", memory)}
+            kept |= {**nest("record", (first_issued or log).save()), **nest("memory", memory)}
             return RollingOriginResult(log, prediction, kept)
 
 

@@ -6,7 +6,7 @@ import pytest
 from phasecast.errors import InputError
 from phasecast.models.forecast import scores
 from phasecast.models.forecast.model import Prediction
-from phasecast.models.forecast.pipeline import advance, make_model
+from phasecast.models.forecast.pipeline import advance, make_model, revise
 from phasecast.models.forecast.result import ForecastOptions, SpOptions
 from tests.models.forecast.series import (
     assert_publishable,
@@ -146,3 +146,19 @@ def test_leading_empty_periods_change_nothing():
         advance(before(h, len(h.values)), {}, ForecastOptions(), 0)[1] for h in (padded, plain)
     )
     np.testing.assert_array_equal(one.paths, other.paths)
+
+
+@pytest.mark.parametrize("revised", [False, True])
+def test_a_rerun_with_newer_weather_stands_but_the_log_keeps_what_was_first_issued(revised):
+    weather = np.random.default_rng(0).normal(size=(1, 74, 1)).repeat(24, axis=2)
+    history = history_of(two_peaks(60) + 10 * weather[0, :60], covariates=weather)
+    state, [first] = step_through(history, [60], horizon=2)
+    weather[0, 60:] += 2
+    newer, options = before(history, 60, 2), ForecastOptions(horizon=2)
+    rerun, second = advance(newer, state, options, 60, revised=revised)
+    assert (second.forecast - first.forecast).mean() > 10
+    kept = [np.array_equal(rerun[key], state[key]) for key in state if "auto/record" in key]
+    assert kept
+    assert all(kept) != revised
+    standing = revise(newer, rerun, options, 60, np.full(24, np.nan))
+    np.testing.assert_allclose(standing.forecast, second.forecast, rtol=1e-3)

@@ -25,27 +25,23 @@ _SMOOTH_PERIODS = 40
 _OUTLIER_FACTOR = 3.0
 
 
-def revised_errors(log: ForecastLog, standing: Floats, partial: Floats) -> OutOfSampleErrors:
-    """Revise the present forecast of the next period, and the earlier ones at the same stage.
+def revised_errors(log: ForecastLog, partial: Floats) -> OutOfSampleErrors:
+    """Revise the present forecast, and the earlier ones at the same stage.
 
     Args:
-        standing: The present forecast, in the series' units.
-        partial: Likewise, and NaN where unread.
+        partial: In the series' units, and NaN where unread.
     """
-    past, read = log.past, np.isfinite(partial)
-    actuals = log.actuals(log.rows)
-    kept = np.append(np.isfinite(actuals[:-1]).any(axis=1), True)
-    rows, actuals = log.rows[kept], actuals[kept]
-    forecasts = log.curves[kept, 0]
-    forecasts[-1] = standardise(standing, past.centre, past.scale)
-    if read.any() and not read.all():
-        forecasts = _condition(
-            forecasts, past.curves[rows[:-1]], standardise(partial, past.centre, past.scale)
-        )
-        actuals[:, read] = np.nan
-    errors, special = actuals - forecasts, past.special_periods[rows]
+    past, read, earlier = log.past, np.isfinite(partial), log.out_of_sample_errors()
+    if read.all() or not read.any():
+        return earlier
+    kept = np.append(np.isfinite(earlier.errors[0, :-1]).any(axis=1), True)
+    forecasts, errors = earlier.forecasts[:, kept], earlier.errors[:, kept]
+    present = standardise(partial, past.centre, past.scale)
+    revised = _condition(forecasts[0], past.curves[log.rows[kept][:-1]], present)
+    errors[0] += forecasts[0] - revised
+    forecasts[0], errors[0][:, read] = revised, np.nan
     return OutOfSampleErrors(
-        forecasts[None], errors[None], log.origins[kept], special[None], past.season
+        forecasts, errors, log.origins[kept], earlier.special[:, kept], past.season
     )
 
 

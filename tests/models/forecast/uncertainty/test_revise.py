@@ -52,7 +52,7 @@ def test_any_stage_of_any_history(n_days, n_read):
     history, partial = history_of(values), until(values[n_days], n_read)
     state, [first] = step_through(history, [n_days], horizon=3)
     outlook = revised(history, n_days, state, partial, horizon=3)
-    assert_publishable(outlook, 1, 24)
+    assert_publishable(outlook, 3, 24)
     assert (outlook.model, outlook.reason) == (first.model, first.reason)
     assert (outlook.paths[:, 0, :n_read] == partial[:n_read]).all()
     if n_read == 0:
