@@ -1,12 +1,12 @@
 """How numeric kernels are compiled and spread over threads."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache, partial
 from typing import Any, TypeVar, cast
 
+from phasecast.cores import available_cores
 from phasecast.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -82,13 +82,6 @@ def looped(function: Function) -> Function:
     # The option is not a documented one. Without it the loops are only slower.
     uncounted = {"_nrt": False} if hasattr(getattr(options, "DefaultOptions", None), "_nrt") else {}
     return compiled(function, fastmath={"reassoc", "contract"}, **uncounted)
-
-
-def available_cores() -> int:
-    """Count the cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def in_slices(

@@ -58,3 +58,8 @@ def test_systemd_accepts_the_unit(tmp_path):
     installed.write_text(unit.replace("/opt/phasecast/bin", str(Path(sys.executable).parent)))
     done = subprocess.run(["systemd-analyze", "verify", installed], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_a_worker_that_runs_out_of_memory_does_not_stop_the_unit():
+    service = (ROOT / "deploy" / "phasecast.service").read_text().partition("[Service]")[2]
+    assert "OOMPolicy=continue" in service.partition("[Install]")[0].splitlines()

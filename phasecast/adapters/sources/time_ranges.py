@@ -15,6 +15,7 @@ from zoneinfo import ZoneInfo
 from phasecast.adapters.files import Contents, NoReadingsError
 from phasecast.adapters.source import Cursor, Delivery
 from phasecast.config.sources import RangedSource
+from phasecast.instants import moment
 
 NOTHING = Contents((), ())
 
@@ -60,7 +61,7 @@ class TimeRangeReader(ABC):
         page = self._read(min(cursor.get("resume", start), now), now, cursor)
         reached = (newest, page.newest or _newest_reading(page.contents, now))
         position = {
-            "newest": max((moment for moment in reached if moment is not None), default=None),
+            "newest": max((at for at in reached if at is not None), default=None),
             "resume": page.resume,
         }
         after = {key: at for key, at in position.items() if at is not None} | dict(page.extra)
@@ -73,8 +74,8 @@ class TimeRangeReader(ABC):
             return None
         return Delivery(page.contents.series, notes, after)
 
-    def _day(self, moment: int) -> date:
-        return datetime.fromtimestamp(moment, self._zone).date()
+    def _day(self, seconds: int) -> date:
+        return moment(seconds, self._zone).date()
 
     def _midnight(self, day: date) -> datetime:
         """Tables are cut here, so that the two halves of a repeated hour are read together."""

@@ -16,6 +16,7 @@ from phasecast.daemon.dispatch.tasks import DatabaseAddress, Report, Task
 from phasecast.daemon.series import Group, Series
 from phasecast.daemon.timegrid.spacing import SAMPLE
 from phasecast.errors import StorageError
+from phasecast.instants import moment
 from phasecast.readings import Changes, Readings
 from phasecast.storage.database import Database, open_database
 from phasecast.storage.inputs.archive import StoredArchive, renew_latest, unseen_changes
@@ -207,7 +208,7 @@ class SeriesRun:
         report, status = self.report, outcome.status
         report.result = "done" if outcome.final else "unfinished"
         if forecast := outcome.forecast:
-            first = datetime.fromtimestamp(int(forecast.points["valid_at"][0]), self.series.tzinfo)
+            first = moment(int(forecast.points["valid_at"][0]), self.series.tzinfo)
             report.log("info", "published", model=forecast.model, start=first.isoformat())
         if status and status.reason:
             event = "note" if status.state == "ok" else status.state

@@ -1,7 +1,6 @@
 """A series' last periods as curves, with their names and their axis."""
 
 from collections.abc import Iterable
-from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -14,6 +13,7 @@ from phasecast.daemon.timegrid.grid import MONTH, Grid
 from phasecast.daemon.timegrid.spacing import find_grid, find_origin
 from phasecast.daemon.timegrid.zones import DAY
 from phasecast.errors import InputError
+from phasecast.instants import moment
 from phasecast.models.arrays import Floats
 from phasecast.models.gaps import fill_gaps, well_read
 from phasecast.models.trend.checks import FEWEST_TO_FIT
@@ -61,7 +61,7 @@ def complete_periods(feed: LoadedSeries) -> tuple[Grid, range]:
 
 
 def period_name(grid: Grid, number: int) -> str:
-    day = datetime.fromtimestamp(grid.start(number), ZoneInfo(grid.zone))
+    day = moment(grid.start(number), ZoneInfo(grid.zone))
     return day.strftime({"month": "%Y-%m", "year": "%Y"}.get(grid.period, "%Y-%m-%d"))
 
 

@@ -1,16 +1,16 @@
 """Between instants and a zone's wall clock. Both are counted in seconds since 1970."""
 
 from bisect import bisect_left
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from phasecast.instants import moment
 from phasecast.models.arrays import Integers
 
 DAY = 86400
-_EPOCH = datetime.fromtimestamp(0, UTC)
 _STRETCH = 128 * DAY
 # Within the years that a datetime can hold, in any zone.
 _EARLIEST, _LATEST = -719_000 * DAY, 2_932_000 * DAY
@@ -32,8 +32,8 @@ def _offsets(zone: str, stretch: int) -> Integers:
     """Return two rows: when each offset from UTC comes into force in a stretch, and the offset."""
 
     def offset(instant: int) -> int:
-        moment = _EPOCH + timedelta(seconds=min(max(instant, _EARLIEST), _LATEST))
-        return int((moment.astimezone(ZoneInfo(zone)).utcoffset() or timedelta()).total_seconds())
+        wall = moment(min(max(instant, _EARLIEST), _LATEST), ZoneInfo(zone))
+        return int((wall.utcoffset() or timedelta()).total_seconds())
 
     first = stretch * _STRETCH
     found = [(first, offset(first))]
@@ -46,7 +46,7 @@ def _offsets(zone: str, stretch: int) -> Integers:
 
 def first_instant(wall: int, zone: str) -> int:
     """Return when the clock first shows ``wall``, or would have, had it not skipped ahead."""
-    return int((_EPOCH + timedelta(seconds=wall)).replace(tzinfo=ZoneInfo(zone)).timestamp())
+    return int(moment(wall).replace(tzinfo=ZoneInfo(zone)).timestamp())
 
 
 def every_instant(walls: Integers, zone: str) -> Integers:

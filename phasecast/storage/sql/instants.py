@@ -9,6 +9,8 @@ from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
 from sqlalchemy.types import TypeEngine
 
+from phasecast.instants import moment as moment
+
 
 class Instant(TypeDecorator[datetime]):
     """An aware datetime. The text ends in +00:00, which, unlike Z, sorts before a fraction."""
@@ -27,8 +29,8 @@ class Instant(TypeDecorator[datetime]):
     def process_result_value(self, value: Any, dialect: Dialect) -> datetime | None:
         if value is None:
             return None
-        moment: datetime = datetime.fromisoformat(value) if isinstance(value, str) else value
-        return moment.astimezone(UTC)
+        instant: datetime = datetime.fromisoformat(value) if isinstance(value, str) else value
+        return instant.astimezone(UTC)
 
 
 class UnixSeconds(FunctionElement[int]):
@@ -46,8 +48,3 @@ def _on_sqlite(element: UnixSeconds, compiler: SQLCompiler, **options: Any) -> s
 @compiles(UnixSeconds)
 def _on_postgresql(element: UnixSeconds, compiler: SQLCompiler, **options: Any) -> str:
     return f"CAST(date_part('epoch', {compiler.process(element.clauses, **options)}) AS BIGINT)"
-
-
-def moment(seconds: float) -> datetime:
-    """Return the instant at Unix time ``seconds``."""
-    return datetime.fromtimestamp(seconds, UTC)

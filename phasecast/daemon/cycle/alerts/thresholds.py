@@ -1,7 +1,6 @@
 """Check a forecast's paths against the configured limits."""
 
 from collections.abc import Iterator
-from datetime import datetime
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from phasecast.daemon.series import Series
 from phasecast.daemon.terminal import number_format
 from phasecast.daemon.timegrid.grid import Grid
 from phasecast.daemon.timegrid.zones import DAY
+from phasecast.instants import moment
 from phasecast.models.arrays import Floats
 
 
@@ -31,7 +31,7 @@ def crossings(series: Series, grid: Grid, origin: int, paths: Floats) -> Iterato
         extreme = sign * float(np.median(signed[:, ahead].max(axis=1)))
         instants = grid.instants(origin + ahead)
         worst = signed[:, ahead].mean(axis=0)[grid.locate(instants)[1]].argmax()
-        when = datetime.fromtimestamp(int(instants[worst]), series.tzinfo)
+        when = moment(int(instants[worst]), series.tzinfo)
         clock = f" around {when:%H:%M}" if grid.step < DAY else ""
         side, word = ("above", "peak") if sign > 0 else ("below", "low")
         message = (

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from phasecast.daemon.series import Series
 from phasecast.daemon.timegrid.grid import MONTH, Grid
 from phasecast.daemon.timegrid.zones import DAY
+from phasecast.instants import moment
 from phasecast.models.monitor.anomaly import Anomaly
 from phasecast.models.monitor.change_state import Change
 from phasecast.models.monitor.flatline import Flatline
@@ -107,7 +108,7 @@ class Wording:
         return seconds / DAY, "days", 1
 
     def _start(self, period: int) -> datetime:
-        return datetime.fromtimestamp(self.grid.start(period), self.series.tzinfo)
+        return moment(self.grid.start(period), self.series.tzinfo)
 
     def _period(self, period: int) -> str:
         start = self._start(period)
@@ -138,7 +139,7 @@ class Wording:
         period, point = divmod(place, self.grid.n_points)
         instants = self.grid.instants(period)
         index = min(int(self.grid.locate(instants)[1].searchsorted(point)), len(instants) - 1)
-        wall = datetime.fromtimestamp(int(instants[index]), self.series.tzinfo)
+        wall = moment(int(instants[index]), self.series.tzinfo)
         if self.grid.step >= MONTH:
             return f"{wall:%B %Y}"
         return _date(wall) if self.grid.step >= DAY else f"{_date(wall)} {wall:%H:%M}"

@@ -13,11 +13,11 @@ from typing import Any
 from pebble import ProcessExpired, ProcessPool
 
 from phasecast.config.settings import Settings
+from phasecast.cores import available_cores
 from phasecast.daemon.dispatch.pools.pool import Reports, WorkerLostError
 from phasecast.daemon.dispatch.pools.process import prepare
 from phasecast.daemon.dispatch.tasks import DatabaseAddress, Task
 from phasecast.daemon.dispatch.worker import run_at
-from phasecast.models.compiled import available_cores
 
 # On a single core, a task that has taken this long no longer keeps a second process from starting.
 _STUCK_SECONDS = 10

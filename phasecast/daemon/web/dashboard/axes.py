@@ -10,6 +10,7 @@ import numpy as np
 from phasecast.config.series import Period
 from phasecast.daemon.timegrid.grid import MONTH, WEEK, Grid
 from phasecast.daemon.timegrid.zones import DAY, to_wall
+from phasecast.instants import moment
 from phasecast.models.arrays import Integers
 
 _HOUR, _YEAR = 3600, 12 * MONTH
@@ -75,7 +76,7 @@ def period_name(start: float, zone: str, period: Period) -> str:
 
 def spell(instant: float, zone: str, pattern: str) -> str:
     """Format ``instant`` on the zone's clock. Not every platform's strftime knows %-d."""
-    wall = datetime.fromtimestamp(instant, ZoneInfo(zone))
+    wall = moment(instant, ZoneInfo(zone))
     return wall.strftime(pattern.replace("%-d", str(wall.day)))
 
 
