@@ -25,7 +25,9 @@ class Store:
 
     def __init__(self, url):
         self.url = url
-        self.engine = create_engine(url, poolclass=NullPool)
+        plain = {"client_encoding": "utf8", "options": "-c datestyle=ISO -c extra_float_digits=3"}
+        arguments = {} if url.startswith("sqlite") else plain
+        self.engine = create_engine(url, poolclass=NullPool, connect_args=arguments)
 
     def read(self, query, **parameters):
         with self.engine.connect() as connection:
@@ -60,7 +62,8 @@ def sqlite(tmp_path):
 
 
 @contextmanager
-def scratch_postgres():
+def scratch_postgres(encoding=None, **settings):
+    """Yield a new database, whose sessions begin with ``settings``."""
     server = create_engine(SERVER, isolation_level="AUTOCOMMIT", poolclass=NullPool)
     try:
         connection = server.connect()
@@ -69,9 +72,11 @@ def scratch_postgres():
     require(connection, "no PostgreSQL server answers; name one in PHASECAST_TEST_POSTGRES")
     name = f"phasecast_test_{uuid.uuid4().hex}"
     with connection:
-        connection.execute(text(f"CREATE DATABASE {name}"))
+        options = f"TEMPLATE template0 LOCALE 'C' ENCODING {encoding}" if encoding else ""
+        connection.execute(text(f"CREATE DATABASE {name} {options}"))
         # Nothing may depend on the server's own time zone.
-        connection.execute(text(f"ALTER DATABASE {name} SET timezone = 'Asia/Kathmandu'"))
+        for key, value in {"timezone": "Asia/Kathmandu", **settings}.items():
+            connection.execute(text(f"ALTER DATABASE {name} SET {key} = '{value}'"))
         yield Store(make_url(SERVER).set(database=name).render_as_string(hide_password=False))
         connection.execute(text(f"DROP DATABASE {name} WITH (FORCE)"))
 

@@ -14,9 +14,23 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 from phasecast.errors import InputError, StorageError
 from phasecast.storage import schema
 
+_OLDEST_SQLITE = (3, 34)
 _LOCK_WAIT_SECONDS = 30
 # Without these, a server that vanishes is waited for for hours.
 _NETWORK_PATIENCE = {"connect_timeout": 10, "keepalives_idle": 30, "tcp_user_timeout": 60_000}
+# A server, a database or a role may have other defaults.
+_SESSION = {
+    "lock_timeout": f"{_LOCK_WAIT_SECONDS}s",
+    # A daemon that freezes in a transaction must not keep its rows locked.
+    "idle_in_transaction_session_timeout": f"{2 * _LOCK_WAIT_SECONDS}s",
+    # A writer that has waited for a row's lock must then see the row, and not fail.
+    "default_transaction_isolation": "read committed",
+    # The driver reads no other style, and a datetime holds not every instant in every zone.
+    "datestyle": "ISO",
+    "timezone": "UTC",
+    # With fewer digits, a reading would differ from its stored self and pass for a correction.
+    "extra_float_digits": "3",
+}
 
 # It would put a bare line among the structured ones for a lost connection, which we report anyway.
 logging.getLogger("psycopg").setLevel(logging.ERROR)
@@ -148,6 +162,12 @@ def _engine(url: URL, schema_name: str | None) -> Engine:
         return _server_engine(url, schema_name)
     if schema_name:
         raise InputError("db_schema is for PostgreSQL; remove it, or give --db a server's URL")
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        raise InputError(
+            f"this Python has SQLite {sqlite3.sqlite_version}, and phasecast needs "
+            f"{'.'.join(map(str, _OLDEST_SQLITE))} or later; "
+            "use a newer build of Python, such as uv's or conda's, or give --db a PostgreSQL URL"
+        )
     # Left to itself the driver begins transactions too late, and DDL would survive a rollback.
     arguments = {"isolation_level": None, "timeout": _LOCK_WAIT_SECONDS}
     engine = create_engine(url, connect_args=arguments)
@@ -167,22 +187,22 @@ def _engine(url: URL, schema_name: str | None) -> Engine:
 
 
 def _server_engine(url: URL, schema_name: str | None) -> Engine:
-    patience = {key: value for key, value in _NETWORK_PATIENCE.items() if key not in url.query}
+    # In a database's own encoding, if that is SQL_ASCII, the driver would return text as bytes.
+    defaults = {**_NETWORK_PATIENCE, "client_encoding": "utf8"}
+    arguments = {key: value for key, value in defaults.items() if key not in url.query}
     try:
-        engine = create_engine(url, pool_pre_ping=True, connect_args=patience)
+        engine = create_engine(url, pool_pre_ping=True, connect_args=arguments)
     except ImportError:
         raise InputError("PostgreSQL needs the extra: install phasecast[postgres]") from None
-    session = {
-        "lock_timeout": f"{_LOCK_WAIT_SECONDS}s",
-        # A daemon that freezes in a transaction must not keep its rows locked.
-        "idle_in_transaction_session_timeout": f"{2 * _LOCK_WAIT_SECONDS}s",
-        **({"search_path": f'"{schema_name}"'} if schema_name else {}),
-    }
+    session = _SESSION | ({"search_path": f'"{schema_name}"'} if schema_name else {})
 
     @event.listens_for(engine, "connect", insert=True)
     def configure(connection: Any, _: object) -> None:
-        for setting in session.items():
-            connection.execute("SELECT set_config(%s, %s, false)", setting)
+        connection.execute(
+            "SELECT set_config(name, value, false) "
+            "FROM unnest(%s::text[], %s::text[]) AS settings (name, value)",
+            (list(session), list(session.values())),
+        )
         connection.commit()
 
     return engine

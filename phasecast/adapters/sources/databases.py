@@ -18,7 +18,10 @@ from phasecast.adapters.sources.retries import TransientError
 from phasecast.config.sources import SqlSource
 
 _BATCH = 10_000
-_POSTGRES_CANCELLED = "57014"
+_POSTGRES_CANCELLED, _POSTGRES_BAD_BYTES = "57014", "22021"
+# The styles that the driver reads, and every digit. The order of day and month stays the owner's.
+_POSTGRES_OUTPUT = {"datestyle": "ISO", "intervalstyle": "postgres", "extra_float_digits": "3"}
+_SET_FOR_TRANSACTION = text("SELECT set_config(:name, :value, true)")
 
 
 class ReadOnlyDatabase:
@@ -65,14 +68,14 @@ class ReadOnlyDatabase:
         seconds = self._settings.timeout_seconds
         if self.dialect == "postgresql":
             connection.execute(text("SET TRANSACTION READ ONLY"))
-            # In this zone, :start means the same to columns with and without a time zone.
-            connection.execute(
-                text(
-                    "SELECT set_config('statement_timeout', :limit, true), "
-                    "set_config('timezone', :zone, true)"
-                ),
-                {"limit": str(max(1, round(seconds * 1000))), "zone": self._settings.timezone},
-            )
+            session = {
+                **_POSTGRES_OUTPUT,
+                "statement_timeout": str(max(1, round(seconds * 1000))),
+                # In this zone, :start means the same to columns with and without a time zone.
+                "timezone": self._settings.timezone,
+            }
+            for name, value in session.items():
+                connection.execute(_SET_FOR_TRANSACTION, {"name": name, "value": value})
         elif self.dialect == "sqlite":
             end = time.monotonic() + seconds
             driver: Any = connection.connection.driver_connection
@@ -88,8 +91,14 @@ class ReadOnlyDatabase:
     def _explained(self, error: SQLAlchemyError) -> Exception:
         inner = error.orig if isinstance(error, DBAPIError) else error
         words = str(inner).strip().partition("\n")[0]
-        if getattr(inner, "sqlstate", None) == _POSTGRES_CANCELLED or words == "interrupted":
+        state = getattr(inner, "sqlstate", None)
+        if state == _POSTGRES_CANCELLED or words == "interrupted":
             return self._too_slow()
+        if state == _POSTGRES_BAD_BYTES:
+            return self._settings.error(
+                f"the database's text is in an encoding that it does not declare ({words}); "
+                "name it in the url, as in ?client_encoding=latin1"
+            )
         for secret in (self._url.password, *self._url.normalized_query.get("password", ())):
             words = words.replace(secret, "***") if secret else words
         # SQLite calls a mistake in the query operational too.
@@ -115,7 +124,8 @@ def _url(settings: SqlSource) -> URL:
         require_extra("postgres", "psycopg", settings.error)
         # Without these, a server that has vanished holds the query's thread for hours.
         limits = {"connect_timeout": "30", "keepalives_idle": "60", "tcp_user_timeout": "120000"}
-        return url.set(query={**limits, **url.query})
+        # In a database's own encoding, if that is SQL_ASCII, the driver would return text as bytes.
+        return url.set(query={**limits, "client_encoding": "utf8", **url.query})
     if url.get_backend_name() == "sqlite" and url.database:
         # Otherwise a mistyped path would be created.
         uri = url.database if "uri" in url.query else Path(url.database).resolve().as_uri()

@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import Any
 
-from sqlalchemy import Connection, bindparam, func, insert, select
+from sqlalchemy import Connection, bindparam, func, select
 
 from phasecast.storage.series import update_each
-from phasecast.storage.sql.bulk import Columns, grouped, insert_columns
+from phasecast.storage.sql.bulk import Columns, grouped, insert_columns, insert_numbered
 from phasecast.storage.sql.instants import UnixSeconds, moment
 from phasecast.storage.tables import forecast_periods, forecast_points, forecasts, series
 
@@ -30,7 +31,6 @@ _REVISED = (
     .select_from(_WITH_NEWEST)
     .where(_AMONG, series.c.newest_id > series.c.forecast_id)
 )
-_INSERT = insert(forecasts).returning(forecasts.c.series_id, forecasts.c.id)
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,8 @@ def store_forecasts(connection: Connection, issued: Mapping[int, Forecast], now:
         ]
     if not heads:
         return
-    numbers: dict[int, int] = dict(connection.execute(_INSERT, heads).all())
+    made = insert_numbered(connection, forecasts, heads)
+    numbers = {head["series_id"]: number for head, number in zip(heads, made, strict=True)}
     keyed = [({"forecast_id": numbers[key]}, own) for key, own in issued.items()]
     insert_columns(connection, forecast_periods, [{**key, **own.periods} for key, own in keyed])
     insert_columns(connection, forecast_points, [{**key, **own.points} for key, own in keyed])
@@ -77,7 +78,7 @@ def revised_from(connection: Connection, ids: Iterable[int]) -> dict[int, int]:
     return dict(connection.execute(_REVISED, {"ids": list(ids)}).all())
 
 
-def _head(own: Forecast, series_id: int, issued_at: datetime, version: int) -> dict[str, object]:
+def _head(own: Forecast, series_id: int, issued_at: datetime, version: int) -> dict[str, Any]:
     return {
         "series_id": series_id,
         "origin": moment(own.origin),

@@ -48,13 +48,12 @@ _DROP_SEEN_BATCHES = delete(batches).where(
     batches.c.last_at < bindparam("before"),
     batches.c.number <= _SEEN,
 )
-_EXPEND_WINDOWS = (
-    update(trend_windows)
+_EXPENDABLE = (
+    select(trend_windows.c.id, trend_windows.c.window_periods)
     .where(trend_windows.c.series_id.in_(bindparam("ids")), trend_windows.c.expendable)
     .where(trend_windows.c.window_end < bindparam("before"))
-    .values(expendable=False)
-    .returning(trend_windows.c.id, trend_windows.c.window_periods)
 )
+_MARK_EXPENDED = update(trend_windows).where(trend_windows.c.id == _ROW).values(expendable=False)
 _DROP_TREND_POINTS = delete(trend_points).where(trend_points.c.window_id == _ROW)
 _DROP_OLD_WARPS = delete(trend_warps).where(
     trend_warps.c.series_id.in_(bindparam("ids")),
@@ -86,8 +85,9 @@ def thin_forecasts(connection: Connection, ids: Sequence[int], before: datetime)
 
 def thin_windows(connection: Connection, ids: Sequence[int], before: datetime) -> None:
     """Drop the curves of the windows that are not landmarks, and the warps. Every level stays."""
-    old = connection.execute(_EXPEND_WINDOWS, {"ids": ids, "before": before}).all()
-    execute_each(connection, _DROP_TREND_POINTS, [{"row": key} for key, _ in old])
+    old = connection.execute(_EXPENDABLE, {"ids": ids, "before": before}).all()
+    for statement in (_DROP_TREND_POINTS, _MARK_EXPENDED):
+        execute_each(connection, statement, [{"row": key} for key, _ in old])
     if lengths := sorted({periods for _, periods in old}):
         connection.execute(_DROP_OLD_WARPS, {"ids": ids, "lengths": lengths, "before": before})
 

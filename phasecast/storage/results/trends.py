@@ -3,15 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, bindparam, delete, insert
+from sqlalchemy import Connection, bindparam, delete
 
-from phasecast.storage.sql.bulk import Columns, execute_each, insert_columns
+from phasecast.storage.sql.bulk import Columns, execute_each, insert_columns, insert_numbered
 from phasecast.storage.sql.instants import moment
 from phasecast.storage.tables import trend_points, trend_warps, trend_windows
 
 _KEY = ("series_id", "window_end", "window_periods")
 _DROP = delete(trend_windows).where(*(trend_windows.c[name] == bindparam(name) for name in _KEY))
-_INSERT = insert(trend_windows).returning(*trend_windows.c["id", *_KEY])
 _DROP_WARPS = delete(trend_warps).where(
     trend_warps.c.series_id == bindparam("id"),
     trend_warps.c.window_periods == bindparam("periods"),
@@ -46,8 +45,8 @@ def store_windows(connection: Connection, windows: Sequence[tuple[int, TrendWind
     keys = [dict(zip(_KEY, key, strict=True)) for key in keyed]
     connection.execute(_DROP, keys)
     rows = [{**key, **own.summary} for key, own in zip(keys, keyed.values(), strict=True)]
-    made = sorted(connection.execute(_INSERT, rows).all())
-    points = [{"window_id": number, **keyed[tuple(key)].points} for number, *key in made]
+    made = zip(insert_numbered(connection, trend_windows, rows), keyed.values(), strict=True)
+    points = [{"window_id": number, **own.points} for number, own in made]
     insert_columns(connection, trend_points, points)
     warped = [(key, periods, own.warps) for (key, _, periods), own in keyed.items() if own.warps]
     spans = [

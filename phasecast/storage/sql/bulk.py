@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Connection, Executable, Table
+from sqlalchemy import Connection, Executable, Table, insert
 
 from phasecast.storage.sql.instants import Instant
 
@@ -32,6 +32,19 @@ def execute_each(
     """Run ``statement`` for each row of parameters, in one exchange; with no rows, not at all."""
     if rows:
         connection.execute(statement, rows)
+
+
+def insert_numbered(
+    connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]
+) -> Sequence[int]:
+    """Insert one or more rows, and return the ids that they were given, in their order."""
+    if connection.dialect.name != "sqlite":
+        numbering = insert(table).returning(table.c.id, sort_by_parameter_order=True)
+        return connection.scalars(numbering, rows).all()
+    # SQLite 3.34 has no RETURNING. But it admits one writer, so the ids are consecutive.
+    connection.execute(insert(table), rows)
+    last = connection.exec_driver_sql("SELECT last_insert_rowid()").scalar_one()
+    return range(last - len(rows) + 1, last + 1)
 
 
 def insert_columns(

@@ -1,5 +1,6 @@
 import pandas as pd
 import pytest
+from sqlalchemy import make_url
 
 from phasecast.adapters.source import SourceError
 from phasecast.adapters.sources import sql
@@ -7,6 +8,7 @@ from phasecast.errors import InputError
 from tests.adapters.receivers import free_port
 from tests.adapters.sources.polling import KEY, days_ago, unix
 from tests.daemon.data import eventually
+from tests.fixtures import scratch_postgres
 
 RANGE = "SELECT at, kw FROM meter WHERE at >= :start AND at < :end"
 
@@ -127,3 +129,42 @@ def test_a_database_that_is_away_is_a_passing_failure(poller, tmp_path):
             poller(kind="sql", url=url, query="SELECT 1").step()
         assert KEY not in str(failure.value)
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    "setup",
+    [
+        {"encoding": "SQL_ASCII"},
+        {"client_encoding": "SQL_ASCII"},
+        {"datestyle": "German, DMY"},
+        {"extra_float_digits": 0},
+        {"intervalstyle": "sql_standard"},
+    ],
+    ids=lambda setup: next(iter(setup)),
+)
+def test_postgresqls_settings_change_nothing_that_is_read(poller, setup):
+    with scratch_postgres(**setup) as db:
+        stamps = pd.date_range("2024-02-01", periods=2, tz="UTC")
+        fill(db, stamps, site="Zähler", third=[1 / 3, 2 / 3])
+        query = "SELECT at, site, third, interval '1 day' AS span FROM meter"
+        source = poller(kind="sql", url=db.url, query=query, series_column="site", value="third")
+        expected = {unix("2024-02-01"): 1 / 3, unix("2024-02-02"): 2 / 3}
+        assert source.catch_up() == {"Zähler": expected}
+
+
+def test_a_date_in_the_query_keeps_the_databases_order_of_day_and_month(poller):
+    with scratch_postgres(datestyle="SQL, DMY") as db:
+        query = "SELECT CAST('01/02/2024' AS timestamptz) AS at, 5 AS kw"
+        source = poller(kind="sql", url=db.url, query=query)
+        assert source.catch_up() == {"sql": {unix("2024-02-01"): 5}}
+
+
+def test_text_in_an_undeclared_encoding_is_read_once_that_is_named(poller):
+    with scratch_postgres("SQL_ASCII") as db:
+        query = r"SELECT date '2024-02-01' AS at, 5 AS kw, E'Z\344hler' AS site"
+        keys = {"kind": "sql", "query": query, "series_column": "site"}
+        with pytest.raises(InputError, match=r"\?client_encoding=latin1"):
+            poller(url=db.url, **keys).step()
+        named = make_url(db.url).update_query_dict({"client_encoding": "latin1"})
+        source = poller(url=named.render_as_string(hide_password=False), **keys)
+        assert list(source.catch_up()) == ["Zähler"]
