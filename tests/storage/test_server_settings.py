@@ -35,7 +35,7 @@ SETUPS = {
 }
 WINDOWS = """
 [defaults]
-windows = [{ periods = 3, basis = "cosine", size = 2 }]
+windows = [{ periods = 7, basis = "cosine", size = 2 }]
 retention = { every_window = 1 }
 """
 
@@ -88,7 +88,9 @@ def test_writers_take_turns_whatever_the_default_isolation():
         assert db.read("SELECT commits FROM pc_series").commits.item() == 3
 
 
-def test_no_statement_needs_a_newer_sqlite_than_3_34(cli, sqlite):
+def test_no_statement_needs_a_newer_sqlite_than_3_34(cli, sqlite, monkeypatch):
+    # SQLAlchemy words its own statements by this.
+    monkeypatch.setattr(sqlite3.dbapi2, "sqlite_version_info", (3, 34, 1))
     newer = re.compile(
         r"\b(RETURNING|MATERIALIZED|DROP COLUMN|STRICT|(RIGHT|FULL)( OUTER)? JOIN|DISTINCT FROM)\b"
         r"|->|\b(unixepoch|concat|floor|ceil|sqrt|pow|power|ln|exp|mod|sign)\("
@@ -102,7 +104,7 @@ def test_no_statement_needs_a_newer_sqlite_than_3_34(cli, sqlite):
     options = ("--config", "phasecast.toml", "--model", "naive", "--db", sqlite.url)
     event.listen(Engine, "before_cursor_execute", note)
     try:
-        cli("replay", save(hourly(8)), "--periods", 4, *options)
+        cli("replay", save(hourly(19)), "--periods", 3, *options)
     finally:
         event.remove(Engine, "before_cursor_execute", note)
     assert any(statement.startswith("DELETE FROM pc_trend_points") for statement in statements)
