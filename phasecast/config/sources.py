@@ -14,7 +14,7 @@ from phasecast.errors import InputError
 # These say how a source is reached, not what it holds.
 _NOT_MEANING = {
     *("poll_seconds", "timeout_seconds", "look_back_hours", "window_days", "client_id"),
-    *("url", "url_env", "token", "token_env"),
+    *("url", "url_env", "token", "token_env", "allow_partial"),
 }
 _Poll = Annotated[
     float | None, Field(gt=0, le=86400, description="How often to look. Unset: the daemon's.")
@@ -116,8 +116,9 @@ class HttpSource(RangedSource, Authorized):
         None, min_length=1, description="JSON field with the next page's link or token, as a.b."
     )
     page_parameter: str | None = Field(
-        None, min_length=1, description="Parameter that takes that token, or else a page number."
+        None, min_length=1, description="Parameter for that token, a page number or an offset."
     )
+    first_page_only: bool = Field(False, description="Read no further pages, if there are any.")
 
 
 class SqlSource(RangedSource):
@@ -142,6 +143,7 @@ class PrometheusSource(RangedSource, Authorized):
         2, ge=0, le=100_000, description="How far before the last poll to seek corrections."
     )
     headers: dict[str, str] = Field({}, description="Request headers that are no secret.")
+    allow_partial: bool = Field(False, description="Accept answers that lack a store's data.")
 
     @field_validator("step_seconds")
     @classmethod

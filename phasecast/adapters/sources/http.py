@@ -1,7 +1,8 @@
 """CSV or JSON from a URL."""
 
 import re
-from dataclasses import dataclass, field
+import time
+from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
 from urllib.parse import quote
@@ -12,6 +13,7 @@ from phasecast.adapters.files import Contents, read_bytes
 from phasecast.adapters.network import http_url
 from phasecast.adapters.source import Cursor, SourceError
 from phasecast.adapters.sources import pages
+from phasecast.adapters.sources.download import Download
 from phasecast.adapters.sources.http_client import (
     MOST_BYTES,
     Answer,
@@ -19,7 +21,6 @@ from phasecast.adapters.sources.http_client import (
     TooLargeError,
     refusal,
     too_large,
-    with_parameters,
 )
 from phasecast.adapters.sources.time_ranges import NOTHING, Page, TimeRangeReader, allowing_none
 from phasecast.config.remote import fingerprint
@@ -33,15 +34,8 @@ _WINDOW_DAYS = 31
 _DAYS_AHEAD = 14
 
 
-@dataclass(repr=False)
-class _Download:
-    """The pages of one range. It stays in memory, as their links may hold secrets."""
-
-    first: httpx.URL
-    following: httpx.URL | None
-    bodies: list[bytes] = field(default_factory=list)
-    visited: set[httpx.URL] = field(default_factory=set)
-    etag: str | None = None
+class _MissingRangeError(SourceError):
+    """The server has nothing at the URL of one range."""
 
 
 class HttpReader(TimeRangeReader):
@@ -64,35 +58,56 @@ class HttpReader(TimeRangeReader):
                 k: settings.reveal(None, v) for k, v in settings.parameters_env.items()
             },
         )
-        self._download: _Download | None = None
+        self._download: Download | None = None
 
     def close(self) -> None:
         self._web.close()
 
     def _read(self, start: int, now: int, cursor: Cursor) -> Page:
-        first, today = self._day(start), self._day(now)
-        end = today + timedelta(_DAYS_AHEAD if self._settings.covariates else 1)
-        if self._window:
-            end = min(end, first + timedelta(self._window))
-        resume = int(self._midnight(end - self._overlap).timestamp()) if end <= today else None
+        """Return the first range from ``start`` on that the server has."""
+        first = day = self._day(start)
+        today, give_up = self._day(now), time.monotonic() + self._settings.timeout_seconds
+        notes: tuple[str, ...] = ()
+        while True:
+            end = today + timedelta(_DAYS_AHEAD if self._settings.covariates else 1)
+            if self._window:
+                end = min(end, day + timedelta(self._window))
+            resume = int(self._midnight(end - self._overlap).timestamp()) if end <= today else None
+            try:
+                contents, extra = self._read_range(day, end, cursor)
+            except _MissingRangeError as error:
+                # If no range of a whole sweep is there, the url is at fault and not the days.
+                if resume is None and "resume" not in cursor:
+                    raise SourceError(f"{error}; check the url and the credentials") from None
+                last = end - timedelta(1)
+                days = f"{first} to {last}" if last > first else first
+                notes = (f"no readings for {days}: {error}",)
+                if resume is None or time.monotonic() > give_up:
+                    return Page(Contents((), notes), resume)
+                day = self._day(resume)
+            else:
+                return Page(replace(contents, notes=notes + contents.notes), resume, extra=extra)
+
+    def _read_range(self, first: date, end: date, cursor: Cursor) -> tuple[Contents, Cursor]:
         url = self._url(first, end)
         asked = fingerprint({"first": first, "end": end} if self._settings.since else {})
         known = {"etag": cursor["etag"], "range": asked} if cursor.get("range") == asked else {}
         download = self._fetch(url, known.get("etag"))
         if download is None:
-            return Page(NOTHING, resume, extra=known)
+            return NOTHING, known
         tagged = {"etag": download.etag, "range": asked} if download.etag else {}
-        return Page(self._contents(download.bodies), resume, extra=tagged)
+        contents = self._contents(download.bodies)
+        return replace(contents, notes=(*contents.notes, *download.notes)), tagged
 
     def _url(self, first: date, end: date) -> httpx.URL:
         moments = {"start": self._midnight(first), "end": self._midnight(end)}
         text = _PLACEHOLDER.sub(lambda m: _spelled(moments[m[1]], m[2]), self._template)
         return http_url(self._settings, text)
 
-    def _fetch(self, url: httpx.URL, etag: str | None) -> _Download | None:
+    def _fetch(self, url: httpx.URL, etag: str | None) -> Download | None:
         """Return all pages, or None if nothing has changed. After a failure, carry on from it."""
         left, self._download = self._download, None
-        download = left if left and left.first == url else _Download(url, url)
+        download = left if left and left.first == url else Download(self._settings, self._web, url)
         while (page := download.following) is not None:
             try:
                 answer = self._web.get(page, etag=None if download.visited else etag)
@@ -104,57 +119,20 @@ class HttpReader(TimeRangeReader):
             if answer.status == 304 and etag and not download.visited:
                 return None
             # This is how some servers say that the last page was the last.
-            if answer.status == 404 and download.visited and self._counts_pages():
+            if answer.status == 404 and download.visited and download.counts_pages:
                 break
+            if self._settings.since and not download.visited and _is_missing(answer):
+                raise _MissingRangeError(refusal(answer))
             if not 200 <= answer.status < 300:
                 raise SourceError(f"{refusal(answer)}; check the url and the credentials")
-            self._add(download, page, answer)
-        return download
-
-    def _add(self, download: _Download, page: httpx.URL, answer: Answer) -> None:
-        document, blank = pages.parsed(answer.body), pages.is_blank(answer.body)
-        if pages.reports_error(document):
-            raise SourceError(
-                "the server's JSON reports an error; check the url and the credentials"
-            )
-        if not blank and download.bodies[-1:] == [answer.body]:
-            raise self._settings.error("the next page equals the last; check page_parameter")
-        download.visited.add(page)
-        download.bodies += [] if blank else [answer.body]
-        download.following = self._next_page(page, answer, blank=blank)
-        hint = pages.next_page_hint(document)
-        if hint and download.following is None and not blank and len(download.visited) == 1:
-            raise self._settings.error(
-                f"the answer's '{hint}' says that more pages follow; set next_page to the field "
-                "with their link or token, or page_parameter to count them"
-            )
-        if download.following in download.visited or len(download.visited) > MOST_PAGES:
-            raise self._settings.error("the pages do not end; check next_page and page_parameter")
-        if sum(map(len, download.bodies)) > MOST_BYTES:
-            raise self._too_large()
-        # A page's tag says nothing about the pages after it.
-        etag = answer.headers.get("etag", "")
-        alone = len(download.visited) == 1 and download.following is None
-        download.etag = etag if alone and re.fullmatch(r"[ -~]{1,200}", etag) else None
-
-    def _counts_pages(self) -> bool:
-        return bool(self._settings.page_parameter and not self._settings.next_page)
-
-    def _next_page(self, page: httpx.URL, answer: Answer, *, blank: bool) -> httpx.URL | None:
-        parameter, link = self._settings.page_parameter, answer.next_link
-        if self._settings.next_page:
-            found = pages.field(pages.parsed(answer.body), self._settings.next_page)
-            link = str(found) if found else None
-            if parameter and link:
-                return with_parameters(page, {parameter: link})
-        elif parameter:
-            number = page.params.get(parameter, "1")
-            if not re.fullmatch(r"[0-9]{1,9}", number):
+            download.add(page, answer)
+            if len(download.visited) > MOST_PAGES:
                 raise self._settings.error(
-                    f"'{parameter}' in the url must be the first page's number"
+                    "the pages do not end; check next_page and page_parameter"
                 )
-            return None if blank else with_parameters(page, {parameter: str(int(number) + 1)})
-        return self._web.follow(answer.url, link) if link else None
+            if sum(map(len, download.bodies)) > MOST_BYTES:
+                raise self._too_large()
+        return download
 
     def _contents(self, bodies: list[bytes]) -> Contents:
         if not bodies:
@@ -170,6 +148,12 @@ class HttpReader(TimeRangeReader):
             f"{too_large(self._settings.label)}; ask for less at a time, with {{start}} and "
             "{end} in the url and a smaller window_days"
         )
+
+
+def _is_missing(answer: Answer) -> bool:
+    # S3 denies access to a file that is not there, unless one may list its bucket.
+    denied = answer.status == 403 and b"<Code>AccessDenied</Code>" in answer.body
+    return answer.status in (404, 410) or denied
 
 
 def _spelled(moment: datetime, form: str | None) -> str:

@@ -107,7 +107,9 @@ class HttpClient:
 
     def redacted(self, text: str) -> str:
         """Return a server's own words, on one line, if they repeat no secret."""
-        return "" if self._holds_secret(text) else " ".join(text.split())[:300]
+        line = "" if self._holds_secret(text) else " ".join(text.split())
+        # Some servers repeat the whole query before they give the cause.
+        return line if len(line) <= 500 else f"{line[:150]} ... {line[-345:]}"
 
     def close(self) -> None:
         self._closing.set()

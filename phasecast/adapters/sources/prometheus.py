@@ -23,6 +23,7 @@ from phasecast.adapters.sources.http_client import (
 from phasecast.adapters.sources.pages import field, parsed
 from phasecast.adapters.sources.time_ranges import NOTHING, Page, TimeRangeReader
 from phasecast.config.sources import PrometheusSource
+from phasecast.errors import InputError
 from phasecast.readings import LARGEST, Readings, SeriesData
 
 # Prometheus refuses more than 11,000.
@@ -33,6 +34,12 @@ _PATH = "/api/v1/query_range"
 _HISTORY = timedelta(365)
 # Samples of the last moments may not have been scraped yet.
 _SETTLING_SECONDS = 30
+# Remarks on the query itself. Any other warning is of a store that has not answered.
+_ANNOTATION = re.compile("PromQL (info|warning)")
+
+
+class _RefusedError(InputError):
+    """The server will not run the query over this range."""
 
 
 class _Samples(BaseModel):
@@ -48,6 +55,8 @@ class _Matrix(BaseModel):
 class _Reply(BaseModel):
     data: _Matrix
     warnings: list[str] = []
+    # VictoriaMetrics' own sign of a store that has not answered.
+    is_partial: bool = Field(False, alias="isPartial")
 
 
 class PrometheusReader(TimeRangeReader):
@@ -58,6 +67,8 @@ class PrometheusReader(TimeRangeReader):
         self._url = url.copy_with(path=url.path.rstrip("/").removesuffix(_PATH) + _PATH)
         self._settings, self._steps = settings, PAGE_STEPS
         self._web = HttpClient(settings, self._url, secret_headers={}, secret_parameters={})
+        # From its cache, VictoriaMetrics gives other instants than those that were asked for.
+        self._options = {"nocache": "1"}
         # Steps fall on the local hour, and on the same instants in every season.
         self._phase = int(self._midnight(now.date().replace(month=1, day=1)).timestamp())
 
@@ -69,17 +80,20 @@ class PrometheusReader(TimeRangeReader):
         step = self._settings.step_seconds
         if first > latest:
             return Page(NOTHING)
+        steps = min(self._steps, (latest - first) // step + 1)
         while True:
-            last = min(latest, first + (self._steps - 1) * step)
+            last = first + (steps - 1) * step
             try:
                 contents = self._contents(self._query(first, last))
-            except TooLargeError:
-                if last == first:
+            # Each server words its limits differently, so any refusal may be one.
+            except (TooLargeError, _RefusedError):
+                if steps == 1:
                     raise
-                self._steps = ((last - first) // step + 1) // 2
+                steps //= 2
             else:
                 break
         if last < latest:
+            self._steps = min(PAGE_STEPS, steps + steps // 8 + 1)
             return Page(contents, last + step, newest=last)
         self._steps = PAGE_STEPS
         if not contents.series:
@@ -96,25 +110,37 @@ class PrometheusReader(TimeRangeReader):
             "start": first,
             "end": last,
             "step": settings.step_seconds,
+            **self._options,
         }
         answer = self._web.get(with_parameters(self._url, {k: str(v) for k, v in asked.items()}))
+        # A gateway in front of the server may refuse a parameter that it does not know.
+        foreign = answer.status == 400 and b"errorType" not in answer.body
+        if foreign and self._options and b"nocache" in answer.body:
+            self._options = {}
+            return self._query(first, last)
         if answer.status != 200:
             raise self._failure(answer)
         try:
-            return _Reply.model_validate_json(answer.body)
+            reply = _Reply.model_validate_json(answer.body)
         except ValidationError:
             raise SourceError(
                 "the answer is not that of Prometheus; give its base url, as http://host:9090"
             ) from None
+        failures = [words for words in reply.warnings if not _ANNOTATION.search(words)]
+        # A sum over some of the stores is a wrong reading, so none of it is kept.
+        if (failures or reply.is_partial) and not settings.allow_partial:
+            reason = self._web.redacted("; ".join(failures)) or "a store did not answer"
+            raise SourceError(
+                f"the answer is partial ({reason}); mend the server, or set allow_partial = true"
+            )
+        return reply
 
     def _failure(self, answer: Answer) -> Exception:
         reason = field(parsed(answer.body), "error")
         if answer.status not in (400, 422) or not isinstance(reason, str):
             return SourceError(f"{refusal(answer)}; check the url and the credentials")
-        problem = f"Prometheus refused the query: {self._web.redacted(reason)}"
-        if "too many samples" in reason:
-            return TooLargeError(f"{self._settings.label}: {problem}; select fewer series")
-        return self._settings.error(problem)
+        words = self._web.redacted(reason)
+        return _RefusedError(f"{self._settings.label}: Prometheus refused the query: {words}")
 
     def _contents(self, reply: _Reply) -> Contents:
         settings, result = self._settings, reply.data.result
@@ -123,6 +149,8 @@ class PrometheusReader(TimeRangeReader):
                 f"the query gives more than {MOST_SERIES:,} series; narrow it, or use sum by (...)"
             )
         notes = [f"Prometheus warns: {self._web.redacted(words)}" for words in reply.warnings]
+        if reply.is_partial:
+            notes.append("the answer is partial, as a store did not answer")
         if not all(samples.values for samples in result):
             notes.append("histograms were left out; use histogram_quantile or histogram_sum")
         parts: dict[str, list[tuple[float, float]]] = defaultdict(list)

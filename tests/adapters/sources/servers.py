@@ -83,14 +83,14 @@ class Mosquitto:
 
     PASSWORD = "s3cret-of-the-broker"
 
-    def __init__(self, folder, rights=""):
+    def __init__(self, folder, rights="", options=""):
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self._config = folder / "mosquitto.conf"
         self._config.write_text(
             f"listener {self.port} 127.0.0.1\nuser {getpass.getuser()}\nallow_anonymous true\n"
             f"password_file {folder}/passwords\nset_tcp_nodelay true\n"
-            f"persistence true\npersistence_location {folder}/\nlog_dest none\n"
+            f"persistence true\npersistence_location {folder}/\nlog_dest none\n{options}\n"
             + (f"acl_file {folder}/rights\n" if rights else "")
         )
         (folder / "rights").write_text(rights)
@@ -133,24 +133,59 @@ class Mosquitto:
 
 
 @contextmanager
-def prometheus(folder, samples, *flags):
+def prometheus(folder, samples, *flags, config="{}"):
     """Yield the URL of a Prometheus that scrapes nothing, and holds (series, time, value)s."""
     lines = [f"{series} {value} {moment}\n" for series, moment, value in samples]
     (folder / "history").write_text("".join(lines) + "# EOF\n")
-    (folder / "empty.yml").write_text("{}\n")
+    (folder / "config.yml").write_text(config)
     backfill = ["tsdb", "create-blocks-from", "--max-block-duration=2000h", "openmetrics"]
     command = [_program("promtool"), *backfill, "history", "data"]
     subprocess.run(command, cwd=folder, check=True, capture_output=True)
     port = free_port()
     command = [
-        *(_program("prometheus"), "--config.file=empty.yml", "--storage.tsdb.path=data"),
+        *(_program("prometheus"), "--config.file=config.yml", "--storage.tsdb.path=data"),
         *("--storage.tsdb.retention.time=10y", f"--web.listen-address=127.0.0.1:{port}", *flags),
     ]
     url = f"http://127.0.0.1:{port}"
-    with subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as process:
+    with _running(command, port, folder):
+        eventually(lambda: httpx.get(f"{url}/-/ready", trust_env=False).is_success, 60)
+        yield url
+
+
+@contextmanager
+def victoria_metrics(folder, samples, *flags):
+    """Yield the URL of a VictoriaMetrics that holds (series, time, value)s."""
+    port = free_port()
+    url = f"http://127.0.0.1:{port}"
+    lines = "".join(f"{series} {value} {moment * 1000}\n" for series, moment, value in samples)
+    command = [_program("victoria-metrics"), f"-httpListenAddr=127.0.0.1:{port}", *flags]
+    with _running([*command, "-storageDataPath=data"], port, folder):
+        with httpx.Client(base_url=url, trust_env=False) as client:
+            client.post("/api/v1/import/prometheus", content=lines).raise_for_status()
+
+            def is_stored():
+                client.get("/internal/force_flush")
+                return client.get("/api/v1/series/count").json()["data"] != [0]
+
+            eventually(is_stored, 60)
+        yield url
+
+
+@contextmanager
+def socks_proxy(folder, user, password):
+    """Yield the address of a SOCKS5 proxy."""
+    port = free_port()
+    login = ["-u", user, "-P", password]
+    with _running([_program("microsocks"), "-i127.0.0.1", f"-p{port}", *login], port, folder):
+        yield f"127.0.0.1:{port}"
+
+
+@contextmanager
+def _running(command, port, folder):
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, cwd=folder, **quiet) as process:
         try:
             eventually(lambda: _listens(port), 60)
-            eventually(lambda: httpx.get(f"{url}/-/ready", trust_env=False).is_success, 60)
-            yield url
+            yield
         finally:
             process.kill()

@@ -3,8 +3,9 @@ import pytest
 from phasecast.adapters.source import SourceError
 from phasecast.adapters.sources.prometheus import series_name
 from phasecast.errors import InputError
+from tests.adapters.receivers import free_port
 from tests.adapters.sources.polling import KEY, days_ago, unix
-from tests.adapters.sources.servers import Reply, prometheus
+from tests.adapters.sources.servers import Reply, prometheus, victoria_metrics
 
 TIMES = range(unix(days_ago(10)), unix(days_ago(1)), 900)
 NORTH = {moment: float(n) for n, moment in enumerate(TIMES)}
@@ -89,6 +90,51 @@ def test_another_kind_of_server_is_told_from_prometheus(poller, site):
     site.answer = lambda asked: Reply({"error": asked.headers["authorization"]}, 400)
     with pytest.raises(InputError, match=r"refused the query: $"):
         source.step()
+
+
+def test_an_answer_that_lacks_a_store_is_asked_for_again(poller, tmp_path):
+    away = f"remote_read: [{{url: 'http://127.0.0.1:{free_port()}/read', read_recent: true}}]"
+    with prometheus(tmp_path, [("power", *pair) for pair in NORTH.items()], config=away) as url:
+        keys = {"kind": "prometheus", "url": url, "query": "power", "since": days_ago(10).date()}
+        source = poller(**keys)
+        with pytest.raises(SourceError, match=r"partial \(remote_read: .*allow_partial"):
+            source.step()
+        assert source.cursor == {}
+        source = poller(**keys, allow_partial=True)
+        assert source.catch_up() == {"power": NORTH}
+        assert "Prometheus warns: remote_read" in source.notes
+
+
+def matrix(**beside):
+    result = [{"metric": {}, "values": [[TIMES[0], "1"]]}]
+    return {"data": {"resultType": "matrix", "result": result}, **beside}
+
+
+def test_a_remark_on_the_query_is_no_partial_answer_but_a_clusters_flag_is(poller, site):
+    source = poller(kind="prometheus", url=site.url, query="up")
+    site.answer = lambda _: matrix(isPartial=True)
+    with pytest.raises(SourceError, match="the answer is partial"):
+        source.step()
+    site.answer = lambda _: matrix(warnings=["PromQL info: metric might not be a counter"])
+    assert source.step()
+    assert "might not be a counter" in source.notes
+
+
+def test_a_server_that_refuses_nocache_is_asked_without_it(poller, site):
+    unknown = Reply({"error": {"message": 'Unknown name "nocache"'}}, 400)
+    site.answer = lambda asked: unknown if "nocache" in asked.query else matrix()
+    assert poller(kind="prometheus", url=site.url, query="up").step()
+
+
+def test_victoria_metrics_keeps_our_instants_and_its_limits_are_met(poller, tmp_path):
+    samples = [("power", *pair) for pair in NORTH.items()]
+    with victoria_metrics(tmp_path, samples, "-search.maxSamplesPerSeries=400") as url:
+        keys = {"kind": "prometheus", "url": url, "since": days_ago(9).date()}
+        local = {"timezone": "Asia/Kathmandu", "step_seconds": 3600}
+        clock = poller(query="time()", **keys, **local).catch_up()["prometheus"]
+        assert {moment % 3600 for moment in clock} == {900}
+        read = poller(query="power", **keys).catch_up()["power"]
+        assert [read[moment] for moment in TIMES[96:]] == list(NORTH.values())[96:]
 
 
 def test_different_label_sets_have_different_names():
