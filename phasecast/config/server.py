@@ -1,7 +1,8 @@
-"""Who may use the HTTP server, and how much."""
+"""Who may use the HTTP server and how much, and what it shows."""
 
 import os
 import re
+from pathlib import Path
 from typing import Self
 
 from pydantic import ConfigDict, Field, SecretStr, field_validator, model_validator
@@ -26,6 +27,12 @@ class ServerSettings(Section):
     hosts: tuple[str, ...] = Field(
         (), description="Names that the Host header may give, besides localhost and IP addresses."
     )
+    tls_certificate: Path | None = Field(
+        None, description="A PEM file with the certificate, then its issuers'. Unset: plain HTTP."
+    )
+    tls_key: Path | None = Field(
+        None, description="A PEM file with its private key. Unset: it is in the certificate's file."
+    )
     max_body_bytes: int = Field(
         4_000_000, ge=1000, le=100_000_000, description="A larger request gets 413."
     )
@@ -35,6 +42,12 @@ class ServerSettings(Section):
     forecast_pushed: bool | None = Field(
         None,
         description="Whether `run` forecasts pushed series. Unset: if it has a token or no source.",
+    )
+    metrics_series: tuple[str, ...] = Field(
+        (), description="Series that get metrics of their own, with * and ? as wildcards."
+    )
+    max_metrics_series: int = Field(
+        200, ge=1, le=10_000, description="If more series match, the oldest get the metrics."
     )
 
     @field_validator("hosts")
@@ -47,6 +60,12 @@ class ServerSettings(Section):
     @model_validator(mode="after")
     def _one_token(self) -> Self:
         check_twins("token", self.token, self.token_env, required=False)
+        return self
+
+    @model_validator(mode="after")
+    def _key_with_certificate(self) -> Self:
+        if self.tls_key and not self.tls_certificate:
+            raise ValueError("tls_key needs tls_certificate; set that too")
         return self
 
     @property

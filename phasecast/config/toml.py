@@ -62,6 +62,10 @@ def _anchor_paths(keys: dict[str, Any], folder: Path) -> None:
     """Make the file's paths mean the same from any working directory."""
     if isinstance(db := keys.get("db"), str) and db and "://" not in db:
         keys["db"] = str(folder / Path(db).expanduser())
+    if isinstance(server := keys.get("server"), dict):
+        for key in ("tls_certificate", "tls_key"):
+            if isinstance(path := server.get(key), str):
+                server[key] = folder / Path(path).expanduser()
     for key in ("sources", "outputs"):
         for table in keys[key] if isinstance(keys.get(key), list) else []:
             if (

@@ -45,6 +45,10 @@ class Address:
     def is_loopback(self) -> bool:
         return ip_address(self.place[0]).is_loopback
 
+    @property
+    def is_everywhere(self) -> bool:
+        return ip_address(self.place[0]).is_unspecified
+
     def listen(self) -> socket.socket:
         listener = None
         try:
@@ -64,8 +68,8 @@ class Address:
         return listener
 
 
-def url_of(listener: socket.socket) -> str:
-    return f"http://{_joined(*listener.getsockname()[:2])}"
+def url_of(host: str, port: int, *, secure: bool) -> str:
+    return f"{'https' if secure else 'http'}://{_joined(host, port)}"
 
 
 def _joined(host: str, port: int) -> str:

@@ -49,7 +49,7 @@ def create_app(
     # Pushes may wait for a lock, and must not take the readers' threads while they do.
     app.state.writing_threads = CapacityLimiter(2)
     explain_errors(app)
-    app.include_router(probes(database, metrics, is_alive))
+    app.include_router(probes(database, settings, metrics, is_alive))
     app.include_router(api.router)
     if database:
         mount_dashboard(app, database)

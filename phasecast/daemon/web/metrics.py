@@ -1,7 +1,8 @@
-"""Prometheus metrics. No label holds a series' name or a raw path, so their number is bounded."""
+"""Prometheus metrics. Their number is bounded: no label holds a raw path, and series are capped."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import get_args
 
 from prometheus_client import (
@@ -16,10 +17,17 @@ from prometheus_client import (
 from prometheus_client.core import GaugeMetricFamily
 
 from phasecast.config.alerts import KINDS
+from phasecast.config.sinks import SEVERITIES
 from phasecast.daemon.web.schemas import State
 from phasecast.storage.queries.counts import Counts
+from phasecast.storage.queries.series_figures import SeriesFigures
 
 _METHODS = ("GET", "HEAD", "POST")
+_POINT_COLUMNS = {
+    "forecast": "The next forecast, in the series' unit.",
+    "band_low": "The lower edge of its 90% band.",
+    "band_high": "The upper edge of its 90% band.",
+}
 
 
 class Metrics:
@@ -56,14 +64,18 @@ class Metrics:
     def count_round(self, seconds: float) -> None:
         self._rounds.observe(seconds)
 
-    def exposition(self, counts: Counts | None, alive: bool | None) -> bytes:
+    def exposition(
+        self, counts: Counts | None, alive: bool | None, figures: SeriesFigures | None = None
+    ) -> bytes:
         """Return the text to scrape.
 
         Args:
             counts: None if the database is away.
             alive: Whether the scheduler is. None if this process has none.
+            figures: None if no series is to have metrics of its own.
         """
-        return generate_latest(self._registry) + generate_latest(_DatabaseGauges(counts, alive))
+        text = generate_latest(self._registry) + generate_latest(_DatabaseGauges(counts, alive))
+        return text + generate_latest(_SeriesGauges(figures)) if figures else text
 
 
 @dataclass(frozen=True)
@@ -94,6 +106,35 @@ class _DatabaseGauges:
             if at:
                 text = f"The last {name} of the unpaused series that is furthest behind."
                 yield _gauge(f"oldest_{name}_timestamp_seconds", text, at.timestamp())
+
+
+@dataclass(frozen=True)
+class _SeriesGauges:
+    """The gauges that are labelled with a series' name."""
+
+    figures: SeriesFigures
+
+    def collect(self) -> Iterator[Metric]:
+        figures, points = self.figures, self.figures.points.items()
+        yield _gauge("series_omitted", "Series beyond max_metrics_series.", figures.omitted)
+        for column, text in _POINT_COLUMNS.items():
+            yield _by_series(column, text, {name: point[column] for name, point in points})
+        starts = {name: point["valid_at"].timestamp() for name, point in points}
+        yield _by_series("forecast_timestamp_seconds", "The instant that it is for.", starts)
+        yield _by_series("error_ratio", "Recent RMSE over the naive one.", figures.error_ratios)
+        alerts = GaugeMetricFamily(
+            "phasecast_series_open_alerts", "Its unresolved alerts.", labels=["series", "severity"]
+        )
+        for labels in product(figures.names, SEVERITIES):
+            alerts.add_metric(labels, figures.open_alerts.get(labels, 0))
+        yield alerts
+
+
+def _by_series(name: str, text: str, values: Mapping[str, float]) -> Metric:
+    family = GaugeMetricFamily(f"phasecast_series_{name}", text, labels=["series"])
+    for series, value in values.items():
+        family.add_metric([series], value)
+    return family
 
 
 def _gauge(name: str, text: str, value: float) -> Metric:

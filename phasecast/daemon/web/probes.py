@@ -4,6 +4,7 @@ import asyncio
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from datetime import UTC, datetime
 from typing import Generic, TypeVar
 
 import structlog
@@ -12,11 +13,14 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from sqlalchemy import Connection
 
+from phasecast.config.server import ServerSettings
+from phasecast.daemon.series import matches
 from phasecast.daemon.web.errors import Problem, documented
 from phasecast.daemon.web.metrics import Metrics
 from phasecast.daemon.web.schemas import Healthy
 from phasecast.storage.database import Database
 from phasecast.storage.queries.counts import count_all, ping
+from phasecast.storage.queries.series_figures import SeriesFigures, series_figures
 
 log = structlog.get_logger()
 
@@ -28,11 +32,23 @@ _CENSUS_SECONDS = 8
 
 
 def probes(
-    database: Database | None, metrics: Metrics, is_alive: Callable[[], bool] | None
+    database: Database | None,
+    settings: ServerSettings,
+    metrics: Metrics,
+    is_alive: Callable[[], bool] | None,
 ) -> APIRouter:
     """Return the routes. ``is_alive`` is None if the process has no scheduler."""
     router = APIRouter(responses=documented(400, 429))
     pinging, counting = _SharedQuery(database, ping), _SharedQuery(database, count_all)
+
+    def chosen_figures(connection: Connection) -> SeriesFigures:
+        def wanted(name: str) -> bool:
+            return any(matches(name, pattern) for pattern in settings.metrics_series)
+
+        return series_figures(connection, wanted, settings.max_metrics_series, datetime.now(UTC))
+
+    # A query of its own, so that a slow one does not pass for a database that is down.
+    figuring = _SharedQuery(database if settings.metrics_series else None, chosen_figures)
     stopped = {"model": Problem, "description": "The scheduler has stopped."}
 
     @router.head("/healthz", include_in_schema=False)
@@ -54,8 +70,10 @@ def probes(
     @router.get("/metrics", response_class=PlainTextResponse, responses=documented(401))
     async def get_metrics() -> Response:
         """Prometheus's text format."""
-        census = await counting.ask(_CENSUS_SECONDS)
-        text = metrics.exposition(census, is_alive() if is_alive else None)
+        census, figures = await asyncio.gather(
+            counting.ask(_CENSUS_SECONDS), figuring.ask(_CENSUS_SECONDS)
+        )
+        text = metrics.exposition(census, is_alive() if is_alive else None, figures)
         return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     return router

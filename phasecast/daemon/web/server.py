@@ -1,6 +1,7 @@
 """Serve in a thread, on one socket, whatever becomes of the config and the database."""
 
 import asyncio
+import ssl
 import threading
 from collections.abc import Callable
 
@@ -14,6 +15,8 @@ from phasecast.daemon.web.access import Access
 from phasecast.daemon.web.address import Address, url_of
 from phasecast.daemon.web.app import create_app
 from phasecast.daemon.web.metrics import Metrics
+from phasecast.daemon.web.tls import tls_context
+from phasecast.errors import InputError
 from phasecast.storage.database import Database
 
 log = structlog.get_logger()
@@ -32,9 +35,13 @@ class Server:
 
     def __init__(self, address: str, settings: ServerSettings) -> None:
         self.metrics, self._address = Metrics(), Address.parse(address)
+        self._secure = settings.tls_certificate is not None
         self.show(None, settings)
         listener = self._address.listen()
-        self.url = url_of(listener)
+        self._host, self._port = listener.getsockname()[:2]
+        if self._secure:
+            self._host = self._address.host  # A certificate is for the name, not for its address.
+        self.url = url_of(self._host, self._port, secure=self._secure)
         config = uvicorn.Config(
             self._answer,
             interface="asgi3",
@@ -49,6 +56,10 @@ class Server:
             server_header=False,
             timeout_graceful_shutdown=_SECONDS_TO_FINISH,
         )
+        if self._tls:
+            self._tls.sni_callback = self._use_latest_certificate
+            config.load()
+            config.ssl = self._tls
         self._uvicorn = uvicorn.Server(config)
 
         async def serve() -> None:
@@ -59,14 +70,19 @@ class Server:
         self._thread.start()
         log.info("serving", url=self.url)
 
-    def check(self, settings: ServerSettings) -> Access:
-        """Return who may do what under ``settings``, or raise InputError if they will not do."""
-        return Access(settings, exposed=not self._address.is_loopback, host=self._address.host)
+    def check(self, settings: ServerSettings) -> tuple[Access, ssl.SSLContext | None]:
+        """Return the rules and certificate of ``settings``, or raise InputError if they fail."""
+        if (settings.tls_certificate is not None) != self._secure:
+            raise InputError("server.tls_certificate: to turn TLS on or off, restart phasecast")
+        access = Access(settings, exposed=not self._address.is_loopback, host=self._address.host)
+        return access, tls_context(settings)
 
     def link(self, settings: ServerSettings) -> str:
         """Return an address that a browser can open, which 0.0.0.0 and [::] are not."""
-        host = next(iter(settings.hosts), "localhost")
-        return self.url.replace("//0.0.0.0:", f"//{host}:").replace("//[::]:", f"//{host}:")
+        everywhere = self._address.is_everywhere
+        names = settings.hosts if everywhere or self._secure else ()
+        host = next(iter(names), "localhost" if everywhere else self._host)
+        return url_of(host, self._port, secure=self._secure)
 
     def show(
         self,
@@ -75,14 +91,22 @@ class Server:
         is_alive: Callable[[], bool] | None = None,
     ) -> None:
         """Answer later requests from ``database``, under ``settings``."""
+        access, self._tls = self.check(settings)
         self._app = create_app(
-            database, settings, access=self.check(settings), metrics=self.metrics, is_alive=is_alive
+            database, settings, access=access, metrics=self.metrics, is_alive=is_alive
         )
 
     def close(self) -> None:
         """Stop listening, and give the requests that are under way a moment to finish."""
         self._uvicorn.should_exit = True
         self._thread.join(_SECONDS_TO_FINISH + 1)
+
+    def _use_latest_certificate(
+        self, connection: ssl.SSLObject | ssl.SSLSocket, *_: object
+    ) -> None:
+        """Called at each handshake, so that a reload can renew it on the open socket."""
+        if self._tls:
+            connection.context = self._tls
 
     async def _answer(self, scope: Scope, receive: Receive, send: Send) -> None:
         await self._app(scope, receive, send)

@@ -30,10 +30,12 @@ def check(
     from phasecast.config.load import load_settings
     from phasecast.daemon.ingest.read_once import configured_sources, read_source
     from phasecast.daemon.logs import start_logging
+    from phasecast.daemon.web.tls import tls_context
     from phasecast.storage.database import survey
 
     start_logging()
     settings = load_settings(config, file=file, db=db, flags=flags)
+    tls_context(settings.server)
     sinks = [open_sink(sink) for sink in settings.sinks]
     for output in settings.outputs:
         open_output(output).close()

@@ -3,14 +3,19 @@
 import re
 import shutil
 import subprocess
+from datetime import timedelta
 from pathlib import Path
 
+import time_machine
 from prometheus_client.parser import text_string_to_metric_families
 
+from phasecast.config.sinks import SEVERITIES
 from phasecast.daemon.web.metrics import Metrics
 from phasecast.storage.database import open_database
 from phasecast.storage.queries.counts import count_all
-from tests.daemon.web.api.serving import route
+from phasecast.storage.queries.series_figures import series_figures
+from tests.daemon.data import hourly, utc
+from tests.daemon.web.api.serving import push, route, serving
 from tests.processes import ROOT
 from tests.support import require
 
@@ -69,9 +74,47 @@ def test_the_example_rules_are_valid_and_fire():
     promtool("test", "rules", Path(__file__).with_name("rules_test.yml"))
 
 
+def test_a_series_has_metrics_of_its_own_only_when_asked(http, filled):
+    assert not any("load" in key for key in scrape(http))
+    points = filled.view("latest_forecast", "valid_at").query("series == 'load'")
+    (status,) = filled.view("series_status").query("series == 'load'").itertuples()
+    alerts = filled.view("alert_history").query("series == 'load' and resolved_at.isna()")
+    with serving(filled.url, metrics_series=["l?a*"]) as chosen:
+        for minutes, index in ((-600, 0), (0, 0), (59, 0), (60, 1), (1530, 25), (10**6, -1)):
+            with time_machine.travel(points.valid_at.min() + timedelta(minutes=minutes)):
+                found, point = scrape(chosen), points.iloc[index]
+            assert found["series_forecast_timestamp_seconds", "load"] == point.valid_at.timestamp()
+            for column in ("forecast", "band_low", "band_high"):
+                assert found[f"series_{column}", "load"] == point[column]
+    assert found["series_error_ratio", "load"] == status.error_ratio
+    counts = {level: found["series_open_alerts", "load", level] for level in SEVERITIES}
+    assert counts == {level: (alerts.severity == level).sum() for level in SEVERITIES}
+    assert counts["critical"] > 0
+
+
+def test_the_oldest_series_keep_their_metrics_at_the_cap(cli, db):
+    odd, readings = 'z "a\\b" {ü}', hourly(3)
+    with serving(db.url, metrics_series=["*"], max_metrics_series=2) as http:
+        for name, hours in ((odd, 53), ("young", 1), ("a", 48)):
+            push(http, name, readings[:hours])
+        Path("phasecast.toml").write_text("[defaults]\nmodel = 'naive'")
+        cli("run", "--once", "--db", db.url)
+        found = scrape(http)
+        assert {key[1] for key in found if key[0] == "series_open_alerts"} == {odd, "young"}
+        assert {key[1] for key in found if key[0] == "series_forecast"} == {odd}
+        assert found[("series_omitted",)] == 1
+        with time_machine.travel(utc("2024-01-03 01:00")):
+            next_at = scrape(http)["series_forecast_timestamp_seconds", odd]
+        assert next_at == utc("2024-01-03 05:00").timestamp()
+        promtool("check", "metrics", given=http.get("/metrics").text)
+        cli("series", odd, "--pause", "--db", db.url)
+        assert {key[1] for key in scrape(http) if key[0] == "series_forecast"} == {"a"}
+
+
 def test_the_rules_and_the_manual_name_the_metrics_that_exist(filled):
     with open_database(filled.url) as database, database.reading() as connection:
-        text = Metrics().exposition(count_all(connection), alive=True).decode()
+        figures = series_figures(connection, bool, 1, utc("2024-01-01"))
+        text = Metrics().exposition(count_all(connection), True, figures).decode()
     given = set(re.findall(r"# TYPE (phasecast_\w+)", text))
     assert set(re.findall(r"phasecast_\w+", RULES.read_text())) < given
     assert set(re.findall(r"`(phasecast_\w+)", (ROOT / "docs" / "api.md").read_text())) == given
