@@ -1,6 +1,7 @@
 """One connection to an MQTT 5 broker. It is never reopened: packet ids mean nothing in another."""
 
 import queue
+import socket
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -21,9 +22,16 @@ _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _SESSION_SECONDS = 30 * 86400
 _MOST_UNACKNOWLEDGED = 10_000
 
+# The most that a PUBLISH packet adds to its topic and payload.
+_HEADER_BYTES = 10
+
 
 class BrokerError(Exception):
     """The broker is away, or has refused. The message holds no secret."""
+
+
+class BrokerRefusedError(BrokerError):
+    """The broker is there, but has said no, or has hung up instead of answering."""
 
 
 class Connection:
@@ -45,6 +53,9 @@ class Connection:
         self._ended = threading.Event()
         # Whether the broker knew the session, and so may have queued messages for it.
         self.resumed = False
+        # Whether it says that it has only one message under way at a time.
+        self.one_at_a_time = False
+        self._largest_packet: int | None = None
         self._client = client = Client(
             CallbackAPIVersion.VERSION2,
             client_id=session,
@@ -84,12 +95,19 @@ class Connection:
     def subscribe(self, topics: Sequence[str]) -> None:
         options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
         self._client.subscribe([(topic, options) for topic in topics])
-        self._await_answer("subscription")
+        self._await_answer("subscription", "check the topics, and the login's rights to them")
 
     def retain(self, topic: str, payload: bytes) -> None:
         """Publish a retained message, and wait until the broker has taken it."""
+        size = len(topic.encode()) + len(payload) + _HEADER_BYTES
+        if self._largest_packet and size > self._largest_packet:
+            raise BrokerRefusedError(
+                f"the message has {size:,} bytes, and the broker takes {self._largest_packet:,}; "
+                "raise its limit, or lower the horizon"
+            )
         self._client.publish(topic, payload, qos=1, retain=True)
-        self._await_answer("message")
+        mend = f"check the rights to the topic, and that a message may have {size:,} bytes"
+        self._await_answer("message", mend)
 
     def acknowledge(self, packet_id: int, qos: int) -> None:
         self._client.ack(packet_id, qos)
@@ -109,18 +127,23 @@ class Connection:
         self._client.connect(
             self._url.host, port, clean_start=not self._session, properties=properties
         )
+        # The broker sends no more until it has our acknowledgements, so they must not linger.
+        if isinstance(link := self._client.socket(), socket.socket):
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def _on_connect(
-        self, _client: Client, _data: Any, flags: ConnectFlags, reason: ReasonCode, _more: Any
+        self, _client: Client, _data: Any, flags: ConnectFlags, reason: ReasonCode, limits: Any
     ) -> None:
         self.resumed = flags.session_present
+        self.one_at_a_time = getattr(limits, "ReceiveMaximum", None) == 1
+        self._largest_packet = getattr(limits, "MaximumPacketSize", None)
         self._answers.put([reason])
 
     def _on_disconnect(self, *_: Any) -> None:
         self._ended.set()
         self._answers.put(None)
 
-    def _await_answer(self, subject: str) -> None:
+    def _await_answer(self, subject: str, mend: str = "") -> None:
         try:
             reasons = self._answers.get(timeout=self._timeout)
         except queue.Empty:
@@ -128,11 +151,8 @@ class Connection:
                 f"no answer within {self._timeout:g} s; check the broker, or raise timeout_seconds"
             ) from None
         if reasons is None:
-            raise BrokerError(
-                "the broker closed the connection; check mqtt:// against mqtts://, the port, "
-                "and that it speaks MQTT 5"
-            )
+            mend = mend or "check mqtt:// against mqtts://, the port, and that it speaks MQTT 5"
+            raise BrokerRefusedError(f"the broker closed the connection; {mend}")
         if refusals := [reason for reason in reasons if reason.is_failure]:
-            raise BrokerError(
-                f"the broker refused the {subject} ({refusals[0]}); check the login and its rights"
-            )
+            mend = mend or "check the login and its rights"
+            raise BrokerRefusedError(f"the broker refused the {subject} ({refusals[0]}); {mend}")

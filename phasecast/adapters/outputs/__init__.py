@@ -3,11 +3,12 @@
 from typing import Protocol
 
 from phasecast.adapters.extras import require_extra
+from phasecast.adapters.outputs.errors import SeriesRefusedError
 from phasecast.adapters.outputs.formats import Rows
 from phasecast.adapters.sinks import DeliveryError
 from phasecast.config.outputs import OutputSettings
 
-__all__ = ["DeliveryError", "Output", "open_output"]
+__all__ = ["DeliveryError", "Output", "SeriesRefusedError", "open_output"]
 
 
 class Output(Protocol):
@@ -16,6 +17,7 @@ class Output(Protocol):
 
         Raises:
             DeliveryError: If that failed or took too long. The message holds no secret.
+            SeriesRefusedError: If the cause may lie with this series alone.
         """
 
     def close(self) -> None: ...

@@ -2,6 +2,7 @@
 
 from phasecast.adapters.atomic import replacing
 from phasecast.adapters.deadline import Deadline, OverdueError
+from phasecast.adapters.outputs.errors import SeriesRefusedError
 from phasecast.adapters.outputs.formats import Rows, as_csv, as_json, as_parquet
 from phasecast.adapters.outputs.names import file_stem
 from phasecast.adapters.sinks import DeliveryError
@@ -33,9 +34,9 @@ class Folder:
             self._deadline.run(save)
         except (OSError, OverdueError) as error:
             reason = error.strerror if isinstance(error, OSError) else error
-            raise DeliveryError(
-                f"cannot write {path}: {reason}; check the folder and its disk"
-            ) from None
+            # Only the last step names a second file. It fails if, say, a spreadsheet has it open.
+            kind = SeriesRefusedError if getattr(error, "filename2", None) else DeliveryError
+            raise kind(f"cannot write {path}: {reason}; check the folder and its disk") from None
 
     def close(self) -> None:
         """Nothing stays open between writes."""

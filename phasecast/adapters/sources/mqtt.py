@@ -1,6 +1,7 @@
 """Readings from MQTT. The broker keeps each message until its readings are in the database."""
 
 import queue
+import re
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable
@@ -24,8 +25,12 @@ BRIEF_ABSENCE_SECONDS = 60
 
 _QUIET_SECONDS = 0.3
 _GATHERING_SECONDS = 2
-# Brokers hold back the rest of a queue until so many messages, or more, are acknowledged.
-_SMALLEST_WINDOW = 10
+_BURST_GAP_SECONDS = 0.01
+# Brokers hold back the rest of a queue until a window of messages is acknowledged. They do not
+# tell its size, but it is seldom less than this.
+_USUAL_WINDOW = 10
+# Messages come under their own topics, without the prefix that says how they are shared.
+_SHARING = re.compile(r"^(\$o?share/[^/]+|\$queue|\$exclusive)/")
 _MOST_NOTES = 10
 
 
@@ -48,6 +53,7 @@ class MqttReader:
         topics = fingerprint({"topics": sorted(settings.topics)})
         self._session = settings.client_id or f"phasecast{topics[:14]}"
         self._connection = Connection(settings, session=self._session)
+        self._filters = [_SHARING.sub("", topic) for topic in settings.topics]
         self._inbox: queue.Queue[_Arrival] = queue.Queue()
         self._unacknowledged: list[_Arrival] = []
         self._offered: Cursor = {}
@@ -55,11 +61,14 @@ class MqttReader:
         self._listening_at = 0.0
         # From a connection after a long absence, until the messages thin out.
         self._draining = False
+        # The most messages that this connection has had unacknowledged.
+        self._window = 0
         # While polls follow each other at once: when they began to, and whether to end that.
         self._streak: tuple[float, bool] | None = None
 
     def poll(self, cursor: Cursor) -> Delivery | None:
         began, enough = self._streak or (time.monotonic(), False)
+        follows_at_once = self._streak is not None
         self._streak = None
         if enough and cursor == self._offered:
             return None
@@ -70,18 +79,20 @@ class MqttReader:
             self._listening_at = time.time()
         # If the last delivery was not stored, the broker will not repeat it on this connection.
         again = [] if cursor == self._offered else self._unacknowledged
-        new = self._gather(MOST_WAITING - len(again), patient=self._once or self._draining)
+        new, few = self._gather(MOST_WAITING - len(again), follows_at_once=follows_at_once)
         self._unacknowledged = arrivals = again + new
-        few = len(new) < _SMALLEST_WINDOW
         overdue = time.monotonic() - began > self._settings.timeout_seconds
         self._draining = self._draining and not few and not overdue
         if not arrivals:
             return None
         self._streak = (began, few or overdue)
         self._offered = {"batch": cursor.get("batch", 0) + 1, "at": int(self._listening_at)}
+        notes = self._notes(arrivals)
+        if self._once and overdue and not few:
+            notes += ("messages still came after timeout_seconds; the next run takes them",)
         return Delivery(
             _series(sample for arrival in arrivals for sample in arrival.samples),
-            self._notes(arrivals),
+            notes,
             self._offered,
             partial(_acknowledge, arrivals),
         )
@@ -91,6 +102,7 @@ class MqttReader:
 
     def _connect(self, last_listened: float) -> None:
         self._connection = connection = Connection(self._settings, session=self._session)
+        self._window = 0
         self._draining = time.time() - last_listened > BRIEF_ABSENCE_SECONDS
         try:
             connection.open(partial(self._receive, connection))
@@ -108,25 +120,43 @@ class MqttReader:
         try:
             topic = message.topic
             # A session remembers the topics of earlier configs too.
-            if any(topic_matches_sub(wanted, topic) for wanted in self._settings.topics):
-                queued = self._draining and connection.resumed and message.qos > 0
-                live = not message.retain and not queued
-                samples = read_payload(
-                    topic, bytes(message.payload), self._settings, now=time.time(), live=live
-                )
+            if not any(topic_matches_sub(wanted, topic) for wanted in self._filters):
+                raise BadPayloadError("it matches none of the source's topics")
+            queued = self._draining and connection.resumed and message.qos > 0
+            live = not message.retain and not queued
+            samples = read_payload(
+                topic, bytes(message.payload), self._settings, now=time.time(), live=live
+            )
         # Whatever escaped would end the network thread, and the message would come again.
         except Exception as error:
             reason = error if isinstance(error, BadPayloadError) else "it cannot be read"
             complaint = f"on {topic[:100]!r}: {reason}"
         self._inbox.put(_Arrival(connection, message.mid, message.qos, samples, complaint))
 
-    def _gather(self, most: int, *, patient: bool) -> list[_Arrival]:
+    def _gather(self, most: int, *, follows_at_once: bool) -> tuple[list[_Arrival], bool]:
+        """Return what has come, and whether it is too few for the broker to be holding back more.
+
+        A single run, or one with a backlog, waits for silence. Otherwise we only wait for the
+        window that the acknowledgements of a moment ago have let through.
+        """
+        patient = self._once or self._draining
+        least = 1 if self._connection.one_at_a_time else 2
         arrivals: list[_Arrival] = []
-        end = time.monotonic() + _GATHERING_SECONDS
+        began = time.monotonic()
         with suppress(queue.Empty):
-            while time.monotonic() < end and len(arrivals) < most:
-                arrivals.append(self._inbox.get(patient, _QUIET_SECONDS))
-        return arrivals
+            while (spent := time.monotonic() - began) < _GATHERING_SECONDS and len(arrivals) < most:
+                if follows_at_once and len(arrivals) >= max(self._window, least):
+                    wait = _BURST_GAP_SECONDS if spent < _QUIET_SECONDS else 0
+                elif patient:
+                    wait = _QUIET_SECONDS
+                else:
+                    wait = max(0, _QUIET_SECONDS - spent) if follows_at_once else 0
+                arrivals.append(self._inbox.get(timeout=wait))
+        held = sum(arrival.qos > 0 for arrival in arrivals)
+        self._window = max(self._window, held)
+        # A trickle that lasts all the while is no window, which comes in a burst.
+        full = held >= max(least, 0.75 * self._window) and spent < _GATHERING_SECONDS
+        return arrivals, not (full or (patient and len(arrivals) >= _USUAL_WINDOW))
 
     def _notes(self, arrivals: list[_Arrival]) -> tuple[str, ...]:
         counts = Counter(arrival.complaint for arrival in arrivals if arrival.complaint)

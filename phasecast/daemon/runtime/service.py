@@ -149,18 +149,20 @@ class Service:
     def _may_group(self) -> bool:
         """Let the alerts of one round go out together, unless the round is a long one."""
         began = self._round_began
-        return began is None or time.monotonic() - began > _GROUPING_SECONDS
+        ready = began is None or time.monotonic() - began > _GROUPING_SECONDS
+        return ready and not self._stopping()
 
-    def _export(self, exporter: Exporter) -> None:
-        exporter.export(self.database, lambda name: name in self._fleet and not self._stopping())
+    def _export(self, exporter: Exporter) -> bool:
+        return exporter.export(
+            self.database, lambda name: name in self._fleet and not self._stopping()
+        )
 
     def _export_once(self, exporter: Exporter) -> bool:
         try:
-            self._export(exporter)
+            return self._export(exporter)
         except DeliveryError as error:
             log.error("not written", reason=str(error))
             return False
-        return True
 
 
 def _peek(settings: Settings, query: Callable[[Connection], Found]) -> Found | None:

@@ -61,6 +61,25 @@ def test_what_was_queued_comes_in_one_run_and_not_again(broker, listen):
     assert visit(listen()) == {}
 
 
+def test_a_shared_subscription_is_read_under_the_messages_own_topics(broker, listen):
+    source = listen(topics=["$share/forecasters/meter/+"], name_template="meter-{2}")
+    source.catch_up()
+    broker.publish("meter/a", *timed(0, 1))
+    eventually(lambda: source.catch_up() == {"meter-a": read(0, 1)}, 5)
+
+
+@pytest.mark.parametrize("once", [False, True], ids=["daemon", "single run"])
+@pytest.mark.parametrize("window", [1, 3, 10])
+def test_one_round_takes_all_windows_of_a_backlog(tmp_path, poller, monkeypatch, window, once):
+    # Unlike RabbitMQ, Mosquitto takes the size of its window from the client.
+    monkeypatch.setattr("phasecast.adapters.broker._MOST_UNACKNOWLEDGED", window)
+    with Mosquitto(tmp_path, options=f"max_inflight_messages {window}") as broker:
+        source = poller(kind="mqtt", url=broker.url, topics=["meter"], once=once)
+        source.catch_up()
+        broker.publish("meter", *timed(*range(8 * window)))
+        assert source.catch_up() == {"meter": read(*range(8 * window))}
+
+
 def test_a_kill_between_receipt_and_commit_loses_nothing(broker, listen):
     visit(listen())
     broker.publish("meter/a", *timed(0, 1, 2))
@@ -125,7 +144,9 @@ def test_topics_of_an_earlier_config_are_ignored(broker, listen):
     visit(listen(client_id="ours"))
     broker.publish("meter/a", *timed(0))
     broker.publish("meter/b", *timed(0))
-    assert list(visit(listen(client_id="ours", topics=["meter/b"]))) == ["meter/b"]
+    source = listen(client_id="ours", topics=["meter/b"])
+    assert list(visit(source)) == ["meter/b"]
+    assert "set aside on 'meter/a': it matches none" in source.notes
 
 
 def test_a_steady_stream_does_not_keep_a_single_run_going(broker, listen):

@@ -73,6 +73,22 @@ def test_from_prometheus(run, sqlite, tmp_path):
     assert_forecast_from(READINGS, sqlite, "power{site=a}")
 
 
+@pytest.mark.parametrize("limit", ["max_packet_size", "message_size_limit"])
+def test_a_forecast_that_an_output_refuses_holds_up_no_other(run, tmp_path, limit):
+    READINGS.resample("10min").ffill().to_csv("a.csv")
+    READINGS.to_csv("b.csv")
+    Path("out/a.csv").mkdir(parents=True)
+    with Mosquitto(tmp_path, options=f"{limit} 150000") as broker:
+        config = table("sources", path="a.csv") + table("sources", path="b.csv")
+        config += table("outputs", kind="mqtt", url=broker.url)
+        log = run(config + table("outputs", kind="file", path="out"), status=1).err
+        assert Path("out/b.csv").is_file()
+        assert list(broker.retained("#", 1)) == ["phasecast/forecast/b"]
+    refusals = [line for line in log.splitlines() if "not written" in line]
+    assert len(refusals) == 2
+    assert any(" bytes" in line for line in refusals)
+
+
 def test_from_mqtt_to_mqtt(run, sqlite, tmp_path):
     with Mosquitto(tmp_path) as broker:
         config = table("sources", kind="mqtt", url=broker.url, topics=["meter/#"])
