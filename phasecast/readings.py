@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,9 @@ OWN = ""
 Changes = Mapping[str, tuple[int, int]]
 # Sums of squares must stay finite. Some loggers write the largest float for "no reading".
 LARGEST = 1e100
+# Later than any stamp.
+END = 2**62
+ALL_TIME = (-END, END)
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,13 @@ class Readings:
         high = None if end is None else int(np.searchsorted(self.times, end))
         return Readings(self.times[low:high], self.values[low:high])
 
+    def without(self, spans: Sequence[tuple[int, int]]) -> Readings:
+        """Return those that lie in none of the ``spans``, each from a start up to an end."""
+        kept = np.ones(len(self), np.bool_)
+        for span in spans:
+            kept[slice(*self.times.searchsorted(span))] = False
+        return Readings(self.times[kept], self.values[kept]) if spans else self
+
 
 @dataclass(frozen=True)
 class SeriesData:
@@ -49,6 +60,45 @@ class SeriesData:
     @property
     def channels(self) -> Mapping[str, Readings]:
         return {OWN: self.readings, **self.covariates}
+
+
+@dataclass(frozen=True)
+class Versions:
+    """A named covariate's values, each with when it became known, in Unix seconds.
+
+    They are in the order of ``times``, and then of ``known_at``. No such pair is there twice.
+    """
+
+    times: NDArray[np.int64]
+    known_at: NDArray[np.int64]
+    values: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, readings: Readings, known_at: int) -> Versions:
+        return cls(readings.times, np.full(len(readings), known_at), readings.values)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Versions]) -> Versions:
+        """Return ``parts`` as one. Of two values that became known together, the later holds."""
+        times, known_at, values = (
+            np.concatenate(own) for own in zip(*(vars(p).values() for p in parts), strict=True)
+        )
+        order = np.lexsort((known_at, times))
+        last = np.ones(len(order), np.bool_)
+        last[:-1] = (np.diff(times[order]) != 0) | (np.diff(known_at[order]) != 0)
+        return cls(times[order[last]], known_at[order[last]], values[order[last]])
+
+    @cached_property
+    def first_known(self) -> int:
+        return int(self.known_at.min())
+
+    def as_known(self, start: int, end: int, instant: int | None) -> Readings:
+        """Return each time's newest version by ``instant``; the newest of all if there was none."""
+        rows = np.arange(*self.times.searchsorted([start, end]))
+        if instant is not None and instant >= self.first_known:
+            rows = rows[self.known_at[rows] <= instant]
+        rows = rows[np.diff(self.times[rows], append=end) != 0]
+        return Readings(self.times[rows], self.values[rows])
 
 
 def merged(name: str, parts: Sequence[SeriesData]) -> SeriesData:

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from phasecast.config.alerts import AlertSettings
+from phasecast.config.calendar import Period as Period
+from phasecast.config.calendar import RecurrenceText, Span, recurrence
 from phasecast.config.input import Section
 from phasecast.config.regression import RegressionSettings
 from phasecast.config.retention import RetentionSettings
@@ -13,7 +15,7 @@ from phasecast.config.sp import SpSettings
 from phasecast.config.windows import WindowSettings
 from phasecast.models.forecast.registry import EXPERTS, MODELS, entry_point
 
-Period = Literal["day", "week", "month", "year"]
+LONGEST_HORIZON = 60
 if TYPE_CHECKING:
     ModelName = str
 else:
@@ -28,11 +30,24 @@ class SeriesSettings(Section):
         description="What one curve spans. Unset: days for sub-daily readings, months for "
         "daily ones, years for weekly and monthly ones.",
     )
+    period_start: RecurrenceText | None = Field(
+        None, description="Where a period begins: `06:00`, `sun`, day `15` of a month, or `10-01`."
+    )
+    issue_at: tuple[RecurrenceText, ...] = Field(
+        (), description="Deadlines, such as `10:00` or `mon 08:00`, at which to publish."
+    )
+    exclude: tuple[Span, ...] = Field((), description="Spans that are stored but not learnt from.")
+    covariates: tuple[str, ...] = Field(
+        (), description="Named covariates that help to forecast it, such as a weather feed."
+    )
     model: ModelName = Field("auto", description="The forecasting model.")
     experts: tuple[str, ...] = Field((), description="Installed experts to add to `auto`.")
     sp: SpSettings = Field(SpSettings(), description="The paper's settings, for `sp` and `far`.")
     horizon: int | None = Field(
-        None, ge=1, le=60, description="Periods to forecast. Unset: 7 days, or 1 longer period."
+        None,
+        ge=1,
+        le=LONGEST_HORIZON,
+        description="Periods to forecast. Unset: 7 days, or 1 longer period.",
     )
     minimum: float | None = Field(
         None, description="Publish nothing lower. Unset: 0, unless a reading was negative."
@@ -90,6 +105,23 @@ class SeriesSettings(Section):
         if windows and len({window.periods for window in windows}) < len(windows):
             raise ValueError("windows are known by their periods; give each another number")
         return windows
+
+    @field_validator("covariates")
+    @classmethod
+    def _named(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(name.strip() for name in names):
+            raise ValueError("a name is empty; remove it")
+        return tuple(sorted(set(names)))
+
+    @model_validator(mode="after")
+    def _start_suits_period(self) -> Self:
+        implied = recurrence(self.period_start).period
+        if implied and self.period and implied != self.period:
+            raise ValueError(
+                f"period_start '{self.period_start}' begins a {implied}, but period is "
+                f"{self.period}; change one, or leave period out"
+            )
+        return self
 
     @model_validator(mode="after")
     def _limits_in_order(self) -> Self:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -11,6 +12,7 @@ from zoneinfo import ZoneInfo
 from phasecast.config.retention import RetentionSettings
 from phasecast.config.series import Period, SeriesSettings
 from phasecast.config.windows import GroupSettings
+from phasecast.readings import END
 from phasecast.storage.series import SeriesRow
 
 if TYPE_CHECKING:  # Workers do without it, and it is slow to import.
@@ -30,6 +32,8 @@ class Series:
     Attributes:
         covariates: The names of its further channels.
         linked: The last of those, if it is a copy of another series, for the regression alone.
+        shared: Those of them that are named covariates, which are stored once for all series.
+        editions: Changes whenever one of the named covariates does.
     """
 
     name: str
@@ -37,19 +41,23 @@ class Series:
     settings: SeriesSettings
     covariates: tuple[str, ...] = ()
     linked: str | None = None
+    shared: tuple[str, ...] = ()
+    editions: str = ""
 
     @classmethod
     def of(
         cls, name: str, zone: str, covariates: Iterable[str], settings: SeriesSettings
     ) -> "Series":
         """Return the series whose source delivers ``covariates``."""
-        own, regression = tuple(sorted(covariates)), settings.regression
+        columns, regression = set(covariates), settings.regression
+        shared = tuple(other for other in settings.covariates if other not in columns)
+        own = (*sorted(columns), *shared)
         if regression and regression.on not in own:
-            if regression.on == name and not regression.lag:
-                # The defaults reach the predictor too, which must not be shown its own future.
-                return cls(name, zone, settings.model_copy(update={"regression": None}), own)
-            return cls(name, zone, settings, (*own, regression.on), regression.on)
-        return cls(name, zone, settings, own)
+            if regression.on != name or regression.lag:
+                return cls(name, zone, settings, (*own, regression.on), regression.on, shared)
+            # The defaults reach the predictor too, which must not be shown its own future.
+            settings = settings.model_copy(update={"regression": None})
+        return cls(name, zone, settings, own, None, shared)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -69,12 +77,21 @@ class Series:
         """Return how many periods are modelled, so that publishing fewer changes no number."""
         return max(self.horizon(period), _DEFAULT_HORIZON[period])
 
+    @cached_property
+    def excluded(self) -> tuple[tuple[int, int], ...]:
+        """The first instant of each span that is not learnt from, and the first after it."""
+
+        def instant(wall: datetime | None) -> int:
+            return int(wall.replace(tzinfo=wall.tzinfo or self.tzinfo).timestamp()) if wall else END
+
+        return tuple((instant(s.walls[0]), instant(s.walls[1])) for s in self.settings.exclude)
+
     def seed(self, origin: int) -> int:
         return int(digest(self.name, origin), 16)
 
     def settled(self, row: SeriesRow) -> str:
         """Return the mark that nothing is left to do, until readings or settings change."""
-        return f"{row.batch}:{self.fingerprint}"
+        return f"{row.batch}:{self.fingerprint}{self.editions}"
 
     def has_work(self, row: SeriesRow) -> bool:
         return not row.paused and row.settled != self.settled(row)

@@ -1,5 +1,6 @@
 """A series as the models see it: consecutive curves on one grid, and their calendar."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +31,8 @@ class History:
             short month repeats some. None for curves that have no dates.
         holiday: The same shape. 0, or a number for the first holiday or special day within the
             point. One holiday has the same number in every year. None if none is set.
+        covariates_at: Returns the covariates of the periods from an earlier origin on, as they were
+            known then: shape (n_covariates, n_ahead, n_points), NaN where no version is kept.
     """
 
     start: int
@@ -40,6 +43,7 @@ class History:
     covariates: Floats
     dates: Integers | None = None
     holiday: Integers | None = None
+    covariates_at: Callable[[int], Floats] | None = None
 
     @property
     def origin(self) -> int:

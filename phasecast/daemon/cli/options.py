@@ -56,6 +56,7 @@ INPUT = (
     _flag("sheet", "NAME", "The sheet of a workbook, or the files of a zip archive."),
     _flag("strict", "", "Refuse a file for one bad row; do not set it aside.", bool),
     _flag("period", "day|week|month|year", "What one curve spans."),
+    _flag("period_start", "WHEN", "Where a period begins: 06:00, sun, day 15, or 10-01."),
     _flag("holidays", "CC", "Country, or country and subdivision: US, AU-VIC."),
     _flag(
         "covariates", "COL", "A column such as temperature. Repeatable.", list[str], "--covariate"

@@ -2,18 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from phasecast.daemon.cycle.covariates import overdue_covariate
 from phasecast.daemon.cycle.outcome import Outcome, Status
 from phasecast.daemon.cycle.state import SeriesState
 from phasecast.daemon.cycle.step import revise_remainder, run_cycle
 from phasecast.daemon.series import Series
 from phasecast.daemon.timegrid.curves import WINDOW, Archive, slide
 from phasecast.daemon.timegrid.grid import Grid
-from phasecast.daemon.timegrid.spacing import find_grid, find_origin, without_stray_stamps
+from phasecast.daemon.timegrid.spacing import find_origin, grid_of, without_stray_stamps
 from phasecast.errors import InputError
-from phasecast.readings import OWN, Changes, Readings
+from phasecast.readings import END, OWN, Changes, Readings
 
 # Periods that arrive with this many later ones are history, and their alerts page no one.
 _LONGEST_DELAY = 31
@@ -41,7 +43,7 @@ def catch_up(
     """
     times = archive.recent.times
     try:
-        grid = find_grid(times, series.zone, series.settings.period)
+        grid = grid_of(series, times)
     except InputError as error:
         yield Outcome(status=Status("waiting", str(error)), final=True)
         return
@@ -49,37 +51,52 @@ def catch_up(
     target = find_origin(grid, times) if now is None else grid.period_at(now)
     if state and not _state_is_reusable(state, series, grid, target):
         state = None
-    target = max(target, state.curves.origin) if state else target
-    origins = _origins_due(series, state, grid, target, changes, int(times[-1]))
+    if state is None:
+        changes = {}
+    elif state.excluded != series.excluded:
+        changes = {**changes, OWN: (grid.start(state.curves.origin - WINDOW[grid.period]), END)}
+    known = state.curves if state else slide(None, series, grid, target, archive, {})
+    closure = known.opening_hours(series).reopening(int(times[-1]))
+    if closure:  # A period in which no further reading is due is complete.
+        target = max(target, grid.period_at(closure[1]))
+    finish = partial(replace, final=True, closed_seconds=closure[1] - closure[0] if closure else 0)
+    target = max(target, known.origin)
+    origins = _origins_due(series, state, target, archive, changes, int(times[-1]))
     begun = archive.between(grid.cutoff(target), grid.cutoff(target + 1))
     established = state is not None
 
     for origin in origins:
         old = state.curves if state else None
-        curves = slide(old, series, grid, origin, archive, changes)
+        as_of = grid.start(origin) if origin < target else None
+        curves = slide(known, series, grid, origin, archive, changes, as_of=as_of)
         if not len(curves.values):
-            reason = f"a forecast needs one complete {grid.period}, better 14; add history, or wait"
-            yield Outcome(status=Status("waiting", reason), final=True)
+            yield finish(Outcome(status=Status("waiting", _too_few(series, grid))))
             return
         changed = grid.period_at(changes[OWN][0]) if OWN in changes else origin
         revised = old is not None and changed < old.origin
         # Older history has been added, which only a fresh start learns from.
         memories = state.memories if state and curves.start >= state.curves.start else {}
-        outcome = run_cycle(series, curves, memories, revised=revised)
+        overdue = overdue_covariate(series, archive, min(grid.start(origin), int(times[-1])))
+        outcome = run_cycle(series, curves, memories, revised=revised, overdue=overdue)
         if old and old.origin == origin and state and state.fingerprint == series.fingerprint:
             outcome = _keeping_threshold_alerts(outcome)
         closed = range(max(curves.start, min(changed, old.origin)), origin) if old else range(0)
         news = established and target - origin < _LONGEST_DELAY
-        final = origin == target and not len(begun)
-        yield replace(outcome, closed=closed, news=news, final=final)
-        state, changes = outcome.state, {}
+        outcome = replace(outcome, closed=closed, news=news)
+        yield finish(outcome) if origin == target and not len(begun) else outcome
+        state, known, changes = outcome.state, curves, {}
 
     if state and len(begun) and (origins or _worth_revising(grid, begun, revised_from)):
         curves = slide(state.curves, series, grid, target, archive, changes)
         revision = revise_remainder(series, curves, state.memories, begun)
-        yield replace(revision, news=established, final=True)
+        yield finish(replace(revision, news=established))
     elif not origins:
-        yield Outcome(final=True)
+        yield finish(Outcome())
+
+
+def _too_few(series: Series, grid: Grid) -> str:
+    mend = "add history, shorten exclude, or wait" if series.excluded else "add history, or wait"
+    return f"a forecast needs one complete {grid.period}, better 14; {mend}"
 
 
 def _keeping_threshold_alerts(outcome: Outcome) -> Outcome:
@@ -110,22 +127,26 @@ def _state_is_reusable(state: SeriesState, series: Series, grid: Grid, target: i
 def _origins_due(
     series: Series,
     state: SeriesState | None,
-    grid: Grid,
     target: int,
+    archive: Archive,
     changes: Changes,
     last_reading: int,
 ) -> range:
     if state is None:
         return range(target, target + 1)
-    origin = state.curves.origin
+    grid, origin = state.curves.grid, state.curves.origin
     if target > origin:
         return range(origin + 1, target + 1)
     corrected = OWN in changes and changes[OWN][0] < grid.cutoff(origin)
-    new_covariates = any(name != OWN and last > last_reading for name, (_, last) in changes.items())
-    if (regression := series.settings.regression) and regression.on in changes:
+    columns = changes.keys() - {OWN, *series.shared}
+    new_covariates = any(changes[name][1] > last_reading for name in columns)
+    if (regression := series.settings.regression) and regression.on in columns:
         # Its predictor counts once a whole curve of it is in, even one of a period gone by.
         first, last = changes[regression.on]
         needed = last >= grid.cutoff(origin - regression.lag)
         new_covariates = needed and grid.period_at(last + grid.step) > grid.period_at(first)
+    if changes.keys() & set(series.shared) and not new_covariates:
+        renewed = slide(state.curves, series, grid, origin, archive, changes).covariates
+        new_covariates = not np.array_equal(renewed, state.curves.covariates, equal_nan=True)
     again = corrected or new_covariates or state.fingerprint != series.fingerprint
     return range(origin, origin + again)

@@ -25,6 +25,7 @@ class Outcome:
         closed: The periods whose readings are now complete, or have changed.
         news: Whether it is about the present, and not history that is imported or caught up on.
         final: Whether the series has nothing further to do until new readings come.
+        closed_seconds: With the final one: for how long after its last reading none is due.
     """
 
     state: SeriesState | None = None
@@ -36,3 +37,4 @@ class Outcome:
     closed: range = range(0)
     news: bool = False
     final: bool = False
+    closed_seconds: int = 0

@@ -36,9 +36,11 @@ def predict(
     details = dict(result.details)
     if absent := cast(list[int], details.pop("missing_covariates", [])):
         details["missing_covariates"] = missing = [series.covariates[k] for k in absent]
+        named = missing[0] in series.shared
+        mend = "check what feeds it" if named else "add rows that hold its forecast and no value"
         reason = reason or (
             f"no {' or '.join(missing)} is known for the coming {period}, so it is forecast "
-            "without; add rows that hold its forecast and no value"
+            f"without; {mend}"
         )
     result = replace(result, reason=result.reason or reason, details=details)
     return {**remembered, **nest(prefix, memory)}, result
@@ -70,7 +72,7 @@ def _regress(
         minimum=own.minimum,
         maximum=own.maximum,
     )
-    prefix, seed = f"regression/{digest(options)}", series.seed(history.origin)
+    prefix, seed = f"regression/{digest(options, *series.excluded)}", series.seed(history.origin)
     memory, result = advance_regression(
         history, part(prefix, memories), options, seed, revised=revised
     )
@@ -84,10 +86,8 @@ def _options(series: Series, period: Period) -> tuple[ForecastOptions, str]:
     options = ForecastOptions(
         own.model, series.reach(period), own.minimum, own.maximum, own.experts, sp
     )
-    return (
-        options,
-        f"forecast:{digest(FORECASTER_VERSION, options, own.holidays, own.special_days)}",
-    )
+    calendar = own.holidays, own.special_days, *series.excluded
+    return options, f"forecast:{digest(FORECASTER_VERSION, options, *calendar)}"
 
 
 def _unlinked(series: Series, history: History) -> History:

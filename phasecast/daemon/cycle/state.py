@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from safetensors.numpy import load, save
 
+from phasecast.config.calendar import Recurrence
 from phasecast.daemon.timegrid.curves import Curves
 from phasecast.daemon.timegrid.grid import Grid
 from phasecast.models.arrays import State, nest, part
@@ -26,6 +27,7 @@ class SeriesState:
         fingerprint: Of the settings that the last cycle ran with.
         memories: Each under a prefix made from its own settings, so that a changed setting
             starts afresh only the model that it concerns.
+        excluded: The spans that ``curves`` leaves out.
         recent: The series' latest readings, so that the next run need read only what is newer.
     """
 
@@ -33,6 +35,7 @@ class SeriesState:
     covariates: tuple[str, ...]
     fingerprint: str
     memories: State
+    excluded: tuple[tuple[int, int], ...] = ()
     recent: Readings = field(default_factory=Readings)
 
 
@@ -47,6 +50,7 @@ def encode(state: SeriesState) -> tuple[Mapping[str, Any], bytes]:
         "start": curves.start,
         "covariates": state.covariates,
         "fingerprint": state.fingerprint,
+        "excluded": state.excluded,
     }
     return {**header, **seal}, data
 
@@ -57,10 +61,12 @@ def decode(header: Mapping[str, Any], data: bytes) -> SeriesState | None:
     if not arrays:
         return None
     try:
-        grid = Grid(**header["grid"])
+        begins = Recurrence(*header["grid"].get("period_start", ()))
+        grid = Grid(**{**header["grid"], "period_start": begins})
         curves = Curves(grid, int(header["start"]), arrays["values"], arrays["covariates"])
         names, recent = tuple(header["covariates"]), Readings(**part("recent", arrays))
-        return SeriesState(curves, names, header["fingerprint"], part("memories", arrays), recent)
+        memories, excluded = part("memories", arrays), tuple(map(tuple, header.get("excluded", ())))
+        return SeriesState(curves, names, header["fingerprint"], memories, excluded, recent)
     except (KeyError, TypeError, ValueError):
         return None
 

@@ -25,11 +25,14 @@ from phasecast.readings import Readings
 _CHECKED: tuple[Kind, ...] = tuple(kind for kind in KINDS if kind != "stale")
 
 
-def run_cycle(series: Series, curves: Curves, memories: State, *, revised: bool) -> Outcome:
+def run_cycle(
+    series: Series, curves: Curves, memories: State, *, revised: bool, overdue: str | None = None
+) -> Outcome:
     """Forecast from the end of ``curves``, re-run the trend windows, and check for alerts.
 
     Args:
         revised: Values that ``memories`` has seen were corrected, or arrived late.
+        overdue: What to say of a named covariate that has stopped coming.
     """
     grid, origin, history = curves.grid, curves.origin, curves.history(series)
     predicting, result = predict(series, grid.period, history, memories, revised=revised)
@@ -39,21 +42,22 @@ def run_cycle(series: Series, curves: Curves, memories: State, *, revised: bool)
     stored, phases = phase_rows(result.phases, grid, origin, len(naive), stored)
     remembered = {**predicting, **windows.memories, **nest("phases", stored)}
 
-    conditions = list(crossings(series, grid, origin, result.paths[:, : len(naive)]))
+    closed = curves.opening_hours(series).closed(origin, len(naive))
+    conditions = list(crossings(series, grid, origin, result.paths[:, : len(naive)], closed))
     if series.settings.alerts.kinds:
         watched = part("watch", memories)
         watched, found = detect(series, grid, history, result, watched)
         remembered.update(nest("watch", watched))
         conditions += found
-    if fallback := result.reason:
+    if fallback := result.reason or overdue:
         message = f"{series.name}: forecast by {result.model}; {fallback}"
         conditions.append(Condition("degraded", "", "info", message))
 
     reasons = [reason for reason in (fallback, *windows.problems) if reason]
     return Outcome(
-        SeriesState(curves, series.covariates, series.fingerprint, remembered),
+        SeriesState(curves, series.covariates, series.fingerprint, remembered, series.excluded),
         Status("degraded" if fallback else "ok", ". Also, ".join(reasons) or None),
-        to_rows(result, naive, grid, origin, result.details),
+        to_rows(result, naive, closed, grid, origin, result.details),
         tuple(windows.results),
         AlertCheck(_CHECKED, tuple(conditions), grid.start(origin - 1)),
         phases,
@@ -61,17 +65,19 @@ def run_cycle(series: Series, curves: Curves, memories: State, *, revised: bool)
 
 
 def revise_remainder(series: Series, curves: Curves, memories: State, begun: Readings) -> Outcome:
-    """Forecast the rest of the period that has ``begun`` again, with horizon 0."""
+    """Forecast the rest of the period that has ``begun`` again, and the periods after it."""
     grid, origin, history = curves.grid, curves.origin, curves.history(series)
-    partial = grid.cut(begun, origin, 1)[0]
+    partial = grid.cut(begun.without(series.excluded), origin, 1)[0]
     result = predict_remainder(series, grid.period, history, memories, partial)
     if result is None:
         return Outcome()
     details = {"points_read": int(np.isfinite(partial).sum())}
     after = int(begun.times[-1])
-    forecast = to_rows(result, naive_forecast(history), grid, origin, details, after=after)
-    if not len(forecast.points["valid_at"]):
+    naive = naive_forecast(history, min(series.horizon(grid.period), len(result.forecast)))
+    closed = curves.opening_hours(series).closed(origin, len(naive))
+    forecast = to_rows(result, naive, closed, grid, origin, details, after=after)
+    if forecast is None:
         return Outcome()
     # A revision can raise a threshold's alert but ends none, or it would flap all day.
-    conditions = tuple(crossings(series, grid, origin, result.paths))
+    conditions = tuple(crossings(series, grid, origin, result.paths[:, : len(naive)], closed))
     return Outcome(forecast=forecast, alert_check=AlertCheck((), conditions, grid.start(origin)))

@@ -1,8 +1,8 @@
 """Read the configured sources whole, for commands that use no database."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import structlog
 
@@ -12,7 +12,7 @@ from phasecast.config.settings import Settings
 from phasecast.config.sources import SourceSettings
 from phasecast.daemon.series import Series
 from phasecast.errors import InputError
-from phasecast.readings import SeriesData, merged
+from phasecast.readings import SeriesData, Versions, merged
 
 log = structlog.get_logger()
 
@@ -21,10 +21,11 @@ NO_SOURCES = "nothing to read; give a FILE, or a --config with [[sources]]"
 
 @dataclass(frozen=True)
 class LoadedSeries:
-    """A series, and all that its source holds."""
+    """A series, all that its source holds, and the named covariates."""
 
     series: Series
     data: SeriesData
+    shared: Mapping[str, Versions] = field(default_factory=dict)
 
 
 def configured_sources(settings: Settings) -> Sequence[SourceSettings]:

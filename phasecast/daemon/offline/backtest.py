@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from phasecast.config.alerts import AlertSettings
-from phasecast.config.series import SeriesSettings
+from phasecast.config.series import LONGEST_HORIZON, SeriesSettings
 from phasecast.daemon.cycle.catch_up import catch_up
 from phasecast.daemon.cycle.scoring import score
 from phasecast.daemon.offline.timeline import Timeline
 from phasecast.daemon.progress import track
+from phasecast.daemon.series import Series
 from phasecast.daemon.terminal import printable
-from phasecast.daemon.timegrid.curves import MemoryArchive
+from phasecast.daemon.timegrid.grid import MOST_DAYS
+from phasecast.daemon.timegrid.zones import DAY
 from phasecast.errors import InputError
 from phasecast.models.forecast.scores import peak_error
 from phasecast.storage.results.forecasts import Forecast
@@ -35,15 +37,22 @@ class Backtest:
     model: str
     table: pd.DataFrame
     scores: pd.DataFrame
+    issue_at: int | None = None
 
 
-def run_backtest(timeline: Timeline, settings: SeriesSettings) -> Backtest:
-    """Forecast the timeline's periods with ``settings``, and score them."""
+def run_backtest(
+    timeline: Timeline, settings: SeriesSettings, issue_at: int | None = None
+) -> Backtest:
+    """Forecast the timeline's periods with ``settings``, and score them.
+
+    Args:
+        issue_at: Forecast each period so many seconds after its start, by the wall clock.
+    """
     own = forecast_only(settings).model_copy(update={"period": timeline.grid.period})
-    table = _table(replace(timeline, series=replace(timeline.series, settings=own)))
-    return Backtest(
-        timeline, "warped" if settings.regression else settings.model, table, _period_scores(table)
-    )
+    run = replace(timeline, series=replace(timeline.series, settings=own))
+    issued = _at_each_origin(run) if issue_at is None else list(_at_offset(run, issue_at))
+    table, model = _with_actuals(run, issued), "warped" if settings.regression else settings.model
+    return Backtest(timeline, model, table, _period_scores(table, timeline.series), issue_at)
 
 
 def forecast_only(settings: SeriesSettings) -> SeriesSettings:
@@ -51,22 +60,65 @@ def forecast_only(settings: SeriesSettings) -> SeriesSettings:
     return settings.model_copy(update={"windows": (), "alerts": AlertSettings(kinds=())})
 
 
-def _table(timeline: Timeline) -> pd.DataFrame:
+def _at_each_origin(timeline: Timeline) -> list[pd.DataFrame]:
     grid, scored = timeline.grid, timeline.origins[:-1]
     horizon = timeline.series.horizon(grid.period)
     # The longer horizons of the first periods come from a run of their own, so that the main
     # run starts where a replay of the same periods does.
     lead_in = range(max(timeline.first + 1, scored[0] - horizon + 1), scored[0])
-    issued = [*_forecasts(timeline, lead_in), *_forecasts(timeline, scored)]
-    if not issued:
+    return [
+        as_table(forecast, grid.zone)
+        for origins in (lead_in, scored)
+        for _, issued in _forecasts(timeline, list(map(grid.start, origins)), closing=True)
+        for forecast in issued
+    ]
+
+
+def _at_offset(timeline: Timeline, offset: int) -> Iterator[pd.DataFrame]:
+    """Yield each period's later points, from the forecast that stood at its deadline."""
+    grid, series = timeline.grid, timeline.series
+    deadlines = {grid.after_start(period, offset): period for period in timeline.origins[:-1]}
+    needed = max(period - grid.period_at(moment) for moment, period in deadlines.items()) + 1
+    if offset >= MOST_DAYS[grid.period] * DAY:
+        raise InputError(f"--issue-at lies past the end of a {grid.period}; give a smaller offset")
+    if needed > LONGEST_HORIZON:
+        raise InputError(
+            f"--issue-at lies over {LONGEST_HORIZON - 1} {grid.period}s before the one that is "
+            "forecast; give a nearer offset"
+        )
+    settings = series.settings.model_copy(
+        update={"horizon": max(needed, series.reach(grid.period))}
+    )
+    timeline = replace(timeline, series=replace(series, settings=settings))
+    # A daemon has also run as each period began, with the covariates of that time.
+    moments = sorted({*deadlines, *(grid.start(grid.period_at(at)) for at in deadlines)})
+    newest = None
+    for moment, issued in _forecasts(timeline, moments, closing=False):
+        newest = issued[-1] if issued else newest
+        if newest and (period := deadlines.get(moment)) is not None:
+            table = as_table(newest, grid.zone)
+            span = max(moment, grid.start(period)), grid.start(period + 1) - 1
+            yield table[table["valid_at"].between(*span)]
+
+
+def _with_actuals(timeline: Timeline, issued: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    grid, scored = timeline.grid, timeline.origins[:-1]
+    span = grid.start(scored[0]), grid.start(scored.stop) - 1
+    tables = [table[table["valid_at"].between(*span)] for table in issued]
+    if not any(map(len, tables)):
         name = timeline.series.name
+        if tables:
+            raise InputError(f"series '{name}' has no times left to forecast; issue it earlier")
         raise InputError(f"series '{name}' has too few readings before these periods; add history")
-    table = pd.concat([as_table(forecast, grid.zone) for forecast in issued], ignore_index=True)
-    table = table[table["valid_at"].between(grid.start(scored[0]), grid.start(scored.stop) - 1)]
+    # After a closed period, both of a backtest's runs may reach the same origin.
+    table = pd.concat(tables).drop_duplicates(["horizon", "valid_at"], keep="last")
     instants, positions = np.unique(table["valid_at"], return_inverse=True)
     table["actual"] = grid.values_at(timeline.data.readings, instants)[positions]
     table["period"] = grid.locate(instants)[0][positions]
-    return table.sort_values(["horizon", "valid_at"], ignore_index=True)
+    once_each = table["valid_at"].is_unique
+    return table.sort_values(
+        ["valid_at"] if once_each else ["horizon", "valid_at"], ignore_index=True
+    )
 
 
 def as_table(forecast: Forecast, zone: str) -> pd.DataFrame:
@@ -76,7 +128,9 @@ def as_table(forecast: Forecast, zone: str) -> pd.DataFrame:
     return table.assign(model=forecast.model)
 
 
-def _period_scores(table: pd.DataFrame) -> pd.DataFrame:
+def _period_scores(table: pd.DataFrame, series: Series) -> pd.DataFrame:
+    for start, end in series.excluded:
+        table = table[~table["valid_at"].between(start, end - 1)]
     rows = []
     for (horizon, _), group in table.groupby(["horizon", "period"]):
         points = {str(name): group[name].to_numpy() for name in group.select_dtypes("number")}
@@ -89,13 +143,20 @@ def _period_scores(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _forecasts(timeline: Timeline, origins: Sequence[int]) -> Iterator[Forecast]:
-    series, state = timeline.series, None
+def _forecasts(
+    timeline: Timeline, moments: Sequence[int], *, closing: bool
+) -> Iterator[tuple[int, list[Forecast]]]:
+    """Yield each moment with the forecasts that are issued at it.
+
+    Args:
+        closing: The clock closes a period even if its last readings are missing.
+    """
+    series, state, previous = timeline.series, None, None
     label = f"Backtesting {printable(series.name)} with {series.settings.model}"
-    for origin in track(origins, label, len(origins)):
-        archive = MemoryArchive(timeline.known_at(origin).channels)
-        now = timeline.grid.start(origin)
-        for outcome in catch_up(series, state, archive, timeline.news_at(origin), now=now):
+    for moment in track(moments, label, len(moments)):
+        archive, news = timeline.archive_at(moment), timeline.news_at(moment, previous)
+        issued, previous = [], moment
+        for outcome in catch_up(series, state, archive, news, now=moment if closing else None):
             state = outcome.state or state
-            if outcome.forecast:
-                yield outcome.forecast
+            issued += [outcome.forecast] if outcome.forecast else []
+        yield moment, issued

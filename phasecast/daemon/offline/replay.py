@@ -62,7 +62,10 @@ def _feed(worker: Worker, steps: Sequence[_Step], now: datetime) -> bool:
     fleet, sound = [timeline.series for timeline, _, _ in steps], True
     with worker.database.writing() as connection:
         rows = lock_all(connection, [series.name for series in fleet])
-        news = [timeline.known_at(origin, since=previous) for timeline, origin, previous in steps]
+        news = [
+            own.known_at(own.grid.start(origin), since=previous and own.grid.start(previous))
+            for own, origin, previous in steps
+        ]
         store_fleet(connection, news, rows, now)
         # A period can end without bringing a reading.
         moved = [rows[own.series.name].id for own, _, previous in steps if previous is not None]

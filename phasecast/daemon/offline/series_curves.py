@@ -10,7 +10,7 @@ from phasecast.daemon.ingest.read_once import LoadedSeries
 from phasecast.daemon.offline.curve_sets import CurveSet
 from phasecast.daemon.timegrid.curves import Curves
 from phasecast.daemon.timegrid.grid import MONTH, Grid
-from phasecast.daemon.timegrid.spacing import find_grid, find_origin
+from phasecast.daemon.timegrid.spacing import find_origin, grid_of
 from phasecast.daemon.timegrid.zones import DAY
 from phasecast.errors import InputError
 from phasecast.instants import moment
@@ -56,7 +56,7 @@ def without_day_types(feed: LoadedSeries, periods: int | None) -> CurveSet:
 def complete_periods(feed: LoadedSeries) -> tuple[Grid, range]:
     """Return the series' grid, and its periods from the first to the last complete one."""
     series, times = feed.series, feed.data.readings.times
-    grid = find_grid(times, series.zone, series.settings.period)
+    grid = grid_of(series, times)
     return grid, range(grid.period_at(int(times[0])), find_origin(grid, times))
 
 
@@ -68,7 +68,7 @@ def period_name(grid: Grid, number: int) -> str:
 def period_axis(grid: Grid) -> tuple[str, Floats]:
     seconds = np.arange(grid.n_points, dtype=np.float64) * grid.step
     if grid.period == "day":
-        return "hour of the day", seconds / 3600
+        return "hour of the day", (grid.period_start.seconds + seconds) / 3600
     if grid.step >= MONTH:
         return "month of the year", 1 + seconds / MONTH
     return f"day of the {grid.period}", 1 + seconds / DAY

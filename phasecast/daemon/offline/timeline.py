@@ -1,6 +1,6 @@
-"""A file's readings as they would have become known, period by period."""
+"""A file's readings as they would have become known, as time went by."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import structlog
@@ -8,11 +8,12 @@ import structlog
 from phasecast.config.series import Period
 from phasecast.daemon.ingest.read_once import LoadedSeries
 from phasecast.daemon.series import Series
+from phasecast.daemon.timegrid.curves import MemoryArchive
 from phasecast.daemon.timegrid.grid import Grid
-from phasecast.daemon.timegrid.spacing import find_grid, find_origin, without_stray_stamps
+from phasecast.daemon.timegrid.spacing import find_origin, grid_of, without_stray_stamps
 from phasecast.errors import InputError
 from phasecast.models.arrays import Integers
-from phasecast.readings import Changes, SeriesData
+from phasecast.readings import ALL_TIME, Changes, Readings, SeriesData, Versions
 
 log = structlog.get_logger()
 
@@ -24,6 +25,7 @@ class Timeline:
     Attributes:
         first: The series' first period.
         origins: From the first of the replayed periods to the one after the last.
+        shared: The named covariates.
     """
 
     series: Series
@@ -31,29 +33,36 @@ class Timeline:
     grid: Grid
     first: int
     origins: range
+    shared: Mapping[str, Versions]
 
-    def known_at(self, origin: int, *, since: int | None = None) -> SeriesData:
-        """Return what is known at ``origin``, less what was at the origin ``since``.
+    def known_at(self, instant: int, *, since: int | None = None) -> SeriesData:
+        """Return the readings that have ended by ``instant``, less those that had by ``since``.
 
-        A file holds no old forecasts of its covariates, so their observed values stand in.
+        A file holds no old forecasts of its columns, so their observed values stand in.
         """
-        reach, regression = self.series.reach(self.grid.period), self.series.settings.regression
+        grid, regression = self.grid, self.series.settings.regression
 
-        def span(ahead: int) -> tuple[int | None, int]:
-            start = None if since is None else self.grid.cutoff(since + ahead)
-            return start, self.grid.cutoff(origin + ahead)
+        def ahead(moment: int) -> int:
+            return grid.cutoff(grid.period_at(moment) + self.series.reach(grid.period))
+
+        def part(readings: Readings, end: Callable[[int], int]) -> Readings:
+            return readings.between(None if since is None else end(since), end(instant))
 
         lagged = self.series.linked if regression and regression.lag else None
         covariates = {
-            name: own.between(*span(0 if name == lagged else reach))
+            name: part(own, grid.ended_by if name == lagged else ahead)
             for name, own in self.data.covariates.items()
         }
-        return SeriesData(self.data.name, self.data.readings.between(*span(0)), covariates)
+        return SeriesData(self.data.name, part(self.data.readings, grid.ended_by), covariates)
 
-    def news_at(self, origin: int) -> Changes:
-        """Return what has arrived since the origin before."""
-        channels = self.known_at(origin, since=origin - 1).channels
-        return {k: (int(r.times[0]), int(r.times[-1])) for k, r in channels.items() if len(r)}
+    def archive_at(self, instant: int) -> MemoryArchive:
+        return MemoryArchive(self.known_at(instant).channels, self.shared, instant)
+
+    def news_at(self, instant: int, since: int | None) -> Changes:
+        """Return what has arrived between the two."""
+        channels = self.known_at(instant, since=since).channels
+        news = {k: (int(r.times[0]), int(r.times[-1])) for k, r in channels.items() if len(r)}
+        return news | dict.fromkeys(self.series.shared, ALL_TIME)
 
 
 def timelines(feeds: Sequence[LoadedSeries], count: int) -> list[Timeline]:
@@ -77,7 +86,7 @@ def timelines(feeds: Sequence[LoadedSeries], count: int) -> list[Timeline]:
 def _last_periods(feed: LoadedSeries, count: int) -> Timeline:
     series, times = feed.series, feed.data.readings.times
     try:
-        grid = find_grid(times, series.zone, series.settings.period)
+        grid = grid_of(series, times)
     except InputError as error:
         raise InputError(f"series '{series.name}': {error}") from None
     times = without_stray_stamps(grid, times, None)
@@ -93,12 +102,12 @@ def _last_periods(feed: LoadedSeries, count: int) -> Timeline:
         series = replace(
             series, settings=series.settings.model_copy(update={"period": grid.period})
         )
-    return Timeline(series, feed.data, grid, first, origins)
+    return Timeline(series, feed.data, grid, first, origins, feed.shared)
 
 
 def _period_of(times: Integers, series: Series) -> Period | None:
     try:
-        return find_grid(times, series.zone, series.settings.period).period
+        return grid_of(series, times).period
     except InputError:
         return None
 

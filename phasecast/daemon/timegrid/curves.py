@@ -1,7 +1,8 @@
 """The sliding window of a series' latest curves, kept in step with its readings."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -9,11 +10,13 @@ import numpy as np
 from phasecast.config.series import Period
 from phasecast.daemon.series import Series
 from phasecast.daemon.timegrid.grid import SEASON, Grid
+from phasecast.daemon.timegrid.opening_hours import OpeningHours, learn_opening_hours
+from phasecast.daemon.timegrid.resampling import MARGIN, onto_grid
 from phasecast.daemon.timegrid.spacing import SAMPLE
 from phasecast.daemon.timegrid.special_days import holiday_numbers, special_of
 from phasecast.models.arrays import Floats
 from phasecast.models.history import History
-from phasecast.readings import OWN, Changes, Readings
+from phasecast.readings import OWN, Changes, Readings, Versions
 
 # The most periods that models see. This bounds a cycle's cost however long the history is.
 WINDOW: dict[Period, int] = {"day": 420, "week": 156, "month": 120, "year": 60}
@@ -28,10 +31,18 @@ class Archive(Protocol):
     def recent(self) -> Readings:
         """The last ``SAMPLE`` of its own readings."""
 
+    def covariate(self, name: str, start: int, end: int, as_of: int | None) -> Readings:
+        """Return a named covariate as ``Versions.as_known`` does, by the archive's own moment."""
+
+    def renewals(self, name: str) -> Sequence[int]:
+        """Return when a named covariate's latest versions became known, in order."""
+
 
 @dataclass(frozen=True)
 class MemoryArchive:
     channels: Mapping[str, Readings]
+    shared: Mapping[str, Versions] = field(default_factory=dict)
+    clock: int | None = None
 
     def between(self, start: int, end: int, channel: str = OWN) -> Readings:
         return self.channels.get(channel, Readings()).between(start, end)
@@ -41,6 +52,13 @@ class MemoryArchive:
         own = self.channels[OWN]
         return Readings(own.times[-SAMPLE:], own.values[-SAMPLE:])
 
+    def covariate(self, name: str, start: int, end: int, as_of: int | None) -> Readings:
+        moments = [moment for moment in (as_of, self.clock) if moment is not None]
+        return self.shared[name].as_known(start, end, min(moments, default=None))
+
+    def renewals(self, name: str) -> Sequence[int]:
+        return ()
+
 
 @dataclass(frozen=True)
 class Curves:
@@ -49,16 +67,23 @@ class Curves:
     Attributes:
         values: The complete periods, shape (n_periods, n_points).
         covariates: Shape (n_covariates, n_periods + n_ahead, n_points).
+        covariates_at: See ``History``. It is not saved.
     """
 
     grid: Grid
     start: int
     values: Floats
     covariates: Floats
+    covariates_at: Callable[[int], Floats] | None = None
 
     @property
     def origin(self) -> int:
         return self.start + len(self.values)
+
+    @property
+    def end(self) -> int:
+        """The period after the last that is forecast."""
+        return self.start + int(self.covariates.shape[1])
 
     def history(self, series: Series) -> History:
         count = self.covariates.shape[1]
@@ -72,13 +97,28 @@ class Curves:
             self.covariates,
             self.grid.dates(self.start, count),
             holiday,
+            self.covariates_at,
         )
+
+    def opening_hours(self, series: Series) -> OpeningHours:
+        return learn_opening_hours(self.grid, self.start, self.values, series.settings)
 
 
 def slide(
-    old: Curves | None, series: Series, grid: Grid, origin: int, archive: Archive, changes: Changes
+    old: Curves | None,
+    series: Series,
+    grid: Grid,
+    origin: int,
+    archive: Archive,
+    changes: Changes,
+    *,
+    as_of: int | None = None,
 ) -> Curves:
-    """Return the window that ends at ``origin``, reading only what ``old`` lacks or has wrong."""
+    """Return the window that ends at ``origin``, reading only what ``old`` lacks or has wrong.
+
+    Args:
+        as_of: Use no later version of a named covariate.
+    """
     first = origin - WINDOW[grid.period]
     end = origin + series.reach(grid.period)
 
@@ -92,6 +132,7 @@ def slide(
             curves[kept - first] = known[kept - old.start]
         if stale < end:
             readings = archive.between(grid.cutoff(stale), grid.cutoff(end), channel)
+            readings = readings.without(series.excluded) if channel == OWN else readings
             curves[stale - first :] = grid.cut(readings, stale, end - stale)
         return curves
 
@@ -100,6 +141,29 @@ def slide(
     skipped = int(read.argmax()) if read.any() else len(values)
     covariates = np.empty((len(series.covariates), end - first - skipped, grid.n_points))
     reusable = old if old and first + skipped >= old.start else None
+    start = first + skipped
     for k, name in enumerate(series.covariates):
-        covariates[k] = rows(name, reusable.covariates[k] if reusable else None, end)[skipped:]
-    return Curves(grid, first + skipped, values[skipped:], covariates)
+        if name not in series.shared:
+            covariates[k] = rows(name, reusable.covariates[k] if reusable else None, end)[skipped:]
+        elif old and name not in changes and (old.start, old.end) == (start, end):
+            covariates[k] = old.covariates[k]
+        else:
+            covariates[k] = _named(archive, name, grid, range(start, end), as_of)
+    earlier = partial(_covariates_at, series, grid, archive, origin) if series.shared else None
+    return Curves(grid, start, values[skipped:], covariates, earlier)
+
+
+def _named(archive: Archive, name: str, grid: Grid, periods: range, as_of: int | None) -> Floats:
+    span = grid.start(periods.start) - MARGIN, grid.start(periods.stop) + MARGIN
+    return onto_grid(archive.covariate(name, *span, as_of), grid, periods)
+
+
+def _covariates_at(
+    series: Series, grid: Grid, archive: Archive, present: int, origin: int
+) -> Floats:
+    ahead = range(origin, origin + series.reach(grid.period))
+    known = np.full((len(series.covariates), len(ahead), grid.n_points), np.nan)
+    for k, name in enumerate(series.covariates):
+        if name in series.shared and origin < present:
+            known[k] = _named(archive, name, grid, ahead, grid.start(origin))
+    return known

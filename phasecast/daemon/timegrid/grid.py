@@ -3,16 +3,18 @@
 Periods are numbered from 1970, such that a day's number modulo 7 is its weekday and a month's
 number modulo 12 its month. Within a period, a *slot* is one step of the wall clock. The *points*
 of the models' grid are the slots of the longest period, so a short month repeats some days.
+Where periods begin at 06:00, so do their days, and each has the date on which it begins.
 """
 
 import math
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phasecast.config.series import Period
+from phasecast.config.calendar import MIDNIGHT, Period, Recurrence
 from phasecast.daemon.timegrid.zones import DAY, every_instant, first_instant, to_wall
 from phasecast.models.arrays import Floats, Integers
 from phasecast.readings import Readings
@@ -42,6 +44,7 @@ class Grid:
     zone: str = "UTC"
     offset: int = field(default=0, compare=False)
     spacing: int | None = field(default=None, compare=False)
+    period_start: Recurrence = MIDNIGHT
 
     @cached_property
     def n_points(self) -> int:
@@ -62,6 +65,31 @@ class Grid:
     def cutoff(self, period: int) -> int:
         """Return the earliest stamp that counts towards the period."""
         return self.start(period) - self.lead
+
+    def ended_by(self, instant: int) -> int:
+        """Return the earliest stamp of the readings whose intervals have not ended by then."""
+        period = self.period_at(instant - self.lead)
+        if self.step >= MONTH:
+            month = self.dates(period, 1)[0, self.locate(np.array([instant - self.lead]))[1][0]]
+            return self._instant(int(month) * DAY) - self.lead
+        last = instant - (self.spacing or self.step)
+        if self.step >= DAY:
+            last = self._instant(int(self._walls(np.array([instant]))[0]) - self.step)
+        return max(last + self.lead + 1, self.cutoff(period))
+
+    def after_start(self, period: int, seconds: int) -> int:
+        """Return when the wall clock is so far past the period's start."""
+        return self._instant(int(self._first_days(np.array(period))) * DAY + seconds)
+
+    def wall_of(self, point: int) -> datetime:
+        """Return the wall clock at a point of the longest period, without regard to the year."""
+        begins = self.period_start
+        # 2024 begins on a Monday, and the year that holds its 29 February has every date.
+        year = 2023 if begins.months > 1 else 2024
+        months = begins.months + point * (self.step // MONTH)
+        first = datetime.fromisoformat(f"{year + months // 12}-{months % 12 + 1:02}-01")
+        elapsed = 0 if self.step >= MONTH else point * self.step
+        return first + timedelta(begins.days, begins.seconds + elapsed)
 
     def period_at(self, instant: int) -> int:
         """Return the period that a stamp counts towards."""
@@ -96,13 +124,14 @@ class Grid:
         start, end = self._first_days(np.array([first, first + count])) * DAY
         if self.step >= MONTH:
             months = np.arange(12 * first, 12 * (first + count), self.step // MONTH)
+            months += self.period_start.months
             walls = months.astype("datetime64[M]").astype("datetime64[s]").astype(np.int64)
             walls += self.offset
         else:
             walls = np.arange(start + (self.offset - start) % self.step, end, self.step)
         if self.step <= 3600:
-            return every_instant(walls, self.zone)
-        return np.unique([first_instant(int(wall), self.zone) for wall in walls])
+            return every_instant(walls + self.period_start.seconds, self.zone)
+        return np.unique([self._instant(int(wall)) for wall in walls])
 
     def values_at(self, readings: Readings, instants: Integers) -> Floats:
         """Return what was read in each instant's slot, or NaN. A repeated hour stays two."""
@@ -123,7 +152,7 @@ class Grid:
             return _daily_dates(self, first, count).copy()
         periods, points = first + np.arange(count)[:, None], np.arange(self.n_points)
         if self.step >= MONTH:
-            months = 12 * periods + points * (self.step // MONTH)
+            months = 12 * periods + points * (self.step // MONTH) + self.period_start.months
             return np.asarray(months.astype("datetime64[M]").astype("datetime64[D]"), np.int64)
         starts = self._first_days(periods)
         return np.asarray(starts + (self.offset // DAY - starts) % 7 + 7 * points)
@@ -134,12 +163,19 @@ class Grid:
             return np.full((count, self.n_points), -1, np.int8)
         return ((self.dates(first, count) + _MONDAY_SHIFT) % 7).astype(np.int8)
 
+    def _walls(self, instants: Integers) -> Integers:
+        """Return the wall clock, set back so that periods begin at midnight."""
+        return to_wall(instants, self.zone) - self.period_start.seconds
+
+    def _instant(self, wall: int) -> int:
+        return first_instant(wall + self.period_start.seconds, self.zone)
+
     def _slots(self, instants: Integers) -> tuple[Integers, Integers]:
-        walls = to_wall(instants + self.lead, self.zone)
+        walls = self._walls(instants + self.lead)
         periods = self._periods(walls // DAY)
         if self.step >= MONTH:
             months = walls.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
-            return periods, months % 12 // (self.step // MONTH)
+            return periods, (months - self.period_start.months) % 12 // (self.step // MONTH)
         slots = (walls - self._first_days(periods) * DAY) // self.step
         # A year's 53rd week joins its 52nd.
         return periods, np.minimum(slots, self.n_points - 1)
@@ -154,24 +190,28 @@ class Grid:
         return self._first_days(periods + 1) - self._first_days(periods)
 
     def _first_days(self, periods: Integers) -> Integers:
+        _, months, days, _ = self.period_start
         if self.period in ("day", "week"):
-            return np.asarray(periods * MOST_DAYS[self.period] - _MONDAY_SHIFT)
-        return periods.astype(self._calendar_unit).astype("datetime64[D]").astype(np.int64)
+            return np.asarray(periods * MOST_DAYS[self.period] - _MONDAY_SHIFT + days)
+        first = np.asarray(periods * self._months + months).astype("datetime64[M]")
+        return np.asarray(first.astype("datetime64[D]").astype(np.int64) + days)
 
     def _periods(self, days: Integers) -> Integers:
+        days = days - self.period_start.days
         if self.period in ("day", "week"):
             return (days + _MONDAY_SHIFT) // MOST_DAYS[self.period]
-        return days.astype("datetime64[D]").astype(self._calendar_unit).astype(np.int64)
+        months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+        return (months - self.period_start.months) // self._months
 
     @property
-    def _calendar_unit(self) -> str:
-        return "datetime64[M]" if self.period == "month" else "datetime64[Y]"
+    def _months(self) -> int:
+        return 1 if self.period == "month" else 12
 
 
 @lru_cache(maxsize=1024)
 def _start(grid: Grid, period: int) -> int:
     """Cached, as a fleet's series ask for the same few periods."""
-    return first_instant(int(grid._first_days(np.array(period))) * DAY, grid.zone)
+    return grid.after_start(period, 0)
 
 
 @lru_cache(maxsize=4)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from phasecast.config.series import Period
+from phasecast.config.calendar import Period, recurrence
+from phasecast.daemon.series import Series
 from phasecast.daemon.timegrid.grid import MONTH, MOST_DAYS, WEEK, Grid
 from phasecast.daemon.timegrid.zones import DAY, to_wall
 from phasecast.errors import InputError
@@ -23,8 +24,16 @@ _STEPS = [
 ]
 
 
-def find_grid(times: Integers, zone: str, period: Period | None) -> Grid:
+def grid_of(series: Series, times: Integers) -> Grid:
+    return find_grid(times, series.zone, series.settings.period, series.settings.period_start)
+
+
+def find_grid(
+    times: Integers, zone: str, period: Period | None, period_start: str | None = None
+) -> Grid:
     """Return the grid for increasing stamps ``times``, or raise InputError if none fits."""
+    begins = recurrence(period_start)
+    period = period or begins.period
     if len(times) < 2:
         raise InputError(
             f"it has {len(times)} reading{'' if len(times) == 1 else 's'}, and a forecast needs "
@@ -41,9 +50,19 @@ def find_grid(times: Integers, zone: str, period: Period | None) -> Grid:
         mend = "supply finer readings" if period == "year" else "choose a longer --period"
         raise InputError(f"readings {describe(typical)} apart make no curve of a {period}; {mend}")
     step = next(s for s in _STEPS if s >= spacing and s * MAX_POINTS >= span)
+    if step >= MONTH and begins.days:
+        raise InputError(
+            f"readings {describe(step)} apart make no year from {period_start}; "
+            "give --period-start the first day of a month"
+        )
+    # A reading of a whole day belongs to its date, whatever its time.
+    begins = begins._replace(seconds=0) if spacing >= DAY else begins
+    if not any(begins[1:]):
+        begins = recurrence(None)
     if step > spacing:
-        return Grid(period, step, zone, spacing=spacing)
-    return Grid(period, step, zone, _usual_offset(to_wall(times, zone), step))
+        return Grid(period, step, zone, spacing=spacing, period_start=begins)
+    offset = _usual_offset(to_wall(times, zone) - begins.seconds, step)
+    return Grid(period, step, zone, offset, period_start=begins)
 
 
 def without_stray_stamps(grid: Grid, times: Integers, present: int | None) -> Integers:

@@ -53,6 +53,12 @@ class StoredArchive:
         with self.database.reading() as connection:
             return read_between(connection, self.series_id, self.batch, channel, start, end)
 
+    def covariate(self, name: str, start: int, end: int, as_of: int | None) -> Readings:
+        return Readings()
+
+    def renewals(self, name: str) -> Sequence[int]:
+        return ()
+
 
 def read_between(
     connection: Connection, series_id: int, batch: int, channel: str, start: int, end: int

@@ -1,5 +1,6 @@
 """``phasecast backtest``: how well the daemon would have done."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,11 @@ import typer
 
 from phasecast.daemon.cli.options import EXPERT, INPUT, Config, File, Flags, Plot, with_flags
 from phasecast.daemon.cli.output_files import check_target
+from phasecast.errors import InputError
 from phasecast.models.forecast.registry import MODELS
+
+_UNITS = {"w": 7 * 86400, "d": 86400, "h": 3600, "min": 60, "m": 60, "s": 1}
+_AMOUNT = rf"(\d{{1,5}}(?:\.\d+)?) ?({'|'.join(_UNITS)}) ?"
 
 
 @with_flags(EXPERT, *INPUT)
@@ -20,6 +25,12 @@ def backtest(
         typer.Option(metavar="|".join([*MODELS, "all"]), help="Repeat it to compare models."),
     ] = None,
     horizon: Annotated[int, typer.Option(metavar="N", help="Score horizons 1 to N.")] = 1,
+    issue_at: Annotated[
+        str | None,
+        typer.Option(
+            metavar="OFFSET", help="Forecast each period at its start plus this: -14h, 10h, 130d."
+        ),
+    ] = None,
     output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write every forecast to a CSV file.")
     ] = None,
@@ -40,12 +51,17 @@ def backtest(
         check_target(output, source=file)
     names = list(MODELS) if "all" in (model or []) else model or []
     choices = [{"model": name} for name in dict.fromkeys(names)] or [{}]
-    base = {**flags, "horizon": horizon}
+    offset = None if issue_at is None else _seconds(issue_at)
+    if offset is not None and horizon != 1:
+        raise InputError("--issue-at sets how far ahead each period lies; leave --horizon out")
+    base = {**flags, "horizon": horizon} if offset is None else flags
     compared = [load_settings(config, file=file, flags={**base, **choice}) for choice in choices]
     feeds = read_sources(compared[0])
     plans = timelines(feeds, periods)
     runs = {
-        plan.series.name: [run_backtest(plan, s.for_series(plan.series.name)) for s in compared]
+        plan.series.name: [
+            run_backtest(plan, s.for_series(plan.series.name), offset) for s in compared
+        ]
         for plan in plans
     }
     for comparison in runs.values():
@@ -58,3 +74,14 @@ def backtest(
         draw_backtests(plot, list(runs.values()))
     if len(plans) < len(feeds):
         raise typer.Exit(1)
+
+
+def _seconds(offset: str) -> int:
+    text = offset.strip().lower().replace("−", "-")
+    if not re.fullmatch(f"[+-]?(0|({_AMOUNT})+)", text, re.ASCII):
+        raise InputError(
+            f"--issue-at {offset} is no offset; give weeks, days, hours or minutes from the "
+            "period's start, such as -14h, 9h30m or 130d"
+        )
+    seconds = sum(float(count) * _UNITS[unit] for count, unit in re.findall(_AMOUNT, text))
+    return round(-seconds if text.startswith("-") else seconds)

@@ -72,12 +72,12 @@ def _load_expert(name: str) -> str:
 
 
 def _describe(feed: "LoadedSeries") -> str:
-    from phasecast.daemon.timegrid.spacing import describe, find_grid, find_origin
+    from phasecast.daemon.timegrid.spacing import describe, find_origin, grid_of
     from phasecast.storage.sql.instants import moment
 
     series, times = feed.series, feed.data.readings.times
     try:
-        grid = find_grid(times, series.zone, series.settings.period)
+        grid = grid_of(series, times)
     except InputError as error:
         return f"it will wait: {error}"
     complete = find_origin(grid, times) - grid.period_at(int(times[0]))

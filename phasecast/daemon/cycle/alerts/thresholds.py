@@ -10,19 +10,22 @@ from phasecast.daemon.terminal import number_format
 from phasecast.daemon.timegrid.grid import Grid
 from phasecast.daemon.timegrid.zones import DAY
 from phasecast.instants import moment
-from phasecast.models.arrays import Floats
+from phasecast.models.arrays import Floats, Mask
 
 
-def crossings(series: Series, grid: Grid, origin: int, paths: Floats) -> Iterator[Condition]:
+def crossings(
+    series: Series, grid: Grid, origin: int, paths: Floats, closed: Mask
+) -> Iterator[Condition]:
     """Yield a condition for each limit that is likely to be crossed, for the first such period.
 
     Args:
         paths: Shape (n_paths, n_periods, n_points), from ``origin`` on.
+        closed: Shape (n_periods, n_points). The points that never have readings.
     """
     unit = f" {series.settings.unit}".rstrip()
     for rule in series.settings.alerts.thresholds:
         sign, limit = (1, rule.above) if rule.above is not None else (-1, rule.below or 0.0)
-        signed = sign * paths[:, : rule.within]
+        signed = np.where(closed[: rule.within], -np.inf, sign * paths[:, : rule.within])
         chances = (signed.max(axis=2) > sign * limit).mean(axis=0)
         likely = np.flatnonzero(chances >= rule.probability)
         if not len(likely):

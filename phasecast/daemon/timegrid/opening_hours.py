@@ -1,0 +1,115 @@
+"""Learn the times at which a series never has readings, such as a shop's nights."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from phasecast.config.series import SeriesSettings
+from phasecast.daemon.timegrid.grid import Grid
+from phasecast.daemon.timegrid.special_days import special_points
+from phasecast.daemon.timegrid.zones import DAY
+from phasecast.models.arrays import Floats, Mask, any_in_rows
+
+# The fewest cycles that show a time to be closed, and how many of the latest must lack it.
+_DAYS, _WEEKS, _YEARS = (4, 56), (3, 8), (3, 5)
+_FEWEST_HOLIDAYS = 3
+# The chance that readings lost at random make some time look closed.
+_RISK = 0.01
+_PERIODS_SEARCHED = 16
+
+
+@dataclass(frozen=True)
+class OpeningHours:
+    """When a series is closed.
+
+    Attributes:
+        weekly: By weekday and slot of the day. None if it is always open, or slots span days.
+        yearly: By point of the period. None if it is always open.
+    """
+
+    grid: Grid
+    settings: SeriesSettings
+    weekly: Mask | None = None
+    yearly: Mask | None = None
+    on_holidays: bool = False
+
+    def closed(self, first: int, count: int) -> Mask:
+        """Tell which points of ``count`` periods have no readings, shape (count, n_points)."""
+        grid = self.grid
+        closed = np.zeros((count, grid.n_points), np.bool_)
+        if self.weekly is not None:
+            slots = np.arange(grid.n_points) % self.weekly.shape[1]
+            closed |= self.weekly[grid.weekdays(first, count), slots]
+        if self.yearly is not None:
+            closed |= self.yearly
+        if self.on_holidays:
+            closed |= special_points(grid, first, count, self.settings)
+        return closed
+
+    def reopening(self, last: int) -> tuple[int, int] | None:
+        """Return when the closure right after the reading at ``last`` begins and ends, if any."""
+        if self.weekly is None and self.yearly is None and not self.on_holidays:
+            return None
+        grid, begins = self.grid, None
+        current = grid.period_at(last)
+        point = grid.locate(np.array([last]))[1][0]
+        for period in range(current, current + _PERIODS_SEARCHED):
+            instants = grid.instants(period)
+            points = grid.locate(instants)[1]
+            later = (points > point) | (period > current)
+            instants, closed = instants[later], self.closed(period, 1)[0, points[later]]
+            if begins is None and len(instants):
+                begins = int(instants[0])
+            if begins is not None and not closed.all():
+                ends = int(instants[closed.argmin()])
+                return (begins, ends) if ends > begins else None
+        return None
+
+
+def learn_opening_hours(
+    grid: Grid, first: int, values: Floats, settings: SeriesSettings
+) -> OpeningHours:
+    """Return what the curves from period ``first`` on show."""
+    read = np.isfinite(values)
+    if read.all():
+        return OpeningHours(grid, settings)
+    yearly = _never_read(read, *_YEARS) if grid.period == "year" else np.zeros(0, np.bool_)
+    if grid.step > DAY:
+        return OpeningHours(grid, settings, None, yearly if yearly.any() else None)
+    per_day = DAY // grid.step
+    # A short month repeats some days on the grid.
+    _, once = np.unique(grid.dates(first, len(values))[:, ::per_day], return_index=True)
+    days = read.reshape(-1, per_day)[once]
+    weekdays = grid.weekdays(first, len(values))[:, ::per_day].ravel()[once]
+    weeks = days[len(days) % 7 :].reshape(-1, 7 * per_day)
+    weekly = np.roll(_never_read(weeks, *_WEEKS).reshape(7, per_day), weekdays[-1] + 1, axis=0)
+    weekly |= _never_read(days, *_DAYS)
+    special = special_points(grid, first, len(values), settings)[:, ::per_day].ravel()[once]
+    working = np.asarray(~weekly.all(axis=1))[weekdays]
+    return OpeningHours(
+        grid,
+        settings,
+        weekly if weekly.any() else None,
+        yearly if yearly.any() else None,
+        _closed_on_holidays(any_in_rows(days)[working], special[working]),
+    )
+
+
+def _never_read(cycles: Mask, fewest: int, latest: int) -> Mask:
+    """Tell which columns no recent row has, if that is beyond chance. Empty rows are outages."""
+    cycles = cycles[cycles.any(axis=1)]
+    ever = cycles[-latest:].any(axis=0)
+    needed = max(fewest, _beyond_chance(cycles[-latest:, ever], cycles.shape[1]))
+    return np.asarray(~cycles[-max(needed, latest) :].any(axis=0) & (len(cycles) >= needed))
+
+
+def _closed_on_holidays(read: Mask, special: Mask) -> bool:
+    needed = max(_FEWEST_HOLIDAYS, _beyond_chance(read[~special], 1))
+    return bool(special.sum() >= needed and not read[special].any())
+
+
+def _beyond_chance(read: Mask, tries: int) -> int:
+    """Return how many misses in a row none of ``tries`` shows, at the rate of those in ``read``."""
+    rate = (read.size - np.count_nonzero(read) + 1) / (read.size + 2)
+    return math.ceil(math.log(_RISK / tries) / math.log(rate))
