@@ -41,6 +41,14 @@ class Readings:
         high = None if end is None else int(np.searchsorted(self.times, end))
         return Readings(self.times[low:high], self.values[low:high])
 
+    def unlike(self, known: Readings) -> Readings:
+        """Return those that ``known`` lacks, or has another value for."""
+        if not len(known):
+            return self
+        at = np.searchsorted(known.times, self.times).clip(max=len(known) - 1)
+        fresh = (known.times[at] != self.times) | (known.values[at] != self.values)
+        return Readings(self.times[fresh], self.values[fresh])
+
     def without(self, spans: Sequence[tuple[int, int]]) -> Readings:
         """Return those that lie in none of the ``spans``, each from a start up to an end."""
         kept = np.ones(len(self), np.bool_)

@@ -33,7 +33,9 @@ class Store:
         with self.engine.connect() as connection:
             table = pd.read_sql(text(query), connection, params=parameters)
         for name in table:
-            if name.endswith(("_at", "_start", "_end", "origin")) or name.startswith("peak_at"):
+            if name.endswith(("_at", "_start", "_end", "origin", "deadline")) or name.startswith(
+                "peak_at"
+            ):
                 table[name] = pd.to_datetime(table[name], utc=True, format="ISO8601")
         return table
 

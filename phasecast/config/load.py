@@ -31,7 +31,7 @@ def load_settings(
 
     Args:
         config: A TOML file. With neither this nor ``file``, phasecast.toml if there is one.
-        file: Becomes the only source, with its options from the config if it is listed there.
+        file: Becomes the only source of series, with its options from the config if listed there.
         flags: Input options for every source and settings for every series, by their keys.
     """
     if config is None and file is None and DEFAULT_CONFIG.is_file():
@@ -43,13 +43,14 @@ def load_settings(
         listed = tuple(
             s for s in sources if s.kind == "file" and s.path.resolve() == file.resolve()
         )
-        sources = listed or (FileSource(path=file),)
+        feeding = tuple(s for s in sources if s.role == "covariate" and s not in listed)
+        sources = (*(listed or [FileSource(path=file)]), *feeding)
     reading = {k: v for k, v in (flags or {}).items() if k in InputOptions.model_fields}
     series = {k: v for k, v in (flags or {}).items() if k not in reading}
     settings = settings.model_copy(
         update={
             "db": db or settings.db,
-            "sources": tuple(_override(source, reading) for source in sources),
+            "sources": tuple(_override(s, reading if s.role == "series" else {}) for s in sources),
             "defaults": _override(settings.defaults, series),
             "series": {name: _override(own, series) for name, own in settings.series.items()},
         }

@@ -29,6 +29,22 @@ class _AnySource(InputOptions):
     kind: str
     name: str | None = Field(None, min_length=1, description="Name of the source's one series.")
     poll_seconds: _Poll = None
+    role: Literal["series", "covariate"] = Field(
+        "series", description="Whether what it reads is forecast, or helps to forecast others."
+    )
+    known_at: str | None = Field(
+        None, min_length=1, description="A covariate's column of when each value became known."
+    )
+
+    @model_validator(mode="after")
+    def _suits_role(self) -> Self:
+        if self.known_at and not (self.role == "covariate" and self.name):
+            raise ValueError('known_at is for one covariate; add role = "covariate" and its name')
+        if self.known_at and (self.wide or self.kind not in ("file", "http", "sql")):
+            raise ValueError("known_at needs a table with one column of values; remove it")
+        if self.role == "covariate" and self.covariates:
+            raise ValueError("a covariate has no covariates; for several columns, set wide = true")
+        return self
 
     @model_validator(mode="after")
     def _one_naming(self) -> Self:

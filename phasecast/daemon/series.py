@@ -96,6 +96,9 @@ class Series:
     def has_work(self, row: SeriesRow) -> bool:
         return not row.paused and row.settled != self.settled(row)
 
+    def has_seen_editions(self, row: SeriesRow) -> bool:
+        return row.settled is not None and row.settled.endswith(self.editions)
+
 
 @dataclass(frozen=True)
 class Group:

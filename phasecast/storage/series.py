@@ -35,6 +35,9 @@ class SeriesRow:
     last_arrival_at: datetime | None
     lease_owner: str | None
     lease_until: datetime | None
+    period_start: str | None
+    closed_seconds: int | None
+    deadlines_met_at: datetime | None
 
 
 _NAMES_AT_ONCE = 10_000

@@ -44,13 +44,22 @@ _ID = BigInteger().with_variant(Integer(), "sqlite")
 
 def _parent(name: str, table: str, *, key: bool = False) -> Column[int]:
     link = ForeignKey(f"{table}.id", ondelete="CASCADE")
-    kind = Integer if table == "pc_series" else _ID
+    kind = Integer if table in ("pc_series", "pc_covariates") else _ID
     return Column(name, kind, link, primary_key=key, nullable=False, autoincrement=False)
 
 
-def _index_of_nulls(name: str, key: str, null: str) -> Index:
-    where = text(f"{null} IS NULL")
-    return Index(name, key, sqlite_where=where, postgresql_where=where)
+def _partial_index(name: str, condition: str, *keys: str, unique: bool = False) -> Index:
+    where = text(condition)
+    return Index(name, *keys, unique=unique, sqlite_where=where, postgresql_where=where)
+
+
+def _score_columns() -> list[Column[Any]]:
+    return [
+        Column("readings", Integer, nullable=False),
+        Column("model", Text, nullable=False),
+        *_required(Double, "mae", "rmse", "naive_mae", "naive_rmse", "pinball", "coverage"),
+        Column("band_held", Boolean, nullable=False),
+    ]
 
 
 def _required(kind: Any, *names: str) -> list[Column[Any]]:
@@ -99,6 +108,9 @@ series = Table(
         onupdate=literal_column("edits") + 1,
         doc="Lets an idle daemon see at a glance that no row has changed.",
     ),
+    Column("period_start", Text, doc="Where its periods begin, if not with the calendar's."),
+    Column("closed_seconds", Integer, doc="For how long after its last reading none is due."),
+    Column("deadlines_met_at", Instant, doc="No deadline up to then is left to publish."),
     # Work in hand must never land on a new series that got a removed one's id.
     sqlite_autoincrement=True,
 )
@@ -126,6 +138,26 @@ readings = Table(
     sqlite_with_rowid=False,
 )
 
+covariates = Table(
+    "pc_covariates",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("name", Text, nullable=False, unique=True),
+    Column("edition", Text, nullable=False, doc="Changes whenever its values do."),
+    Column("first_known_at", Instant),
+    Column("renewals", JSON, nullable=False, doc="When its latest versions became known."),
+)
+
+covariate_values = Table(
+    "pc_covariate_values",
+    metadata,
+    _parent("covariate_id", "pc_covariates", key=True),
+    Column("valid_at", Instant, primary_key=True),
+    Column("known_at", Instant, primary_key=True),
+    Column("value", Double, nullable=False),
+    sqlite_with_rowid=False,
+)
+
 states = Table(
     "pc_states",
     metadata,
@@ -144,7 +176,11 @@ forecasts = Table(
     Column("model", Text, nullable=False),
     Column("details", JSON, nullable=False),
     Column("thinned", Boolean, nullable=False),
+    Column("deadline", Instant, doc="The time in issue_at for which it was published."),
     UniqueConstraint("series_id", "thinned", "origin", "version"),
+    _partial_index(
+        "pc_forecasts_deadline_ix", "deadline IS NOT NULL", "series_id", "deadline", unique=True
+    ),
     # Outputs take a larger id to be a newer forecast, so none may be used twice.
     sqlite_autoincrement=True,
 )
@@ -182,10 +218,19 @@ scores = Table(
     Column("horizon", Integer, primary_key=True),
     Column("period_start", Instant, primary_key=True),
     Column("issued_at", Instant, primary_key=True),
-    Column("readings", Integer, nullable=False),
-    Column("model", Text, nullable=False),
-    *_required(Double, "mae", "rmse", "naive_mae", "naive_rmse", "pinball", "coverage"),
-    Column("band_held", Boolean, nullable=False),
+    *_score_columns(),
+    sqlite_with_rowid=False,
+)
+
+scheduled_scores = Table(
+    "pc_scheduled_scores",
+    metadata,
+    _parent("series_id", "pc_series", key=True),
+    Column("period_start", Instant, primary_key=True),
+    Column("deadline", Instant, primary_key=True),
+    Column("issued_at", Instant, nullable=False),
+    Column("horizon", Integer, nullable=False),
+    *_score_columns(),
     sqlite_with_rowid=False,
 )
 
@@ -254,7 +299,7 @@ alerts = Table(
     Column("acknowledged_at", Instant),
     Column("announced", Boolean, nullable=False, doc="Whether it was put in the outbox."),
     Index(None, "series_id", "resolved_at"),
-    _index_of_nulls("pc_alerts_open_ix", "kind", "resolved_at"),
+    _partial_index("pc_alerts_open_ix", "resolved_at IS NULL", "kind"),
 )
 
 silences = Table(
@@ -278,6 +323,6 @@ outbox = Table(
     Column("delivered_at", Instant),
     Column("error", Text),
     UniqueConstraint("alert_id", "sink", "resolves"),
-    _index_of_nulls("pc_outbox_waiting_ix", "sink", "delivered_at"),
+    _partial_index("pc_outbox_waiting_ix", "delivered_at IS NULL", "sink"),
     sqlite_autoincrement=True,
 )

@@ -16,6 +16,8 @@ def open_source(settings: SourceSettings, *, once: bool) -> Source:
     Raises:
         InputError: If the settings are unusable, or an extra is missing.
     """
+    if settings.known_at:  # Each version is read as a series, named by when it became known.
+        settings = settings.model_copy(update={"series_column": settings.known_at, "name": None})
     # Each source brings a library that is slow to import, and that the others never need.
     match settings.kind:
         case "file":

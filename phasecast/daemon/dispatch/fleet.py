@@ -1,13 +1,18 @@
 """The series and groups that this daemon handles, and which of them have work."""
 
+import time
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
 
 import structlog
 
 from phasecast.config.settings import Settings
 from phasecast.daemon.ingest.poller import SourcePoller
 from phasecast.daemon.series import Group, Series
+from phasecast.daemon.timegrid.deadlines import is_due, next_deadline
+from phasecast.readings import ALL_TIME
 from phasecast.storage.database import Database
+from phasecast.storage.inputs.covariates import stored_covariates
 from phasecast.storage.inputs.pushed import pushed_zone
 from phasecast.storage.series import SeriesRow, all_series, edit_counter
 
@@ -37,14 +42,24 @@ class Fleet:
         self._series: dict[str, Series] = {}
         self._due: list[Series] = []
         self._unmatched = set(settings.series) - set(settings.groups)
+        self._uses_covariates = any(
+            s.covariates for s in (settings.defaults, *settings.series.values())
+        )
+        self._editions: Mapping[str, str] = {}
+        self._between_deadlines = range(0)
 
     def __contains__(self, name: str) -> bool:
         return name in self._series
 
     def refresh(self) -> None:
         with self._database.reading() as connection:
-            if (current := edit_counter(connection)) != self.edit_counter:
-                self._load_rows(all_series(connection))
+            named = stored_covariates(connection) if self._uses_covariates else {}
+            editions = {name: own.edition for name, own in named.items()}
+            current, now = edit_counter(connection), int(time.time())
+            unchanged = (current, editions) == (self.edit_counter, self._editions)
+            if not (unchanged and now in self._between_deadlines):
+                self._editions = editions
+                self._load_rows(all_series(connection), now)
                 self.edit_counter = current
         if self._unmatched and all(own.has_answered for own in self._pollers.values()):
             for name in self._unmatched - self._series.keys():
@@ -65,18 +80,22 @@ class Fleet:
             if (source := self.rows[series.name].source) in sources or pushed_zone(source):
                 yield series
 
-    def _load_rows(self, rows: Mapping[str, SeriesRow]) -> None:
+    def _load_rows(self, rows: Mapping[str, SeriesRow], now: int) -> None:
         handled = {}
         for name, row in rows.items():
             if zone := self._zone(row):
                 was = self.rows.get(name)
                 same = was and (was.source, was.covariates) == (row.source, row.covariates)
                 known = self._series.get(name) if same else None
-                handled[name] = known or Series.of(
+                own = known or Series.of(
                     name, zone, row.covariates, self._settings.for_series(name)
                 )
+                editions = "".join(f":{self._editions.get(other, '')}" for other in own.shared)
+                handled[name] = own if own.editions == editions else replace(own, editions=editions)
         self.rows, self._series = rows, handled
-        self._due = [own for name, own in handled.items() if own.has_work(rows[name])]
+        self._due = [own for name, own in handled.items() if is_due(own, rows[name], now)]
+        coming = [at for own in handled.values() if (at := next_deadline(own, now))]
+        self._between_deadlines = range(now, min(coming)) if coming else range(*ALL_TIME)
         self.linked = [own for own in handled.values() if own.linked]
         groups = (Group.among(name, handled, self._settings) for name in self._settings.groups)
         self.due_groups = [group for group in groups if group.has_work(rows)]

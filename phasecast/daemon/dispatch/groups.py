@@ -64,7 +64,7 @@ def update_group(database: Database, group: Group) -> Report:
         store_windows(connection, [(row.id, window) for window in progress.windows])
         if progress.windows:
             grid, (seal, data) = curves[group.members[0]].grid, pack(progress.memory)
-            update_series(connection, row.id, period=grid.period, timezone=grid.zone)
+            update_series(connection, row.id, **grid.calendar, timezone=grid.zone)
             save_states(connection, {row.id: ({**progress.header, **seal}, data)})
             scopes = RetentionScope(row.id, grid, progress.header["origin"], group.retention, 1)
             apply_retention(connection, [scopes])
@@ -76,6 +76,7 @@ def _advance(group: Group, curves: Mapping[str, Curves], progress: _Progress) ->
     settings, grid = group.settings, curves[group.members[0]].grid
     options = WindowOptions(settings.periods, settings.basis, settings.size)
     key = digest(settings, group.members, grid.period, grid.step, grid.zone)
+    key += grid.calendar["period_start"] or ""
     if not progress.memory or progress.header.get("key") != key:
         progress.header, progress.memory = {}, {}
     target = min(own.origin for own in curves.values())

@@ -14,12 +14,14 @@ from phasecast.daemon.cycle.state import SeriesState, decode, encode
 from phasecast.daemon.dispatch.commit.store import PendingCommit, store_commits
 from phasecast.daemon.dispatch.tasks import DatabaseAddress, Report, Task
 from phasecast.daemon.series import Group, Series
+from phasecast.daemon.timegrid.deadlines import deadlines_due, deadlines_met, is_due
 from phasecast.daemon.timegrid.spacing import SAMPLE
 from phasecast.errors import StorageError
 from phasecast.instants import moment
-from phasecast.readings import Changes, Readings
+from phasecast.readings import ALL_TIME, Changes, Readings
 from phasecast.storage.database import Database, open_database
 from phasecast.storage.inputs.archive import StoredArchive, renew_latest, unseen_changes
+from phasecast.storage.inputs.covariates import stored_covariates
 from phasecast.storage.leases import Claim, Lease
 from phasecast.storage.results.forecasts import revised_from
 from phasecast.storage.results.outbox import Audience
@@ -86,9 +88,11 @@ class Worker:
 
     def _begin(self, fleet: Sequence[Series], reports: dict[str, Report]) -> list["SeriesRun"]:
         by_name = {series.name: series for series in fleet}
+        clock = int(self.clock.timestamp()) if self.clock else None
+        now = int(time.time()) if clock is None else clock
         with self.database.writing() as connection:
             rows = lock_known(connection, by_name).values()
-            due = [row for row in rows if by_name[row.name].has_work(row)]
+            due = [row for row in rows if is_due(by_name[row.name], row, now)]
             leased = self.lease.acquire(connection, due)
             changes = unseen_changes(connection, leased)
         reports.update({row.name: Report("taken") for row in due})
@@ -96,15 +100,19 @@ class Worker:
         # No lock is needed. Whoever changes any of this has committed, and so rules out our commit.
         with self.database.reading() as connection:
             states, revised = load_states(connection, changes), revised_from(connection, changes)
+            named = {name for series in fleet for name in series.shared}
+            shared = stored_covariates(connection, named) if named else {}
             for row in leased:
-                saved, news = states.pop(row.id, None), changes[row.id]
+                series, saved, news = by_name[row.name], states.pop(row.id, None), changes[row.id]
                 state = decode(*saved) if saved else None
                 known = state.recent if state else Readings()
                 recent = renew_latest(connection, row, known, news, SAMPLE)
-                archive = StoredArchive(self.database, row.id, row.batch, recent)
+                archive = StoredArchive(self.database, row.id, row.batch, recent, shared, clock)
+                if not series.has_seen_editions(row):
+                    news = {**news, **dict.fromkeys(series.shared, ALL_TIME)}
                 damaged = saved is not None and state is None
-                own = SeriesSnapshot(row, state, damaged, archive, news, revised.get(row.id))
-                runs.append(SeriesRun(by_name[row.name], own, self.clock))
+                own = SeriesSnapshot(row, state, damaged, archive, news, revised.get(row.id), now)
+                runs.append(SeriesRun(series, own, self.clock))
         reports.update({run.series.name: run.report for run in runs})
         return runs
 
@@ -158,6 +166,7 @@ class SeriesSnapshot:
     archive: StoredArchive
     changes: Changes
     revised_from: int | None
+    taken_at: int
 
 
 class SeriesRun:
@@ -172,6 +181,10 @@ class SeriesRun:
                 "warning", "rebuilding", reason="its saved state is damaged or outdated"
             )
         self._afresh = snapshot.state is None
+        self._deadlines = deadlines_due(series, snapshot.row, snapshot.taken_at)
+        self._met_at = deadlines_met(series, snapshot.row, snapshot.taken_at)
+        if self._deadlines:  # Even the readings that are too few for a revision count then.
+            snapshot = replace(snapshot, revised_from=None)
         self._outcomes = _cycles(series, snapshot, clock, self.report)
 
     @property
@@ -186,10 +199,13 @@ class SeriesRun:
         if state and closed:
             grid = state.curves.grid
             actual = self._archive.between(grid.cutoff(closed.start), grid.cutoff(closed.stop))
+            actual = actual.without(self.series.excluded)
         saved = encode(replace(state, recent=self._archive.recent)) if state else None
         first = self._commits == self._row.commits
-        changed = bool(first and state and state.curves.grid.period != self._row.period)
-        return PendingCommit(self.series, self._row.id, outcome, actual, saved, changed)
+        stored = {"period": self._row.period, "period_start": self._row.period_start}
+        changed = bool(first and state and state.curves.grid.calendar != stored)
+        deadlines = self._deadlines if outcome.final else ()
+        return PendingCommit(self.series, self._row.id, outcome, actual, saved, changed, deadlines)
 
     def claim(self, outcome: Outcome) -> Claim:
         series, row = self.series, self._row
@@ -198,7 +214,9 @@ class SeriesRun:
         if not series.settings.retention.readings:
             values["readings_from"] = None
         if outcome.state:
-            values |= {"seen_batch": row.batch, "period": outcome.state.curves.grid.period}
+            values |= {"seen_batch": row.batch, **outcome.state.curves.grid.calendar}
+        if outcome.final:
+            values |= {"closed_seconds": outcome.closed_seconds, "deadlines_met_at": self._met_at}
         if outcome.status:
             values |= {"state": outcome.status.state, "reason": outcome.status.reason}
         return Claim(series.name, row.id, self._commits, outcome.final, values)
@@ -210,6 +228,8 @@ class SeriesRun:
         if forecast := outcome.forecast:
             first = moment(int(forecast.points["valid_at"][0]), self.series.tzinfo)
             report.log("info", "published", model=forecast.model, start=first.isoformat())
+        for deadline in self._deadlines if outcome.final else ():
+            report.log("info", "deadline", at=moment(deadline, self.series.tzinfo).isoformat())
         if status and status.reason:
             event = "note" if status.state == "ok" else status.state
             report.log("info" if event == "note" else "warning", event, reason=status.reason)

@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 
 from phasecast.adapters.source import Cursor, Delivery
 from phasecast.config.settings import Settings
+from phasecast.daemon.ingest.covariates import store_covariates
 from phasecast.daemon.ingest.poller import Result, SourcePoller
 from phasecast.daemon.ingest.read_once import named_series
 from phasecast.daemon.memory import trim_heap
@@ -45,7 +46,7 @@ class Ingestor:
         self._notes: dict[str, set[str]] = {}
 
     def first_poll(self, cursors: Mapping[str, Cursor]) -> None:
-        """Poll every source, storing nothing yet. Raise InputError if none can be read."""
+        """Poll every source, storing nothing yet. Raise InputError if no series can be read."""
         for key, poller in self.pollers.items():
             poller.start_if_due(cursors.get(key, {}))
         give_up = time.monotonic() + _PATIENCE_SECONDS
@@ -55,7 +56,8 @@ class Ingestor:
             if self._stopping() or not (hopeful or time.monotonic() < give_up):
                 return
             _await_any(pending)
-        results = [poller.poll.result() for poller in self.pollers.values() if poller.poll]
+        own = [poller for poller in self.pollers.values() if poller.settings.role == "series"]
+        results = [poller.poll.result() for poller in own if poller.poll]
         if results and all(isinstance(result, InputError) for result in results):
             raise InputError("\n".join(map(str, results)))
 
@@ -117,8 +119,11 @@ class Ingestor:
             if standing != poller.cursor:
                 # Another daemon has read on, perhaps in a newer version of the source.
                 return standing
-            found = named_series(delivery, poller.settings)
-            count = self._store_fleet(connection, poller, found)
+            if poller.settings.role == "covariate":
+                count = store_covariates(connection, delivery, poller.settings, int(time.time()))
+            else:
+                found = named_series(delivery, poller.settings)
+                count = self._store_fleet(connection, poller, found)
             progress = {"cursor": dict(delivery.cursor), "label": poller.settings.label}
             update_source(connection, poller.key, **progress, error=None)
             standing = lock_source(connection, poller.key)

@@ -1,6 +1,6 @@
 """Read the configured sources whole, for commands that use no database."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 
@@ -13,6 +13,7 @@ from phasecast.config.sources import SourceSettings
 from phasecast.daemon.series import Series
 from phasecast.errors import InputError
 from phasecast.readings import SeriesData, Versions, merged
+from phasecast.storage.sql.bulk import grouped
 
 log = structlog.get_logger()
 
@@ -36,7 +37,10 @@ def configured_sources(settings: Settings) -> Sequence[SourceSettings]:
 
 def read_sources(settings: Settings) -> list[LoadedSeries]:
     """Return the series of every source as they are now."""
-    feeds = [f for source in configured_sources(settings) for f in read_source(source, settings)]
+    sources = [source for source in configured_sources(settings) if source.role == "series"]
+    feeds = [feed for source in sources for feed in read_source(source, settings)]
+    if not sources:
+        raise InputError(NO_SOURCES)
     readings = {feed.series.name: feed.data.readings for feed in feeds}
     for k, feed in enumerate(feeds):
         if (other := feed.series.linked) and other in readings:
@@ -48,34 +52,33 @@ def read_sources(settings: Settings) -> list[LoadedSeries]:
 def read_source(
     source: SourceSettings, settings: Settings, *, pages: int | None = None
 ) -> list[LoadedSeries]:
-    """Return a source's series, from at most ``pages`` deliveries. None is acknowledged."""
+    """Return a source's series, from at most ``pages`` deliveries."""
+    return [
+        LoadedSeries(
+            Series.of(data.name, source.timezone, data.covariates, settings.for_series(data.name)),
+            data,
+        )
+        for data in named_series(read_whole(source, pages), source)
+    ]
+
+
+def read_whole(source: SourceSettings, pages: int | None = None) -> Delivery:
+    """Return at most ``pages`` deliveries as one. None is acknowledged."""
     found: list[SeriesData] = []
     cursor: Cursor = {}
     with closing(open_source(source, once=True)) as opened:
         while pages != 0 and (delivery := opened.poll(cursor)):
             for note in delivery.notes:
                 log.info("note", source=source.label, text=note)
-            found += named_series(delivery, source)
+            found += delivery.series
             if delivery.cursor == cursor:
                 break
             cursor, pages = delivery.cursor, pages and pages - 1
-    return [
-        LoadedSeries(
-            Series.of(data.name, source.timezone, data.covariates, settings.for_series(data.name)),
-            data,
-        )
-        for data in _by_name((data.name, data) for data in found)
-    ]
+    return Delivery(tuple(found))
 
 
 def named_series(delivery: Delivery, source: SourceSettings) -> list[SeriesData]:
     """Return the delivered series, each once, and as one if the source has a ``name``."""
-    return _by_name((source.name or data.name, data) for data in delivery.series)
-
-
-def _by_name(parts: Iterable[tuple[str, SeriesData]]) -> list[SeriesData]:
-    grouped: dict[str, list[SeriesData]] = {}
-    for name, data in parts:
-        grouped.setdefault(name, []).append(data)
+    parts = grouped((source.name or data.name, data) for data in delivery.series)
     # In a fixed order, so that two daemons never lock series in opposite ones.
-    return [merged(name, own) for name, own in sorted(grouped.items())]
+    return [merged(name, parts[name]) for name in sorted(parts)]

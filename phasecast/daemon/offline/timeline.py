@@ -35,6 +35,10 @@ class Timeline:
     origins: range
     shared: Mapping[str, Versions]
 
+    @property
+    def starts(self) -> list[int]:
+        return [self.grid.start(origin) for origin in self.origins]
+
     def known_at(self, instant: int, *, since: int | None = None) -> SeriesData:
         """Return the readings that have ended by ``instant``, less those that had by ``since``.
 

@@ -18,11 +18,13 @@ from phasecast.daemon.delivery.outbox_relay import OutboxRelay
 from phasecast.daemon.dispatch.commit.staleness import StalenessCheck
 from phasecast.daemon.dispatch.dispatcher import Dispatcher, open_pool
 from phasecast.daemon.dispatch.fleet import Fleet
+from phasecast.daemon.ingest.covariates import check_fed
 from phasecast.daemon.ingest.ingestor import Ingestor
 from phasecast.daemon.ingest.read_once import NO_SOURCES
 from phasecast.daemon.runtime.scheduler import ClockJumpDetector, Job
 from phasecast.errors import ClusterError, InputError
 from phasecast.storage.database import Database, open_database, survey
+from phasecast.storage.inputs.covariates import stored_covariates
 from phasecast.storage.inputs.pushed import any_pushed
 from phasecast.storage.inputs.sources import all_cursors
 from phasecast.storage.results.outbox import retry_now
@@ -68,6 +70,7 @@ class Service:
             pushed = serving or settings.server.has_token
             if not (settings.sources or pushed or _peek(settings, any_pushed)):
                 raise InputError(NO_SOURCES)
+            check_fed(settings, _peek(settings, stored_covariates) or {})
             sinks = [open_sink(sink) for sink in settings.sinks]
             self._exporters = [Exporter(output) for output in settings.outputs]
             self._ingestor = Ingestor(settings, self._stopping, once=once)

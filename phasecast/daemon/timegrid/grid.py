@@ -58,6 +58,12 @@ class Grid:
         early = min(self.step // 10, 30)
         return 0 if self.spacing or self.offset % min(self.step, DAY) else early
 
+    @property
+    def calendar(self) -> dict[str, str | None]:
+        """Its periods, in the words of the settings."""
+        begins = None if self.period_start == MIDNIGHT else str(self.period_start)
+        return {"period": self.period, "period_start": begins}
+
     def start(self, period: int) -> int:
         """Return the period's first instant."""
         return _start(self, period)

@@ -1,7 +1,7 @@
 """Read a series' readings as they stood after some batch, and tell what later ones touched."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from sqlalchemy import Connection, bindparam, func, select
 
 from phasecast.readings import OWN, Changes, Readings
 from phasecast.storage.database import Database
+from phasecast.storage.inputs.covariates import Covariate, read_covariate
 from phasecast.storage.series import SeriesRow
 from phasecast.storage.sql.instants import UnixSeconds, moment
 from phasecast.storage.tables import batches, readings, series
@@ -40,12 +41,16 @@ class StoredArchive:
 
     Attributes:
         recent: Its latest own readings, which are all that most cycles need.
+        shared: The named covariates that are stored.
+        clock: In a replay, when it is. Their later versions are not seen.
     """
 
     database: Database
     series_id: int
     batch: int
     recent: Readings
+    shared: Mapping[str, Covariate] = field(default_factory=dict)
+    clock: int | None = None
 
     def between(self, start: int, end: int, channel: str = OWN) -> Readings:
         if channel == OWN and len(self.recent) and start >= self.recent.times[0]:
@@ -54,10 +59,15 @@ class StoredArchive:
             return read_between(connection, self.series_id, self.batch, channel, start, end)
 
     def covariate(self, name: str, start: int, end: int, as_of: int | None) -> Readings:
-        return Readings()
+        if name not in self.shared:
+            return Readings()
+        moments = [at for at in (as_of, self.clock) if at is not None]
+        return read_covariate(
+            self.database, self.shared[name], start, end, min(moments, default=None)
+        )
 
     def renewals(self, name: str) -> Sequence[int]:
-        return ()
+        return self.shared[name].renewals if name in self.shared else ()
 
 
 def read_between(

@@ -88,7 +88,7 @@ def _add(
     now: datetime,
     reread: bool,
 ) -> None:
-    fresh = _unknown(offered, known)
+    fresh = offered.unlike(known)
     withdrawn = _misread(known, offered, fresh) if reread else fresh.times[:0]
     touched = [*fresh.times[:1], *fresh.times[-1:], *withdrawn[:1], *withdrawn[-1:]]
     if not touched:
@@ -106,14 +106,6 @@ def _add(
         updates["last_reading_at"] = newest
     if channel == OWN and len(fresh) and fresh.times[-1] not in known.times:
         updates["last_arrival_at"] = now
-
-
-def _unknown(offered: Readings, known: Readings) -> Readings:
-    if not len(known):
-        return offered
-    at = np.searchsorted(known.times, offered.times).clip(max=len(known) - 1)
-    fresh = (known.times[at] != offered.times) | (known.values[at] != offered.values)
-    return Readings(offered.times[fresh], offered.values[fresh])
 
 
 def _misread(known: Readings, offered: Readings, fresh: Readings) -> NDArray[np.int64]:

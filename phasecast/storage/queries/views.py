@@ -15,6 +15,7 @@ NAMES = frozenset(
         *("latest_forecast", "forecast_history", "latest_peaks", "peak_history"),
         *("forecast_details", "forecast_scores", "observed", "series_status"),
         *("trend_history", "trend_levels", "trend_warps", "phase_history", "alert_history"),
+        *("scheduled_forecast", "scheduled_scores", "covariate_history"),
     }
 )
 STATUS_COLUMNS = (
@@ -71,7 +72,9 @@ def select_from(view: str, *names: str) -> Select[Any]:
 
 
 def _is_instant(name: str) -> bool:
-    return name.endswith(("_at", "_start", "_end", "origin")) or name.startswith("peak_at_")
+    return name.endswith(("_at", "_start", "_end", "origin", "deadline")) or name.startswith(
+        "peak_at_"
+    )
 
 
 def records(connection: Connection, query: Select[Any]) -> list[Record]:

@@ -1,14 +1,20 @@
 """Forecasts, each issued once and never changed."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, func, select
+from sqlalchemy import Connection, and_, bindparam, case, delete, func, select
 
 from phasecast.storage.series import update_each
-from phasecast.storage.sql.bulk import Columns, grouped, insert_columns, insert_numbered
+from phasecast.storage.sql.bulk import (
+    Columns,
+    execute_each,
+    grouped,
+    insert_columns,
+    insert_numbered,
+)
 from phasecast.storage.sql.instants import UnixSeconds, moment
 from phasecast.storage.tables import forecast_periods, forecast_points, forecasts, series
 
@@ -21,15 +27,20 @@ _WITH_NEWEST = series.outerjoin(_NEWEST, _NEWEST.c.id == series.c.newest_id)
 _LAST_VERSION = select(func.max(forecasts.c.version)).where(
     forecasts.c.series_id == series.c.id, THINNED_OR_NOT, forecasts.c.origin == bindparam("origin")
 )
+_IS_REVISION = series.c.newest_id > series.c.forecast_id
 _PREVIOUS = (
     select(series.c.id, _NEWEST.c.issued_at, _LAST_VERSION.scalar_subquery())
+    .add_columns(case((and_(_IS_REVISION, _NEWEST.c.deadline.is_(None)), _NEWEST.c.id)))
     .select_from(_WITH_NEWEST)
     .where(_AMONG)
 )
 _REVISED = (
     select(series.c.id, UnixSeconds(_NEWEST.c.first_at))
     .select_from(_WITH_NEWEST)
-    .where(_AMONG, series.c.newest_id > series.c.forecast_id)
+    .where(_AMONG, _IS_REVISION)
+)
+DROP_LATER_PERIODS = delete(forecast_periods).where(
+    forecast_periods.c.forecast_id == bindparam("row"), forecast_periods.c.horizon > 1
 )
 
 
@@ -52,25 +63,53 @@ class Forecast:
 
 def store_forecasts(connection: Connection, issued: Mapping[int, Forecast], now: datetime) -> None:
     """Add each series' forecast, by the series' id, as the next version from its origin."""
-    heads = []
-    for origin, ids in grouped((own.origin, key) for key, own in issued.items()).items():
-        earlier = connection.execute(_PREVIOUS, {"ids": ids, "origin": moment(origin)})
-        heads += [
-            _head(issued[key], key, _issue_time(now, previous), (version or 0) + 1)
-            for key, previous, version in earlier
-        ]
-    if not heads:
-        return
-    made = insert_numbered(connection, forecasts, heads)
-    numbers = {head["series_id"]: number for head, number in zip(heads, made, strict=True)}
-    keyed = [({"forecast_id": numbers[key]}, own) for key, own in issued.items()]
-    insert_columns(connection, forecast_periods, [{**key, **own.periods} for key, own in keyed])
-    insert_columns(connection, forecast_points, [{**key, **own.points} for key, own in keyed])
-    marks = {key: {"newest_id": number} for key, number in numbers.items()}
-    for key, own in issued.items():
-        if own.periods["horizon"][0] > 0:
-            marks[key]["forecast_id"] = numbers[key]
-    update_each(connection, marks)
+
+    def fill(numbers: Mapping[int, int]) -> None:
+        keyed = [({"forecast_id": numbers[key]}, own) for key, own in issued.items()]
+        insert_columns(connection, forecast_periods, [{**key, **own.periods} for key, own in keyed])
+        insert_columns(connection, forecast_points, [{**key, **own.points} for key, own in keyed])
+
+    whole = {key for key, own in issued.items() if own.periods["horizon"][0] > 0}
+    add_versions(connection, [_head(own, key) for key, own in issued.items()], whole, fill, now)
+
+
+def add_versions(
+    connection: Connection,
+    heads: Sequence[Mapping[str, Any]],
+    whole: Collection[int],
+    fill: Callable[[Mapping[int, int]], None],
+    now: datetime,
+) -> Mapping[int, int]:
+    """Make each of ``heads`` its series' newest forecast, and return their ids by series.
+
+    A revision that is so replaced keeps only horizon 0, or every reading would add a week's rows.
+
+    Args:
+        whole: The series for which it is no revision.
+        fill: Stores the periods and the points under the new ids.
+    """
+    rows, replaced = [], []
+    for origin, alike in grouped((head["origin"], head) for head in heads).items():
+        by_series = {head["series_id"]: head for head in alike}
+        earlier = connection.execute(_PREVIOUS, {"ids": list(by_series), "origin": origin})
+        for key, previous, version, revision in earlier:
+            marks = {"issued_at": _issue_time(now, previous), "version": (version or 0) + 1}
+            rows.append({**by_series[key], **marks, "thinned": False})
+            replaced += [{"row": revision}] if revision else []
+    if not rows:
+        return {}
+    made = insert_numbered(connection, forecasts, rows)
+    numbers = {row["series_id"]: number for row, number in zip(rows, made, strict=True)}
+    fill(numbers)
+    execute_each(connection, DROP_LATER_PERIODS, replaced)
+    update_each(
+        connection,
+        {
+            key: {"newest_id": number, **({"forecast_id": number} if key in whole else {})}
+            for key, number in numbers.items()
+        },
+    )
+    return numbers
 
 
 def revised_from(connection: Connection, ids: Iterable[int]) -> dict[int, int]:
@@ -78,15 +117,12 @@ def revised_from(connection: Connection, ids: Iterable[int]) -> dict[int, int]:
     return dict(connection.execute(_REVISED, {"ids": list(ids)}).all())
 
 
-def _head(own: Forecast, series_id: int, issued_at: datetime, version: int) -> dict[str, Any]:
+def _head(own: Forecast, series_id: int) -> dict[str, Any]:
     return {
         "series_id": series_id,
         "origin": moment(own.origin),
-        "issued_at": issued_at,
-        "thinned": False,
         "first_at": moment(int(own.points["valid_at"][0])),
         "last_at": moment(int(own.points["valid_at"][-1])),
-        "version": version,
         "model": own.model,
         "details": dict(own.details),
     }

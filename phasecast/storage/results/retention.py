@@ -5,6 +5,7 @@ from datetime import datetime
 
 from sqlalchemy import BindParameter, Connection, bindparam, delete, exists, select, update
 
+from phasecast.storage.results.forecasts import DROP_LATER_PERIODS
 from phasecast.storage.series import update_each
 from phasecast.storage.sql.bulk import execute_each
 from phasecast.storage.tables import (
@@ -15,6 +16,7 @@ from phasecast.storage.tables import (
     outbox,
     phases,
     readings,
+    scheduled_scores,
     scores,
     series,
     trend_points,
@@ -25,15 +27,13 @@ from phasecast.storage.tables import (
 _ROW: BindParameter[int] = bindparam("row")
 _DUE = (
     select(forecasts.c.id, forecasts.c.series_id, forecasts.c.origin, forecast_periods.c.horizon)
+    .add_columns(forecasts.c.deadline)
     .join(forecast_periods)
     .where(forecasts.c.series_id.in_(bindparam("ids")), ~forecasts.c.thinned)
     .where(forecasts.c.origin < bindparam("before"), forecast_periods.c.horizon <= 1)
     .order_by(forecasts.c.id)
 )
 _DROP_FORECAST = delete(forecasts).where(forecasts.c.id == _ROW)
-_DROP_LATER_PERIODS = delete(forecast_periods).where(
-    forecast_periods.c.forecast_id == _ROW, forecast_periods.c.horizon > 1
-)
 _MARK_THINNED = update(forecasts).where(forecasts.c.id == _ROW).values(thinned=True)
 _DROP_OLD_SCORES = delete(scores).where(
     scores.c.series_id.in_(bindparam("ids")), scores.c.period_start < bindparam("before")
@@ -64,11 +64,16 @@ _DROP_OLD_WARPS = delete(trend_warps).where(
 
 
 def thin_forecasts(connection: Connection, ids: Sequence[int], before: datetime) -> None:
-    """Keep of each origin only horizon 1, in the last version from before its period began."""
+    """Keep of each origin only horizon 1, in the last version from before its period began.
+
+    The forecasts of deadlines stay whole.
+    """
     old = {"ids": ids, "before": before}
     rows = connection.execute(_DUE, old).all()
     if not rows:
         return
+    execute_each(connection, _MARK_THINNED, [{"row": row.id} for row in rows if row.deadline])
+    rows = [row for row in rows if not row.deadline]
     last, begun = {}, set()
     for row in rows:
         if row.horizon == 0:
@@ -77,7 +82,7 @@ def thin_forecasts(connection: Connection, ids: Sequence[int], before: datetime)
             last[row.series_id, row.origin] = row.id
     kept = set(last.values())
     execute_each(connection, _DROP_FORECAST, [{"row": r.id} for r in rows if r.id not in kept])
-    for statement in (_DROP_LATER_PERIODS, _MARK_THINNED):
+    for statement in (DROP_LATER_PERIODS, _MARK_THINNED):
         execute_each(connection, statement, [{"row": key} for key in last.values()])
     for statement in (*_DROP_OTHER_SCORES, _DROP_SEEN_BATCHES):
         connection.execute(statement, old)
@@ -94,7 +99,8 @@ def thin_windows(connection: Connection, ids: Sequence[int], before: datetime) -
 
 def drop_results(connection: Connection, ids: Sequence[int], before: datetime) -> None:
     timing = phases.c.period_start, trend_warps.c.valid_at
-    for column in (forecasts.c.origin, scores.c.period_start, trend_windows.c.window_end, *timing):
+    scored = scores.c.period_start, scheduled_scores.c.period_start
+    for column in (forecasts.c.origin, *scored, trend_windows.c.window_end, *timing):
         own = column.table.c.series_id.in_(ids)
         connection.execute(delete(column.table).where(own, column < before))
     ended = delete(alerts).where(alerts.c.series_id.in_(ids), alerts.c.resolved_at.is_not(None))

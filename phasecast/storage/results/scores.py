@@ -16,6 +16,7 @@ from phasecast.storage.tables import (
     forecast_periods,
     forecast_points,
     forecasts,
+    scheduled_scores,
     scores,
     series,
 )
@@ -26,7 +27,7 @@ _periods, _points, _earlier = forecast_periods.c, forecast_points.c, scores.alia
 
 _COVERING = (
     select(forecasts.c.id, forecasts.c.series_id, forecasts.c.issued_at, forecasts.c.model)
-    .add_columns(_periods.horizon, _periods.period_start)
+    .add_columns(_periods.horizon, _periods.period_start, forecasts.c.deadline)
     .join(forecast_periods)
     .where(
         forecasts.c.series_id.in_(bindparam("ids")),
@@ -86,6 +87,10 @@ def forecasts_of_period(
 
 def store_scores(connection: Connection, rows: Sequence[Mapping[str, Any]]) -> None:
     """Add or replace these scores, and renew their series' summaries of recent ones."""
+    insert_or_replace(connection, scheduled_scores, [row for row in rows if row["deadline"]])
+    rows = [
+        {k: v for k, v in row.items() if k != "deadline"} for row in rows if not row["deadline"]
+    ]
     insert_or_replace(connection, scores, rows)
     ids = dict.fromkeys(row["series_id"] for row in rows)
     execute_each(connection, _SUMMARISE, [{"row": key} for key in ids])

@@ -119,7 +119,7 @@ def test_the_rest_of_today_is_revised_with_horizon_zero(run, db):
     latest = db.view("latest_forecast", "valid_at")
     assert latest.valid_at.is_unique
     assert latest.horizon[:48].tolist() == [1] * 8 + [0] * 16 + [2] * 24
-    assert latest.version[:25].tolist() == [1] * 8 + [2] * 4 + [3] * 12 + [1]
+    assert latest.version[:25].tolist() == [1] * 8 + [2] * 4 + [3] * 13
     assert db.view("latest_peaks", "period_start").horizon.tolist() == [0, 2, 3, 4, 5, 6, 7]
     first = db.read("SELECT * FROM forecast_history WHERE horizon = 1 ORDER BY valid_at")
     assert latest.forecast[12:24].mean() > 1.04 * first.forecast[12:].mean()

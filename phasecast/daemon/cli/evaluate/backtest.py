@@ -36,6 +36,9 @@ def backtest(
     ] = None,
     plot: Plot = None,
     config: Config = None,
+    db: Annotated[
+        str | None, typer.Option(metavar="DB", help="Where named covariates' versions are stored.")
+    ] = None,
     flags: Flags,
 ) -> None:
     """Score the forecasts of the last periods, each made from earlier data alone."""
@@ -44,6 +47,7 @@ def backtest(
     from phasecast.daemon.ingest.read_once import read_sources
     from phasecast.daemon.logs import start_logging
     from phasecast.daemon.offline.backtest import run_backtest
+    from phasecast.daemon.offline.covariates import with_covariates
     from phasecast.daemon.offline.timeline import timelines
 
     start_logging()
@@ -55,8 +59,10 @@ def backtest(
     if offset is not None and horizon != 1:
         raise InputError("--issue-at sets how far ahead each period lies; leave --horizon out")
     base = {**flags, "horizon": horizon} if offset is None else flags
-    compared = [load_settings(config, file=file, flags={**base, **choice}) for choice in choices]
-    feeds = read_sources(compared[0])
+    compared = [
+        load_settings(config, file=file, db=db, flags={**base, **choice}) for choice in choices
+    ]
+    feeds = with_covariates(read_sources(compared[0]), compared[0])
     plans = timelines(feeds, periods)
     runs = {
         plan.series.name: [

@@ -20,13 +20,14 @@ def replay(
     from phasecast.config.load import load_settings
     from phasecast.daemon.ingest.read_once import read_sources
     from phasecast.daemon.logs import start_logging
+    from phasecast.daemon.offline.covariates import with_covariates
     from phasecast.daemon.offline.replay import replay_timelines
     from phasecast.daemon.offline.timeline import timelines
     from phasecast.storage.database import open_database
 
     start_logging()
     settings = load_settings(config, file=file, db=db, flags=flags)
-    feeds = read_sources(settings)
+    feeds = with_covariates(read_sources(settings), settings)
     plans = timelines(feeds, periods)
     with open_database(settings.db, settings.db_schema, create=True) as database:
         count, sound = replay_timelines(database, plans, settings)

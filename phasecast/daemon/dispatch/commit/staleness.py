@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 
+from phasecast.config.calendar import recurrence
 from phasecast.daemon.cycle.alerts.conditions import AlertCheck, Condition
 from phasecast.daemon.dispatch.commit.alerts import record_alerts
 from phasecast.daemon.series import Series
@@ -62,12 +63,15 @@ def check_staleness(
 
 
 def _due(series: Series, row: SeriesRow) -> datetime:
-    """Counted from the last arrival, so that importing an old file pages no one."""
+    """Counted from the last arrival, so that importing an old file pages no one.
+
+    The time for which the series is then closed does not count.
+    """
     settings = series.settings.alerts
     if row.paused or "stale" not in settings.kinds or not row.last_arrival_at:
         return _NEVER
     hours = settings.stale_after_hours or _PERIODS_OF_PATIENCE * 24 * MOST_DAYS[row.period or "day"]
-    return row.last_arrival_at + timedelta(hours=hours)
+    return row.last_arrival_at + timedelta(hours=hours, seconds=row.closed_seconds or 0)
 
 
 def _alert_check(series: Series, row: SeriesRow, now: datetime) -> AlertCheck:
@@ -80,6 +84,6 @@ def _alert_check(series: Series, row: SeriesRow, now: datetime) -> AlertCheck:
         f"{series.name}: no new readings for {describe(silence.total_seconds())}; "
         f"the last is of {local:%a} {local.day} {local:%B %Y, %H:%M}"
     )
-    grid = Grid(row.period or "day", DAY, series.zone)
+    grid = Grid(row.period or "day", DAY, series.zone, period_start=recurrence(row.period_start))
     missed = grid.start(grid.period_at(int(now.timestamp())))
     return AlertCheck(("stale",), (Condition("stale", "", "warning", message),), missed)

@@ -19,6 +19,7 @@ from phasecast.storage.results.alerts import open_alerts
 from phasecast.storage.results.forecasts import store_forecasts
 from phasecast.storage.results.outbox import Audience
 from phasecast.storage.results.phases import drop_phases, store_phases
+from phasecast.storage.results.scheduled import publish_scheduled
 from phasecast.storage.results.scores import forecasts_of_period, store_scores
 from phasecast.storage.results.trends import store_windows
 from phasecast.storage.series import Saved, save_states
@@ -28,7 +29,11 @@ from phasecast.storage.sql.notify import notify
 
 @dataclass(frozen=True)
 class PendingCommit:
-    """A series' outcome, with the readings of its closed periods and its state as it is saved."""
+    """A series' outcome, with the readings of its closed periods and its state as it is saved.
+
+    Attributes:
+        deadlines: Those for which the forecast that then stands is to be published.
+    """
 
     series: Series
     series_id: int
@@ -36,6 +41,7 @@ class PendingCommit:
     actual: Readings
     saved: Saved | None
     period_changed: bool
+    deadlines: Sequence[int] = ()
 
 
 def store_commits(
@@ -44,7 +50,11 @@ def store_commits(
     """Store everything in the entries, of which no two are of one series."""
     issued = {e.series_id: e.outcome.forecast for e in commits if e.outcome.forecast}
     store_forecasts(connection, issued, now)
-    notify(connection, "forecast", *(e.series.name for e in commits if e.outcome.forecast))
+    published = set(issued)
+    due = grouped((deadline, e.series_id) for e in commits for deadline in e.deadlines)
+    for deadline in sorted(due):
+        published.update(publish_scheduled(connection, due[deadline], deadline, now))
+    notify(connection, "forecast", *(e.series.name for e in commits if e.series_id in published))
     timing = {e.series_id: e.outcome.phases for e in commits if e.outcome.phases is not None}
     drop_phases(connection, [e.series_id for e in commits if e.period_changed])
     store_phases(connection, timing)

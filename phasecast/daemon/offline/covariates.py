@@ -1,0 +1,36 @@
+"""Gather the named covariates for a backtest or a replay: from their sources, and stored ones."""
+
+import time
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from phasecast.config.settings import Settings
+from phasecast.daemon.ingest.covariates import delivered, require_covariates
+from phasecast.daemon.ingest.read_once import LoadedSeries, read_whole
+from phasecast.readings import Versions
+from phasecast.storage.database import open_database, survey
+from phasecast.storage.inputs.covariates import all_versions, stored_covariates
+from phasecast.storage.sql.bulk import grouped
+
+
+def with_covariates(feeds: Sequence[LoadedSeries], settings: Settings) -> list[LoadedSeries]:
+    """Give each series the covariates that it names, or raise InputError."""
+    wanted = {name for feed in feeds for name in feed.series.shared}
+    if not wanted:
+        return list(feeds)
+    parts, now = _stored(settings, wanted), int(time.time())
+    for source in settings.sources:
+        if source.role == "covariate" and source.name in (None, *wanted):
+            for name, own in delivered(read_whole(source), source).items():
+                parts.append((name, own if isinstance(own, Versions) else Versions.of(own, now)))
+    shared = {name: Versions.joined(own) for name, own in grouped(parts).items()}
+    require_covariates(wanted, shared)
+    return [replace(feed, shared={n: shared[n] for n in feed.series.shared}) for feed in feeds]
+
+
+def _stored(settings: Settings, names: Collection[str]) -> list[tuple[str, Versions]]:
+    if survey(settings.db, settings.db_schema)[1] is None:
+        return []
+    with open_database(settings.db, settings.db_schema) as database, database.reading() as reader:
+        stored = stored_covariates(reader, names)
+        return [(name, all_versions(reader, own)) for name, own in stored.items()]

@@ -1,0 +1,52 @@
+"""Publish the forecast that stands once more, as that of a deadline."""
+
+from collections.abc import Mapping
+from datetime import datetime
+
+from sqlalchemy import Connection, Executable, Table, bindparam, exists, insert, select
+
+from phasecast.instants import moment
+from phasecast.storage.results.forecasts import add_versions
+from phasecast.storage.sql.bulk import execute_each
+from phasecast.storage.tables import forecast_periods, forecast_points, forecasts, series
+
+_earlier = forecasts.alias("earlier").c
+_COPIED = ("series_id", "origin", "first_at", "last_at", "model", "details")
+_STANDING = (
+    select(*(forecasts.c[name] for name in _COPIED), forecasts.c.id, series.c.forecast_id)
+    .join_from(series, forecasts, forecasts.c.id == series.c.newest_id)
+    .where(series.c.id.in_(bindparam("ids")))
+    .where(~exists().where(_earlier.series_id == series.c.id, _earlier.deadline == bindparam("at")))
+)
+
+
+def _copy(table: Table) -> Executable:
+    names = [column.name for column in table.c if column.name != "forecast_id"]
+    copy = bindparam("copy", type_=table.c.forecast_id.type)
+    rows = select(copy, *(table.c[name] for name in names))
+    periods = forecast_periods.alias("own").c
+    # The points' key begins with the horizon.
+    horizons = select(periods.horizon).where(periods.forecast_id == bindparam("original"))
+    rows = rows.where(table.c.forecast_id == bindparam("original"), table.c.horizon.in_(horizons))
+    return insert(table).from_select(["forecast_id", *names], rows)
+
+
+_COPY_ROWS = _copy(forecast_periods), _copy(forecast_points)
+
+
+def publish_scheduled(
+    connection: Connection, ids: list[int], deadline: int, now: datetime
+) -> Mapping[int, int]:
+    """Return the new forecasts by series. One that has none, or met the deadline, gets none."""
+    rows = connection.execute(_STANDING, {"ids": ids, "at": moment(deadline)}).all()
+    heads = [
+        {**dict(zip(_COPIED, row, strict=False)), "deadline": moment(deadline)} for row in rows
+    ]
+    whole = {row.series_id for row in rows if row.id == row.forecast_id}
+
+    def fill(numbers: Mapping[int, int]) -> None:
+        pairs = [{"original": row.id, "copy": numbers[row.series_id]} for row in rows]
+        for statement in _COPY_ROWS:
+            execute_each(connection, statement, pairs)
+
+    return add_versions(connection, heads, whole, fill, now)
