@@ -3,10 +3,10 @@
 import logging
 import re
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError
@@ -34,6 +34,8 @@ _SESSION = {
 
 # It would put a bare line among the structured ones for a lost connection, which we report anyway.
 logging.getLogger("psycopg").setLevel(logging.ERROR)
+
+Found = TypeVar("Found")
 
 
 class Database:
@@ -112,6 +114,16 @@ def open_database(
         yield database
     finally:
         database.engine.dispose()
+
+
+def peek(
+    target: str, schema_name: str | None, query: Callable[[Connection], Found]
+) -> Found | None:
+    """Ask the database, if there is one yet."""
+    if survey(target, schema_name)[1] is None:
+        return None
+    with open_database(target, schema_name) as database, database.reading() as connection:
+        return query(connection)
 
 
 def survey(target: str, schema_name: str | None) -> tuple[str, str | None]:

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 from contextlib import closing
+from datetime import UTC, datetime
 from pathlib import Path
 
 from phasecast.storage.schema import HEAD
@@ -22,12 +23,19 @@ CONFIG = """
 horizon = 2
 alerts.thresholds = [{ above = 100 }]
 """
+COVARIATE = """
+[[sources]]
+path = "warmth.csv"
+role = "covariate"
+"""
 
 
 def fill(url):
-    """Import, catch up, take a correction, and revise a day."""
+    """Import, catch up, meet a deadline, take a correction, and revise a day."""
     readings = hourly(19)[::6]
-    Path("c.toml").write_text(CONFIG)
+    (readings / 10).to_csv("warmth.csv")
+    # A deadline that has only just passed is still met.
+    Path("c.toml").write_text(f'{CONFIG}issue_at = ["{datetime.now(UTC):%H:%M}"]\n{COVARIATE}')
     for count in (64, 68, 70, 72):
         readings.iloc[60] += 1
         readings[:count].to_csv("simulated.csv")

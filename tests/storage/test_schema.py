@@ -1,7 +1,9 @@
 from pathlib import Path
 
 import pytest
+from alembic import command
 from alembic.autogenerate import compare_metadata
+from alembic.config import Config
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import inspect
@@ -18,6 +20,7 @@ FORECAST = (
 CONTRACT = {
     "latest_forecast": FORECAST,
     "forecast_history": FORECAST,
+    "scheduled_forecast": f"{FORECAST} deadline",
     "observed": "series valid_at value",
     "trend_history": "series window_end valid_at trend trend_low trend_high seasonal",
     "phase_history": "series period_start horizon state probability shift_seconds",
@@ -64,20 +67,16 @@ def test_a_failed_migration_leaves_nothing_behind(db, monkeypatch):
     create(db)
 
 
-def test_an_upgrade_does_not_take_over_a_users_table(db):
-    create(db)
-    for kind, name in [
-        ("VIEW", "phase_history"),
-        ("VIEW", "trend_warps"),
-        ("TABLE", "pc_phases"),
-        ("TABLE", "pc_trend_warps"),
-    ]:
-        db.execute(f"DROP {kind} {name}")
-    db.execute("UPDATE pc_version SET version_num = '0002'")
-    db.execute("CREATE TABLE phase_history (x INTEGER)")
-    with pytest.raises(InputError, match="phase_history for a view; rename yours"):
+@pytest.mark.parametrize("name", ["phase_history", "scheduled_forecast"])
+def test_an_upgrade_does_not_take_over_a_users_table(db, name):
+    config = Config()
+    config.set_main_option("script_location", str(schema.MIGRATIONS))
+    with db.engine.begin() as config.attributes["connection"]:
+        command.upgrade(config, "0002")
+    db.execute(f"CREATE TABLE {name} (x INTEGER)")
+    with pytest.raises(InputError, match=f"{name} for a view; rename yours"):
         create(db)
-    db.execute("ALTER TABLE phase_history RENAME TO mine")
+    db.execute(f"ALTER TABLE {name} RENAME TO mine")
     create(db)
 
 

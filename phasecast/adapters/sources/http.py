@@ -69,7 +69,8 @@ class HttpReader(TimeRangeReader):
         today, give_up = self._day(now), time.monotonic() + self._settings.timeout_seconds
         notes: tuple[str, ...] = ()
         while True:
-            end = today + timedelta(_DAYS_AHEAD if self._settings.covariates else 1)
+            ahead = self._settings.covariates or self._settings.role == "covariate"
+            end = today + timedelta(_DAYS_AHEAD if ahead else 1)
             if self._window:
                 end = min(end, day + timedelta(self._window))
             resume = int(self._midnight(end - self._overlap).timestamp()) if end <= today else None

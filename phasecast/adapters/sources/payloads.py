@@ -62,7 +62,12 @@ def read_payload(
         if (
             not _EARLIEST
             <= moment
-            <= now + (_READINGS_AHEAD if OWN in values else _COVARIATES_AHEAD)
+            <= now
+            + (
+                _READINGS_AHEAD
+                if OWN in values and settings.role == "series"
+                else _COVARIATES_AHEAD
+            )
         ):
             raise BadPayloadError(
                 "its time is before 2001 or in the future; set the sender's clock"

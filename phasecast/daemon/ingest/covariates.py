@@ -1,6 +1,6 @@
 """Sources that feed named covariates, such as a weather service."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -40,23 +40,24 @@ def store_covariates(
     )
 
 
-def check_fed(settings: Settings, stored: Collection[str]) -> None:
+def check_fed(settings: Settings, stored: Callable[[], Collection[str]]) -> None:
     """Raise InputError for a covariate that a series names and that nothing can feed."""
-    feeding = [source for source in settings.sources if source.role == "covariate"]
-    if settings.server.has_token or not all(source.name for source in feeding):
-        return
-    known = {*stored, *(str(source.name) for source in feeding)}
-    columns = {column for source in settings.sources for column in source.covariates}
-    for own in (settings.defaults, *settings.series.values()):
-        require_covariates(set(own.covariates) - columns, known)
+    named = {
+        name for own in (settings.defaults, *settings.series.values()) for name in own.covariates
+    }
+    named -= {column for source in settings.sources for column in source.covariates}
+    fed = [source.name or "" for source in settings.sources if source.role == "covariate"]
+    # A push, or a source that names its own, may yet bring any.
+    if named - set(fed) and all(fed) and not settings.server.has_token:
+        require_covariates(named, {*fed, *stored()})
 
 
 def require_covariates(names: Iterable[str], known: Collection[str]) -> None:
     if absent := sorted(set(names) - set(known)):
-        others = f", or choose from {', '.join(sorted(known))}" if known else ""
+        others = f" (there are {', '.join(sorted(known))})" if known else ""
         raise InputError(
-            f"nothing feeds the covariate '{absent[0]}'; add a source with role = \"covariate\" "
-            f"and that name, or push it to the API{others}"
+            f"nothing feeds the covariate '{absent[0]}'{others}; give a source that name and "
+            'role = "covariate", push it to the API, or list its column in a source\'s covariates'
         )
 
 

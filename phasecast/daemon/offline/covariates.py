@@ -3,12 +3,15 @@
 import time
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import partial
+
+from sqlalchemy import Connection
 
 from phasecast.config.settings import Settings
 from phasecast.daemon.ingest.covariates import delivered, require_covariates
 from phasecast.daemon.ingest.read_once import LoadedSeries, read_whole
 from phasecast.readings import Versions
-from phasecast.storage.database import open_database, survey
+from phasecast.storage.database import peek
 from phasecast.storage.inputs.covariates import all_versions, stored_covariates
 from phasecast.storage.sql.bulk import grouped
 
@@ -18,7 +21,8 @@ def with_covariates(feeds: Sequence[LoadedSeries], settings: Settings) -> list[L
     wanted = {name for feed in feeds for name in feed.series.shared}
     if not wanted:
         return list(feeds)
-    parts, now = _stored(settings, wanted), int(time.time())
+    parts = peek(settings.db, settings.db_schema, partial(_stored, wanted)) or []
+    now = int(time.time())
     for source in settings.sources:
         if source.role == "covariate" and source.name in (None, *wanted):
             for name, own in delivered(read_whole(source), source).items():
@@ -28,9 +32,6 @@ def with_covariates(feeds: Sequence[LoadedSeries], settings: Settings) -> list[L
     return [replace(feed, shared={n: shared[n] for n in feed.series.shared}) for feed in feeds]
 
 
-def _stored(settings: Settings, names: Collection[str]) -> list[tuple[str, Versions]]:
-    if survey(settings.db, settings.db_schema)[1] is None:
-        return []
-    with open_database(settings.db, settings.db_schema) as database, database.reading() as reader:
-        stored = stored_covariates(reader, names)
-        return [(name, all_versions(reader, own)) for name, own in stored.items()]
+def _stored(names: Collection[str], connection: Connection) -> list[tuple[str, Versions]]:
+    stored = stored_covariates(connection, names)
+    return [(name, all_versions(connection, own)) for name, own in stored.items()]

@@ -6,10 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from datetime import UTC, datetime
 from functools import partial
-from typing import TypeVar
 
 import structlog
-from sqlalchemy import Connection
 
 from phasecast.adapters.sinks import DeliveryError, open_sink
 from phasecast.config.settings import Settings
@@ -23,15 +21,13 @@ from phasecast.daemon.ingest.ingestor import Ingestor
 from phasecast.daemon.ingest.read_once import NO_SOURCES
 from phasecast.daemon.runtime.scheduler import ClockJumpDetector, Job
 from phasecast.errors import ClusterError, InputError
-from phasecast.storage.database import Database, open_database, survey
+from phasecast.storage.database import Database, open_database, peek
 from phasecast.storage.inputs.covariates import stored_covariates
 from phasecast.storage.inputs.pushed import any_pushed
 from phasecast.storage.inputs.sources import all_cursors
 from phasecast.storage.results.outbox import retry_now
 
 log = structlog.get_logger()
-
-Found = TypeVar("Found")
 
 _DELIVERY_SECONDS = 1
 _GROUPING_SECONDS = 120
@@ -67,17 +63,18 @@ class Service:
             # After a reload a database has been open, and has no hurry to start.
             if pool := open_pool(settings, pristine=once):
                 resources.callback(pool.close)
+            stored = partial(peek, settings.db, settings.db_schema)
             pushed = serving or settings.server.has_token
-            if not (settings.sources or pushed or _peek(settings, any_pushed)):
+            if not (settings.sources or pushed or stored(any_pushed)):
                 raise InputError(NO_SOURCES)
-            check_fed(settings, _peek(settings, stored_covariates) or {})
+            check_fed(settings, lambda: stored(stored_covariates) or {})
             sinks = [open_sink(sink) for sink in settings.sinks]
             self._exporters = [Exporter(output) for output in settings.outputs]
             self._ingestor = Ingestor(settings, self._stopping, once=once)
             resources.callback(self._ingestor.close)
             for exporter in self._exporters:
                 resources.callback(exporter.close)
-            self._ingestor.first_poll(_peek(settings, all_cursors) or {})
+            self._ingestor.first_poll(stored(all_cursors) or {})
             opening = open_database(settings.db, settings.db_schema, create=True)
             self.database: Database = resources.enter_context(opening)
             with self.database.writing() as connection:
@@ -166,12 +163,3 @@ class Service:
         except DeliveryError as error:
             log.error("not written", reason=str(error))
             return False
-
-
-def _peek(settings: Settings, query: Callable[[Connection], Found]) -> Found | None:
-    """Ask the database, if there is one yet."""
-    _, version = survey(settings.db, settings.db_schema)
-    if version is None:
-        return None
-    with open_database(settings.db, settings.db_schema) as database, database.reading() as reader:
-        return query(reader)

@@ -1,6 +1,6 @@
 """The routes under /api/v1."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -16,8 +16,9 @@ from phasecast.daemon.web import schemas
 from phasecast.daemon.web.errors import documented
 from phasecast.daemon.web.names import attachment
 from phasecast.errors import StorageError
-from phasecast.readings import Readings, SeriesData
+from phasecast.readings import Readings, SeriesData, Versions
 from phasecast.storage.database import Database
+from phasecast.storage.inputs.covariates import store_current, store_versions
 from phasecast.storage.inputs.pushed import NotPushedError, store_pushed
 from phasecast.storage.queries import pages, views
 
@@ -25,6 +26,8 @@ router = APIRouter(prefix="/api/v1", responses=documented(400, 401, 422, 429, 50
 
 _SERIES = "/series/{name:series}"
 _NAME = "Percent-encoded, slashes too. Write the names `.` and `..` as `~.` and `~..`."
+_BEARER: dict[str, Any] = {"security": [{"bearer": []}]}
+_CLOCK_SKEW = timedelta(minutes=5)
 
 
 async def _database(request: Request) -> Database:
@@ -44,6 +47,9 @@ async def _part(
 Stored = Annotated[Database, Depends(_database)]
 Part = Annotated[slice, Depends(_part)]
 Name = Annotated[str, Path(description=_NAME)]
+NewName = Annotated[
+    str, Path(max_length=200, pattern=r"^[^\x00-\x1f\x7f-\x9f]+$", description=_NAME)
+]
 
 
 @router.get("/series", response_model=schemas.SeriesPage)
@@ -125,36 +131,59 @@ def list_alerts(
     return _json(schemas.AlertPage, _paged(page, part))
 
 
-@router.post(
-    f"{_SERIES}/readings",
-    responses=documented(403, 404, 409, 413),
-    openapi_extra={"security": [{"bearer": []}]},
-)
+@router.post(f"{_SERIES}/readings", responses=documented(403, 404, 409, 413), openapi_extra=_BEARER)
 async def push_readings(
-    request: Request,
-    database: Stored,
-    name: Annotated[
-        str, Path(max_length=200, pattern=r"^[^\x00-\x1f\x7f-\x9f]+$", description=_NAME)
-    ],
-    push: schemas.Push,
+    request: Request, database: Stored, name: NewName, push: schemas.Push
 ) -> schemas.Receipt:
     """Store readings, and answer once they are committed. A repeat stores nothing.
 
     Another value for a stored time is a correction. A new name makes a series.
     """
-    if name != name.strip():
-        raise HTTPException(422, "path.name: it begins or ends with a space; remove that")
+    _check_name(name)
     threads = request.app.state.writing_threads
     stored = await to_thread.run_sync(_store, database, name, push, limiter=threads)
     return schemas.Receipt(series=name, stored=stored)
 
 
-def _store(database: Database, name: str, push: schemas.Push) -> int:
-    values = {int(r.valid_at.timestamp() // 1): r.value for r in push.readings}
+@router.post(
+    "/covariates/{name:series}/readings", responses=documented(403, 404, 413), openapi_extra=_BEARER
+)
+async def push_covariate(
+    request: Request, database: Stored, name: NewName, push: schemas.CovariatePush
+) -> schemas.CovariateReceipt:
+    """Store a version of a named covariate. The series that use it are forecast again."""
+    _check_name(name)
+    if push.known_at and push.known_at > datetime.now(UTC) + _CLOCK_SKEW:
+        raise HTTPException(
+            422, "body.known_at: it lies in the future; correct it, or leave it out"
+        )
+    threads = request.app.state.writing_threads
+    stored = await to_thread.run_sync(_store_covariate, database, name, push, limiter=threads)
+    return schemas.CovariateReceipt(covariate=name, stored=stored)
+
+
+def _check_name(name: str) -> None:
+    if name != name.strip():
+        raise HTTPException(422, "path.name: it begins or ends with a space; remove that")
+
+
+def _readings(pushed: list[schemas.Reading]) -> Readings:
+    values = {int(r.valid_at.timestamp() // 1): r.value for r in pushed}
     times = sorted(values)
-    data = SeriesData(
-        name, Readings(np.array(times, np.int64), np.array([values[t] for t in times]))
-    )
+    return Readings(np.array(times, np.int64), np.array([values[t] for t in times]))
+
+
+def _store_covariate(database: Database, name: str, push: schemas.CovariatePush) -> int:
+    readings = _readings(push.readings)
+    known_at = int((push.known_at or datetime.now(UTC)).timestamp())
+    with database.writing() as connection:
+        if push.known_at:
+            return store_versions(connection, name, Versions.of(readings, known_at))
+        return store_current(connection, name, readings, known_at)
+
+
+def _store(database: Database, name: str, push: schemas.Push) -> int:
+    data = SeriesData(name, _readings(push.readings))
     try:
         with database.writing() as connection:
             return store_pushed(connection, data, push.timezone, datetime.now(UTC))

@@ -150,13 +150,25 @@ class Reading(BaseModel):
     value: float = Field(strict=True, allow_inf_nan=False, ge=-LARGEST, le=LARGEST)
 
 
-class Push(BaseModel):
+class _Pushed(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     # An error for each of a large body's items would take a gigabyte.
     readings: list[Reading] = Field(
         min_length=1, fail_fast=True, description="Of two at one time the later holds."
     )
+
+
+class CovariatePush(_Pushed):
+    known_at: Instant | None = Field(None, description="When it became known. Unset: now.")
+
+
+class CovariateReceipt(BaseModel):
+    covariate: str
+    stored: int = Field(description="Values that were new or different. They are committed.")
+
+
+class Push(_Pushed):
     timezone: Zone | None = Field(
         None,
         max_length=64,

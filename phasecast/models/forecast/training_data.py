@@ -1,5 +1,6 @@
 """A history made ready for the models: whole curves, in units of the series' own spread."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +25,7 @@ class TrainingData:
         special_periods: Whether each period, past or to come, is as a whole a special day.
         covariates: Without gaps or units. Beyond ``covariate_leads`` they are stand-ins.
         covariate_leads: For each covariate, how many periods from the origin on are known.
+        covariates_at: Without units, too.
     """
 
     start: int
@@ -40,6 +42,7 @@ class TrainingData:
     covariate_leads: Integers
     centre: float
     scale: float
+    covariates_at: Callable[[int], Floats] | None = None
 
     def __len__(self) -> int:
         return len(self.curves)
@@ -81,9 +84,17 @@ def prepare(history: History) -> TrainingData:
     curves[~read] = np.nan
     covariates = np.where(np.isfinite(history.covariates), history.covariates, np.nan)[:, first:]
     leads = np.array([_known_leads(covariate, len(values)) for covariate in covariates], np.int64)
+    units = [
+        _units(c[np.isfinite(c)]) if n else (0, 1) for c, n in zip(covariates, leads, strict=True)
+    ]
     for k in np.flatnonzero(leads):
-        units = _units(covariates[k][np.isfinite(covariates[k])])
-        covariates[k] = fill_gaps(standardise(covariates[k], *units), 1)
+        covariates[k] = fill_gaps(standardise(covariates[k], *units[k]), 1)
+
+    def covariates_at(origin: int) -> Floats:
+        assert history.covariates_at
+        known = zip(history.covariates_at(origin), units, strict=False)
+        return np.array([standardise(covariate, *own) for covariate, own in known])
+
     return TrainingData(
         start=history.start + first,
         season=history.season,
@@ -99,6 +110,7 @@ def prepare(history: History) -> TrainingData:
         covariate_leads=leads,
         centre=centre,
         scale=scale,
+        covariates_at=covariates_at if history.covariates_at else None,
     )
 
 

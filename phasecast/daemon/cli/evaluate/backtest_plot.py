@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from phasecast.daemon.cli import figures
+from phasecast.daemon.cli.evaluate.backtest_printout import when_issued
 from phasecast.daemon.offline.backtest import Backtest
 from phasecast.daemon.terminal import printable
 from phasecast.models.forecast.registry import MODELS
@@ -31,24 +34,31 @@ def draw_backtests(path: Path, comparisons: Sequence[Sequence[Backtest]]) -> Non
 def _curves(axes: Axes, comparison: Sequence[Backtest]) -> None:
     timeline = comparison[0].timeline
     for run in comparison:
-        shown = (run.table["horizon"] == 1) & run.table["period"].isin(
-            timeline.origins[-_PERIODS_SHOWN - 1 :]
-        )
-        table, colour = run.table[shown], _COLOURS.get(run.model, figures.BLUE)
-        times = table["timestamp"]
+        table = _nearest(run, run.table)
+        table = table[table["period"].isin(timeline.origins[-_PERIODS_SHOWN - 1 :])]
+        # The lines break where nothing was forecast.
+        due = timeline.grid.instants(timeline.origins[0], len(timeline.origins))
+        due = due[(due >= table["valid_at"].min()) & (due <= table["valid_at"].max())]
+        table = table.set_index("valid_at").reindex(np.union1d(due, table["valid_at"]))
+        times = pd.to_datetime(table.index, unit="s", utc=True)
+        colour = _COLOURS.get(run.model, figures.BLUE)
         if run is comparison[0]:
             axes.plot(times, table["actual"], color=figures.INK, lw=1.1, zorder=3, label="readings")
             edges, label = (table["q05"], table["q95"]), f"{run.model}, q05 to q95"
             axes.fill_between(times, *edges, color=colour, alpha=0.18, lw=0, label=label)
         axes.plot(times, table["forecast"], color=colour, lw=1.2, label=run.model)
-    axes.set_title(f"{printable(timeline.series.name)}: one {timeline.grid.period} ahead")
+    axes.set_title(f"{printable(timeline.series.name)}: {when_issued(comparison[0])}")
+
+
+def _nearest(run: Backtest, rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows["horizon"] == 1] if run.issue_at is None else rows
 
 
 def _errors(axes: Axes, comparison: Sequence[Backtest]) -> None:
     errors = {run.model: (run, "rmse") for run in comparison}
     errors.setdefault("naive", (comparison[0], "naive_rmse"))
     for model, (run, column) in errors.items():
-        scores = run.scores[run.scores["horizon"] == 1]
+        scores = _nearest(run, run.scores).sort_values("start")
         axes.plot(
             scores["start"],
             scores[column],

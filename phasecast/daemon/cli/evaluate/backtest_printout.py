@@ -16,7 +16,8 @@ _SCORES = ("horizon", "rmse", "mae", "peak error", "pinball", "rmse/naive", "q05
 def print_scores(comparison: Sequence[Backtest]) -> None:
     """Print each model's mean scores over the periods, at each horizon."""
     series, grid, origins = (first := comparison[0].timeline).series, first.grid, first.origins
-    print(f"{printable(series.name)}: the last {len(origins) - 1} {grid.period}s")
+    issued = "" if comparison[0].issue_at is None else f", {when_issued(comparison[0])}"
+    print(f"{printable(series.name)}: the last {len(origins) - 1} {grid.period}s{issued}")
     if comparison[0].scores.empty:
         print("They have no readings to score.\n")
         return
@@ -37,12 +38,23 @@ def print_scores(comparison: Sequence[Backtest]) -> None:
     lagged = (
         series.linked if series.settings.regression and series.settings.regression.lag else None
     )
-    if peeked := [name for name in series.covariates if name != lagged]:
+    earliest = grid.after_start(origins[0], comparison[0].issue_at or 0)
+    versioned = [name for name, own in first.shared.items() if own.first_known <= earliest]
+    if peeked := [name for name in series.covariates if name not in (lagged, *versioned)]:
         print(
             f"Observed values of {printable(', '.join(peeked))} stood in for "
             "forecasts of them, so real errors will be larger."
         )
     print()
+
+
+def when_issued(run: Backtest) -> str:
+    period = run.timeline.grid.period
+    if not run.issue_at:
+        return f"one {period} ahead" if run.issue_at is None else "each forecast as it began"
+    hours = abs(run.issue_at) / 3600
+    span = f"{hours / 24:g} d" if hours % 24 == 0 else f"{hours:g} h"
+    return f"each forecast {span} {'after' if run.issue_at > 0 else 'before'} it began"
 
 
 def write_forecasts(path: Path, comparisons: Sequence[Sequence[Backtest]]) -> None:

@@ -9,6 +9,7 @@ import typer
 from phasecast.daemon.cli.options import EXPERT, INPUT, Config, Db, Flags, with_flags
 from phasecast.daemon.terminal import local_time, printable
 from phasecast.errors import InputError
+from phasecast.instants import moment
 
 if TYPE_CHECKING:
     from phasecast.adapters.sinks import Sink
@@ -28,10 +29,12 @@ def check(
     from phasecast.adapters.outputs import open_output
     from phasecast.adapters.sinks import open_sink
     from phasecast.config.load import load_settings
-    from phasecast.daemon.ingest.read_once import configured_sources, read_source
+    from phasecast.daemon.ingest.covariates import check_fed, delivered
+    from phasecast.daemon.ingest.read_once import configured_sources, read_source, read_whole
     from phasecast.daemon.logs import start_logging
     from phasecast.daemon.web.tls import tls_context
-    from phasecast.storage.database import survey
+    from phasecast.storage.database import peek, survey
+    from phasecast.storage.inputs.covariates import stored_covariates
 
     start_logging()
     settings = load_settings(config, file=file, db=db, flags=flags)
@@ -43,7 +46,14 @@ def check(
     for source in (
         settings.sources if settings.server.reveal_token() else configured_sources(settings)
     ):
-        feeds = read_source(source, settings, pages=None if source.kind == "file" else 1)
+        pages = None if source.kind == "file" else 1
+        if source.role == "covariate":
+            print(printable(f"source {source.label}: covariates"))
+            for name, own in delivered(read_whole(source, pages), source).items():
+                last = local_time(moment(int(own.times[-1])), source.timezone)
+                print(printable(f"  {name}: {len(own.times):,} values up to {last}"))
+            continue
+        feeds = read_source(source, settings, pages=pages)
         print(printable(f"source {source.label}: {len(feeds)} series"))
         for feed in feeds:
             print(printable(f"  {feed.series.name}: {_describe(feed)}"))
@@ -51,6 +61,7 @@ def check(
         {n for s in (settings.defaults, *settings.series.values()) for n in s.experts}
     ):
         print(printable(f"expert {name}: {_load_expert(name)}"))
+    check_fed(settings, lambda: peek(settings.db, settings.db_schema, stored_covariates) or {})
     label, version = survey(settings.db, settings.db_schema)
     print(printable(f"database {label}: {'ready' if version else 'to be created'}"))
     errors = [_send_test(sink) if send else None for sink in sinks]
@@ -73,7 +84,6 @@ def _load_expert(name: str) -> str:
 
 def _describe(feed: "LoadedSeries") -> str:
     from phasecast.daemon.timegrid.spacing import describe, find_origin, grid_of
-    from phasecast.storage.sql.instants import moment
 
     series, times = feed.series, feed.data.readings.times
     try:

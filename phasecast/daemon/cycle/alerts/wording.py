@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from phasecast.daemon.series import Series
 from phasecast.daemon.timegrid.grid import MONTH, Grid
@@ -123,10 +123,9 @@ class Wording:
     def _within(self, point: int) -> str:
         """Name a point that every period has."""
         grid = self.grid
-        # 2024 has every date, and begins on a Monday.
-        wall = datetime.fromisoformat("2024-01-01") + timedelta(seconds=point * grid.step)
+        wall = grid.wall_of(point)
         if grid.step >= MONTH:
-            return f"in {wall + timedelta(days=15):%B}"
+            return f"in {wall:%B}"
         days = {"week": f"on {wall:%a}", "month": f"on day {wall.day}"}
         day = days.get(grid.period, f"around {wall.day} {wall:%B}")
         time = f"at {wall:%H:%M}"

@@ -1,8 +1,8 @@
 """Time axes. Points lie at their real instants, so a day of 25 hours is drawn as long as that."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from dataclasses import dataclass, replace
+from datetime import UTC
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -19,8 +19,6 @@ _TICK_STEPS = (
     *(MONTH, 3 * MONTH, 6 * MONTH, _YEAR, 2 * _YEAR, 10 * _YEAR),
 )
 _MOST_TICKS = 400
-# 2024 has every date, and begins on a Monday.
-_ANY_PERIOD = int(datetime(2024, 1, 1, tzinfo=UTC).timestamp())
 
 
 @dataclass(frozen=True)
@@ -56,8 +54,9 @@ def periods_axis(grid: Grid, periods: range) -> Axis:
 
 def within_axis(grid: Grid) -> Axis:
     """Return an axis of the points that every period has, without a date."""
-    plain = Grid(grid.period, grid.step, "UTC", grid.offset)
-    instants = plain.instants(plain.period_at(_ANY_PERIOD))[: grid.n_points]
+    plain = replace(grid, zone="UTC")
+    longest = plain.period_at(int(grid.wall_of(0).replace(tzinfo=UTC).timestamp()))
+    instants = plain.instants(longest)[: grid.n_points]
     day = {"day": "", "week": "%a", "month": "day %-d", "year": "%-d %b"}[grid.period]
 
     def tick(step: int, midnight: bool) -> str:

@@ -55,7 +55,7 @@ def forecast_page(subject: SeriesView, _: Mapping[str, str]) -> dict[str, object
 
 def _fan(subject: SeriesView, recent: Recent, origin: int, peaks: Sequence[Record]) -> Chart:
     grid = recent.grid
-    ahead = recent.affordable(len(peaks))
+    ahead = recent.affordable(max((peak["horizon"] for peak in peaks), default=1))
     forecast = dashboard.coming_forecast(subject.connection, subject.name, _FAN, ahead)
     periods = range(origin - recent.affordable(_LEAD_IN[grid.period]), origin + ahead)
     x, read = subject.read(grid, periods)

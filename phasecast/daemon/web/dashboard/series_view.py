@@ -55,11 +55,18 @@ class SeriesView:
     def unit(self) -> str:
         return str(self.status["unit"])
 
+    @cached_property
+    def period_start(self) -> str | None:
+        row = find_series(self.connection, self.name)
+        return row.period_start if row else None
+
     def recent(self, end: int | None = None, sample: int = SAMPLE) -> Recent | None:
         """Return the series as of its last readings before ``end``; None if they fit no grid."""
         times = dashboard.latest_stamps(self.connection, self.name, sample, end)
         try:
-            grid = find_grid(times, self.status["timezone"], self.status["period"])
+            grid = find_grid(
+                times, self.status["timezone"], self.status["period"], self.period_start
+            )
         except InputError:
             return None
         return Recent(grid, int(without_stray_stamps(grid, times, int(time.time()))[-1]))

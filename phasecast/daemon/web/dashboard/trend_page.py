@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from phasecast.config.calendar import recurrence
 from phasecast.daemon.timegrid.grid import Grid
 from phasecast.daemon.timegrid.spacing import find_grid
 from phasecast.daemon.timegrid.zones import DAY
@@ -26,7 +27,8 @@ def trend_page(subject: SeriesView, query: Mapping[str, str]) -> dict[str, objec
     windows = [row for row in every if row["window_periods"] == length][-_MOST_WINDOWS:]
     last = windows[-1]
     # Only its periods are of use, whatever the step.
-    grid = Grid(subject.status["period"], DAY, subject.status["timezone"])
+    begins = recurrence(subject.period_start)
+    grid = Grid(subject.status["period"], DAY, subject.status["timezone"], period_start=begins)
     ends = [grid.period_at(int(row["window_end"].timestamp())) for row in windows]
     apart = [row for row, end in zip(windows, ends, strict=True) if end <= ends[-1] - length]
     points = views.trend_window(subject.connection, subject.name, length, last["window_end"])

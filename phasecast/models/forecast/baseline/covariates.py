@@ -13,6 +13,7 @@ _FEWEST_PERIODS = 14
 _BENDS = (0.25, 0.5, 0.75, 0.9)
 # Buildings and people lag: the covariate also enters smoothed over these fractions of a day.
 _LAGS = (0.15, 0.8)
+_PERIODS_OF_LAG = 7
 # A covariate is believed this many spreads beyond its usual range, and no further.
 _OVERSHOOT = 2.0
 _STRENGTH = 1.0
@@ -33,19 +34,48 @@ def covariate_effects(task: ForecastTask) -> tuple[Floats, Floats]:
     rows = np.flatnonzero(past.usable[: task.first] & ~past.special_periods[: task.first])
     if not len(used) or len(rows) < _FEWEST_PERIODS:
         return np.zeros_like(past.curves), np.zeros((*task.targets.shape, n_points))
-    terms = np.stack([_terms(task, past.covariates[k, :n_rows]) for k in used], axis=1)
+    terms = np.stack([_terms(task, k, past.covariates[k, :n_rows]) for k in used.tolist()], axis=1)
     coefficients = _fit(past, rows, terms.reshape(n_points, -1, n_rows)).reshape(terms.shape[:3])
     effects = np.einsum("pktr,pkt->krp", terms, coefficients)
     ahead = sum(
         _as_known(task, effect, int(leads))
         for effect, leads in zip(effects, past.covariate_leads[used], strict=True)
     )
+    if past.covariates_at:
+        ahead += np.array(
+            [_version_effects(task, int(at), used, coefficients) for at in task.origins]
+        )
     return effects.sum(axis=0)[: len(past)], np.asarray(ahead)
 
 
-def _terms(task: ForecastTask, covariate: Floats) -> Floats:
-    """Return the regressors of one covariate, shape (n_points, n_terms, n_rows)."""
-    low, *bends, high = np.quantile(covariate[: task.first], (0.01, *_BENDS, 0.99))
+def _version_effects(
+    task: ForecastTask, origin: int, used: Integers, coefficients: Floats
+) -> Floats:
+    """Return how the effects from an origin on differ under the versions that were known then.
+
+    Bands are made from the errors at earlier origins, which must include the weather forecast's.
+    """
+    past, first = task.past, max(origin - _PERIODS_OF_LAG, 0)
+    assert past.covariates_at
+    known, change = (
+        past.covariates_at(past.start + origin),
+        np.zeros((task.horizon, len(coefficients))),
+    )
+    for place, k in enumerate(used):
+        then = known[k, : min(task.horizon, past.covariate_leads[k])]
+        if np.isfinite(then).any():
+            final = past.covariates[k, first : origin + len(then)]
+            earlier = final.copy()
+            np.copyto(earlier[-len(then) :], then, where=np.isfinite(then))
+            terms = (_terms(task, k, earlier) - _terms(task, k, final))[..., -len(then) :]
+            change[: len(then)] += np.einsum("ptr,pt->rp", terms, coefficients[:, place])
+    return change
+
+
+def _terms(task: ForecastTask, k: int, covariate: Floats) -> Floats:
+    """Return the regressors of some rows of covariate ``k``, shape (n_points, n_terms, n_rows)."""
+    usual = task.past.covariates[k, : task.first]
+    low, *bends, high = np.quantile(usual, (0.01, *_BENDS, 0.99))
     values = np.clip(covariate, low - _OVERSHOOT, high + _OVERSHOOT)
     per_day = values.shape[1] if task.past.season == 7 else max(values.shape[1] // 31, 1)
     rates = [1 - np.exp(-1 / (lag * per_day)) for lag in _LAGS]
