@@ -142,7 +142,8 @@ def _split_quickly(
                 skip_blank_lines=False,
                 skipinitialspace=True,
             )
-        return [np.asarray(frame[name]) for name in frame]
+        # Before pandas 3, bytes of one width come as objects.
+        return [np.asarray(frame[at], kind) for at, kind in enumerate(types)]
 
     try:
         types = [f"S{width}" if width <= WIDEST_PACKED else "O" for width in widths]
