@@ -24,6 +24,10 @@ class LineError(InputError):
     """A fault at a certain line."""
 
 
+class MixedSeriesError(LineError):
+    """Rows of several series, which a column would tell apart."""
+
+
 class NoReadingsError(InputError):
     """A table that could be read, and holds no readings."""
 
@@ -62,10 +66,12 @@ class ReadLog:
     bad_count: int = 0
     bad_weight: float = 0
 
-    def error(self, problem: str, line: int | None = None) -> InputError:
+    def error(
+        self, problem: str, line: int | None = None, kind: type[LineError] = LineError
+    ) -> InputError:
         if line is None:
             return InputError(f"{self.name}: {problem}")
-        return LineError(f"{self.name}, {self.unit} {line}: {problem}")
+        return kind(f"{self.name}, {self.unit} {line}: {problem}")
 
     def no_readings(self, problem: str) -> NoReadingsError:
         return NoReadingsError(f"{self.name}: {problem}")

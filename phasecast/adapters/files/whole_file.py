@@ -13,7 +13,7 @@ from phasecast.adapters.files.formats.decode import HEAD
 from phasecast.adapters.files.formats.kinds import kind_of
 from phasecast.adapters.files.formats.last_line import LastLinePolicy, readable_size
 from phasecast.adapters.files.formats.parquet import parquet_table
-from phasecast.adapters.files.formats.text import text_table
+from phasecast.adapters.files.formats.text import text_table, true_cause
 from phasecast.adapters.files.formats.workbook import check_extent, workbook_table
 from phasecast.adapters.files.paths import FileSnapshot, stem_of
 from phasecast.adapters.files.read_log import PartError, ReadLog
@@ -23,6 +23,9 @@ from phasecast.adapters.files.series.rows import Rows, read_rows
 from phasecast.adapters.files.tables.table import Table
 from phasecast.config.input import InputOptions
 from phasecast.errors import InputError
+
+# A larger file is refused for its first fault, without a search for a better reason.
+_SEARCHED_FOR_TABLES = 16 * blocks.BLOCK
 
 
 @dataclass(frozen=True)
@@ -109,10 +112,18 @@ def _table(blob: FileSnapshot, origin: ReadLog, options: InputOptions) -> Table:
 
 
 def _read_plain(blob: FileSnapshot, origin: ReadLog, options: InputOptions) -> FileResult:
-    if blob.size > 2 * blocks.BLOCK and kind_of(blob.read(0, HEAD), origin) == "text":
-        with suppress(PartError):
-            return result_of(*blocks.read_in_blocks(blob, deepcopy(origin), options), options)
-    return read_table(_table(blob, origin, options), options)
+    is_text = kind_of(blob.read(0, HEAD), origin) == "text"
+    log = deepcopy(origin)
+    try:
+        # A sample of the text cannot show which of several tables --sheet means.
+        if is_text and blob.size > 2 * blocks.BLOCK and not options.sheet:
+            with suppress(PartError):
+                return result_of(*blocks.read_in_blocks(blob, log, options), options)
+        return read_table(_table(blob, log := origin, options), options)
+    except InputError as error:
+        if is_text and not options.sheet and blob.size <= _SEARCHED_FOR_TABLES:
+            raise true_cause(error, blob.read(), log, options) from None
+        raise
 
 
 def _read_archive(archive: ZipFile, origin: ReadLog, options: InputOptions) -> Contents:

@@ -264,3 +264,25 @@ def test_standard_input_is_read_once(monkeypatch):
     daemon = Daemon(Path("-"))
     assert by_name(daemon.poll()) == {"stdin": [0.25]}
     assert daemon.poll() is None
+
+
+def test_what_the_top_of_a_file_settled_holds_for_its_new_lines(tmp_path):
+    path = tmp_path / "load.csv"
+    daemon = Daemon(path)
+    put(path, "# missing values are -999\ntime,height,load\n" + hours(0, 30, "17,{}.5"))
+    daemon.poll()
+    put(path, hours(30, 31, "17,-999") + hours(31, 32, "17,{}.5"))
+    assert [len(data.readings) for data in daemon.poll(restart=True).series] == [1]
+    assert daemon.values == [n + 0.5 for n in range(32) if n != 30]
+    put(path, hours(32, 33, "18,{}.5"), age=60)
+    with pytest.raises(InputError, match="several columns hold numbers"):
+        daemon.poll()
+
+
+def test_new_lines_of_tariffs_that_take_turns_are_added_alike(tmp_path):
+    path = tmp_path / "load.csv"
+    daemon = Daemon(path, value="day+night")
+    put(path, "time,day,night\n" + hours(0, 15, ",1") + hours(15, 30, "2,"))
+    daemon.poll()
+    put(path, hours(30, 31, "3,"))
+    assert [data.readings.values.tolist() for data in daemon.poll().series] == [[3]]

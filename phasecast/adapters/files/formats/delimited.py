@@ -24,6 +24,7 @@ from phasecast.adapters.files.tables.cells import (
     count_lines,
     is_packed,
 )
+from phasecast.adapters.files.tables.numbers import DECLARED_CODES
 from phasecast.adapters.files.tables.table import Column, Table
 from phasecast.adapters.files.times.spellings import is_clock
 from phasecast.config.input import InputOptions
@@ -56,6 +57,8 @@ def split_text(text: str, origin: ReadLog, options: InputOptions, first_line: in
         first_line: Where the text begins, if it is a part of a file.
     """
     if known := origin.recall("form"):
+        if origin.recall(DECLARED_CODES) is None:
+            origin.require_whole()  # An earlier release read the top, and looked for no codes.
         parts = {"dialect": Dialect(**known["dialect"]), "layout": Layout(**known["layout"])}
         form = _RowFormat(**known | parts)
     else:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -17,6 +18,7 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SEPARATOR_LINE = re.compile(r'"?sep=([^"\n])"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _QUOTED_LINE = re.compile(r'^"((?:[^"\n]|"")*)"$', re.MULTILINE)
 _SINGLE_QUOTED = re.compile(r"(?:^|[,;|\t] ?)'[^'\n]+'(?:$|[,;|\t])")
+_COMMENTS = re.compile(r"(?:#.*\n){0,5000}")
 _HEAD_LINES = 300
 
 
@@ -51,7 +53,10 @@ class Dialect:
 
 
 def first_lines(text: str) -> list[str]:
-    return [line[0] for line in islice(re.finditer(r".*\n|.+", text), _HEAD_LINES)]
+    """Return the comments at the top, which can run to pages, and a few hundred lines more."""
+    comments = _COMMENTS.match(text)
+    count = _HEAD_LINES + (comments[0].count("\n") if comments else 0)
+    return [line[0] for line in islice(re.finditer(r".*\n|.+", text), count)]
 
 
 def find_dialect(text: str, origin: ReadLog) -> tuple[str, Dialect]:
@@ -78,11 +83,34 @@ def _sample_lines(text: str) -> list[str]:
     return lines[:: len(lines) // 40 + 1]
 
 
+def _without_prose(lines: list[str]) -> list[str]:
+    """Leave out sentences, whose dates and numbers would speak for a wrong separator.
+
+    They are mostly letters, and unlike rows they each have another number of separators.
+    """
+
+    def separators(line: str) -> tuple[int, ...]:
+        counts = tuple(map(line.count, _SEPARATORS[:-1]))
+        return counts if any(counts) else (len(line.split()),)
+
+    forms = {line: separators(line) for line in lines if any(map(str.isdigit, line))}
+    counts = Counter(forms[line] for line in lines if line in forms)
+    if (most := max(counts.values(), default=0)) < 3:
+        return lines
+    return [
+        line
+        for line in lines
+        if line not in forms
+        or counts[forms[line]] >= max(3, most / 2)
+        or sum(map(str.isalpha, line)) <= sum(map(str.isdigit, line))
+    ]
+
+
 def _best(dialects: list[Dialect], lines: list[str]) -> Dialect:
     """Return the dialect that cuts the lines into the most stamps and numbers."""
-    stamped, typed = {}, {}
+    stamped, typed, data = {}, {}, _without_prose(lines)
     for dialect in dialects:
-        rows = [row[:50] for line in lines if len(row := dialect.first_record([line])[0]) > 1]
+        rows = [row[:50] for line in data if len(row := dialect.first_record([line])[0]) > 1]
         stamped[dialect] = sum(any(map(is_stamp, row)) for row in rows)
         typed[dialect] = sum(is_stamp(cell) or is_number(cell) for row in rows for cell in row)
 

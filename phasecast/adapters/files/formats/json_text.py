@@ -8,6 +8,7 @@ import numpy as np
 
 from phasecast.adapters.files import limits
 from phasecast.adapters.files.formats.json_records import Number, Record, Records, too_deep
+from phasecast.adapters.files.formats.missing_codes import declare_from_json
 from phasecast.adapters.files.read_log import ReadLog
 from phasecast.adapters.files.tables.cells import cell_text
 from phasecast.adapters.files.tables.table import Column, Table, named_columns
@@ -32,6 +33,7 @@ def json_table(text: str, origin: ReadLog, options: InputOptions) -> Table:
     except RecursionError:
         raise too_deep(origin) from None
     origin.facts["format"], origin.unit = "JSON", "record"
+    declare_from_json(text, origin)
     records = Records(origin, named_columns(options)).in_document(document)
     return _table(records, list(range(1, len(records) + 1)), origin)
 

@@ -3,6 +3,7 @@
 import re
 from typing import Literal
 
+from phasecast.adapters.files.formats.nem12 import is_nem
 from phasecast.adapters.files.read_log import ReadLog
 
 Kind = Literal["gzip", "bzip2", "xz", "zip", "workbook", "parquet", "text"]
@@ -43,8 +44,10 @@ def without_comments(text: str) -> str:
     return _COMMENT.sub("", text) if _COMMENT.search(text, 0, 200) else text
 
 
-def text_kind(head: str) -> Literal["json", "xml", "html", "delimited"]:
+def text_kind(head: str) -> Literal["json", "xml", "html", "nem12", "delimited"]:
     head = head.lstrip("\ufeff \t\r\n")
     if _JSON.match(without_comments(head).lstrip()):
         return "json"
-    return "html" if _HTML.match(head) else "xml" if _XML.match(head) else "delimited"
+    if _HTML.match(head):
+        return "html"
+    return "xml" if _XML.match(head) else "nem12" if is_nem(head) else "delimited"

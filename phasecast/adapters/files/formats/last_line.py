@@ -6,6 +6,7 @@ from enum import IntEnum
 
 from phasecast.adapters.files.formats.decode import HEAD, evident_encoding
 from phasecast.adapters.files.formats.kinds import text_kind
+from phasecast.adapters.files.formats.nem12 import is_cut_off
 from phasecast.adapters.files.limits import LINE_CHARACTERS
 from phasecast.adapters.files.paths import FileSnapshot
 
@@ -48,6 +49,8 @@ def readable_size(blob: FileSnapshot, hold: LastLinePolicy) -> int:
                 or whole is False
                 or (hold > LastLinePolicy.IF_CUT and not whole)
             )
+        case "nem12":
+            held = is_cut_off(last)
         case _:
             held = False
     return blob.size - len(rest) if held else blob.size

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from phasecast.adapters.files import limits
 from phasecast.adapters.files.formats.dialect import Row
+from phasecast.adapters.files.formats.missing_codes import declare_from_prose
 from phasecast.adapters.files.read_log import ReadLog
 from phasecast.adapters.files.tables.numbers import is_missing, is_number
 from phasecast.adapters.files.tables.table import fold, named_columns, quote
@@ -15,7 +16,9 @@ from phasecast.adapters.files.tables.words import TIME_WORDS, words_in
 from phasecast.adapters.files.times.spellings import is_stamp, is_year
 from phasecast.config.input import InputOptions
 
-_UNIT = re.compile(r"[\[(].*[\])]|[kmg]?(w|wh|va|var|v|a)|°?[cf]|%|\w{1,3}/\w{1,3}|m3|units?|utc")
+_UNIT = re.compile(
+    r"[\[(].*[\])]|[kmg]?(w|wh|va|var|v|a)|°?[cf]|deg ?[cft]|%|\w{1,3}/\w{1,3}|m3|units?|utc"
+)
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,7 @@ def settle_layout(records: list[tuple[int, Row]], origin: ReadLog, options: Inpu
     skipped = [
         record for i, record in enumerate(records[: layout.first_data]) if i != layout.header
     ]
+    declare_from_prose((" ".join(row) for _, row in skipped), origin)
     if skipped:
         line, row = skipped[0]
         more = f" and {len(skipped) - 1} more" if len(skipped) > 1 else ""
@@ -86,7 +90,8 @@ def _below_dates(rows: list[Row]) -> Layout | None:
 def _find_layout(rows: list[Row], wanted_names: set[str]) -> Layout | None:
     """Return the layout of rows, none of them blank, or None if none looks like data."""
     # Titles are at the top, so the rest shows what data looks like.
-    for body in (rows[len(rows) // 3 :], rows):
+    uncommented = [row for row in rows if not row[0].startswith("#")]
+    for body in (uncommented[len(uncommented) // 3 :], rows):
         sample = body[:: len(body) // 40 + 1]
         stamps, numbers = _count_by_column(sample, is_stamp), _count_by_column(sample, is_number)
         if stamps or numbers:
@@ -116,7 +121,9 @@ def _find_layout(rows: list[Row], wanted_names: set[str]) -> Layout | None:
         block = [headings[-1]]
         while block[-1] - 1 in headings and len(block) < 4:
             block.append(block[-1] - 1)
-        header = max(block, key=lambda index: _header_score(rows[index], key, wanted_names))
+        header = _choose_header(
+            {index: rows[index] for index in block}, rows[run:], key, wanted_names
+        )
         return Layout(header, headings[-1] + 1, key, by_stamp)
 
     # Columns may be named by numbers, as meters are. Then a word among the names gives them away.
@@ -148,13 +155,34 @@ def _is_word(cell: str) -> bool:
     return not is_missing(cell) and not any(map(str.isdigit, cell))
 
 
-def _header_score(row: Row, key: int, wanted_names: set[str]) -> tuple[int, ...]:
-    names = {fold(cell) for cell in row if not is_missing(cell)}
-    return (
-        len(names & wanted_names),
-        sum(not _UNIT.fullmatch(name) for name in names),
-        bool(words_in(_cell(row, key)) & TIME_WORDS),
-    )
+def _choose_header(
+    headings: dict[int, Row], data: list[Row], key: int, wanted_names: set[str]
+) -> int | None:
+    """Return the heading that names the columns, or None if all are titles. The first wins ties."""
+    width = max(map(len, data))
+
+    def wanted(row: Row) -> int:
+        return len(set(map(fold, row)) & wanted_names)
+
+    def names_time(row: Row) -> bool:
+        label = _cell(row, key)
+        return bool(words_in(label) & TIME_WORDS) and not _UNIT.fullmatch(fold(label))
+
+    def is_title(row: Row) -> bool:
+        """Tell a row such as 'Station,North,Height,17' by its cells beyond those of the data."""
+        if not any(row[width:]) or wanted(row) or names_time(row):
+            return False
+        has_values = any(is_number(cell) or is_stamp(cell) for cell in row)
+        return has_values or any(map(names_time, headings.values()))
+
+    def score(index: int) -> tuple[int, ...]:
+        row = headings[index]
+        # A spreadsheet pads all rows to the longest, so only the columns in use count.
+        used = (cell for at, cell in enumerate(row) if any(_cell(below, at) for below in data))
+        names = {fold(cell) for cell in used if not is_missing(cell)}
+        return wanted(row), sum(not _UNIT.fullmatch(name) for name in names), names_time(row)
+
+    return max((at for at, row in headings.items() if not is_title(row)), key=score, default=None)
 
 
 def _is_damaged_data(row: Row, key: int) -> bool:

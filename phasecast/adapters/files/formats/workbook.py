@@ -56,7 +56,9 @@ def workbook_table(data: bytes, origin: ReadLog, options: InputOptions) -> Table
     if sheet.width == 1:
         # Delimited text that a spreadsheet has opened without parting its cells.
         text = "\n" * top + "".join(f"{_text(row[0])}\n" for row in grid)
-        return text_table(text.encode(), origin, options.model_copy(update={"encoding": "utf-8"}))
+        return text_table(
+            text.encode(), origin, options.model_copy(update={"encoding": "utf-8", "sheet": None})
+        )
 
     filled = (at for at, row in enumerate(grid) if any(cell != "" for cell in row))
     head = [(top + at + 1, list(map(_text, grid[at]))) for at in islice(filled, _HEAD_ROWS)]

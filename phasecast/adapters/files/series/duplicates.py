@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from phasecast.adapters.files.read_log import PartError, ReadLog
+from phasecast.adapters.files.read_log import MixedSeriesError, PartError, ReadLog
 from phasecast.adapters.files.series.rows import Rows
 from phasecast.adapters.files.tables.cells import Floats, Ints, Mask
 from phasecast.adapters.files.tables.columns import mostly
@@ -64,6 +64,7 @@ def refuse_mixed_series(origin: ReadLog, rows: Rows, losers: Ints, winners: Ints
                 f"if these are several series, pass --series-column {title}, or choose one with "
                 f"--where {quote(f'{column.title}={labels[codes[losers[0]]]}')}",
                 line,
+                MixedSeriesError,
             )
     # Titles or headers among the rows are the sign of one table below another.
     if len(losers) >= 10 and share > (0.3 if SKIPPED in origin.tallies else 0.6):

@@ -6,9 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from phasecast.adapters.files.series.sums import read_sum
 from phasecast.adapters.files.series.wide_times import find_wide_times, unfold
 from phasecast.adapters.files.tables.cells import Floats, Ints, Mask
-from phasecast.adapters.files.tables.columns import filter_rows, find_column, titles, value_columns
+from phasecast.adapters.files.tables.columns import (
+    filter_rows,
+    find_column,
+    summed_columns,
+    titles,
+    value_columns,
+)
 from phasecast.adapters.files.tables.numbers import read_numbers
 from phasecast.adapters.files.tables.table import Column, Table, quote
 from phasecast.adapters.files.times.columns import time_columns
@@ -68,10 +75,15 @@ def read_rows(table: Table, options: InputOptions) -> Rows | None:
         origin.decide("zone column", zone and zone.position)
         taken = [*time.all, *_named_columns(table, options), *([zone] if zone else [])]
         found = value_columns(table, options, taken)
-        origin.facts["value"] = titles(found)
+        is_sum = summed_columns(table, options.value)
+        origin.facts["value"] = quote(_sum_title(found)) if is_sum else titles(found)
         timed = read_times(table, time, zone, options)
     weight = 1 / len(across.columns if across else found)
     return _read_cells(timed, found, {column.position for column in taken}, weight, options)
+
+
+def _sum_title(terms: list[Column]) -> str:
+    return "+".join(column.title for column in terms)
 
 
 def _named_columns(table: Table, options: InputOptions) -> list[Column]:
@@ -87,9 +99,12 @@ def _read_cells(
     timed: Timed, found: list[Column], taken: set[int], weight: float, options: InputOptions
 ) -> Rows:
     table, stamps = timed.table, timed.stamps
-    if len({column.title for column in found}) < len(found):
+    if terms := summed_columns(table, options.value):
+        values = {_sum_title(terms): read_sum(table, terms, options)}
+    elif len({column.title for column in found}) < len(found):
         raise table.origin.error("several columns of values have the same name; rename them")
-    values = {c.title: read_numbers(table, table.same(c), options, weight) for c in found}
+    else:
+        values = {c.title: read_numbers(table, table.same(c), options, weight) for c in found}
     covariates = {
         name: read_numbers(table, find_column(table, name, "--covariate"), options, weight)
         for name in options.covariates

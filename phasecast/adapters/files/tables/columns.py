@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from phasecast.adapters.files.tables.identifiers import is_still_identifier, without_identifiers
 from phasecast.adapters.files.tables.numbers import holds_numbers
 from phasecast.adapters.files.tables.table import Column, Table, fold, listing, quote
 from phasecast.config.input import InputOptions
@@ -47,6 +48,25 @@ def column_range(table: Table, text: str | None) -> list[Column]:
     return list(table.columns[first - 1 : last])
 
 
+def summed_columns(table: Table, text: str | None) -> list[Column]:
+    """Return the terms of a sum such as 'day+night', or none for other text."""
+    known = {fold(column.title) for column in table.columns}
+    if not text or "+" not in text or fold(text) in known or column_range(table, text):
+        return []
+    pieces, terms = text.split("+"), []
+    while pieces:
+        # A name may have a plus of its own, as the register 'A+' has.
+        lengths = range(len(pieces), 0, -1)
+        length = next((n for n in lengths if fold("+".join(pieces[:n])) in known), 1)
+        name, pieces = "+".join(pieces[:length]).strip(), pieces[length:]
+        if not name:
+            return []
+        terms.append(find_column(table, name, "--value"))
+    if len(set(terms)) < len(terms):
+        raise table.origin.error(f"{quote(text)} adds a column twice; give --value each once")
+    return terms
+
+
 def filter_rows(table: Table, where: dict[str, str]) -> Table:
     for name, wanted in where.items():
         column = find_column(table, name, "--where")
@@ -70,7 +90,11 @@ def filter_rows(table: Table, where: dict[str, str]) -> Table:
 def value_columns(table: Table, options: InputOptions, taken: list[Column]) -> list[Column]:
     """Return the columns of values, which are none of those ``taken`` for something else."""
     if options.value:
-        named = column_range(table, options.value) or [find_column(table, options.value, "--value")]
+        named = (
+            column_range(table, options.value)
+            or summed_columns(table, options.value)
+            or [find_column(table, options.value, "--value")]
+        )
         if clash := [column for column in named if column in taken]:
             raise table.origin.error(
                 f"{quote(clash[0].title)} cannot be the value and also the time, the series, "
@@ -84,7 +108,7 @@ def value_columns(table: Table, options: InputOptions, taken: list[Column]) -> l
     free = [column for column in free if column.name or column.sample]
     if earlier := table.origin.recall("value columns"):
         others = (c for c in free if c.position not in earlier and not is_row_numbers(c))
-        if any(holds_numbers(column, options) for column in others):
+        if any(holds_numbers(c, options) and not is_still_identifier(table, c) for c in others):
             table.origin.require_whole()
         return [table.columns[position - 1] for position in earlier]
     found = _columns_of_numbers(table, [c for c in free if not is_row_numbers(c)], options)
@@ -95,9 +119,11 @@ def value_columns(table: Table, options: InputOptions, taken: list[Column]) -> l
 def _columns_of_numbers(table: Table, free: list[Column], options: InputOptions) -> list[Column]:
     numeric = [column for column in free if holds_numbers(column, options)]
     if len(numeric) > 1 and not options.wide:
+        numeric = without_identifiers(table, numeric)
+    if len(numeric) > 1 and not options.wide:
         raise table.origin.error(
             f"several columns hold numbers: {titles(numeric)}; name the one to forecast with "
-            "--value, or pass --wide if each is a series"
+            "--value, add some up with --value A+B, or pass --wide if each is a series"
         )
     if not numeric and len(free) != 1:
         raise table.origin.error(

@@ -9,7 +9,7 @@ from phasecast.adapters.files import limits
 from phasecast.adapters.files.tables.cells import Mask, blank
 from phasecast.adapters.files.tables.numbers import is_missing, is_number
 from phasecast.adapters.files.tables.table import Column, Table, fold, quote
-from phasecast.adapters.files.tables.words import TOTAL_WORDS, words_in
+from phasecast.adapters.files.tables.words import TIME_WORDS, TOTAL_WORDS, words_in
 from phasecast.adapters.files.times.spellings import is_stamp
 
 SKIPPED = "skipped as a total, footer, comment or repeated header"
@@ -39,7 +39,7 @@ def check_non_data_rows(
             continue
         if list(map(fold, cells)) == header:
             skipped.append(row)
-        elif row < last_data and _is_other_header(cells, key):
+        elif row < last_data and (_is_other_header(cells, key) or _begins_table(table, key, row)):
             raise table.error(
                 row,
                 f"{quote(key.cell(row))} begins a table with other columns than the first; "
@@ -60,6 +60,22 @@ def _is_other_header(cells: list[str], key: Column) -> bool:
     names = [fold(cell) for cell in cells if cell]
     parts = {fold(part) for part in key.name.split(" + ")}
     return len(names) > 1 and not names[0].startswith("#") and bool(parts.intersection(names))
+
+
+def _begins_table(table: Table, key: Column, row: int) -> bool:
+    """Say whether a row stands below a title or a gap, and gives the numbers other names."""
+    label = key.cell(row)
+    if not row or not words_in(label) & TIME_WORDS or any(map(str.isdigit, label)):
+        return False
+    is_set_off = sum(map(bool, table.row(row - 1))) <= 1
+    named = [column for column in table.columns if is_number(column.cell(row + 1))]
+    return (
+        is_set_off
+        and any(column.position != key.position for column in named)
+        and all(words_in(column.cell(row)) for column in named)
+        and all(fold(column.cell(row)) != fold(column.name) for column in named)
+        and any(column.name for column in table.columns)
+    )
 
 
 def _is_non_data(table: Table, key: Column, row: int, last_data: int) -> bool:

@@ -14,6 +14,9 @@ from phasecast.adapters.files.tables.table import Column, Table, fold, quote
 from phasecast.config.input import InputOptions
 from phasecast.readings import LARGEST
 
+# The decision that lists the numbers which, as the file itself says, mean 'no reading'.
+DECLARED_CODES = "declared missing codes"
+
 _MISSING_WORDS = frozenset(
     {"", "-", "--", "---", "—", "?", ".", "..", "...", ":", "\\n", "<na>", "(null)", "(blank)"}
     | {"na", "n/a", "n.a.", "n/e", "nd", "n.d.", "n/d", "k.a.", "nan", "-nan", "nat", "nil"}
@@ -98,6 +101,10 @@ def read_numbers(table: Table, column: Column, options: InputOptions, weight: fl
     for code in options.missing:
         with suppress(ValueError):
             values[values == float(code.replace(",", ".") if mark == "," else code)] = np.nan
+    for code in table.origin.decisions.get(DECLARED_CODES, ()):
+        if (coded := values == float(code.replace(",", "."))).any():
+            table.origin.note(f"{code} was read as 'no reading', as the file says")
+            values[coded] = np.nan
     bad |= np.abs(values) > LARGEST
     table.note_rows(np.isnan(values) & ~bad, f"no value in {quote(column.title)}")
     values[bad] = np.nan
@@ -228,6 +235,9 @@ def _likeliest_mark(
     for other in table.columns[:_NEIGHBOURS]:
         groups = group_by_shape(np.array(other.sample, dtype=object))
         votes += _votes([(group, form) for group in groups if (form := _spelling(group.shape))])
+    # No one chooses -999000 for a code, so -999.000 shows the decimal mark.
+    declared = " ".join(table.origin.decisions.get(DECLARED_CODES, ()))
+    votes = votes or Counter(re.findall(r"9([.,])0", declared))
     if len(votes) == 1:
         (mark,) = votes
     elif only_points and not like_thousands and table.separator != ";":

@@ -127,5 +127,11 @@ def listing(texts: Iterable[str], limit: int = 15) -> str:
 
 def named_columns(options: InputOptions) -> set[str]:
     """Return the folded names of all the columns that the options mention."""
-    names = (options.time, options.value, options.series_column, *options.where)
-    return {fold(name) for name in (*names, *options.covariates) if name}
+    names = (options.time, options.series_column, *options.where, *options.covariates)
+    return value_names(options) | {fold(name) for name in names if name}
+
+
+def value_names(options: InputOptions) -> set[str]:
+    """Return the folded names that ``--value`` may mean: one column, or the terms of a sum."""
+    value = options.value or ""
+    return {fold(name) for name in (value, *value.split("+"))} - {""}

@@ -10,7 +10,7 @@ import numpy as np
 from phasecast.adapters.files.tables.cells import Cells, blank
 from phasecast.adapters.files.tables.columns import find_column, mostly, titles
 from phasecast.adapters.files.tables.numbers import is_number
-from phasecast.adapters.files.tables.table import Column, Table, fold, quote
+from phasecast.adapters.files.tables.table import Column, Table, fold, quote, value_names
 from phasecast.adapters.files.tables.words import (
     EDGE_WORDS,
     HOUR_WORDS,
@@ -164,7 +164,7 @@ def _counting(table: Table, options: InputOptions, words: set[str]) -> list[Colu
         column
         for column in table.columns
         if words_in(column.name) & words
-        and fold(column.name) not in map(fold, (options.value or "", *options.covariates))
+        and fold(column.name) not in {*value_names(options), *map(fold, options.covariates)}
         and mostly(column, lambda cell: period_number(cell) is not None)
         and (words_in(column.name) <= words or len(column.labels()[1]) > 1)
     ]
@@ -185,7 +185,7 @@ def _numbered_parts(table: Table, options: InputOptions, *units: set[str]) -> li
             for column in table.columns
             if (words := words_in(column.name) - EDGE_WORDS["start"] - EDGE_WORDS["end"])
             and words <= names
-            and fold(column.name) != fold(options.value or "")
+            and fold(column.name) not in value_names(options)
             and mostly(column, lambda cell: cell.isdigit() or plain_word(cell) in MONTHS)
         ]
         if not found:
@@ -195,7 +195,7 @@ def _numbered_parts(table: Table, options: InputOptions, *units: set[str]) -> li
 
 
 def _likeliest_time(table: Table, dates: list[Column], options: InputOptions) -> Column:
-    free = [c for c in table.columns if fold(c.title) != fold(options.value or "")]
+    free = [c for c in table.columns if fold(c.title) not in value_names(options)]
     named = [c for c in free if words_in(c.name) & TIME_WORDS and not mostly(c, is_clock)]
     counts = [c for c in free if mostly(c, _is_long_number) and len({*c.sample}) > 1]
     named_counts = [column for column in named if column in counts]
