@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from phasecast.config.alerts import AlertSettings
 from phasecast.config.calendar import Period as Period
 from phasecast.config.calendar import RecurrenceText, Span, recurrence
+from phasecast.config.holiday_regions import holiday_region
 from phasecast.config.input import Section
 from phasecast.config.regression import RegressionSettings
 from phasecast.config.retention import RetentionSettings
@@ -80,22 +81,7 @@ class SeriesSettings(Section):
     @field_validator("holidays")
     @classmethod
     def _known_region(cls, code: str | None) -> str | None:
-        if code is None:
-            return None
-        import holidays
-
-        country, _, subdivision = code.upper().partition("-")
-        try:
-            holidays.country_holidays(country, subdiv=subdivision or None)
-        except NotImplementedError:
-            known = holidays.list_supported_countries().get(country)
-            mend = (
-                f"{country} has the subdivisions {', '.join(known) or '(none)'}"
-                if known is not None
-                else "give an ISO country code, such as US, or one with a subdivision, like AU-VIC"
-            )
-            raise ValueError(f"no holidays are known for '{code}'; {mend}") from None
-        return code.upper()
+        return None if code is None else holiday_region(code)
 
     @field_validator("windows")
     @classmethod
