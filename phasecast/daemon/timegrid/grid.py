@@ -37,6 +37,7 @@ class Grid:
         offset: Seconds from the start of a slot to its usual stamp. For weekly steps, counted
             from Thursday.
         spacing: Seconds between readings, if several are averaged into each slot.
+        offset_months: Whole months before ``offset``, as when March stands for its quarter.
     """
 
     period: Period
@@ -45,6 +46,7 @@ class Grid:
     offset: int = field(default=0, compare=False)
     spacing: int | None = field(default=None, compare=False)
     period_start: Recurrence = MIDNIGHT
+    offset_months: int = field(default=0, compare=False)
 
     @cached_property
     def n_points(self) -> int:
@@ -130,7 +132,7 @@ class Grid:
         start, end = self._first_days(np.array([first, first + count])) * DAY
         if self.step >= MONTH:
             months = np.arange(12 * first, 12 * (first + count), self.step // MONTH)
-            months += self.period_start.months
+            months += self.period_start.months + self.offset_months
             walls = months.astype("datetime64[M]").astype("datetime64[s]").astype(np.int64)
             walls += self.offset
         else:

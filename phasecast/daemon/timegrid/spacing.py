@@ -1,5 +1,7 @@
 """Find a series' grid from the spacing of its latest readings."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from phasecast.config.calendar import Period, recurrence
@@ -62,7 +64,8 @@ def find_grid(
     if step > spacing:
         return Grid(period, step, zone, spacing=spacing, period_start=begins)
     offset = _usual_offset(to_wall(times, zone) - begins.seconds, step)
-    return Grid(period, step, zone, offset, period_start=begins)
+    grid = Grid(period, step, zone, offset, period_start=begins)
+    return replace(grid, offset_months=_usual_month(grid, times)) if step > MONTH else grid
 
 
 def without_stray_stamps(grid: Grid, times: Integers, present: int | None) -> Integers:
@@ -106,6 +109,13 @@ def _nearest_step(seconds: float) -> int:
     if abs(nearest / seconds - 1) < 0.1:
         return nearest
     return next((step for step in _STEPS if step > seconds), _STEPS[-1])
+
+
+def _usual_month(grid: Grid, times: Integers) -> int:
+    """Return which month of its slot a stamp is usually in, counted from 0."""
+    months = to_wall(times + grid.lead, grid.zone).astype("datetime64[s]").astype("datetime64[M]")
+    within = (months.astype(np.int64) - grid.period_start.months) % (grid.step // MONTH)
+    return int(np.bincount(within).argmax())
 
 
 def _usual_offset(walls: Integers, step: int) -> int:

@@ -37,6 +37,8 @@ def local_range(frequency, zone, start="2016-01-01", end="2018-12-31 23:59"):
         ("W-WED", None, "year", 52),
         ("MS", None, "year", 12),
         ("QS", None, "year", 4),
+        ("QS-MAR", None, "year", 4),
+        ("QS-FEB", None, "year", 4),
     ],
 )
 def test_readings_go_to_curves_and_back(zone, frequency, period, found, n_points):
@@ -89,6 +91,21 @@ def test_jittered_and_offset_stamps_keep_their_slots():
         values = np.arange(240.0)
         np.testing.assert_array_equal(grid.cut(Readings(times, values), first, 10).ravel(), values)
         np.testing.assert_array_equal(grid.instants(first, 10), due)
+
+
+@pytest.mark.parametrize(
+    ("first", "step", "period_start", "due"),
+    [
+        ("2015-03-01", "3MS", None, ["2020-03-01", "2020-06-01", "2020-09-01", "2020-12-01"]),
+        ("2015-03-31", "3ME", None, ["2020-03-01", "2020-06-01", "2020-09-01", "2020-12-01"]),
+        ("2015-03-01", "3MS", "02-01", ["2020-03-01", "2020-06-01", "2020-09-01", "2020-12-01"]),
+        ("2015-02-01", "2MS", None, [f"2020-{month:02}-01" for month in range(2, 13, 2)]),
+    ],
+)
+def test_steps_of_several_months_keep_the_month_of_their_stamps(first, step, period_start, due):
+    times = seconds(pd.date_range(first, "2019-12-31", freq=step))
+    grid = find_grid(times, "UTC", None, period_start)
+    np.testing.assert_array_equal(grid.instants(find_origin(grid, times)), seconds(due))
 
 
 def test_dense_readings_are_averaged_and_complete_only_with_the_last():
