@@ -28,7 +28,9 @@ class InputOptions(Section):
     """The input options that every command and every source shares."""
 
     time: str | None = Field(None, description="Column of the timestamps; found if not given.")
-    value: str | None = Field(None, description="Column of the values; found if not given.")
+    value: str | None = Field(
+        None, description="Column of the values, or a sum such as day+night; found if not given."
+    )
     series_column: str | None = Field(None, description="Column that names each row's series.")
     wide: bool = Field(False, description="Each column of numbers is a series of its own.")
     where: dict[str, str] = Field({}, description="Keep only rows whose columns have these values.")
@@ -53,7 +55,8 @@ class InputOptions(Section):
     decimal: Literal[".", ","] | None = Field(None, description="Decimal mark; found if not given.")
     encoding: str | None = Field(None, description="Text encoding; found if not given.")
     sheet: str | None = Field(
-        None, description="Sheet of a workbook, or files of a zip archive; found if not given."
+        None,
+        description="Sheet of a workbook, table of a text, or files of a zip; found if not given.",
     )
     strict: bool = Field(False, description="Refuse a file for one bad row; do not set it aside.")
 

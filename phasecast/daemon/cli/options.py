@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from phasecast.daemon.cli.output_files import check_picture
+from phasecast.daemon.terminal import printable
 from phasecast.errors import InputError
 from phasecast.models.forecast.registry import MODELS
 
@@ -41,7 +43,7 @@ def _flag(key: str, metavar: str, text: str, kind: Any = str, name: str = "") ->
 
 INPUT = (
     _flag("time", "COL", "Column of the timestamps."),
-    _flag("value", "COL", "Column of the values."),
+    _flag("value", "COL", "Column of the values, or a sum such as day+night.", list[str]),
     _flag("series_column", "COL", "Column that names each row's series."),
     _flag("wide", "", "Each column of numbers is a series.", bool),
     _flag("where", "COL=V", "Keep only rows with this value. Repeatable.", list[str]),
@@ -53,7 +55,7 @@ INPUT = (
     _flag("date_order", "dmy|mdy|ymd", "How to read dates like 01/02/03."),
     _flag("decimal", ".|,", "The decimal mark."),
     _flag("encoding", "NAME", "The text encoding."),
-    _flag("sheet", "NAME", "The sheet of a workbook, or the files of a zip archive."),
+    _flag("sheet", "NAME", "The sheet of a workbook, table of a text, or files of a zip."),
     _flag("strict", "", "Refuse a file for one bad row; do not set it aside.", bool),
     _flag("period", "day|week|month|year", "What one curve spans."),
     _flag("period_start", "WHEN", "Where a period begins: 06:00, sun, day 15, or 10-01."),
@@ -79,6 +81,8 @@ def with_flags(*shared: inspect.Parameter) -> Callable[[Command], Command]:
         def wrapper(**arguments: Any) -> None:
             given = {p.name: arguments.pop(p.name) for p in shared}
             flags = {key: value for key, value in given.items() if value not in (None, [])}
+            if "value" in flags:
+                flags["value"] = _last_value(flags["value"])
             if "where" in flags:
                 flags["where"] = dict(map(_condition, flags["where"]))
             command(**arguments, flags=flags)
@@ -90,6 +94,16 @@ def with_flags(*shared: inspect.Parameter) -> Callable[[Command], Command]:
         return wrapper
 
     return decorate
+
+
+def _last_value(columns: list[str]) -> str:
+    if len(names := list(dict.fromkeys(columns))) > 1:
+        warning = (
+            f"--value was given {len(columns)} times, and only the last, {columns[-1]!r}, is read; "
+            f"--value {'+'.join(names)!r} adds columns, and --wide makes each a series"
+        )
+        print(f"phasecast: {printable(warning)}", file=sys.stderr)
+    return columns[-1]
 
 
 def _condition(text: str) -> tuple[str, str]:

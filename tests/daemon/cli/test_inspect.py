@@ -75,3 +75,12 @@ def test_options_come_from_the_config_too(cli):
     Path("c.toml").write_text("[[sources]]\npath = 'load.csv'\ncounter = true")
     found = cli("inspect", "load.csv", "--config", "c.toml", "--json").json
     assert found["sum"] == pytest.approx(hourly(2)[1:].sum())
+
+
+def test_value_given_twice_is_warned_of(cli):
+    Path("two.csv").write_text("time,day,night\n2024-01-01,1,20\n2024-01-02,3,40\n")
+    twice = cli("inspect", "two.csv", "--json", "--value", "day", "--value", "night")
+    assert twice.json["sum"] == 60
+    assert "only the last, 'night', is read; --value 'day+night' adds" in twice.err
+    added = cli("inspect", "two.csv", "--json", "--value", "day+night")
+    assert (added.json["sum"], added.err) == (64, "")
