@@ -14,12 +14,12 @@ from phasecast.models.forecast.result import (
     ProbabilisticForecast,
     limits_of,
 )
+from phasecast.models.forecast.revision.curves import revise_curves
 from phasecast.models.forecast.rolling_origin import RollingOriginResult, rolling_origin
 from phasecast.models.forecast.training_data import TrainingData, prepare, standardise
 from phasecast.models.forecast.uncertainty.bands import Spread, bootstrap_spread
 from phasecast.models.forecast.uncertainty.calibration import calibrated, in_units
 from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
-from phasecast.models.forecast.uncertainty.nowcast import revised_errors
 from phasecast.models.forecast.uncertainty.peaks import peak_lift
 from phasecast.models.forecast.uncertainty.sequence_bands import sequence_spread
 from phasecast.models.history import History
@@ -50,7 +50,7 @@ def advance(
     calibration, result = calibrated(
         name, forecast, lambda factors: _spread(done, seed, factors), units, limits, history, state
     )
-    if name == "auto" and past.season == 7:
+    if name == "auto" and past.is_daily:
         raised = result.forecast + past.scale * peak_lift(done.log)
         result = replace(result, forecast=np.minimum(raised, result.band_high))
     details = dict(done.prediction.details)
@@ -80,7 +80,7 @@ def revise(
     log = ForecastLog.load(past, part(f"{name}/record", state), options.horizon)
     standing = standardise(state[f"{name}/standing"], past.centre, past.scale)
     log = log.extended(len(past), standing[None])
-    earlier = revised_errors(log, np.where(read, partial, np.nan))
+    earlier = revise_curves(log, standardise(np.where(read, partial, np.nan), past.centre, past.scale))
     spread = bootstrap_spread(earlier, state["calibration/widening"], seed)
     forecast = earlier.forecasts[:, -1].astype(np.float64)
     result = in_units(name, forecast, spread, (past.centre, past.scale), limits)
@@ -163,16 +163,10 @@ def _constant_forecast(history: History, options: ForecastOptions) -> Probabilis
 def _with_readings(
     result: ProbabilisticForecast, partial: Floats, limits: tuple[float, float]
 ) -> ProbabilisticForecast:
-    def known(curves: Floats) -> Floats:
-        curves = curves.copy()
-        np.copyto(curves[..., 0, :], np.clip(partial, *limits), where=np.isfinite(partial))
-        return curves
-
-    return replace(
-        result,
-        forecast=known(result.forecast),
-        quantiles=known(result.quantiles),
-        band_low=known(result.band_low),
-        band_high=known(result.band_high),
-        paths=known(result.paths),
-    )
+    """Put the readings into a result that no one else holds yet."""
+    read = np.flatnonzero(np.isfinite(partial))
+    readings = partial[read].clip(*limits)
+    bands = result.quantiles, result.band_low, result.band_high
+    for curves in (result.forecast, *bands, result.paths):
+        curves[..., 0, read] = readings
+    return result

@@ -52,6 +52,11 @@ class TrainingData:
         """The number of the first period that is not complete."""
         return self.start + len(self)
 
+    @property
+    def is_daily(self) -> bool:
+        """Whether the periods are days."""
+        return self.season == 7
+
     def since(self, row: int) -> "TrainingData":
         """Return the curves and the calendar from ``row`` on."""
         by_row = (

@@ -77,7 +77,7 @@ def _terms(task: ForecastTask, k: int, covariate: Floats) -> Floats:
     usual = task.past.covariates[k, : task.first]
     low, *bends, high = np.quantile(usual, (0.01, *_BENDS, 0.99))
     values = np.clip(covariate, low - _OVERSHOOT, high + _OVERSHOOT)
-    per_day = values.shape[1] if task.past.season == 7 else max(values.shape[1] // 31, 1)
+    per_day = values.shape[1] if task.past.is_daily else max(values.shape[1] // 31, 1)
     rates = [1 - np.exp(-1 / (lag * per_day)) for lag in _LAGS]
     smoothed = [running_mean(values.reshape(-1, 1), rate, 1)[1:] for rate in rates]
     versions = np.stack(
@@ -93,12 +93,12 @@ def _fit(past: TrainingData, rows: Integers, terms: Floats) -> Floats:
     flat = np.ascontiguousarray(table.reshape(-1, len(rows)).T)
     flat -= flat[0].copy()
     flat -= running_mean(flat, 0.3, 1)[:-1]
-    if past.season == 7:
+    if past.is_daily:
         members = np.eye(7)[(past.start + rows) % 7]
         flat -= members @ (members.T @ flat / np.maximum(members.sum(axis=0), 1)[:, None])
     table = flat.T.reshape(table.shape).astype(np.float32, order="C")
     inputs, targets = table[:, :-1], table[:, -1]
-    width = 1 / 24 if past.season == 7 else 1.0
+    width = 1 / 24 if past.is_daily else 1.0
 
     def fit(weights: Floats) -> Floats:
         return fit_pointwise(inputs, targets[:, None], weights, strength=_STRENGTH, width=width)

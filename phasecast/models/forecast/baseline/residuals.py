@@ -59,7 +59,7 @@ def find_residuals(task: ForecastTask, baseline: Baseline) -> Residuals:
     """Lay the task out as a regression."""
     past, first, cleaned = task.past, task.first, baseline.cleaned
     # Nothing was expected of the first curve, and little of each weekday's first.
-    settled = 7 if past.season == 7 else 1
+    settled = 7 if past.is_daily else 1
     known = np.zeros(first + task.horizon)
     known[settled:first] = past.usable[settled:first]
     influences = np.where(past.special_periods[: len(past)], _SPECIAL_WEIGHT, 1.0)
@@ -68,7 +68,7 @@ def find_residuals(task: ForecastTask, baseline: Baseline) -> Residuals:
     wanted, latest = np.empty(cleaned.shape), np.zeros((len(past) + 1, cleaned.shape[1]))
     _depart(cleaned, baseline.expected, influences, settled, wanted, latest)
 
-    summary = latest @ _summariser(latest.shape[1])
+    summary = latest @ summariser(latest.shape[1])
     inputs, wanted, counted = summary[:first], wanted[:first], known[:first]
     sizes = lengths(inputs)
     usual = _typical(sizes)
@@ -142,7 +142,7 @@ def span_mean(n_points: int, begin: float, end: float) -> Floats:
 
 
 @lru_cache(maxsize=8)
-def _summariser(n_points: int) -> Floats:
+def summariser(n_points: int) -> Floats:
     """Coarse means of a curve, and its last values, which say most about the next curve."""
     tails = [span_mean(n_points, 1, 1), span_mean(n_points, 7 / 8, 1)]
     return np.column_stack([block_means(n_points), *(2 / 3 * tail for tail in tails)])

@@ -47,7 +47,7 @@ class Blend:
         """See ``Model``."""
         past = task.past
         explained, effects = covariate_effects(task)
-        if past.season == 7:
+        if past.is_daily:
             baseline, record = find_baseline(task, past.curves - explained), None
         else:
             baseline, record = sequence_baseline(task, past.curves - explained)
@@ -66,7 +66,7 @@ class Blend:
             before, log.origins, log.ticks.take(rows, 1), log.ranges.take(rows, 1)
         )
         weights = blend_weights(earlier, names)
-        aligned = self.aligned and past.season == 7
+        aligned = self.aligned and past.is_daily
         blend = aligned_mean(curves, weights) if aligned else np.tensordot(weights, curves, 1)
         # The blend stands in for an expert that failed, which so gains and loses no weight.
         logged = [(answers[n].curves if n in answers else blend)[:, 0] for n in experts]

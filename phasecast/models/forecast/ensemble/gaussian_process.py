@@ -46,7 +46,7 @@ def predict(inputs: BlendInputs, memory: State) -> Prediction:
     rows = np.flatnonzero(residuals.trust)[-_CONSULTED:]
     periods = np.append(rows, task.origins)
     positions, shared, local = (each[periods] for each in _features(residuals, level, first))
-    covariance = _covariance(positions, shared, local, periods)
+    covariance = covariance_of(positions, shared, local, periods)
 
     influence = np.zeros((len(task.origins), first))
     if known := len(rows):
@@ -91,7 +91,7 @@ def _features(residuals: Residuals, level: Floats, first: int) -> tuple[Singles,
     return tuple(table.clip(-_LARGEST_FEATURE, _LARGEST_FEATURE, out=table) for table in tables)
 
 
-def _covariance(positions: Singles, shared: Singles, local: Singles, periods: Integers) -> Singles:
+def covariance_of(positions: Singles, shared: Singles, local: Singles, periods: Integers) -> Singles:
     """Return shared·shared' + (nearness + local·local') / (1 + ‖position − position'‖²).
 
     Only the lower triangle is right. ``periods`` must rise.

@@ -38,9 +38,15 @@ def restore_peaks(task: ForecastTask, medians: Floats, expected: Floats) -> Floa
             offsets = np.arange(n_points) - curve.argmax()
             actual, usual = _comparable(past, rows, curve, expected)
             excess = _about_peak(actual, offsets) - _about_peak(usual, offsets)
-            nearness = np.exp(-0.5 * (offsets / (_WIDTH * n_points)) ** 2)
-            curve += share * nearness * np.median(excess, axis=0).clip(0)
+            curve += share * near_peak(curve) * np.median(excess, axis=0).clip(0)
     return raised
+
+
+def near_peak(curves: Floats) -> Floats:
+    """Return a narrow bell for each curve, which is 1 at its highest point."""
+    n_points = curves.shape[-1]
+    offsets = np.arange(n_points) - curves.argmax(axis=-1, keepdims=True)
+    return np.asarray(np.exp(-0.5 * (offsets / (_WIDTH * n_points)) ** 2))
 
 
 def peak_phases(past: TrainingData, medians: Floats, expected: Floats) -> Phases:

@@ -51,7 +51,7 @@ def centre(task: ForecastTask, curves: Floats, known: Mask, *, published: bool) 
     targets = np.arange(len(past) + 1)[:, None] + np.arange(task.horizon)
     if published:
         return _about_fixed(curves, known, (past.start + targets) % past.season, past.season)
-    if past.season == 7:
+    if past.is_daily:
         return _about_fixed(curves, known, season_places(task)[targets], past.season)
     baseline, _ = sequence_baseline(task, curves)
     return Centred(

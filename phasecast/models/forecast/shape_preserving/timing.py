@@ -150,7 +150,7 @@ def find_timing(
         replace(task, past=replace(past, curves=curves)),
         memory,
         penalty=penalty,
-        fine=past.season == 7 or warps_only,
+        fine=past.is_daily or warps_only,
     )
     phases[:, :-1] = split.warps
     amplitudes = split.amplitudes + weekdays
@@ -164,7 +164,7 @@ def _learn_drift(past: TrainingData, curves: Floats) -> State:
     usable = past.usable[: len(curves)]
     oldest = int(np.flatnonzero(usable)[-TEMPLATE_CURVES:][0])
     shifts = fit_shifts(curves[oldest:], usable[oldest:], past.start + oldest, past.season)
-    frequencies = find_frequencies(curves, usable) if past.season == 7 else np.empty(0)
+    frequencies = find_frequencies(curves, usable) if past.is_daily else np.empty(0)
     if len(frequencies):
         rest = left_by(frequencies, curves, usable)[oldest:][usable[oldest:]]
         if not shifts or _WAVES_MARGIN * rest.var(axis=1).mean() < shifts.error:

@@ -1,1 +1,1 @@
-"""Out-of-sample errors, and the paths, bands and revisions that are made from them."""
+"""Out-of-sample errors, and the paths and bands that are made from them."""

@@ -113,7 +113,7 @@ class ForecastLog:
 
     def _in_doubt(self, rows: Integers) -> Mask:
         """Tell which rows may be holidays that no list has: a working week's days at New Year."""
-        doubtful = around_new_year(self.past.dates[rows, 0], *_YEAR_END) & (self.past.season == 7)
+        doubtful = around_new_year(self.past.dates[rows, 0], *_YEAR_END) & self.past.is_daily
         if not doubtful.any():
             return doubtful
         shapes = self.curves[:, 0] - self.curves[:, 0].mean(axis=1, keepdims=True)

@@ -7,6 +7,7 @@ time of day can expect that, so the best pointwise forecast has too low a peak.
 import numpy as np
 
 from phasecast.models.arrays import Floats
+from phasecast.models.forecast.long_periods.peaks import near_peak
 from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
 from phasecast.models.robust import median
 
@@ -18,8 +19,6 @@ _NEEDED_FROM, _NEEDED_IN_FULL = 0.8, 0.95
 # The raised height must have been reached at the peak's own time on this share of days. The highest
 # of many random spikes is not: to place one would be a mere guess.
 _REACHED = 0.12
-# As a fraction of the period.
-_WIDTH = 1 / 60
 
 
 def peak_lift(log: ForecastLog) -> Floats | float:
@@ -51,6 +50,4 @@ def peak_lift(log: ForecastLog) -> Floats | float:
     present = log.curves[-1]
     heights = shortfall + mixes[losses.argmin()] * (latest[-1] - present.max(axis=1) - shortfall)
     share = min((own / (naive + 1e-30) - _NEEDED_FROM) / (_NEEDED_IN_FULL - _NEEDED_FROM), 1)
-    offsets = np.arange(present.shape[1]) - present.argmax(axis=1)[:, None]
-    nearness = np.exp(-0.5 * (offsets / (_WIDTH * present.shape[1])) ** 2)
-    return np.asarray(share * heights.clip(0)[:, None] * nearness)
+    return np.asarray(share * heights.clip(0)[:, None] * near_peak(present))

@@ -1,0 +1,1 @@
+"""Forecasts made again, once the first readings of a period have arrived."""
