@@ -80,7 +80,9 @@ def revise(
     log = ForecastLog.load(past, part(f"{name}/record", state), options.horizon)
     standing = standardise(state[f"{name}/standing"], past.centre, past.scale)
     log = log.extended(len(past), standing[None])
-    earlier = revise_curves(log, standardise(np.where(read, partial, np.nan), past.centre, past.scale))
+    earlier = revise_curves(
+        log, standardise(np.where(read, partial, np.nan), past.centre, past.scale)
+    )
     spread = bootstrap_spread(earlier, state["calibration/widening"], seed)
     forecast = earlier.forecasts[:, -1].astype(np.float64)
     result = in_units(name, forecast, spread, (past.centre, past.scale), limits)

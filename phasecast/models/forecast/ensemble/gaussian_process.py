@@ -91,7 +91,9 @@ def _features(residuals: Residuals, level: Floats, first: int) -> tuple[Singles,
     return tuple(table.clip(-_LARGEST_FEATURE, _LARGEST_FEATURE, out=table) for table in tables)
 
 
-def covariance_of(positions: Singles, shared: Singles, local: Singles, periods: Integers) -> Singles:
+def covariance_of(
+    positions: Singles, shared: Singles, local: Singles, periods: Integers
+) -> Singles:
     """Return shared·shared' + (nearness + local·local') / (1 + ‖position − position'‖²).
 
     Only the lower triangle is right. ``periods`` must rise.
