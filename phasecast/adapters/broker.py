@@ -13,8 +13,9 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
+from phasecast.adapters.certificates import tls_context
 from phasecast.adapters.deadline import Deadline, OverdueError
-from phasecast.adapters.network import cause, parse_url
+from phasecast.adapters.network import cause, mend, parse_url
 from phasecast.adapters.quiet import mute
 from phasecast.config.remote import Remote
 
@@ -67,7 +68,7 @@ class Connection:
         if url.username:
             client.username_pw_set(url.username, url.password or None)
         if url.scheme == "mqtts":
-            client.tls_set()
+            client.tls_set_context(tls_context())
         client.on_connect = self._on_connect
         client.on_publish = lambda *call: self._answers.put([call[3]])
         client.on_subscribe = lambda *call: self._answers.put(call[3])
@@ -87,7 +88,7 @@ class Connection:
             raise BrokerError(f"{error}; check the broker, or raise timeout_seconds") from None
         except (OSError, ValueError) as error:
             raise BrokerError(
-                f"the broker could not be reached ({cause(error)}); check that it is up"
+                f"the broker could not be reached ({cause(error)}); {mend(self._url, error)}"
             ) from None
         self._client.loop_start()
         self._await_answer("connection")
@@ -106,8 +107,8 @@ class Connection:
                 "raise its limit, or lower the horizon"
             )
         self._client.publish(topic, payload, qos=1, retain=True)
-        mend = f"check the rights to the topic, and that a message may have {size:,} bytes"
-        self._await_answer("message", mend)
+        advice = f"check the rights to the topic, and that a message may have {size:,} bytes"
+        self._await_answer("message", advice)
 
     def acknowledge(self, packet_id: int, qos: int) -> None:
         self._client.ack(packet_id, qos)
@@ -143,7 +144,7 @@ class Connection:
         self._ended.set()
         self._answers.put(None)
 
-    def _await_answer(self, subject: str, mend: str = "") -> None:
+    def _await_answer(self, subject: str, advice: str = "") -> None:
         try:
             reasons = self._answers.get(timeout=self._timeout)
         except queue.Empty:
@@ -151,8 +152,8 @@ class Connection:
                 f"no answer within {self._timeout:g} s; check the broker, or raise timeout_seconds"
             ) from None
         if reasons is None:
-            mend = mend or "check mqtt:// against mqtts://, the port, and that it speaks MQTT 5"
-            raise BrokerRefusedError(f"the broker closed the connection; {mend}")
+            advice = advice or "check mqtt:// against mqtts://, the port, and that it speaks MQTT 5"
+            raise BrokerRefusedError(f"the broker closed the connection; {advice}")
         if refusals := [reason for reason in reasons if reason.is_failure]:
-            mend = mend or "check the login and its rights"
-            raise BrokerRefusedError(f"the broker refused the {subject} ({refusals[0]}); {mend}")
+            advice = advice or "check the login and its rights"
+            raise BrokerRefusedError(f"the broker refused the {subject} ({refusals[0]}); {advice}")

@@ -75,11 +75,12 @@ class HttpHandler(BaseHTTPRequestHandler):
                 while not self.server.closing.wait(0.05):
                     self.wfile.write(b".")
             return
+        status = 413 if len(body) > self.server.largest else self.server.status
         # Like many real receivers, it repeats the path when it refuses.
-        self.send_response(self.server.status, self.path)
+        self.send_response(status, self.path)
         self.send_header("location", self.path)
         self.end_headers()
-        self.wfile.write(b"ok" if self.server.status == 200 else self.path.encode())
+        self.wfile.write(self.server.body if status == 200 else self.path.encode())
 
     def log_message(self, *_):
         """Keep the tests' output clean."""
@@ -102,11 +103,17 @@ class SmtpHandler(socketserver.StreamRequestHandler):
 
 
 @contextmanager
-def serving(handler):
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), handler) as server:
+def serving(handler, host="127.0.0.1", tls=None):
+    class Server(socketserver.ThreadingTCPServer):
+        address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+
+    with Server((host, 0), handler) as server:
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+        server.body, server.largest = b"ok", float("inf")
         server.daemon_threads = True
         server.received, server.status, server.closing = [], 200, threading.Event()
-        server.address = f"127.0.0.1:{server.server_address[1]}"
+        server.address = f"{f'[{host}]' if ':' in host else host}:{server.server_address[1]}"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
             yield server

@@ -14,6 +14,8 @@ _REPEATS_UNTIL_EXPIRY = 10
 
 
 class AlertmanagerSink:
+    one_alert_at_a_time = False
+
     def __init__(self, settings: AlertmanagerSettings) -> None:
         self.name = settings.name
         self.repeat_seconds: float | None = settings.repeat_seconds
@@ -26,9 +28,12 @@ class AlertmanagerSink:
         self._headers = {"authorization": f"Bearer {token}"} if token else {}
 
     def send(self, notice: Notice) -> None:
+        self._endpoint.post(notice, self._as_request)
+
+    def _as_request(self, notice: Notice) -> tuple[bytes, dict[str, str]]:
         now = datetime.now(UTC)
         alerts = [self._as_alert(event, now) for event in notice.events]
-        self._endpoint.post_json(json.dumps(alerts).encode(), self._headers)
+        return json.dumps(alerts).encode(), self._headers
 
     def _as_alert(self, event: AlertEvent, now: datetime) -> dict[str, object]:
         # Labels identify the alert, so whatever may change is an annotation. Alertmanager's

@@ -12,6 +12,8 @@ def refusal(status: int) -> str:
         mend = "redirects are not followed, so give the final url"
     elif status == 429 or status >= 500:
         mend = "it may be busy or down"
+    elif status == 413:
+        mend = "raise its limit on the size of a request"
     else:
         mend = "check the url and the credentials"
     return f"the receiver answered {status} {responses.get(status, '')}".strip() + f"; {mend}"

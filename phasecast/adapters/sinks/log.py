@@ -13,6 +13,7 @@ _LEVELS = {"info": logging.INFO, "warning": logging.WARNING, "critical": logging
 
 class LogSink:
     repeat_seconds: float | None = None
+    one_alert_at_a_time = False
 
     def __init__(self, settings: LogSettings) -> None:
         self.name = settings.name

@@ -49,10 +49,12 @@ class Sink(Protocol):
 
     Attributes:
         repeat_seconds: If not None, alerts that still fire must be sent again this often.
+        one_alert_at_a_time: Each alert takes a request, so each should be retried by itself.
     """
 
     name: str
     repeat_seconds: float | None
+    one_alert_at_a_time: bool
 
     def send(self, notice: Notice) -> None:
         """Make one attempt, within a time limit, and raise `DeliveryError` if it fails."""

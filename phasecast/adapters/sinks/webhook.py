@@ -17,6 +17,7 @@ _SHORTEST_KEY = 24  # Bytes, as the standard asks.
 
 class WebhookSink:
     repeat_seconds: float | None = None
+    one_alert_at_a_time = False
 
     def __init__(self, settings: WebhookSettings) -> None:
         self.name = settings.name
@@ -24,6 +25,9 @@ class WebhookSink:
         self._key = _signing_key(settings)
 
     def send(self, notice: Notice) -> None:
+        self._endpoint.post(notice, self._as_request)
+
+    def _as_request(self, notice: Notice) -> tuple[bytes, dict[str, str]]:
         latest = max(event.resolved_at or event.raised_at for event in notice.events)
         body = json.dumps(
             {
@@ -40,7 +44,7 @@ class WebhookSink:
             "webhook-timestamp": now,
             "webhook-signature": "v1," + base64.b64encode(signature).decode(),
         }
-        self._endpoint.post_json(body, headers)
+        return body, headers
 
 
 def _signing_key(settings: WebhookSettings) -> bytes:

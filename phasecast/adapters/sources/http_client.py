@@ -15,7 +15,8 @@ from urllib.parse import unquote, unquote_plus
 import httpx
 
 from phasecast.adapters.deadline import Deadline, OverdueError
-from phasecast.adapters.network import cause, parse_url
+from phasecast.adapters.network import cause, http_client, mend, parse_url
+from phasecast.adapters.proxies import UnusableProxyError
 from phasecast.adapters.quiet import mute
 from phasecast.adapters.source import SourceError
 from phasecast.adapters.sources.retries import TransientError, retried
@@ -128,7 +129,7 @@ class HttpClient:
         )
 
     def _attempt(self, url: httpx.URL, etag: str | None) -> Answer:
-        self._client = self._client or httpx.Client(timeout=self._settings.timeout_seconds)
+        self._client = self._client or http_client(self._settings.timeout_seconds)
         try:
             answer = self._deadline.run(partial(self._fetch, self._client, url, etag))
         except (OverdueError, httpx.TimeoutException):
@@ -138,10 +139,15 @@ class HttpClient:
                 f"no whole answer within {self._settings.timeout_seconds:g} s; "
                 "check the server, or raise timeout_seconds"
             ) from None
-        except (httpx.HTTPError, httpx.InvalidURL, OSError, UnicodeError) as error:
+        except UnusableProxyError as error:
+            raise self._settings.error(str(error)) from None
+        except TooLargeError:
+            raise
+        # httpx lets through what its own libraries raise, as for a proxy's garbled reply.
+        except Exception as error:
             raise TransientError(
                 f"the server could not be reached, or broke off ({cause(error)}); "
-                "check that it is up"
+                f"{mend(url, error)}"
             ) from None
         if answer.status not in _TRANSIENT:
             return answer

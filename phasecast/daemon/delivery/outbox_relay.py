@@ -59,7 +59,8 @@ class OutboxRelay:
                 return None
         with self._database.writing() as connection:
             now = datetime.now(UTC)
-            return outbox.next_notice(connection, self._sink.name, now, group=self._may_group())
+            group, singly = self._may_group(), self._sink.one_alert_at_a_time
+            return outbox.next_notice(connection, self._sink.name, now, group=group, singly=singly)
 
     def _repeat(self) -> bool:
         """Remind a sink that would otherwise take silence for the end of an alert."""

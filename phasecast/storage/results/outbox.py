@@ -67,11 +67,14 @@ def announce_resolved(connection: Connection, alert_id: str, audience: Audience)
             _enqueue(connection, sink, alert_id, resolves=True)
 
 
-def next_notice(connection: Connection, sink: str, now: datetime, *, group: bool) -> Pending | None:
+def next_notice(
+    connection: Connection, sink: str, now: datetime, *, group: bool, singly: bool = False
+) -> Pending | None:
     """Return the sink's oldest notice if it is due, so that order is kept.
 
     Args:
         group: If it has none, make one of the rows that are waiting.
+        singly: Make it of the first of them alone.
     """
     own = and_(outbox.c.sink == sink, _WAITING)
     grouped = select(outbox).where(own, outbox.c.notice.is_not(None)).order_by(outbox.c.id)
@@ -91,7 +94,7 @@ def next_notice(connection: Connection, sink: str, now: datetime, *, group: bool
                 return None
         held |= about
     if notice is None and group:
-        notice = _group(connection, sink, now, held)
+        notice = _group(connection, sink, now, held, 1 if singly else _LARGEST_NOTICE)
     if notice is None:
         return None
     # Keeps another daemon from sending it too.
@@ -139,7 +142,9 @@ def _enqueue(connection: Connection, sink: str, alert_id: str, *, resolves: bool
     connection.execute(insert(outbox), row)
 
 
-def _group(connection: Connection, sink: str, now: datetime, held: set[str]) -> str | None:
+def _group(
+    connection: Connection, sink: str, now: datetime, held: set[str], most: int
+) -> str | None:
     """Give the sink's waiting rows a notice id. Return it, or None if there is nothing to say."""
     query = (
         select(outbox.c.id, outbox.c.alert_id, outbox.c.resolves, _silenced(now).label("hushed"))
@@ -157,7 +162,7 @@ def _group(connection: Connection, sink: str, now: datetime, held: set[str]) -> 
     chosen = [row for row in rows if row.alert_id not in unheard and row.alert_id not in held]
     # An alert's end goes in a later notice than its start, or a receiver might miss the start.
     starting = {row.alert_id for row in chosen if not row.resolves}
-    chosen = [r for r in chosen if not (r.resolves and r.alert_id in starting)][:_LARGEST_NOTICE]
+    chosen = [r for r in chosen if not (r.resolves and r.alert_id in starting)][:most]
     if not chosen:
         return None
     contents = " ".join(sorted(f"{row.alert_id}:{row.resolves}" for row in chosen))

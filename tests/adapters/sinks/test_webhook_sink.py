@@ -4,7 +4,7 @@ from datetime import timedelta, timezone
 import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
 
-from phasecast.adapters.sinks import Notice
+from phasecast.adapters.sinks import DeliveryError, Notice
 from phasecast.errors import InputError
 from tests.adapters.receivers import LINK, RESOLVED_AT, SECRET, event, notice, sink
 
@@ -55,6 +55,28 @@ def test_retry_keeps_id_and_body_and_signs_a_new_time(http, monkeypatch, notice_
     assert (first.headers["webhook-id"], first.body) == (second.headers["webhook-id"], second.body)
     assert "." not in second.headers["webhook-id"]
     assert len(Webhook(SECRET).verify(second.body, second.headers)["data"]["alerts"]) == 200
+
+
+@pytest.mark.parametrize("largest", [100_000, 20_000])
+def test_a_large_notice_comes_in_parts_that_keep_their_ids(http, largest):
+    def accepted():
+        http.received.clear()
+        sink("webhook", url=f"http://{http.address}").send(many)
+        assert max(len(request.body) for request in http.received) <= 2**16
+        taken = [request for request in http.received if len(request.body) <= largest]
+        return {r.headers["webhook-id"]: Webhook(SECRET).verify(r.body, r.headers) for r in taken}
+
+    http.largest, many = largest, notice(*(event(id=str(n)) for n in range(500)))
+    parts = accepted()
+    ids = [alert["id"] for part in parts.values() for alert in part["data"]["alerts"]]
+    assert ids == [str(n) for n in range(500)]
+    assert accepted() == parts
+
+
+def test_one_alert_that_is_too_large_is_a_failure(http):
+    http.largest = 10
+    with pytest.raises(DeliveryError, match=r"413 .*raise its limit"):
+        sink("webhook", url=f"http://{http.address}").send(notice(event(), event()))
 
 
 @pytest.mark.parametrize("secret", ["whsec_c2hvcnQ=", "not base64, though long enough for it", "é"])

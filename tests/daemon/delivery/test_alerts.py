@@ -1,5 +1,6 @@
 """From a condition to a delivered message."""
 
+import json
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -52,6 +53,17 @@ def test_an_alert_fires_once_and_resolves_and_a_fleet_shares_one_message(run, db
     assert "on Mon 29 January around 1" in alert.message
     assert alert.raised_at < alert.resolved_at
     assert alert.id.encode() in receiver.accepted[0]
+
+
+def test_an_on_call_service_is_told_of_each_alert_by_itself(run, db, receiver):
+    url = receiver.url.replace("http://", "opsimate://key@")
+    Path("c.toml").write_text(f"{RULES}[[sinks]]\nkind = 'apprise'\nurl = '{url}'")
+    for days in (SATURDAY, SUNDAY, FRIDAY):
+        run(days, "ab")
+    told = [(sent["status"], sent["id"]) for sent in map(json.loads, receiver.accepted)]
+    keys = sorted(f"phasecast-{alert}" for alert in db.view("alert_history").id)
+    assert sorted(told) == [(status, key) for status in ("firing", "resolved") for key in keys]
+    assert db.view("pc_outbox").notice.nunique() == 4
 
 
 def test_imported_and_replayed_history_pages_no_one(run, cli, db, receiver):
