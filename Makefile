@@ -36,7 +36,7 @@ test: $(VENV)/.test
 
 # Needs uv. Run it after changing the dependencies in pyproject.toml.
 lock:
-	uv pip compile pyproject.toml --extra test --extra postgres --extra mqtt --extra parquet --extra dask $(LOCK) -o requirements/test.txt
+	uv pip compile pyproject.toml --extra test --extra postgres --extra mqtt --extra socks --extra parquet --extra dask $(LOCK) -o requirements/test.txt
 	uv pip compile pyproject.toml -c requirements/test.txt $(LOCK) -o requirements/run.txt
 LOCK := --quiet --universal --python-version 3.11 --no-header --no-annotate
 
