@@ -96,11 +96,11 @@ class Span(Section):
             return {"start": span[0], "end": span[1]}
         return {"start": span, "end": span} if isinstance(span, str | date) else span
 
-    @field_validator("start", "end", mode="plain")
+    @field_validator("start", "end", mode="before")
     @classmethod
     def _date_or_time(cls, value: object) -> date | None:
         """Pydantic would take a time at midnight for a date, which ends a day later."""
-        if isinstance(value, date) and 1 < value.year < 9999:
+        if value is None or (isinstance(value, date) and 1 < value.year < 9999):
             return value
         try:
             text = str(value).strip()
@@ -114,9 +114,9 @@ class Span(Section):
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         begins, ends = self.walls
-        if ends and ends.replace(tzinfo=ends.tzinfo and begins.tzinfo) <= begins.replace(
-            tzinfo=begins.tzinfo and ends.tzinfo
-        ):
+        if ends and not (begins.tzinfo and ends.tzinfo):
+            begins, ends = begins.replace(tzinfo=None), ends.replace(tzinfo=None)
+        if ends and ends <= begins:
             raise ValueError("the span ends before it begins; give its start first")
         return self
 

@@ -27,8 +27,8 @@ def onto_grid(readings: Readings, grid: Grid, periods: range) -> Floats:
     step = float(np.median(gaps))
     before = times.searchsorted(instants, side="right") - 1
     bridged = np.append(gaps <= max(_LEEWAY * step, _LONGEST_BRIDGED), False)
-    known = (before >= 0) & (bridged[before] | (instants - times[before] < step))
     held = step >= DAY
+    known = (before >= 0) & (bridged[before] | (held & (instants - times[before] < step)))
     values = readings.values[before] if held else np.interp(instants, times, readings.values)
     filled = grid.cut(Readings(instants[known], values[known]), periods.start, len(periods))
     return np.where(np.isfinite(curves), curves, filled)

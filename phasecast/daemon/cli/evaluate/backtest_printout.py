@@ -51,10 +51,10 @@ def print_scores(comparison: Sequence[Backtest]) -> None:
 def when_issued(run: Backtest) -> str:
     period = run.timeline.grid.period
     if not run.issue_at:
-        return f"one {period} ahead" if run.issue_at is None else "each forecast as it began"
+        return f"one {period} ahead" if run.issue_at is None else f"issued at each {period}'s start"
     hours = abs(run.issue_at) / 3600
     span = f"{hours / 24:g} d" if hours % 24 == 0 else f"{hours:g} h"
-    return f"each forecast {span} {'after' if run.issue_at > 0 else 'before'} it began"
+    return f"issued {span} {'after' if run.issue_at > 0 else 'before'} each {period}'s start"
 
 
 def write_forecasts(path: Path, comparisons: Sequence[Sequence[Backtest]]) -> None:
