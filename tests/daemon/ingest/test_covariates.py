@@ -168,7 +168,7 @@ def test_a_pushed_covariate_is_used_and_a_broken_source_stops_nothing(cli, db):
         assert push(WEATHER, known_at="2999-01-01T00:00:00Z").status_code == 422
         assert push(WEATHER).json() == {"covariate": "temperature", "stored": len(WEATHER)}
         assert push(WEATHER).json()["stored"] == 0
-        counts = [push(-WEATHER, known_at="2024-01-01T00:00:00Z").json()["stored"] for _ in "12"]
+        counts = [push(WEATHER, known_at="2024-01-01T00:00:00Z").json()["stored"] for _ in "12"]
         assert counts == [len(WEATHER), 0]
     Path("phasecast.toml").write_text('[defaults]\ncovariates = ["temperature"]')
     cli("run", "load.csv", "--config", "phasecast.toml", "--once", "--db", db.url)
@@ -176,7 +176,7 @@ def test_a_pushed_covariate_is_used_and_a_broken_source_stops_nothing(cli, db):
     helped = tomorrow(db)[NUMBERS]
     table = pd.DataFrame({"value": LOAD[: 24 * DAYS], "temperature": WEATHER})
     as_column = phasecast.forecast(table, value="value", covariates=["temperature"])
-    np.testing.assert_allclose(helped.forecast, as_column.forecast, rtol=0.01)
+    np.testing.assert_allclose(helped.forecast, as_column.forecast, rtol=1e-6)
 
 
 @pytest.mark.parametrize(
