@@ -106,6 +106,8 @@ def test_day_that_is_still_being_written_is_held_back(read):
         (HEAD + channel(minutes=15) + day(), {}, "line 3: .* 96 values of 15 minutes"),
         (HEAD + channel() + day(count=96), {}, "line 3: .* 48 values of 30 minutes"),
         (HEAD + channel(minutes=7) + day(), {}, "line 2: '7' is no interval length"),
+        (METERS.replace("200,6007", "2OO,6007"), {}, "line 8: '2OO' is no type"),
+        (METERS.replace("6007", "\0\0"), {}, "line 8: it holds zero bytes"),
         (HEAD + day(), {}, "line 2: no 200 record"),
         (HEAD + channel() + day(date=20240231), {}, "line 3: .*20240231"),
         (HEAD + channel() + day() + "400,1,49,N,,\n", {"strict": True}, "line 4: a 400 record"),

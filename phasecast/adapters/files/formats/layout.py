@@ -18,6 +18,7 @@ from phasecast.config.input import InputOptions
 
 _UNIT = re.compile(
     r"[\[(].*[\])]|[kmg]?(w|wh|va|var|v|a)|°?[cf]|deg ?[cft]|%|\w{1,3}/\w{1,3}|m3|units?|utc"
+    r"|\d\d?[dns]"  # The widths and types below the names in a USGS table.
 )
 
 

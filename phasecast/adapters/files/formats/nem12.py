@@ -16,6 +16,7 @@ import numpy as np
 
 from phasecast.adapters.files.read_log import ReadLog
 from phasecast.adapters.files.tables.cells import Cells, blank
+from phasecast.adapters.files.tables.numbers import is_number
 from phasecast.adapters.files.tables.table import Column, Table, fold, listing, quote
 from phasecast.config.input import InputOptions
 
@@ -72,6 +73,10 @@ def nem12_table(text: str, origin: ReadLog, options: InputOptions) -> Table:
             "this is NEM13, which has a meter's totals and no intervals; ask for NEM12 data"
         )
     origin.facts["format"], origin.noun = "NEM12", "interval"
+    if origin.bad_rows:
+        # Had the damaged line been a 200 record, its days would go to the channel above.
+        line, reason = origin.bad_rows[0]
+        raise origin.error(reason, line)
     separator = first[1] or first[3]
     days = _read_days(text, first.start(), separator, origin)
     if not days:
@@ -133,8 +138,8 @@ def _read_days(text: str, start: int, separator: str, origin: ReadLog) -> list[_
             days += [day] if day else []
         elif cells[0] == "400" and day:
             _read_event(cells, day, line, origin)
-        elif cells[0] not in ("", "100", "400", "500", "900") and cells[0][0].isdigit():
-            origin.set_aside(np.array([line]), lambda _: "this is no record of NEM12; remove it")
+        elif cells[0] not in ("100", "400", "500", "900") and any(map(is_number, cells)):
+            raise origin.error(f"{quote(cells[0])} is no type of NEM12 record; correct it", line)
     return days
 
 

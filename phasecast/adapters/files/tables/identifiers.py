@@ -67,7 +67,7 @@ def _only_tells_time(words: set[str]) -> bool:
 
 def _has_identifying_name(column: Column, words: set[str], table: Table) -> bool:
     last = plain_word(re.findall(r"[A-Z]?[a-z]+|[^\W\d_]+", column.name)[-1])
-    prefix, _, flagged = fold(column.name).partition("_")
+    prefix, _, flagged = fold(column.name).replace(" ", "_", 1).partition("_")
     return (
         last in _LAST_WORDS
         or (last in _NUMBER_WORDS and bool(words & _NUMBERED))
