@@ -10,7 +10,7 @@ PORT ?= 8080
 # Most installed modules are never imported, so Python is left to compile those that are.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lock
+.PHONY: run test test-lowest lock
 
 run: $(VENV)/.run
 ifeq ($(FILE),)
@@ -34,10 +34,19 @@ test: $(VENV)/.test
 	$(BIN)/lint-imports
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
+# Needs uv. Runs the tests, or those in TESTS, on the lowest versions that pyproject.toml allows.
+test-lowest:
+	uv venv --quiet --clear --python $(PYTHON) $(LOWEST)
+	uv pip compile pyproject.toml $(EXTRAS) --extra sklearn --resolution lowest-direct --quiet --python $(LOWEST) -o $(LOWEST)/lowest.txt
+	uv pip install --quiet --python $(LOWEST) -r $(LOWEST)/lowest.txt pip --editable ".[test]"
+	$(LOWEST)/bin/pytest $(or $(TESTS),--numprocesses auto --maxprocesses 4)
+LOWEST := $(VENV)-lowest
+
 # Needs uv. Run it after changing the dependencies in pyproject.toml.
 lock:
-	uv pip compile pyproject.toml --extra test --extra postgres --extra mqtt --extra socks --extra parquet --extra dask $(LOCK) -o requirements/test.txt
+	uv pip compile pyproject.toml --extra test $(EXTRAS) $(LOCK) -o requirements/test.txt
 	uv pip compile pyproject.toml -c requirements/test.txt $(LOCK) -o requirements/run.txt
+EXTRAS := --extra postgres --extra mqtt --extra socks --extra parquet --extra dask
 LOCK := --quiet --universal --python-version 3.11 --no-header --no-annotate
 
 $(VENV)/.%: requirements/%.txt pyproject.toml | $(BIN)/pip
