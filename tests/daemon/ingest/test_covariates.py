@@ -174,7 +174,7 @@ def test_a_pushed_covariate_is_used_and_a_broken_source_stops_nothing(cli, db):
     cli("run", "load.csv", "--config", "phasecast.toml", "--once", "--db", db.url)
     assert db.view("series_status").state.tolist() == ["ok"]
     helped = tomorrow(db)[NUMBERS]
-    table = pd.DataFrame({"value": LOAD[: 24 * DAYS], "temperature": WEATHER})
+    table = pd.DataFrame({"value": LOAD[: 24 * DAYS], "temperature": WEATHER, "unique_id": "load"})
     as_column = phasecast.forecast(table, value="value", covariates=["temperature"])
     np.testing.assert_allclose(helped.forecast, as_column.forecast, rtol=1e-6)
 

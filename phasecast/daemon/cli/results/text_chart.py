@@ -3,12 +3,24 @@
 import shutil
 import sys
 from collections.abc import Callable, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
+from itertools import pairwise
+from statistics import median_low
 
 from phasecast.daemon.terminal import number_format
 from phasecast.storage.queries.views import Record
 
 _HEIGHT = 18
+# In steps. A line bridges one lost reading, but not a closed night or weekend.
+_LONGEST_BRIDGED = 2.5
+
+
+def unbroken_runs(rows: Sequence[Record]) -> list[Sequence[Record]]:
+    """Split rows in the order of ``valid_at`` where a line should not join them."""
+    gaps = [b["valid_at"] - a["valid_at"] for a, b in pairwise(rows)]
+    longest = _LONGEST_BRIDGED * median_low(gaps or [timedelta()])
+    cuts = [k for k, gap in enumerate(gaps, 1) if gap > longest]
+    return [rows[a:b] for a, b in pairwise([0, *cuts, len(rows)]) if rows]
 
 
 def fan_chart(
@@ -30,10 +42,10 @@ def fan_chart(
         (recent, "value", "default"),
         (points, "forecast", "cyan"),
     ):
-        if rows:
-            times = [row["valid_at"].timestamp() for row in rows]
+        for run in unbroken_runs(rows):
+            times = [row["valid_at"].timestamp() for row in run]
             marker = plotext.marker("braille", plotext.pixel(foreground=colour))
-            figure.draw(figure.signal(times, [row[column] for row in rows], marker=marker).lines())
+            figure.draw(figure.signal(times, [row[column] for row in run], marker=marker).lines())
 
     origin = points[0]["valid_at"]
     starts = sorted({point["period_start"] for point in points})
