@@ -29,7 +29,7 @@ def as_read(feed: LoadedSeries, periods: int | None) -> CurveSet:
     wanted = periods or _PERIODS_TO_ALIGN
     count = max(1, min(len(complete), wanted))
     first = complete.stop - count
-    values = grid.cut(feed.data.readings, first, count)
+    values = grid.cut(feed.data.readings.without(feed.series.excluded), first, count)
     kept = np.flatnonzero(well_read(values))
     _check_count(len(kept), _FEWEST_TO_ALIGN, wanted, grid)
     remarks = []
@@ -45,7 +45,9 @@ def without_day_types(feed: LoadedSeries, periods: int | None) -> CurveSet:
     grid, complete = complete_periods(feed)
     wanted = periods or DEFAULT_PERIODS[grid.period]
     first = max(complete.start, complete.stop - wanted - DAYS_TO_LEARN_FROM)
-    values = grid.cut(feed.data.readings, first, complete.stop - first)
+    values = grid.cut(
+        feed.data.readings.without(feed.series.excluded), first, complete.stop - first
+    )
     history = Curves(grid, first, values, np.empty((0, *values.shape))).history(feed.series)
     ordinary = ordinary_curves(history, wanted)
     _check_count(len(ordinary.curves), FEWEST_TO_FIT, wanted, grid)

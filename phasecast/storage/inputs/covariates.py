@@ -80,8 +80,8 @@ def all_versions(connection: Connection, covariate: Covariate) -> Versions:
     return _read(connection.execute(_VERSIONS, {"covariate": covariate.id}))
 
 
-# A fleet's series ask for the same few stretches, and a first fit for one at each of 85 origins.
-@lru_cache(maxsize=256)
+# A fleet's series ask for the same few stretches.
+@lru_cache(maxsize=8)
 def read_covariate(
     database: Database, covariate: Covariate, start: int, end: int, as_of: int | None
 ) -> Readings:

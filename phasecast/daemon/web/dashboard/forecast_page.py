@@ -70,7 +70,8 @@ def _fan(subject: SeriesView, recent: Recent, origin: int, peaks: Sequence[Recor
         *forecast_layers(x, forecast),
         Layer("Expected peak", "dots", "accent", heights),
     ]
-    near = max(int(x[0]), grid.start(origin - 2)), min(int(x[-1]), grid.start(origin + 2) - 1)
+    lead_in = grid.start(min(origin - 2, recent.period - 1))
+    near = max(int(x[0]), lead_in), min(int(x[-1]), grid.start(origin + 2) - 1)
     whole, count = (int(x[0]), int(x[-1])), periods.stop - grid.period_at(int(x[0]))
     choices = [("Close up", *near), (f"{count} {grid.period}s", *whole)] if near != whole else []
     marks = [(recent.last, "last reading")] if peaks and recent.last <= x[-1] else []
