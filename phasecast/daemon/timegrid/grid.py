@@ -169,7 +169,7 @@ class Grid:
         """Return each point's weekday, Monday being 0; -1 if points span several days."""
         if self.step > DAY:
             return np.full((count, self.n_points), -1, np.int8)
-        return ((self.dates(first, count) + _MONDAY_SHIFT) % 7).astype(np.int8)
+        return weekdays_of(self.dates(first, count))
 
     def _walls(self, instants: Integers) -> Integers:
         """Return the wall clock, set back so that periods begin at midnight."""
@@ -216,13 +216,17 @@ class Grid:
         return 1 if self.period == "month" else 12
 
 
+def weekdays_of(dates: Integers) -> NDArray[np.int8]:
+    return ((dates + _MONDAY_SHIFT) % 7).astype(np.int8)
+
+
 @lru_cache(maxsize=1024)
 def _start(grid: Grid, period: int) -> int:
     """Cached, as a fleet's series ask for the same few periods."""
     return grid.after_start(period, 0)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _daily_dates(grid: Grid, first: int, count: int) -> Integers:
     return grid._first_days(first + np.arange(count))[:, None] + grid._days_into(first, count)
 

@@ -1,15 +1,15 @@
 """Learn the times at which a series never has readings, such as a shop's nights."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from phasecast.config.series import SeriesSettings
-from phasecast.daemon.timegrid.grid import Grid
+from phasecast.daemon.timegrid.grid import Grid, weekdays_of
 from phasecast.daemon.timegrid.special_days import special_points
 from phasecast.daemon.timegrid.zones import DAY
-from phasecast.models.arrays import Floats, Mask, any_in_rows
+from phasecast.models.arrays import Floats, Mask
 
 # The fewest cycles that show a time to be closed, and how many of the latest must lack it.
 _DAYS, _WEEKS, _YEARS = (4, 56), (3, 8), (3, 5)
@@ -74,26 +74,25 @@ def learn_opening_hours(
     read = np.isfinite(values)
     if read.all():
         return OpeningHours(grid, settings)
-    yearly = _never_read(read, *_YEARS) if grid.period == "year" else np.zeros(0, np.bool_)
+    never = _never_read(read, *_YEARS) if grid.period == "year" else None
+    yearly = never if never is not None and never.any() else None
     if grid.step > DAY:
-        return OpeningHours(grid, settings, None, yearly if yearly.any() else None)
-    per_day = DAY // grid.step
+        return OpeningHours(grid, settings, None, yearly)
+    per_day, daily = DAY // grid.step, replace(grid, step=DAY)
     # A short month repeats some days on the grid.
-    _, once = np.unique(grid.dates(first, len(values))[:, ::per_day], return_index=True)
-    days = read.reshape(-1, per_day)[once]
-    weekdays = grid.weekdays(first, len(values))[:, ::per_day].ravel()[once]
+    dates = daily.dates(first, len(values)).ravel()
+    once = np.diff(dates, prepend=dates[0] - 1) > 0
+    days, weekdays = read.reshape(-1, per_day)[once], weekdays_of(dates[once])
     weeks = days[len(days) % 7 :].reshape(-1, 7 * per_day)
     weekly = np.roll(_never_read(weeks, *_WEEKS).reshape(7, per_day), weekdays[-1] + 1, axis=0)
     weekly |= _never_read(days, *_DAYS)
-    special = special_points(grid, first, len(values), settings)[:, ::per_day].ravel()[once]
     working = np.asarray(~weekly.all(axis=1))[weekdays]
-    return OpeningHours(
-        grid,
-        settings,
-        weekly if weekly.any() else None,
-        yearly if yearly.any() else None,
-        _closed_on_holidays(any_in_rows(days)[working], special[working]),
-    )
+    had_readings, on_holidays = np.asarray(days.any(axis=1))[working], False
+    if np.count_nonzero(~had_readings) >= _FEWEST_HOLIDAYS:
+        special = special_points(daily, first, len(values), settings).ravel()[once][working]
+        needed = max(_FEWEST_HOLIDAYS, _beyond_chance(had_readings[~special], 1))
+        on_holidays = bool(special.sum() >= needed and not had_readings[special].any())
+    return OpeningHours(grid, settings, weekly if weekly.any() else None, yearly, on_holidays)
 
 
 def _never_read(cycles: Mask, fewest: int, latest: int) -> Mask:
@@ -102,11 +101,6 @@ def _never_read(cycles: Mask, fewest: int, latest: int) -> Mask:
     ever = cycles[-latest:].any(axis=0)
     needed = max(fewest, _beyond_chance(cycles[-latest:, ever], cycles.shape[1]))
     return np.asarray(~cycles[-max(needed, latest) :].any(axis=0) & (len(cycles) >= needed))
-
-
-def _closed_on_holidays(read: Mask, special: Mask) -> bool:
-    needed = max(_FEWEST_HOLIDAYS, _beyond_chance(read[~special], 1))
-    return bool(special.sum() >= needed and not read[special].any())
 
 
 def _beyond_chance(read: Mask, tries: int) -> int:
