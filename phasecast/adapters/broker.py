@@ -22,7 +22,6 @@ from phasecast.config.remote import Remote
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _SESSION_SECONDS = 30 * 86400
 _MOST_UNACKNOWLEDGED = 10_000
-
 # The most that a PUBLISH packet adds to its topic and payload.
 _HEADER_BYTES = 10
 

@@ -32,10 +32,9 @@ _TOTAL = re.compile(
 _VAGUE_TOTAL = re.compile(r"total|count")
 _PAGE_COUNT = re.compile(r"(total |num |number of )?pages|(total )?page count|last page")
 _LIMIT = re.compile(r"(page )?(limit|size)|per page|top|length|rows|max (results|records)")
-_OFFSET = re.compile(
-    r"(\w+ )?(offset|skip)|(start|first)( (index|at|row|record|result|position))?"
-    r"|from|index|pos|position"
-)
+_OFFSET = re.compile(r"(\w+ )?(offset|skip)|(start|first) (index|at|row|record|result|position)")
+# In a URL these may as well hold a year, but as the parameter for paging they count rows.
+_VAGUE_OFFSETS = ("start", "from", "first")
 
 
 @dataclass(frozen=True, repr=False)
@@ -96,7 +95,8 @@ def read_signs(document: Any, headers: httpx.Headers, first: httpx.URL) -> Signs
 
 def is_offset(parameter: str) -> bool:
     """Tell whether a parameter counts rows, and not pages."""
-    return bool(_OFFSET.fullmatch(_words(parameter)))
+    name = _words(parameter)
+    return name in _VAGUE_OFFSETS or bool(_OFFSET.fullmatch(name))
 
 
 def asked_limit(url: httpx.URL) -> int | None:

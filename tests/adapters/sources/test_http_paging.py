@@ -95,6 +95,7 @@ def test_a_link_in_the_json_is_followed_unasked(site, feed, around):
         ("/", {"last": False}, {}, "last"),
         ("/", {"total": 11, "limit": 4}, {}, "total"),
         ("/?length=4", {"total": "11"}, {}, "total"),
+        ("/?start=2024", {"total_count": 11}, {}, "total_count"),
         ("/", {"numberMatched": 11}, {}, "numberMatched"),
         ("/", {"@odata.count": 11}, {}, "@odata.count"),
         ("/", {"meta": {"total_pages": 3}}, {}, "meta.total_pages"),
@@ -147,7 +148,7 @@ def test_the_first_page_may_be_all_that_is_wanted(site, feed):
     assert len(site.received) == 1
 
 
-@pytest.mark.parametrize("parameter", ["offset", "$skip", "startIndex", "page[offset]"])
+@pytest.mark.parametrize("parameter", ["offset", "$skip", "start", "page[offset]"])
 @pytest.mark.parametrize(
     "layout",
     [
