@@ -113,13 +113,15 @@ def _table(blob: FileSnapshot, origin: ReadLog, options: InputOptions) -> Table:
 
 def _read_plain(blob: FileSnapshot, origin: ReadLog, options: InputOptions) -> FileResult:
     is_text = kind_of(blob.read(0, HEAD), origin) == "text"
-    log = deepcopy(origin)
+    log = origin
     try:
         # A sample of the text cannot show which of several tables --sheet means.
         if is_text and blob.size > 2 * blocks.BLOCK and not options.sheet:
             with suppress(PartError):
+                log = deepcopy(origin)
                 return result_of(*blocks.read_in_blocks(blob, log, options), options)
-        return read_table(_table(blob, log := origin, options), options)
+            log = origin
+        return read_table(_table(blob, log, options), options)
     except InputError as error:
         if is_text and not options.sheet and blob.size <= _SEARCHED_FOR_TABLES:
             raise true_cause(error, blob.read(), log, options) from None

@@ -122,6 +122,11 @@ def test_bad_file(read, text, options, message):
         read(text, **options)
 
 
+def test_table_whose_rows_begin_with_200_and_300_is_no_nem12(read):
+    text = "id,time,a,b,c,d,e,f,value\n200,2024-01-01,,,,,,,5\n300,2024-01-02,,,,,,,15\n"
+    assert by_name(read(text)) == {"load": [5, 15]}
+
+
 def test_file_without_days_has_no_readings(read):
     with pytest.raises(NoReadingsError):
         read(HEAD + "900\n")

@@ -134,6 +134,13 @@ def test_several_tables_are_named_and_one_can_be_chosen(read, first, header, sta
         read(text + "2024-03-01,x\n", sheet="2", strict=True)
 
 
+def test_chosen_table_may_be_far_down(read):
+    text = f"Load\nDate,MW\n{rows('{day},{n}', 900)}\nPrice\nDate,EUR\n{rows('{day},1{n:02}')}"
+    contents = read(text, sheet="2")
+    assert by_name(contents) == {"load": PRICES}
+    assert noted(contents, "line 904 ('Price') above the data")
+
+
 def test_tables_without_readings_in_the_named_column_are_not_called_empty(read):
     text = f"Notes\nDate,MW\n{rows('{day},')}\nSites\nName,Height\nnorth,17\nsouth,19\n"
     with pytest.raises(InputError, match=r"several tables.*'Notes'.*'Sites'"):

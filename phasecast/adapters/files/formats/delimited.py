@@ -62,7 +62,7 @@ def split_text(text: str, origin: ReadLog, options: InputOptions, first_line: in
         parts = {"dialect": Dialect(**known["dialect"]), "layout": Layout(**known["layout"])}
         form = _RowFormat(**known | parts)
     else:
-        form, text, first_line = _find_row_format(text, origin, options)
+        form, text, first_line = _find_row_format(text, first_line, origin, options)
         origin.decide("form", asdict(form))
         origin.decide("first line", first_line)
     dialect = form.dialect
@@ -84,12 +84,12 @@ def split_text(text: str, origin: ReadLog, options: InputOptions, first_line: in
 
 
 def _find_row_format(
-    text: str, origin: ReadLog, options: InputOptions
+    text: str, top: int, origin: ReadLog, options: InputOptions
 ) -> tuple[_RowFormat, str, int]:
     """Return the form, the text from the first row of data on, and that row's line."""
     text, dialect = find_dialect(text, origin)
     head = first_lines(text)
-    records = _head_records(head, dialect)
+    records = _head_records(head, top, dialect)
     layout = settle_layout(records, origin, options)
     data = [row for _, row in records[layout.first_data :]]
     names = [] if layout.header is None else records[layout.header][1]
@@ -101,11 +101,11 @@ def _find_row_format(
     names = _align_names(names, data, layout, dialect.separator)
     width = len(names) or int(np.median([len(row) for row in data]))
     first_line = records[layout.first_data][0]
-    body = text[sum(map(len, head[: first_line - 1])) :]
+    body = text[sum(map(len, head[: first_line - top])) :]
     return _RowFormat(dialect, layout, names, width, room), body, first_line
 
 
-def _head_records(head: list[str], dialect: Dialect) -> list[tuple[int, Row]]:
+def _head_records(head: list[str], top: int, dialect: Dialect) -> list[tuple[int, Row]]:
     """Return the rows that are not blank, unpadded, each with the number of its first line."""
     records = []
     start = 0
@@ -114,7 +114,7 @@ def _head_records(head: list[str], dialect: Dialect) -> list[tuple[int, Row]]:
         if span > 1 and dialect.swallows_data(row):
             row, span = dialect.first_record([head[start]])
         if any(row):
-            records.append((start + 1, row))
+            records.append((top + start, row))
         start += span
     return records
 

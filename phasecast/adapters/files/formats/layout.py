@@ -176,10 +176,13 @@ def _choose_header(
         has_values = any(is_number(cell) or is_stamp(cell) for cell in row)
         return has_values or any(map(names_time, headings.values()))
 
+    def is_filled(column: int) -> bool:
+        return any(_cell(row, column) for row in data)
+
     def score(index: int) -> tuple[int, ...]:
         row = headings[index]
-        # A spreadsheet pads all rows to the longest, so only the columns in use count.
-        used = (cell for at, cell in enumerate(row) if any(_cell(below, at) for below in data))
+        # A spreadsheet pads the data to the width of a title, so empty columns prove nothing.
+        used = row if names_time(row) else [c for at, c in enumerate(row) if is_filled(at)]
         names = {fold(cell) for cell in used if not is_missing(cell)}
         return wanted(row), sum(not _UNIT.fullmatch(name) for name in names), names_time(row)
 

@@ -23,7 +23,8 @@ from phasecast.config.input import InputOptions
 # Some retailers leave out the 100 record, so a 200 record with a day below it will do.
 _FIRST_RECORD = re.compile(
     r"""^[ "']*(?:100[ "']*([,;|\t])[ "']*NEM(1[23])\b"""
-    r"""|200[ "']*([,;|\t])(?:[^,;|\t\n]*\3){6}[ "'A-Z]*\3[ "']*\d+\b.*\s+[ "']*300\b)""",
+    r"""|200[ "']*([,;|\t])(?:[^,;|\t\n]*\3){6}[ "'A-Z]*\3[ "']*\d+\b.*"""
+    r"""\s+[ "']*300[ "']*\3[ "']*\d{8}\b)""",
     re.IGNORECASE | re.MULTILINE,
 )
 _RECORD_TYPE = re.compile(r"""[ "']*([1-5]00[ "']*[,;|\t]|900\b)""")

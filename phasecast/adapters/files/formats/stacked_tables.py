@@ -44,21 +44,21 @@ class _StackedTable:
         return self.names == other.names and 2 * shared < min(len(self.times), len(other.times))
 
 
-def chosen_table(text: str, sheet: str, origin: ReadLog) -> str:
-    """Return only the table with this title or number, on its own lines, if there are several."""
+def chosen_table(text: str, sheet: str, origin: ReadLog) -> tuple[str, int]:
+    """Return the table with this title or number and its first line, if there are several."""
     tables = _find_tables(text, origin)
     if len(tables) < 2:
-        return text
+        return text, 1
     found = [table for table in tables if fold(table.title) == fold(sheet)]
     found = found or [table for at, table in enumerate(tables, 1) if str(at) == sheet.strip()]
     if len(found) != 1:
         if sum(len(table.times) > 1 for table in tables) < 2:
-            return text  # The option is meant for the workbooks of the same folder.
+            return text, 1  # The option is meant for the workbooks of the same folder.
         raise _refusal(tables, origin)
     (table,) = found
     origin.forbid_parts()
     origin.note(f"of its {len(tables)} tables, that of line {table.header_line + 1} was read")
-    return "\n" * table.start + "\n".join(text.split("\n")[table.start : table.stop])
+    return "\n".join(text.split("\n")[table.start : table.stop]), table.start + 1
 
 
 def blame_tables(error: InputError, text: str, origin: ReadLog, wanted: set[str]) -> InputError:

@@ -30,7 +30,7 @@ def text_table(data: bytes, origin: ReadLog, options: InputOptions, first_line: 
         if kind == "lines":
             return lines_table(text, origin, options, first_line)
         if options.sheet and not origin.is_part:
-            text = chosen_table(text, options.sheet, origin)
+            text, first_line = chosen_table(text, options.sheet, origin)
         return split_text(text, origin, options, first_line)
     if kind == "html":
         raise origin.error("this is a web page, not a table of readings; save the data as CSV")
