@@ -76,8 +76,9 @@ def scratch_postgres(encoding=None, **settings):
     with connection:
         options = f"TEMPLATE template0 LOCALE 'C' ENCODING {encoding}" if encoding else ""
         connection.execute(text(f"CREATE DATABASE {name} {options}"))
-        # Nothing may depend on the server's own time zone.
-        for key, value in {"timezone": "Asia/Kathmandu", **settings}.items():
+        # Nothing may depend on the server's own time zone, and nothing here must outlive a crash.
+        usual = {"timezone": "Asia/Kathmandu", "synchronous_commit": "off"}
+        for key, value in (usual | settings).items():
             connection.execute(text(f"ALTER DATABASE {name} SET {key} = '{value}'"))
         yield Store(make_url(SERVER).set(database=name).render_as_string(hide_password=False))
         connection.execute(text(f"DROP DATABASE {name} WITH (FORCE)"))

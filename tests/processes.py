@@ -63,7 +63,7 @@ class Process:
 def spawn(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
-    CONTEXT.set_forkserver_preload(["tests.warm", "httpx"])
+    CONTEXT.set_forkserver_preload(["tests.preload"])
     forkserver.ensure_running()
     started = []
 

@@ -46,10 +46,6 @@ def _hanging_task(*fields):
     return HangingTask(*fields)
 
 
-def load_models():
-    import_module("tests.warm")
-
-
 def claim_version(number):
     import_module("phasecast.daemon.dispatch.pools.cluster")._VERSION = number
 

@@ -15,6 +15,7 @@ from tests.daemon.data import eventually, fleet, hourly, save
 from tests.fixtures import scratch_postgres
 from tests.guarantees import faults
 from tests.processes import ROOT
+from tests.warm import rehearse
 
 LONG = ("run", "load.csv", "--series-column", "series", "--once")
 ORDERS = {
@@ -84,7 +85,8 @@ def test_with_a_worker_killed_the_results_equal_a_local_runs(cli, spawn, postgre
 def test_a_fit_that_hangs_costs_its_worker_a_restart(spawn, postgres, cluster):
     client, folder = cluster
     client.wait_for_workers(2, timeout=120)
-    client.run(faults.load_models)
+    # So that b's five seconds are not spent on loading or compiling.
+    client.run(rehearse, hourly(3))
     before = set(client.run(os.getpid).values())
     (folder / "hang-a").touch()
     save(fleet(a=hourly(3), b=hourly(3)))
@@ -93,7 +95,7 @@ def test_a_fit_that_hangs_costs_its_worker_a_restart(spawn, postgres, cluster):
     assert run.wait() == 1
     (folder / "hang-a").unlink()  # The fault stays planted in the worker that lives on.
     status = postgres.view("series_status")
-    assert status.state.tolist() == ["failed", "degraded"]
+    assert status.state.tolist() == ["failed", "degraded"], status.reason.tolist()
     assert "stopped after deadline_seconds = 5" in status.reason[0]
     eventually(lambda: len(before & set(client.run(os.getpid, on_error="ignore").values())) == 1)
 

@@ -1,54 +1,91 @@
-"""A wheel, run from outside the checkout as a service would run it."""
+"""An installed phasecast, run from outside the checkout as a service or a container runs it."""
 
+import json
 import os
+import re
 import shutil
 import subprocess
 import sys
-import tempfile
-import zipfile
+from importlib.metadata import requires
 from pathlib import Path
 
-from tests.daemon.data import hourly
+import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from tests.daemon.data import eventually, hourly
 from tests.fixtures import Store
+from tests.guarantees.image import Image, instructions
 from tests.processes import ROOT
 from tests.support import require
 
-FROM_THE_WHEEL = """
-import sys
-sys.path.insert(0, sys.argv.pop(1))
-import phasecast.daemon.cli.app as cli
-assert cli.__file__.startswith(sys.path[0])
-cli.main()
-"""
+
+@pytest.fixture(scope="module")
+def image(tmp_path_factory):
+    built = Image(tmp_path_factory.mktemp("image"))
+    subprocess.run(["chmod", "-R", "a-w", built.root / "usr"], check=True)
+    yield built
+    subprocess.run(["chmod", "-R", "u+w", built.root / "usr"], check=True)
 
 
-def test_a_wheel_runs_read_only_without_a_home_or_privileges():
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", folder, ROOT]
-        subprocess.run(build, check=True, capture_output=True)
-        with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
-            wheel.extractall(folder / "install")
-            pages = ROOT.glob("phasecast/daemon/web/dashboard/[st]*/*")
-            assert {path.relative_to(ROOT).as_posix() for path in pages} < set(wheel.namelist())
-        (folder / "data").mkdir()
-        hourly(20).to_csv(folder / "data" / "load.csv")
-        subprocess.run(["chmod", "-R", "a-w", folder / "install"], check=True)
+def start(image, command, folder, **variables):
+    # Root writes anywhere unless it gives up its capabilities.
+    if os.geteuid() == 0:
+        require(setpriv := shutil.which("setpriv"), "setpriv is needed to give up privileges")
+        command = [setpriv, "--bounding-set=-all", "--inh-caps=-all", *command]
+    # Optimising the kernels would make each of these starts half as long again.
+    own = {"HOME": str(image.root / "usr" / "none"), "PATH": image.path, "NUMBA_OPT": "0"}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command, cwd=folder, env=own | variables, **pipes)
 
-        # Root writes anywhere unless it gives up its capabilities.
-        command = [sys.executable, "-c", FROM_THE_WHEEL, folder / "install"]
-        if os.geteuid() == 0:
-            require(shutil.which("setpriv"), "setpriv is needed to give up root's privileges")
-            command = ["setpriv", "--bounding-set=-all", "--inh-caps=-all", *command]
-        environment = {"HOME": str(folder / "install" / "none"), "PATH": os.defpath}
-        before = set(folder.glob("install/**/*"))
-        for arguments in ("init load.csv", "run --once", "forecast --plot f.png"):
-            options = {"cwd": folder / "data", "env": environment, "capture_output": True}
-            done = subprocess.run([*command, *arguments.split()], text=True, **options)
-            assert done.returncode == 0, done.stderr
-            assert done.stderr.count("compiling") == arguments.startswith("run")
-        assert set(folder.glob("install/**/*")) == before
-        assert len(Store(f"sqlite:///{folder}/data/phasecast.db").view("latest_forecast")) == 168
+
+def files(package):
+    found = (path for path in package.rglob("*") if "__pycache__" not in path.parts)
+    return {path.relative_to(package) for path in found if path.is_file()}
+
+
+def test_a_wheel_runs_read_only_without_a_home_or_privileges(image, tmp_path):
+    assert files(image.packages / "phasecast") == files(ROOT / "phasecast")
+    where = ["python", "-c", "import phasecast; print(phasecast.__file__)"]
+    assert start(image, where, tmp_path).communicate()[0].startswith(str(image.packages))
+    hourly(20).to_csv(tmp_path / "load.csv")
+    before = set(image.root.glob("usr/**/*"))
+    for arguments in ("init load.csv", "run --once", "forecast --plot f.png"):
+        process = start(image, ["phasecast", *arguments.split()], tmp_path)
+        log = process.communicate()[1]
+        assert process.returncode == 0, log
+        assert log.count("compiling") == arguments.startswith("run")
+    assert set(image.root.glob("usr/**/*")) == before
+    assert len(Store(f"sqlite:///{tmp_path}/phasecast.db").view("latest_forecast")) == 168
+
+
+def test_the_images_own_command_forecasts_in_its_volume_and_stops(image):
+    folder = Path(image.settings["WORKDIR"])
+    assert folder == Path(image.settings["VOLUME"])
+    hourly(2).to_csv(folder / "load.csv")
+    (folder / "phasecast.toml").write_text("sources = [{ path = 'load.csv' }]")
+    db = Store(f"sqlite:///{folder}/phasecast.db")
+    with start(image, image.command, folder, **image.variables) as process:
+        try:
+            eventually(lambda: process.poll() is not None or len(db.view("latest_forecast")))
+        finally:
+            process.terminate()
+        log = process.communicate()[1]
+    assert process.returncode == 0, log
+    assert json.loads(log.splitlines()[-1])["event"] == "stopped"
+    assert list(folder.glob(".cache/numba/*"))
+
+
+def test_the_image_pins_every_package_that_it_asks_for():
+    script = "\n".join(" ".join(step) for step in instructions())
+    (lock,) = re.findall(r"COPY (requirements/\S+)", script)
+    (extras,) = re.findall(r"/source\[(.*)\]", script)
+    pinned = set(re.findall(r"^([\w-]+)==", (ROOT / lock).read_text(), re.MULTILINE))
+    for extra in extras.split(","):
+        offered = map(Requirement, requires("phasecast"))
+        asked = [own for own in offered if not own.marker or own.marker.evaluate({"extra": extra})]
+        assert any(own.marker for own in asked), f"there is no extra {extra}"
+        assert {canonicalize_name(own.name) for own in asked} <= pinned
 
 
 def test_systemd_accepts_the_unit(tmp_path):

@@ -44,7 +44,11 @@ def work(db, query=QUERY):
     nodes = [db.read(f"EXPLAIN (ANALYZE, FORMAT JSON) {query}").iloc[0, 0][0]["Plan"]]
     for node in nodes:
         nodes += node.get("Plans", [])
-    touched = (n["Actual Rows"] + n.get("Rows Removed by Filter", 0) for n in nodes)
+    # A bitmap's rows are counted by the scan above it. Its own count includes dead versions of a
+    # row, which stay while any transaction on the server is open.
+    nodes = [node for node in nodes if node["Node Type"] != "Bitmap Index Scan"]
+    counted = ("Actual Rows", "Rows Removed by Filter", "Rows Removed by Index Recheck")
+    touched = (sum(node.get(key, 0) for key in counted) for node in nodes)
     return sum(rows * node["Actual Loops"] for rows, node in zip(touched, nodes, strict=True))
 
 
