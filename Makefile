@@ -10,7 +10,12 @@ PORT ?= 8080
 # Most installed modules are never imported, so Python is left to compile those that are.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-lowest lock
+# The linters and the warm-up take about as long, and each uses one core.
+ifeq ($(filter-out test lint warm,$(MAKECMDGOALS)),)
+MAKEFLAGS += --jobs=2
+endif
+
+.PHONY: run test lint warm test-lowest lock
 
 run: $(VENV)/.run
 ifeq ($(FILE),)
@@ -27,19 +32,27 @@ endif
 TRY_PORT = $(BIN)/python -c 'import socket, sys; print(socket.create_server(("127.0.0.1", int(sys.argv[1]))).getsockname()[1])'
 ANNOUNCE = port=$$($(TRY_PORT) $(PORT) 2>/dev/null || $(TRY_PORT) 0); printf '\nStarting the dashboard at http://127.0.0.1:%s (Ctrl-C stops it)\n\n' $$port;
 
-test: $(VENV)/.test
+test: lint warm
+	$(BIN)/pytest $(IN_PARALLEL)
+IN_PARALLEL := --numprocesses auto --dist worksteal
+
+lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+
+# Compiles the kernels and the modules once, and not in each of pytest's processes.
+warm: $(VENV)/.test
+	$(BIN)/python -m tests.warm
+	$(BIN)/pytest --collect-only --verbosity=-2
 
 # Needs uv. Runs the tests, or those in TESTS, on the lowest versions that pyproject.toml allows.
 test-lowest:
 	uv venv --quiet --clear --python $(PYTHON) $(LOWEST)
 	uv pip compile pyproject.toml $(EXTRAS) --extra sklearn --resolution lowest-direct --quiet --python $(LOWEST) -o $(LOWEST)/lowest.txt
 	uv pip install --quiet --python $(LOWEST) -r $(LOWEST)/lowest.txt pip --editable ".[test]"
-	$(LOWEST)/bin/pytest $(or $(TESTS),--numprocesses auto --maxprocesses 4)
+	$(LOWEST)/bin/pytest $(or $(TESTS),$(IN_PARALLEL))
 LOWEST := $(VENV)-lowest
 
 # Needs uv. Run it after changing the dependencies in pyproject.toml.

@@ -13,15 +13,35 @@ import site
 import subprocess
 import sysconfig
 import venv
+from importlib.metadata import distributions
+from pathlib import Path
+
+from packaging.requirements import Requirement
 
 from tests.processes import ROOT
 
+# pip reads these negative options from the environment the other way round.
 OFFLINE = {"PIP_NO_INDEX": "1", "PIP_NO_BUILD_ISOLATION": "0", "PIP_NO_COMPILE": "0"}
 
 
 def instructions():
     script = (ROOT / "deploy" / "Containerfile").read_text().replace("\\\n", "")
     return re.findall(r"^([^#\s]+) +(.*)", script, re.MULTILINE)
+
+
+def pins():
+    (lock,) = (words.split()[0] for _, words in instructions() if words.startswith("requirements/"))
+    return [Requirement(line) for line in (ROOT / lock).read_text().splitlines()]
+
+
+def off_their_pins():
+    """Return the packages that this environment has in another version than the image would."""
+    here = [pin for pin in pins() if not pin.marker or pin.marker.evaluate()]
+    return [
+        pin.name
+        for pin in here
+        if any(own.version not in pin.specifier for own in distributions(name=pin.name))
+    ]
 
 
 class Image:
@@ -75,5 +95,5 @@ def _copy(source, target):
     if (ROOT / source).is_dir():
         shutil.copytree(ROOT / source, target, ignore=shutil.ignore_patterns("__pycache__"))
     else:
-        os.makedirs(target.rpartition("/")[0], exist_ok=True)  # noqa: PTH103
+        Path(target.rpartition("/")[0]).mkdir(parents=True, exist_ok=True)
         shutil.copy(ROOT / source, target)

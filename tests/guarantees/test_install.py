@@ -6,7 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
-from importlib.metadata import requires
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -15,13 +15,14 @@ from packaging.utils import canonicalize_name
 
 from tests.daemon.data import eventually, hourly
 from tests.fixtures import Store
-from tests.guarantees.image import Image, instructions
+from tests.guarantees.image import Image, instructions, off_their_pins, pins
 from tests.processes import ROOT
 from tests.support import require
 
 
 @pytest.fixture(scope="module")
 def image(tmp_path_factory):
+    require(not (others := off_their_pins()), f"{others} differ from their pins; use `make test`")
     built = Image(tmp_path_factory.mktemp("image"))
     subprocess.run(["chmod", "-R", "a-w", built.root / "usr"], check=True)
     yield built
@@ -77,15 +78,12 @@ def test_the_images_own_command_forecasts_in_its_volume_and_stops(image):
 
 
 def test_the_image_pins_every_package_that_it_asks_for():
-    script = "\n".join(" ".join(step) for step in instructions())
-    (lock,) = re.findall(r"COPY (requirements/\S+)", script)
-    (extras,) = re.findall(r"/source\[(.*)\]", script)
-    pinned = set(re.findall(r"^([\w-]+)==", (ROOT / lock).read_text(), re.MULTILINE))
+    (extras,) = re.findall(r"/source\[(.*)\]", dict(instructions())["RUN"])
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    pinned = {pin.name for pin in pins()}
     for extra in extras.split(","):
-        offered = map(Requirement, requires("phasecast"))
-        asked = [own for own in offered if not own.marker or own.marker.evaluate({"extra": extra})]
-        assert any(own.marker for own in asked), f"there is no extra {extra}"
-        assert {canonicalize_name(own.name) for own in asked} <= pinned
+        asked = project["dependencies"] + project["optional-dependencies"][extra]
+        assert {canonicalize_name(Requirement(own).name) for own in asked} <= pinned
 
 
 def test_systemd_accepts_the_unit(tmp_path):
