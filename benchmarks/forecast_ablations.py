@@ -11,7 +11,6 @@ from phasecast.models.forecast.ensemble.blend import Blend
 from phasecast.models.forecast.long_periods import filter_bank
 from phasecast.models.forecast.long_periods.calendar_effects import calendar_effects
 from phasecast.models.forecast.registry import EXPERTS
-from phasecast.models.forecast.uncertainty.bands import bootstrap_spread
 
 DAILY = ("days", "prices")
 LONG = ("months", "seasons", "years")
@@ -39,10 +38,6 @@ def _plain_calendar(values, read, calendar):
     return 0 * effects, weekdays
 
 
-def _resampled(done, seed, widening):
-    return bootstrap_spread(done.log.out_of_sample_errors(), widening, seed)
-
-
 ABLATIONS = [
     ("The phase model", None, without_expert("elastic", aligned=False)),
     ("The expert clock", DAILY, without_expert("clock")),
@@ -66,6 +61,6 @@ ABLATIONS = [
     (
         "Bands from the sequence",
         LONG,
-        {"pipeline._spread": _resampled},
+        {"pipeline.SequenceForecast.of": lambda *_: None},
     ),
 ]

@@ -80,6 +80,7 @@ class Prediction:
         phases: As seen from the last origin; None if the model does not register curves.
         sequence: The pointwise median from the last origin, and what to make its bands from. None
             if they are to be made from the errors of ``curves``.
+        save_filters: Returns the Kalman filters from which a long period's revisions go on.
     """
 
     curves: Floats
@@ -88,6 +89,7 @@ class Prediction:
     reason: str | None = None
     phases: Phases | None = None
     sequence: tuple[Floats, SequenceRecord] | None = None
+    save_filters: Callable[[], State] | None = None
 
 
 class Model(Protocol):

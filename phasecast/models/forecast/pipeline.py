@@ -15,13 +15,14 @@ from phasecast.models.forecast.result import (
     limits_of,
 )
 from phasecast.models.forecast.revision.curves import revise_curves
+from phasecast.models.forecast.revision.filters import filters_or_curves, resume
+from phasecast.models.forecast.revision.sequence import SequenceForecast, revise_sequence
 from phasecast.models.forecast.rolling_origin import RollingOriginResult, rolling_origin
 from phasecast.models.forecast.training_data import TrainingData, prepare, standardise
 from phasecast.models.forecast.uncertainty.bands import Spread, bootstrap_spread
 from phasecast.models.forecast.uncertainty.calibration import calibrated, in_units
 from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
 from phasecast.models.forecast.uncertainty.peaks import peak_lift
-from phasecast.models.forecast.uncertainty.sequence_bands import sequence_spread
 from phasecast.models.history import History
 
 _PERIOD_WORDS = {7: "days", 52: "weeks", 12: "months", 1: "years"}
@@ -46,19 +47,27 @@ def advance(
         (past.centre, past.scale),
         limits_of(history.values, options.minimum, options.maximum),
     )
-    forecast = done.prediction.curves[0]
-    calibration, result = calibrated(
-        name, forecast, lambda factors: _spread(done, seed, factors), units, limits, history, state
-    )
+    forecast, sequence = done.prediction.curves[0], SequenceForecast.of(done.prediction, seed)
+
+    def spread(widening: Floats) -> Spread:
+        if sequence:
+            return sequence.spread(widening)
+        return bootstrap_spread(done.log.out_of_sample_errors(), widening, seed)
+
+    calibration, result = calibrated(name, forecast, spread, units, limits, history, state)
     if name == "auto" and past.is_daily:
-        raised = result.forecast + past.scale * peak_lift(done.log)
-        result = replace(result, forecast=np.minimum(raised, result.band_high))
+        result = _raised(result, past.scale * peak_lift(done.log, forecast))
+    kept = dict(done.state)
+    if done.prediction.save_filters:
+        kept |= nest("filters", done.prediction.save_filters())
+    if sequence:
+        kept |= nest("sequence", sequence.save())
     details = dict(done.prediction.details)
     if len(past.covariates):
         details["missing_covariates"] = np.flatnonzero(past.covariate_leads == 0).tolist()
     reason = reason or done.prediction.reason
     result = replace(result, reason=reason, details=details, phases=done.prediction.phases)
-    return {**nest(name, done.state), **calibration}, result
+    return {**nest(name, kept), **calibration}, result
 
 
 def revise(
@@ -71,35 +80,36 @@ def revise(
         partial: Shape (n_points,), NaN where nothing is read yet. Where there is a reading, the
             forecast, bands and paths all equal it, as far as the limits allow.
     """
-    read = np.isfinite(partial)
+    partial = np.where(np.isfinite(partial), partial, np.nan)
     limits = limits_of(np.vstack([history.values, partial]), options.minimum, options.maximum)
     if flat := _constant_forecast(history, options):
         return _with_readings(flat, partial, limits)
     past = prepare(history)
     name = next(name for name in MODELS if part(name, state))
-    log = ForecastLog.load(past, part(f"{name}/record", state), options.horizon)
-    standing = standardise(state[f"{name}/standing"], past.centre, past.scale)
+    own, units = part(name, state), (past.centre, past.scale)
+    standing, begun = standardise(own["standing"], *units), standardise(partial, *units)
+    filters, widening = part("filters", own), state["calibration/widening"]
+    log = ForecastLog.load(past, part("record", own), options.horizon)
     log = log.extended(len(past), standing[None])
-    earlier = revise_curves(
-        log, standardise(np.where(read, partial, np.nan), past.centre, past.scale)
-    )
-    spread = bootstrap_spread(earlier, state["calibration/widening"], seed)
-    forecast = earlier.forecasts[:, -1].astype(np.float64)
-    result = in_units(name, forecast, spread, (past.centre, past.scale), limits)
+    if sequence := part("sequence", own):
+        forecast, spread = revise_sequence(log, filters, sequence, standing, begun, widening, seed)
+        result = in_units(name, forecast, spread, units, limits)
+    else:
+        earlier = revise_curves(log, begun)
+        forecast = earlier.forecasts[:, -1].astype(np.float64)
+        if filters:
+            forecast = filters_or_curves(resume(log, filters, standing, begun), earlier)
+        result = in_units(name, forecast, bootstrap_spread(earlier, widening, seed), units, limits)
+        if name == "auto" and past.is_daily:
+            result = _raised(result, past.scale * peak_lift(log, forecast, np.isfinite(partial)))
     reason = None
     if name != options.model:
         reason = _shortage(options.model, past, options) or f"{options.model} failed at this origin"
     return _with_readings(replace(result, reason=reason), partial, limits)
 
 
-def _spread(done: RollingOriginResult, seed: int, widening: Floats) -> Spread:
-    if done.prediction.sequence is None:
-        return bootstrap_spread(done.log.out_of_sample_errors(), widening, seed)
-    median, record = done.prediction.sequence
-    spread = sequence_spread(record, median, widening, seed)
-    below = median - done.prediction.curves[0]
-    band = np.array([np.minimum(spread.band[0] + below, 0), np.maximum(spread.band[1] + below, 0)])
-    return Spread(spread.quantiles + below, band, spread.paths + below)
+def _raised(result: ProbabilisticForecast, lift: Floats | float) -> ProbabilisticForecast:
+    return replace(result, forecast=np.minimum(result.forecast + lift, result.band_high))
 
 
 def _run_or_fall_back(

@@ -48,9 +48,9 @@ class Blend:
         past = task.past
         explained, effects = covariate_effects(task)
         if past.is_daily:
-            baseline, record = find_baseline(task, past.curves - explained), None
+            baseline, record, save = find_baseline(task, past.curves - explained), None, None
         else:
-            baseline, record = sequence_baseline(task, past.curves - explained)
+            baseline, record, save = sequence_baseline(task, past.curves - explained)
         residuals = find_residuals(task, baseline)
         inputs = BlendInputs(task, baseline, residuals, effects, past.curves - explained)
         # The other built-in experts learn from whole curves, of which a sequence has too few.
@@ -85,7 +85,8 @@ class Blend:
                 expected = baseline.expected[:-1, 0] + explained
                 phases = peak_phases(past, blend[-1], expected)
                 blend = restore_peaks(task, blend, expected)
-        return Prediction(blend, remembered, details, "; ".join(failures) or None, phases, sequence)
+        reason = "; ".join(failures) or None
+        return Prediction(blend, remembered, details, reason, phases, sequence, save)
 
 
 def _ask(

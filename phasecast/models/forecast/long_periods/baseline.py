@@ -1,11 +1,13 @@
 """The baseline of weeks, months and years: their points as one sequence, and back."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from phasecast.models.arrays import Floats, Mask
+from phasecast.models.arrays import Floats, Mask, State
 from phasecast.models.forecast.baseline.profile import Baseline, track_profile
 from phasecast.models.forecast.long_periods.calendar_effects import Calendar
 from phasecast.models.forecast.long_periods.filter_bank import (
@@ -26,11 +28,16 @@ _WEEKS_IN_A_YEAR = 365.2425 / 7
 _PERIODS_JUDGED = 3
 
 
-def sequence_baseline(task: ForecastTask, curves: Floats) -> tuple[Baseline, SequenceRecord | None]:
-    """Forecast the days' means as a sequence, and the shape within a day from its weekday.
+class SequenceFit(NamedTuple):
+    """``record`` is None if a day has several points, since it is of their means."""
 
-    The record is None if a day has several points, since it is of their means.
-    """
+    baseline: Baseline
+    record: SequenceRecord | None
+    save_filters: Callable[[], State]
+
+
+def sequence_baseline(task: ForecastTask, curves: Floats) -> SequenceFit:
+    """Forecast the days' means as a sequence, and the shape within a day from its weekday."""
     past = task.past
     n_points, n_days = curves.shape[1], _DAYS_IN_A_PERIOD[past.season]
     per_day = n_points // n_days if n_points % n_days == 0 else 1
@@ -50,7 +57,7 @@ def sequence_baseline(task: ForecastTask, curves: Floats) -> tuple[Baseline, Seq
         origins = n_slots * np.arange(len(past) + 1)[:, None]
         ahead = kinds[origins + np.arange(task.horizon * n_slots)]
         shapes = profiles[origins, 1 + ahead].reshape(len(origins), task.horizon, n_points)
-    levels, record = _forecast_slots(task, means.reshape(len(past), n_slots), read, per_day)
+    levels, record, save = _forecast_slots(task, means.reshape(len(past), n_slots), read, per_day)
     expected = np.repeat(levels, per_day, axis=2) + shapes
     residuals = curves - expected[:-1, 0]
     limit = _OUTLIER_FACTOR * np.quantile(np.abs(residuals[: task.first]), 0.98)
@@ -60,12 +67,12 @@ def sequence_baseline(task: ForecastTask, curves: Floats) -> tuple[Baseline, Seq
     baseline = Baseline(
         expected.astype(np.float32, order="C"), cleaned, np.empty(0, np.float32), levels_and_scales
     )
-    return baseline, record if per_day == 1 else None
+    return SequenceFit(baseline, record if per_day == 1 else None, save)
 
 
 def _forecast_slots(
     task: ForecastTask, means: Floats, read: Mask, per_day: int
-) -> tuple[Floats, SequenceRecord]:
+) -> tuple[Floats, SequenceRecord, Callable[[], State]]:
     """Return the forecasts from every period's start, shape (n_periods + 1, horizon, n_slots)."""
     past, (n_periods, n_slots) = task.past, means.shape
     slots = np.s_[: n_periods + task.horizon, per_day // 2 :: per_day]
@@ -111,7 +118,11 @@ def _forecast_slots(
         day_types=np.where((holiday > 0) & calendar.is_daily, 8, 1 + weekday),
         positions=positions[-1],
     )
-    return ahead[np.arange(len(ahead))[:, None, None], positions] - zero, record
+
+    def save() -> State:
+        return {**filters.save(int(positions[-1].max()) + 1), "positions": positions[-1]}
+
+    return ahead[np.arange(len(ahead))[:, None, None], positions] - zero, record, save
 
 
 def _bank(season: int, n_slots: int) -> tuple[Bank, int]:

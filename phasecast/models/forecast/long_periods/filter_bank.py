@@ -10,18 +10,26 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # Loads ndimage only when it is used, which daily curves never do.
 
-from phasecast.models.arrays import Floats, Integers, Mask
+from phasecast.models.arrays import Floats, Integers, Mask, State
 from phasecast.models.forecast.long_periods.calendar_effects import Calendar, calendar_effects
-from phasecast.models.forecast.long_periods.kalman import LARGEST_VARIANCE, project, run_filter
-from phasecast.models.forecast.long_periods.transform import floors, invert, transform
+from phasecast.models.forecast.long_periods.filters import (
+    Dynamics,
+    Filter,
+    Steps,
+    harmonic_orders,
+    harmonics,
+    pooled_forecast,
+    save_filters,
+)
+from phasecast.models.forecast.long_periods.kalman import LARGEST_VARIANCE, NO_ERRORS
+from phasecast.models.forecast.long_periods.transform import floors, transform
 from phasecast.models.smoothing import running_mean
 
-_HARMONICS = 6
 _HOLIDAY_NOISE, _EFFECT_ERROR = 9.0, 0.3
-# The forecast is the weighted mean of the filters, without this share at either end.
-_TRIM = 0.25
 _LARGEST_LOSS = 5.0
 _MOST_VALUES_AT_ONCE = 2**21
+# Revisions go on with this many of the heaviest filters, which keeps the saved state small.
+_SAVED_FILTERS = 8
 
 
 class Trend(NamedTuple):
@@ -116,27 +124,6 @@ YEAR_OF_MONTHS = Bank(
 )
 
 
-@dataclass(frozen=True)
-class _Filter:
-    """One filter's states at the origins, and what takes them back to the sequence's units."""
-
-    states: Floats
-    regressors: Floats
-    damping: float
-    persistence: float
-    unit: float
-    effects: Floats
-    power: float
-
-    def forecast(self, origins: Integers, rows: Integers, steps: int) -> Floats:
-        own = origins[rows]
-        found = project(
-            self.states[rows], self.regressors, self.damping, self.persistence, own, steps
-        )
-        effects = self.effects.take(own[:, None] + np.arange(steps), mode="clip")
-        return invert(self.unit * found + effects, self.power)
-
-
 class FilterBank:
     """The bank, run over one sequence.
 
@@ -158,7 +145,7 @@ class FilterBank:
         origins: Integers,
         steps: int,
     ) -> None:
-        self._origins = origins
+        self._origins, self._calendar = origins, calendar
         self._filters = [
             own
             for power in bank.powers
@@ -171,13 +158,18 @@ class FilterBank:
         pieces = 1 + len(rows) * steps * len(self._filters) // _MOST_VALUES_AT_ONCE
         return np.vstack(
             [
-                _trimmed_mean(self._each(some, steps), self._weights[:, some])
+                pooled_forecast(self._filters, self._weights[:, some], some, steps)
                 for some in np.array_split(rows, pieces)
             ]
         )
 
-    def _each(self, rows: Integers, steps: int) -> Floats:
-        return np.array([own.forecast(self._origins, rows, steps) for own in self._filters])
+    def save(self, steps: int) -> State:
+        """Return the heaviest filters and their ``weights``, for so many more steps."""
+        heaviest = np.argsort(-self._weights[:, -1], kind="stable")[:_SAVED_FILTERS]
+        weights, years = self._weights[heaviest, -1], self._calendar.years[self._origins[-1] :]
+        filters = [self._filters[k] for k in heaviest]
+        saved = save_filters(filters, years[:steps], self._calendar.per_year)
+        return {**saved, "weights": weights / weights.sum()}
 
     def _weigh(self, bank: Bank, actual: Floats, calendar: Calendar, steps: int) -> Floats:
         """Return shape (n_filters, n_origins), from the absolute errors known at each origin."""
@@ -198,7 +190,9 @@ class FilterBank:
                 np.bincount(
                     which.ravel(), np.nan_to_num(counted * np.abs(forecast - actual)).ravel()
                 )
-                for forecast in self._each(np.arange(len(origins)), steps)
+                for forecast in (
+                    own.forecast(np.arange(len(origins)), steps) for own in self._filters
+                )
             ]
         )
         # Relative, or forecasts from before a break would outweigh those from after it.
@@ -222,9 +216,10 @@ def _run(
     calendar: Calendar,
     known: int,
     origins: Integers,
-) -> list[_Filter]:
+) -> list[Filter]:
     """Run the bank's filters on one transform of the sequence."""
-    values = transform(values, power, floors(values) if power == 0 else 0.0)
+    least = floors(values) if power == 0 else np.zeros(1)
+    values = transform(values, power, least)
     effects, weekdays = calendar_effects(values[:known], read[:known], calendar)
     values = values - effects[: len(values)]
     unit = _step_size(values[:known], 7 if calendar.is_daily else round(calendar.per_year))
@@ -236,9 +231,8 @@ def _run(
         )
     )
     swing = min(swing, LARGEST_VARIANCE / 100)
-    orders = np.arange(1.0, min(_HARMONICS, round(calendar.per_year) // 2) + 1)
-    angles = 2 * np.pi * calendar.years[:, None] * orders
-    regressors = np.column_stack([weekdays, np.cos(angles), np.sin(angles)])
+    orders = harmonic_orders(calendar.per_year)
+    regressors = np.hstack([weekdays, harmonics(calendar.years, calendar.per_year)])
     # Holidays, and other days with a large effect, say little about the ordinary ones.
     noise = (
         1
@@ -246,6 +240,7 @@ def _run(
         + (_EFFECT_ERROR * effects / unit) ** 2
     )
     weekday = np.where(noise > 2, -1, calendar.weekday)
+    steps = Steps(power, least[-1], unit, effects, regressors, weekday, noise)
     readings, each_day, filters = np.where(read, values, np.nan), np.ones(weekdays.shape[1]), []
     for trend, (persistence, shock), (decay, size), drift in itertools.product(
         bank.trends, bank.deviations, bank.cycles, bank.drifts
@@ -260,21 +255,10 @@ def _run(
         shocks = np.concatenate(
             [[trend.level, trend.slope, shock], bank.weekday_drift * each_day, drift * shares]
         )
-        own_noise = noise * max((1 - shock - trend.level) / 2, 0.02)
-        dynamics = trend.damping, persistence
-        states = run_filter(
-            readings,
-            regressors,
-            weekday,
-            prior,
-            shocks,
-            *dynamics,
-            own_noise,
-            trend.breaks,
-            trend.volatility,
-            origins,
-        )
-        filters.append(_Filter(states, regressors, *dynamics, unit, effects, power))
+        own_noise = max((1 - shock - trend.level) / 2, 0.02)
+        dynamics = Dynamics(trend.damping, persistence, own_noise, trend.breaks, trend.volatility)
+        start = np.diag(prior), np.array(NO_ERRORS), origins[:1], np.zeros((1, len(prior)))
+        filters.append(Filter(steps, dynamics, shocks, *start).run(readings, origins))
     return filters
 
 
@@ -284,12 +268,3 @@ def _step_size(values: Floats, cycle: int) -> float:
     sizes = [np.abs(changes), np.abs(changes[cycle:] - changes[:-cycle]) / np.sqrt(2)]
     means = [np.minimum(own, np.quantile(own, 0.95)).mean() for own in sizes if len(own)]
     return float(1.25 * min(means) + 1e-4 * means[0] + 1e-6)
-
-
-def _trimmed_mean(forecasts: Floats, weights: Floats) -> Floats:
-    """Average over the first axis, which ``weights`` shares with the second."""
-    forecasts = np.ascontiguousarray(forecasts.transpose(1, 2, 0))
-    order = forecasts.argsort()
-    reached = np.take_along_axis(weights.T[:, None], order, axis=2).cumsum(axis=2)
-    shares = np.diff(reached.clip(_TRIM, 1 - _TRIM), prepend=_TRIM) / (1 - 2 * _TRIM)
-    return np.asarray(np.vecdot(shares, np.take_along_axis(forecasts, order, axis=2)))

@@ -27,6 +27,9 @@ _LEVEL_AFTER, _SLOPE_AFTER, _WEEKDAY_AFTER, _AFTERMATH_KEPT = 1.5, 5e-5, 0.2, 0.
 _SIZE_RATE = 0.012
 # The running mean of the squared bias, at this rate, stays under this much while the level is calm.
 _UNREST_RATE, _CALM = 0.03, 0.2
+# What a filter has seen of its errors, before the first: their usual variance, their number, their
+# bias, the aftermath of a break, the unrest, and each weekday's bias.
+NO_ERRORS = (1.0, *[0.0] * 11)
 
 
 @compiled
@@ -34,7 +37,9 @@ def run_filter(
     values: Floats,
     regressors: Floats,
     weekday: Integers,
-    prior: Floats,
+    state: Floats,
+    covariance: Floats,
+    errors: Floats,
     shocks: Floats,
     damping: float,
     persistence: float,
@@ -48,18 +53,20 @@ def run_filter(
     Args:
         values: NaN where nothing was read.
         weekday: Each step's, or −1 where a weekday's effect is not to be judged.
-        prior: Each state's variance at first. ``shocks`` is what it gains with each step.
+        state: With ``covariance`` and ``errors`` (see ``NO_ERRORS``), where the filter starts. They
+            are left as they are at the last origin, so that another call can go on from there.
+        shocks: What each state's variance gains with each step.
         damping: The share of the slope that a step keeps; ``persistence`` is the deviation's.
         noise: Its variance at each step.
         breaks: Whether the level and the weekdays may jump.
         volatility: How much variance the level gains while the errors keep leaning one way.
     """
-    size = len(prior)
-    state, covariance, states = np.zeros(size), np.diag(prior), np.zeros((len(origins), size))
+    size = len(state)
+    states = np.zeros((len(origins), size))
     loading, gain = np.zeros(size), np.zeros(size)
     loading[LEVEL] = loading[DEVIATION] = 1.0
-    usual, seen, bias, biases, saved = 1.0, 0, 0.0, np.zeros(7), 0
-    aftermath = unrest = 0.0
+    usual, seen, bias, aftermath, unrest = errors[:5]
+    biases, saved = errors[5:], 0
     for at in range(origins[-1] + 1):
         if at == origins[saved]:
             states[saved] = state
@@ -123,6 +130,7 @@ def run_filter(
             covariance[k, SLOPE] *= damping
             covariance[k, DEVIATION] *= persistence
             covariance[k, k] += shocks[k]
+    errors[:5] = usual, seen, bias, aftermath, unrest
     return states
 
 

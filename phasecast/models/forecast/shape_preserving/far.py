@@ -32,7 +32,8 @@ class Far:
         known = past.usable & (np.arange(len(past)) < task.first)
         centred = centre(task, past.curves, known, published=self.options.published)
         curves, fit = unregistered_forecast(centred, task.origins, self.options)
-        return Prediction(curves, details={"order": fit.order, "dimension": fit.dimension})
+        details = {"order": fit.order, "dimension": fit.dimension}
+        return Prediction(curves, details=details, save_filters=centred.save_filters)
 
 
 def unregistered_forecast(

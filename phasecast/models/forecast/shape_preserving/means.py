@@ -1,10 +1,11 @@
 """The means about which ``sp`` and ``far`` regress their curves."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phasecast.models.arrays import Floats, Integers, Mask
+from phasecast.models.arrays import Floats, Integers, Mask, State
 from phasecast.models.forecast.long_periods.baseline import sequence_baseline
 from phasecast.models.forecast.model import ForecastTask
 from phasecast.models.forecast.shape_preserving.calendar import season_places
@@ -21,6 +22,7 @@ class Centred:
         learn_from: The departures that a regression may learn from.
         table: Means, in rows. ``rows`` says which one is expected from each origin at each lead.
         fixed: Whether the means are estimates from the known curves, not forecasts.
+        save_filters: As in ``Prediction``.
     """
 
     departures: Floats
@@ -28,6 +30,7 @@ class Centred:
     table: Floats
     rows: Integers
     fixed: bool
+    save_filters: Callable[[], State] | None = None
 
     def expected(self, origins: Integers) -> Floats:
         """Return the means from these origins on, shape (n_origins, horizon, n_points)."""
@@ -53,13 +56,14 @@ def centre(task: ForecastTask, curves: Floats, known: Mask, *, published: bool) 
         return _about_fixed(curves, known, (past.start + targets) % past.season, past.season)
     if past.is_daily:
         return _about_fixed(curves, known, season_places(task)[targets], past.season)
-    baseline, _ = sequence_baseline(task, curves)
+    baseline, _, save_filters = sequence_baseline(task, curves)
     return Centred(
         baseline.cleaned - baseline.expected[:-1, 0],
         known & (np.arange(len(past)) >= _SETTLING),
         baseline.restore(baseline.expected).reshape(targets.size, -1),
         np.arange(targets.size).reshape(targets.shape),
         fixed=False,
+        save_filters=save_filters,
     )
 
 

@@ -65,4 +65,5 @@ class ShapePreserving:
                 **phase_details(states, ahead),
             },
             phases=published_phases(timing, states, ahead),
+            save_filters=sample.unregistered.save_filters,
         )

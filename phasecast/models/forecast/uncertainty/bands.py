@@ -80,6 +80,12 @@ class Spread:
     band: Floats
     paths: Floats
 
+    def moved(self, offsets: Floats) -> "Spread":
+        """Return the same curves as seen from a forecast that is lower by ``offsets``."""
+        low, high = self.band + offsets
+        band = np.array([np.minimum(low, 0), np.maximum(high, 0)])
+        return Spread(self.quantiles + offsets, band, self.paths + offsets)
+
 
 def bootstrap_spread(earlier: OutOfSampleErrors, widening: Floats, seed: int) -> Spread:
     """Resample the earlier errors. A path follows one earlier origin for as long as it can.

@@ -6,7 +6,7 @@ time of day can expect that, so the best pointwise forecast has too low a peak.
 
 import numpy as np
 
-from phasecast.models.arrays import Floats
+from phasecast.models.arrays import Floats, Mask
 from phasecast.models.forecast.long_periods.peaks import near_peak
 from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
 from phasecast.models.robust import median
@@ -21,8 +21,12 @@ _NEEDED_FROM, _NEEDED_IN_FULL = 0.8, 0.95
 _REACHED = 0.12
 
 
-def peak_lift(log: ForecastLog) -> Floats | float:
-    """Return what to add to the log's last forecast, shape (horizon, n_points)."""
+def peak_lift(log: ForecastLog, present: Floats, read: Mask | None = None) -> Floats | float:
+    """Return what to add to the ``present`` forecast, shape (horizon, n_points).
+
+    Args:
+        read: The first period's points that have readings. A peak among them is not raised.
+    """
     curves = log.actuals(log.rows)
     peaks, actual = log.peaks[:, 0], curves.max(axis=1)
     rows = np.flatnonzero(np.isfinite(actual[7:] - actual[:-7])) + 7
@@ -47,7 +51,8 @@ def peak_lift(log: ForecastLog) -> Floats | float:
     )
     if losses.min() > _NEEDED_IN_FULL * own / len(rows):
         return 0.0
-    present = log.curves[-1]
     heights = shortfall + mixes[losses.argmin()] * (latest[-1] - present.max(axis=1) - shortfall)
+    if read is not None and read[present[0].argmax()]:
+        heights[0] = 0
     share = min((own / (naive + 1e-30) - _NEEDED_FROM) / (_NEEDED_IN_FULL - _NEEDED_FROM), 1)
     return np.asarray(share * heights.clip(0)[:, None] * near_peak(present))

@@ -4,11 +4,13 @@ Whole periods are too few to resample. So an error is modelled as a size times a
 The size depends on the lead, the time of year, the kind of day and the latest errors.
 """
 
+from dataclasses import dataclass, fields, replace
+
 import numpy as np
 from scipy.optimize import nnls
 from scipy.special import ndtr, stdtrit
 
-from phasecast.models.arrays import Floats, Integers, Mask
+from phasecast.models.arrays import Floats, Integers, Mask, State
 from phasecast.models.forecast.long_periods.transform import floors, invert, transform
 from phasecast.models.forecast.model import SequenceRecord
 from phasecast.models.forecast.result import LEVELS
@@ -35,12 +37,75 @@ _FARTHEST = 12.0
 _CHANCES = np.linspace(0.0025, 0.9975, 399)
 
 
-def sequence_spread(record: SequenceRecord, centre: Floats, widening: Floats, seed: int) -> Spread:
-    """Return the spread about ``centre``, shape (horizon, n_points), which is its median.
+@dataclass(frozen=True)
+class SequenceErrors:
+    """How the errors of the coming steps are distributed, under a transform.
 
-    Args:
-        widening: Factors for the quantiles and for the whole-curve band.
+    Attributes:
+        transform: Its power and its floor.
+        components: What each kind of error adds to the squared size at each lead; (6, reach).
+        factors: On each coming step's size, for its time of year and its kind of day.
+        latest: The fading sum of the latest errors over their usual sizes, the sum of their
+            weights, and the share of both that is lost with each step.
+        standard: The standard variable's quantiles.
     """
+
+    transform: Floats
+    components: Floats
+    factors: Floats
+    latest: Floats
+    standard: Floats
+
+    @classmethod
+    def load(cls, saved: State) -> "SequenceErrors":
+        return cls(**{name: own.astype(np.float64) for name, own in saved.items()})
+
+    def save(self) -> State:
+        return {own.name: getattr(self, own.name).astype(np.float32) for own in fields(self)}
+
+    def after(self, values: Floats, forecasts: Floats) -> "SequenceErrors":
+        """Move on past ``values``, NaN where unread, which were each forecast one step before."""
+        power, floor = self.transform
+        sizes = np.abs(transform(values, power, floor) - transform(forecasts, power, floor))
+        usual = np.sqrt(self.components[:, 0].sum()) * self.factors[: len(values)]
+        ratios, rate = np.minimum(sizes / usual, _LARGEST_COUNTED), self.latest[2]
+        kept = (1 - rate) ** np.arange(len(values), -1, -1)
+        sums = kept @ np.vstack(
+            [self.latest[:2], np.column_stack([np.nan_to_num(ratios), np.isfinite(ratios)])]
+        )
+        # The last step stays, or there would be nothing to index once all are read.
+        factors = self.factors[min(len(values), len(self.factors) - 1) :]
+        return replace(self, factors=factors, latest=np.append(sums, rate))
+
+    def spread(self, median: Floats, positions: Integers, widening: Floats, seed: int) -> Spread:
+        """Return the spread about ``median``, whose zero is the readings'.
+
+        Args:
+            positions: How many steps ahead each point lies, shape (horizon, n_points). Those that
+                are past, at negative ones, have no spread.
+            widening: Factors for the quantiles and for the whole-curve band.
+        """
+        (power, floor), reach = self.transform, len(self.factors)
+        components, coming = self.components[:, :reach], positions >= 0
+        sizes = np.sqrt(components.sum(axis=0)) * self.factors
+        sizes *= _volatility(*self.latest[:2]) ** _lasting(reach)
+        sizes = sizes.take(positions, mode="clip") * coming
+        scores = _simulate(components, np.random.default_rng(seed))[:, positions.clip(0)] * coming
+        middle = transform(median, power, floor)
+
+        def offsets(chances: Floats, factor: float) -> Floats:
+            moves = factor * np.interp(chances, _CHANCES, self.standard) * sizes
+            return invert(middle + moves, power) - invert(middle, power)
+
+        quantiles = offsets(np.reshape(LEVELS, (-1, 1, 1)), widening[0])
+        worst = np.quantile(np.abs(scores).max(axis=2), BAND_COVERAGE, axis=0)[:, None]
+        low, high = offsets(ndtr(np.array([-worst, worst])), widening[1])
+        band = np.array([np.minimum(low, quantiles[0]), np.maximum(high, quantiles[-1])])
+        return Spread(quantiles, band, offsets(ndtr(scores), widening[0]))
+
+
+def fit_sequence_errors(record: SequenceRecord) -> SequenceErrors:
+    """Learn from the forecasts that the record made of its own past."""
     end = len(record.values)
     settled = record.origins >= min(1.1 * record.per_year, end / 3)
     origins, forecasts = record.origins[settled], record.forecast()[settled]
@@ -65,7 +130,7 @@ def sequence_spread(record: SequenceRecord, centre: Floats, widening: Floats, se
     reach = int(record.positions.max()) + 1
     components = _variance_components(sizes, weights, max(reach, steps))
     by_lead = np.sqrt(components.sum(axis=0))
-    scales, coming = np.tile(by_lead[:steps], (len(origins), 1)), by_lead[:reach].copy()
+    scales, coming = np.tile(by_lead[:steps], (len(origins), 1)), np.full(reach, record.narrowing)
     for groups, sharing in _groupings(record):
         past, ahead = groups.take(targets, mode="clip"), groups[end : end + reach]
         total, count = (
@@ -74,25 +139,19 @@ def sequence_spread(record: SequenceRecord, centre: Floats, widening: Floats, se
         )
         factors = (total + _FACTOR_PRIOR) / (count + _FACTOR_PRIOR)
         scales, coming = scales * factors[past], coming * factors[ahead]
-    volatility = _volatility(sizes / scales, weights > 0, targets, end, record.per_year)
-    lasting = 0.7 * np.exp2(-np.arange(max(reach, steps)) / _VOLATILITY_FADES)
-    scales *= volatility[origins, None] ** lasting[:steps]
-    coming *= record.narrowing * volatility[end] ** lasting[:reach]
+    rate = 1 - 0.5 ** (1 / np.clip(record.per_year / 2, 5, 20))
+    latest = _latest_errors(sizes / scales, weights > 0, targets, end, rate)
+    scales *= _volatility(*latest[origins].T)[:, None] ** _lasting(steps)
 
     periods = float(weights.sum()) / record.positions.shape[1]
     standard = _standard_quantiles(errors / scales, weights, periods) * (1 + 0.1 / (periods + 0.5))
-    scores = _simulate(components[:, :reach], np.random.default_rng(seed))[:, record.positions]
-    middle = transform(centre + record.zero, power, floor)
-
-    def offsets(chances: Floats, factor: float) -> Floats:
-        moves = factor * np.interp(chances, _CHANCES, standard) * coming[record.positions]
-        return invert(middle + moves, power) - invert(middle, power)
-
-    quantiles = offsets(np.reshape(LEVELS, (-1, 1, 1)), widening[0])
-    worst = np.quantile(np.abs(scores).max(axis=2), BAND_COVERAGE, axis=0)[:, None]
-    low, high = offsets(ndtr(np.array([-worst, worst])), widening[1])
-    band = np.array([np.minimum(low, quantiles[0]), np.maximum(high, quantiles[-1])])
-    return Spread(quantiles, band, offsets(ndtr(scores), widening[0]))
+    return SequenceErrors(
+        np.array([power, floor]),
+        components[:, :reach],
+        coming,
+        np.append(latest[end], rate),
+        standard,
+    )
 
 
 def _winsorised(errors: Floats, weights: Floats, months: Integers) -> Floats:
@@ -159,16 +218,24 @@ def _groupings(record: SequenceRecord) -> list[tuple[Integers, Floats]]:
     return [(parts, nearness), (record.day_types, np.eye(record.day_types.max() + 1))]
 
 
-def _volatility(ratios: Floats, read: Mask, targets: Integers, end: int, per_year: float) -> Floats:
-    """Return for each step how large the errors before it were at short leads; 1 is usual."""
+def _latest_errors(ratios: Floats, read: Mask, targets: Integers, end: int, rate: float) -> Floats:
+    """Return for each step the fading sums of the ratios at short leads before it, and weights."""
     nearness = read * np.exp(-np.arange(ratios.shape[1]) / _NEAR_LEADS)
     nearness *= (end - targets[0, 0]) / (nearness.sum() + 1e-30)
     sums = [
         np.bincount(targets.ravel(), (nearness * own).ravel(), end)[:end] for own in (ratios, 1)
     ]
-    rate = 1 - 0.5 ** (1 / np.clip(per_year / 2, 5, 20))
-    total, count = running_mean(np.column_stack(sums), rate, 1).T / rate
-    return np.asarray((total + _VOLATILITY_PRIOR) / (count + _VOLATILITY_PRIOR))
+    return running_mean(np.column_stack(sums), rate, 1) / rate
+
+
+def _volatility(total: Floats, count: Floats) -> Floats:
+    """Return how large the latest errors were; 1 is usual."""
+    return (total + _VOLATILITY_PRIOR) / (count + _VOLATILITY_PRIOR)
+
+
+def _lasting(reach: int) -> Floats:
+    """Return the power of the volatility that is left at each lead."""
+    return 0.7 * np.exp2(-np.arange(reach) / _VOLATILITY_FADES)
 
 
 def _standard_quantiles(errors: Floats, weights: Floats, periods: float) -> Floats:

@@ -56,9 +56,14 @@ def test_filter_and_projection(breaks):
     loadings = np.column_stack([np.tile([1, 0, 1], (200, 1)), regressors])
     plain = np.array(list(plain_filter(values, loadings, weekday, prior, shocks, noise, breaks)))
 
-    states = kalman.run_filter(
-        values, regressors, weekday, prior, shocks, 0.9, 0.6, noise, breaks, 3.0 * breaks, origins
-    )
+    start = np.zeros(12), np.diag(prior), np.array(kalman.NO_ERRORS)
+
+    def go_on(begin, origins):
+        inputs = values[begin:], regressors[begin:], weekday[begin:], *start, shocks, 0.9, 0.6
+        return kalman.run_filter(*inputs, noise[begin:], breaks, 3.0 * breaks, origins - begin)
+
+    # The second call takes over just after the level has jumped.
+    states = np.vstack([go_on(0, origins[:18]), go_on(origins[17], origins[18:])])
     np.testing.assert_allclose(states, plain[origins], atol=1e-7)
     ahead = [
         [loadings[at + k] @ np.linalg.matrix_power(STEP, k) @ plain[at] for k in range(8)]

@@ -5,7 +5,8 @@ import pytest
 
 from phasecast.models.forecast import pipeline
 from phasecast.models.forecast.scores import l2, peak_error
-from tests.models.forecast.series import history_of, next_curves, two_peaks
+from tests.models.forecast.revision.test_revise import revised, until
+from tests.models.forecast.series import history_of, next_curves, step_through, two_peaks
 
 
 def rooftop_solar(n_days, n_points, seed):
@@ -20,7 +21,7 @@ def rooftop_solar(n_days, n_points, seed):
 
 def with_and_without_lift(values, rows, monkeypatch):
     raised = next_curves(history_of(values), rows)
-    monkeypatch.setattr(pipeline, "peak_lift", lambda log: 0.0)
+    monkeypatch.setattr(pipeline, "peak_lift", lambda *_: 0.0)
     return raised, next_curves(history_of(values), rows)
 
 
@@ -37,3 +38,17 @@ def test_a_rooftops_peak_beats_last_weeks_at_little_cost(n_points, monkeypatch):
 def test_peaks_that_are_forecast_well_are_left_alone(monkeypatch):
     raised, plain = with_and_without_lift(two_peaks(110), range(100, 110), monkeypatch)
     np.testing.assert_array_equal(raised, plain)
+
+
+def test_a_revision_raises_the_peaks_that_are_still_to_come(monkeypatch):
+    values = rooftop_solar(121, 24, seed=0)
+    history, clear = history_of(values), values.max(axis=0)
+    state, _ = step_through(history, [120], horizon=2)
+
+    def revisions():
+        stages = until(values[120], 7), until(clear, 14)
+        return np.array([revised(history, 120, state, p, horizon=2).forecast for p in stages])
+
+    raised = revisions()
+    monkeypatch.setattr(pipeline, "peak_lift", lambda *_: 0.0)
+    assert ((raised - revisions()).max(axis=2) > 0.01).tolist() == [[True, True], [False, True]]
