@@ -76,7 +76,17 @@ def _normal_form(value: object) -> str:
     return str(recurrence(value.isoformat() if isinstance(value, time) else str(value)))
 
 
+def _deadline_form(value: object) -> str:
+    if re.fullmatch(r"\d\d?", text := str(value).strip()):
+        raise ValueError(
+            f"{text} could be an hour or a day; write {text}:00 for that hour of each day, or "
+            f"'{text} 12:00' for noon on that day of each month"
+        )
+    return _normal_form(value)
+
+
 RecurrenceText = Annotated[str, BeforeValidator(_normal_form)]
+DeadlineText = Annotated[str, BeforeValidator(_deadline_form)]
 
 
 class Span(Section):

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from phasecast.config.alerts import AlertSettings
+from phasecast.config.calendar import DeadlineText, RecurrenceText, Span, recurrence
 from phasecast.config.calendar import Period as Period
-from phasecast.config.calendar import RecurrenceText, Span, recurrence
 from phasecast.config.holiday_regions import holiday_region
 from phasecast.config.input import Section
 from phasecast.config.regression import RegressionSettings
@@ -34,7 +34,7 @@ class SeriesSettings(Section):
     period_start: RecurrenceText | None = Field(
         None, description="Where a period begins: `06:00`, `sun`, day `15` of a month, or `10-01`."
     )
-    issue_at: tuple[RecurrenceText, ...] = Field(
+    issue_at: tuple[DeadlineText, ...] = Field(
         (), description="Deadlines, such as `10:00` or `mon 08:00`, at which to publish."
     )
     exclude: tuple[Span, ...] = Field((), description="Spans that are stored but not learnt from.")

@@ -41,7 +41,8 @@ class ServerSettings(Section):
     )
     forecast_pushed: bool | None = Field(
         None,
-        description="Whether `run` forecasts pushed series. Unset: if it has a token or no source.",
+        description="Whether `run` forecasts pushed series. Unset: if it has a token, or no "
+        "source of series.",
     )
     metrics_series: tuple[str, ...] = Field(
         (), description="Series that get metrics of their own, with * and ? as wildcards."

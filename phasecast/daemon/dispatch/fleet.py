@@ -10,7 +10,7 @@ from phasecast.config.settings import Settings
 from phasecast.daemon.ingest.poller import SourcePoller
 from phasecast.daemon.series import Group, Series
 from phasecast.daemon.timegrid.deadlines import is_due, next_deadline
-from phasecast.readings import ALL_TIME
+from phasecast.readings import ALL_TIME, END
 from phasecast.storage.database import Database
 from phasecast.storage.inputs.covariates import stored_covariates
 from phasecast.storage.inputs.pushed import pushed_zone
@@ -33,7 +33,9 @@ class Fleet:
     ) -> None:
         self._settings, self._database, self._pollers = settings, database, pollers
         # Two daemons with different settings would rebuild a series in turns, without end.
-        asked, likely = settings.server.forecast_pushed, settings.server.has_token or not pollers
+        polls_series = any(source.role == "series" for source in settings.sources)
+        asked = settings.server.forecast_pushed
+        likely = settings.server.has_token or not polls_series
         self._handles_pushed = likely if asked is None else asked
         self.edit_counter: object = None
         self.rows: Mapping[str, SeriesRow] = {}
@@ -50,6 +52,11 @@ class Fleet:
 
     def __contains__(self, name: str) -> bool:
         return name in self._series
+
+    @property
+    def coming_deadline(self) -> int:
+        """The first after the last ``refresh``, or ``END``."""
+        return self._between_deadlines.stop or END
 
     def refresh(self) -> None:
         with self._database.reading() as connection:

@@ -21,6 +21,7 @@ from phasecast.daemon.ingest.ingestor import Ingestor
 from phasecast.daemon.ingest.read_once import NO_SOURCES
 from phasecast.daemon.runtime.scheduler import ClockJumpDetector, Job
 from phasecast.errors import ClusterError, InputError
+from phasecast.readings import END
 from phasecast.storage.database import Database, open_database, peek
 from phasecast.storage.inputs.covariates import stored_covariates
 from phasecast.storage.inputs.pushed import any_pushed
@@ -30,6 +31,7 @@ from phasecast.storage.results.outbox import retry_now
 log = structlog.get_logger()
 
 _DELIVERY_SECONDS = 1
+_DEADLINE_EXPORT_SECONDS = 2
 _GROUPING_SECONDS = 120
 # After a sleep, whatever feeds the sources needs time to wake too.
 _GRACE_SECONDS = 900
@@ -57,7 +59,7 @@ class Service:
         self._halted = False
         self._stopping: Callable[[], bool] = lambda: self._halted or stopping()
         self._round_began: float | None = None
-        self._idle_since = time.monotonic()
+        self._idle_since, self._next_deadline = time.monotonic(), END
         self._clock, self._grace_ends = ClockJumpDetector(), 0.0
         with ExitStack() as resources:
             # After a reload a database has been open, and has no hurry to start.
@@ -102,9 +104,11 @@ class Service:
 
     def jobs(self) -> list[Job]:
         """Return what a daemon repeats. Each has a thread, so that none can delay another."""
-        seconds = self.settings.poll_seconds
+        settings, seconds = self.settings, self.settings.poll_seconds
+        if any(own.issue_at for own in (settings.defaults, *settings.series.values())):
+            seconds = min(seconds, _DEADLINE_EXPORT_SECONDS)
         return [
-            Job(self.tick, seconds),
+            Job(self.tick, settings.poll_seconds),
             *(Job(relay.deliver, _DELIVERY_SECONDS) for relay in self._relays),
             *(Job(partial(self._export, exporter), seconds) for exporter in self._exporters),
         ]
@@ -112,6 +116,7 @@ class Service:
     def tick(self) -> None:
         """Do one round."""
         self._round_began = began = time.monotonic()
+        now, awaited = time.time(), self._next_deadline
         try:
             self._ingestor.collect(self.database)
             try:
@@ -121,8 +126,16 @@ class Service:
                 raise
             self._check_staleness()
         finally:
+            # One that passes during this round may need the next.
+            self._next_deadline = min(
+                awaited if awaited > now else END, self._fleet.coming_deadline
+            )
             self._round_began, self._idle_since = None, time.monotonic()
             self.on_round(self._idle_since - began)
+
+    def has_deadline_due(self) -> bool:
+        """Tell whether a round is needed now, however long ``poll_seconds`` is."""
+        return self._round_began is None and self._next_deadline <= time.time()
 
     def is_alive(self) -> bool:
         """Tell whether rounds still come round, or at least get on."""

@@ -125,4 +125,5 @@ def _beat(service: Service, scheduler: Scheduler, clock: ClockJumpDetector) -> N
         tell_systemd("WATCHDOG=1")
     if jump := clock.jump():
         log.warning("the clock jumped", seconds=round(jump))
+    if jump or service.has_deadline_due():
         scheduler.restart_ticks()

@@ -10,7 +10,7 @@ import time_machine
 import phasecast
 from phasecast.config.load import load_settings
 from phasecast.daemon.runtime.service import Service
-from tests.daemon.data import NUMBERS, hourly, save, utc
+from tests.daemon.data import NUMBERS, eventually, hourly, save, utc
 
 CONFIG = """
 workers = 0
@@ -173,3 +173,24 @@ def test_a_bad_offset_names_the_mend(cli, options, words):
         "backtest", save(hourly(10)), "--periods", 2, "--model", "naive", *options, status=2
     )
     assert words in failed.err
+
+
+def _hold_the_clock_for_one_round():
+    before, tick = utc("2024-01-11 08:59:59").to_pydatetime(), Service.tick
+    clock = time_machine.travel(before, tick=False).start()
+
+    def tick_and_go_on(service):
+        tick(service)
+        clock.move_to(before + pd.Timedelta("1s"), tick=True)
+
+    Service.tick = tick_and_go_on
+
+
+def test_a_daemon_that_seldom_polls_wakes_for_a_deadline(daemon, sqlite):
+    save(hourly(10))
+    configure('issue_at = ["10:00"]\n[[outputs]]\nkind = "file"\npath = "out"')
+    running = daemon("--db", sqlite.url, poll_seconds=3600, fault=_hold_the_clock_for_one_round)
+    written = Path("out/load.csv")
+    eventually(lambda: written.exists() and pd.read_csv(written).issued_at[0] > "2024-01-11T09")
+    assert deadlines(sqlite) == ["01-11 09:00"]
+    assert running.stop() == 0
