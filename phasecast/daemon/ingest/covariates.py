@@ -1,5 +1,6 @@
 """Sources that feed named covariates, such as a weather service."""
 
+import time
 from collections.abc import Callable, Collection, Iterable
 from datetime import datetime
 from zoneinfo import ZoneInfo
@@ -10,9 +11,12 @@ from phasecast.adapters.source import Delivery
 from phasecast.config.settings import Settings
 from phasecast.config.sources import SourceSettings
 from phasecast.daemon.ingest.read_once import named_series
+from phasecast.daemon.timegrid.zones import DAY
 from phasecast.errors import InputError
 from phasecast.readings import Readings, Versions
 from phasecast.storage.inputs.covariates import store_current, store_versions
+
+_EARLIEST_YEAR = 1900
 
 
 def delivered(delivery: Delivery, source: SourceSettings) -> dict[str, Readings | Versions]:
@@ -69,4 +73,11 @@ def _instant(text: str, source: SourceSettings) -> int:
             f"the column {source.known_at} has {text[:40]!r}, which is no time; write when each "
             "version became known like 2024-03-01T06:00Z"
         ) from None
-    return int(stamp.replace(tzinfo=stamp.tzinfo or ZoneInfo(source.timezone)).timestamp())
+    instant = int(stamp.replace(tzinfo=stamp.tzinfo or ZoneInfo(source.timezone)).timestamp())
+    # A version from the future would hide every one that follows it.
+    if stamp.year < _EARLIEST_YEAR or instant > time.time() + DAY:
+        raise source.error(
+            f"the column {source.known_at} has {text!r}, when nothing can have become known; "
+            "correct it"
+        )
+    return instant

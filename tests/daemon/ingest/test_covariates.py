@@ -231,3 +231,30 @@ def test_another_step_is_averaged_interpolated_or_held(hours, values, expected):
     times = grid.start(100) + (3600 * np.array(hours)).astype(np.int64)
     curves = onto_grid(Readings(times, np.array(values, float)), grid, range(100, 101))
     np.testing.assert_allclose(curves[0], expected)
+
+
+@pytest.mark.parametrize("issued", ["9999-12-31T23:59-05:00", "2204-01-01", "0001-01-01T00:00+05"])
+def test_an_impossible_known_at_is_refused_and_stops_no_series(cli, sqlite, issued):
+    prepare(pd.DataFrame({"issued": issued, "value": WEATHER[:48]}), LOAD[:72])
+    failed = cli("run", "--once", "--db", sqlite.url, "--model", "naive", status=1)
+    assert f"has '{issued}', when nothing can have become known" in failed.out + failed.err
+    assert len(tomorrow(sqlite)) == 24
+
+
+def test_a_second_replay_stores_no_version_again(cli, sqlite):
+    file = prepare(WEATHER[:240], LOAD[:120])
+    Path("phasecast.toml").write_text(CONFIG.replace('known_at = "issued"', ""))
+    options = ("--config", "phasecast.toml", "--db", sqlite.url, "--model", "naive")
+    for day in ("2024-06-01", "2024-06-02"):
+        with time_machine.travel(utc(day).to_pydatetime()):
+            cli("replay", file, *options, "--periods", 1)
+    assert len(sqlite.view("covariate_history")) == 240
+
+
+def test_a_daemon_whose_only_source_is_a_covariate_forecasts_pushed_series(cli, sqlite):
+    prepare(versions()[:50])
+    Path("phasecast.toml").write_text(CONFIG.replace('[[sources]]\npath = "load.csv"', ""))
+    with open_database(sqlite.url, create=True), serving(sqlite.url) as http:
+        http.post("/api/v1/series/load/readings", json=body(LOAD[:72]), headers=BEARER)
+    cli("run", "--once", "--db", sqlite.url, "--model", "naive")
+    assert len(tomorrow(sqlite)) == 24
