@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 from phasecast.config.retention import RetentionSettings
 from phasecast.config.series import Period, SeriesSettings
 from phasecast.config.windows import GroupSettings
-from phasecast.readings import END
+from phasecast.readings import END, OWN
 from phasecast.storage.series import SeriesRow
 
 if TYPE_CHECKING:  # Workers do without it, and it is slow to import.
@@ -76,6 +76,11 @@ class Series:
     def reach(self, period: Period) -> int:
         """Return how many periods are modelled, so that publishing fewer changes no number."""
         return max(self.horizon(period), _DEFAULT_HORIZON[period])
+
+    @property
+    def own_channels(self) -> tuple[str, ...]:
+        """Those that hold its own readings. A regression on its past has a copy of them."""
+        return (OWN, self.name) if self.linked == self.name else (OWN,)
 
     @cached_property
     def excluded(self) -> tuple[tuple[int, int], ...]:

@@ -11,8 +11,9 @@ from phasecast.daemon.cycle.outcome import Outcome, Status
 from phasecast.daemon.cycle.state import SeriesState
 from phasecast.daemon.cycle.step import revise_remainder, run_cycle
 from phasecast.daemon.series import Series
-from phasecast.daemon.timegrid.curves import WINDOW, Archive, slide
+from phasecast.daemon.timegrid.curves import WINDOW, Archive, current_opening_hours, slide
 from phasecast.daemon.timegrid.grid import Grid
+from phasecast.daemon.timegrid.opening_hours import stale_after
 from phasecast.daemon.timegrid.spacing import find_origin, grid_of, without_stray_stamps
 from phasecast.errors import InputError
 from phasecast.readings import END, OWN, Changes, Readings
@@ -54,14 +55,18 @@ def catch_up(
     if state is None:
         changes = {}
     elif state.excluded != series.excluded:
-        changes = {**changes, OWN: (grid.start(state.curves.origin - WINDOW[grid.period]), END)}
+        window = grid.start(state.curves.origin - WINDOW[grid.period]), END
+        changes = {**changes, **dict.fromkeys(series.own_channels, window)}
     known = state.curves if state else slide(None, series, grid, target, archive, {})
-    closure = known.opening_hours(series).reopening(int(times[-1]))
-    if closure:  # A period in which no further reading is due is complete.
+    hours = current_opening_hours(known, series, target, archive, changes)
+    last, patience = int(times[-1]), stale_after(series.settings, grid.period)
+    if closure := hours.closure_after(last):
+        # A period in which no further reading is due is complete.
         target = max(target, grid.period_at(closure[1]))
+    closure = closure or hours.closure_after(last, patience)
     finish = partial(replace, final=True, closed_seconds=closure[1] - closure[0] if closure else 0)
     target = max(target, known.origin)
-    origins = _origins_due(series, state, target, archive, changes, int(times[-1]))
+    origins = _origins_due(series, state, target, archive, changes, last)
     begun = archive.between(grid.cutoff(target), grid.cutoff(target + 1))
     established = state is not None
 
@@ -76,7 +81,7 @@ def catch_up(
         revised = old is not None and changed < old.origin
         # Older history has been added, which only a fresh start learns from.
         memories = state.memories if state and curves.start >= state.curves.start else {}
-        overdue = overdue_covariate(series, archive, min(grid.start(origin), int(times[-1])))
+        overdue = overdue_covariate(series, archive, min(grid.start(origin), last))
         outcome = run_cycle(series, curves, memories, revised=revised, overdue=overdue)
         if old and old.origin == origin and state and state.fingerprint == series.fingerprint:
             outcome = _keeping_threshold_alerts(outcome)

@@ -25,7 +25,7 @@ class Outcome:
         closed: The periods whose readings are now complete, or have changed.
         news: Whether it is about the present, and not history that is imported or caught up on.
         final: Whether the series has nothing further to do until new readings come.
-        closed_seconds: With the final one: for how long after its last reading none is due.
+        closed_seconds: With the final one: the length of the closure that delays ``stale``.
     """
 
     state: SeriesState | None = None

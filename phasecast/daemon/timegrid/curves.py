@@ -1,7 +1,7 @@
 """The sliding window of a series' latest curves, kept in step with its readings."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Protocol
 
@@ -132,7 +132,8 @@ def slide(
             curves[kept - first] = known[kept - old.start]
         if stale < end:
             readings = archive.between(grid.cutoff(stale), grid.cutoff(end), channel)
-            readings = readings.without(series.excluded) if channel == OWN else readings
+            if channel in series.own_channels:
+                readings = readings.without(series.excluded)
             curves[stale - first :] = grid.cut(readings, stale, end - stale)
         return curves
 
@@ -151,6 +152,17 @@ def slide(
             covariates[k] = _named(archive, name, grid, range(start, end), as_of)
     earlier = partial(_covariates_at, series, grid, archive, origin) if series.shared else None
     return Curves(grid, start, values[skipped:], covariates, earlier)
+
+
+def current_opening_hours(
+    known: Curves, series: Series, origin: int, archive: Archive, changes: Changes
+) -> OpeningHours:
+    """Return what the periods before ``origin`` show, with the readings that ``known`` lacks."""
+    grid, origin = known.grid, max(origin, known.origin)
+    if origin > known.origin or (OWN in changes and changes[OWN][0] < grid.cutoff(origin)):
+        alone = replace(series, covariates=(), shared=())
+        known = slide(known, alone, grid, origin, archive, changes)
+    return known.opening_hours(series)
 
 
 def _named(archive: Archive, name: str, grid: Grid, periods: range, as_of: int | None) -> Floats:

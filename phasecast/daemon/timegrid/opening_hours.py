@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phasecast.config.series import SeriesSettings
-from phasecast.daemon.timegrid.grid import Grid, weekdays_of
+from phasecast.config.series import Period, SeriesSettings
+from phasecast.daemon.timegrid.grid import MOST_DAYS, Grid, weekdays_of
 from phasecast.daemon.timegrid.special_days import special_points
 from phasecast.daemon.timegrid.zones import DAY
 from phasecast.models.arrays import Floats, Mask
@@ -17,6 +17,8 @@ _FEWEST_HOLIDAYS = 3
 # The chance that readings lost at random make some time look closed.
 _RISK = 0.01
 _PERIODS_SEARCHED = 16
+# Many sources deliver a whole period at once, and not always punctually.
+_PERIODS_OF_PATIENCE = 1.5
 
 
 @dataclass(frozen=True)
@@ -47,24 +49,36 @@ class OpeningHours:
             closed |= special_points(grid, first, count, self.settings)
         return closed
 
-    def reopening(self, last: int) -> tuple[int, int] | None:
-        """Return when the closure right after the reading at ``last`` begins and ends, if any."""
+    def closure_after(self, last: int, within: float = 0) -> tuple[int, int] | None:
+        """Return when the first closure after the reading at ``last`` begins and ends.
+
+        It must follow that reading directly, or begin ``within`` so many seconds of it.
+        """
         if self.weekly is None and self.yearly is None and not self.on_holidays:
             return None
-        grid, begins = self.grid, None
+        grid, instants, closed = self.grid, np.empty(0, np.int64), np.empty(0, np.bool_)
         current = grid.period_at(last)
         point = grid.locate(np.array([last]))[1][0]
         for period in range(current, current + _PERIODS_SEARCHED):
-            instants = grid.instants(period)
-            points = grid.locate(instants)[1]
+            own = grid.instants(period)
+            points = grid.locate(own)[1]
             later = (points > point) | (period > current)
-            instants, closed = instants[later], self.closed(period, 1)[0, points[later]]
-            if begins is None and len(instants):
-                begins = int(instants[0])
-            if begins is not None and not closed.all():
-                ends = int(instants[closed.argmin()])
-                return (begins, ends) if ends > begins else None
+            instants = np.append(instants, own[later])
+            closed = np.append(closed, self.closed(period, 1)[0, points[later]])
+            if not len(instants):
+                continue
+            begins = int(closed.argmax()) if closed.any() else len(closed) - 1
+            if begins and instants[begins] > last + within:
+                return None
+            if closed[begins] and not closed[begins:].all():
+                return int(instants[begins]), int(instants[begins + closed[begins:].argmin()])
         return None
+
+
+def stale_after(settings: SeriesSettings, period: Period) -> float:
+    """Return for how many seconds a series that is open may go without a reading."""
+    usual = _PERIODS_OF_PATIENCE * 24 * MOST_DAYS[period]
+    return 3600 * (settings.alerts.stale_after_hours or usual)
 
 
 def learn_opening_hours(

@@ -5,7 +5,7 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, and_, bindparam, exists, func, select, update
+from sqlalchemy import Connection, and_, bindparam, delete, exists, func, select, update
 
 from phasecast.storage.results.forecasts import THINNED_OR_NOT
 from phasecast.storage.sql.bulk import Columns, execute_each
@@ -83,6 +83,15 @@ def forecasts_of_period(
         del head["id"]
         numbers = dict(zip(_NUMBERS, own[:, 2:].T, strict=True))
         yield head, {"valid_at": own[:, 1].astype(np.int64), **numbers}
+
+
+def drop_scores(connection: Connection, periods: Sequence[tuple[int, int]]) -> None:
+    """Delete the scores of these periods, each given by its series and its start."""
+    keys = [{"row": key, "start": moment(start)} for key, start in periods]
+    for table in (scores, scheduled_scores):
+        own = table.c.series_id == bindparam("row"), table.c.period_start == bindparam("start")
+        execute_each(connection, delete(table).where(*own), keys)
+    execute_each(connection, _SUMMARISE, [{"row": key} for key in dict(periods)])
 
 
 def store_scores(connection: Connection, rows: Sequence[Mapping[str, Any]]) -> None:

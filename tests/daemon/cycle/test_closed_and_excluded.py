@@ -6,6 +6,7 @@ import holidays
 import numpy as np
 import pandas as pd
 import pytest
+import time_machine
 
 import phasecast
 from tests.daemon.data import NUMBERS, hourly, save, utc
@@ -127,3 +128,62 @@ def test_an_excluded_span_is_not_scored_and_raises_no_alert(cli, sqlite):
     cli("replay", save(readings), *options)
     assert sqlite.view("alert_history").empty
     assert set(sqlite.view("forecast_scores").period_start.dt.day) == {6, 9}
+
+
+def test_a_closure_is_learnt_from_the_readings_that_have_just_come(cli, sqlite):
+    readings = working_days(26)
+    for known in (readings[: 24 * 8], readings):
+        cli("run", save(known), "--db", sqlite.url, "--once", "--model", "naive")
+    monday = sqlite.read("SELECT * FROM latest_forecast WHERE horizon = 1")
+    assert monday.period_start.unique().tolist() == [utc("2024-01-29")]
+
+
+@pytest.mark.parametrize(
+    ("last", "hours", "quiet", "late"),
+    [
+        ("02-16 21:00", 36, "02-20 09:00", "02-20 11:00"),
+        ("02-16 21:00", 1, "02-16 22:30", "02-16 23:30"),
+        ("02-14 21:00", 36, "02-16 09:00", "02-16 11:00"),
+    ],
+)
+def test_a_weekend_does_not_count_if_fridays_last_readings_are_lost(
+    cli, sqlite, last, hours, quiet, late
+):
+    file = save(working_days(47)[: f"2024-{last}"])
+    rule = configured(f'model = "naive"\nwindows = []\nalerts.stale_after_hours = {hours}')
+    arrival = utc(f"2024-{last}") + pd.Timedelta("1h")
+    for now, state in (
+        (arrival, "ok"),
+        (utc(f"2024-{quiet}"), "ok"),
+        (utc(f"2024-{late}"), "stale"),
+    ):
+        with time_machine.travel(now.to_pydatetime()):
+            cli("run", file, "--db", sqlite.url, "--once", *rule)
+        assert sqlite.view("series_status").state[0] == state
+
+
+def test_a_span_that_is_excluded_afterwards_loses_its_scores(cli, db):
+    readings = hourly(20)
+    readings["2024-01-18":"2024-01-19"] = 0
+    plain = 'model = "naive"\nwindows = []\nissue_at = ["10:00"]\n'
+    cli("replay", save(readings), "--db", db.url, "--periods", 4, *configured(plain))
+    run = ("run", "load.csv", "--db", db.url, "--once")
+    for more, days in (("exclude = [[2024-01-18, 2024-01-19]]", {17, 20}), ("", {17, 18, 19, 20})):
+        cli(*run, *configured(plain + more))
+        for view in ("forecast_scores", "scheduled_scores"):
+            assert set(db.view(view).period_start.dt.day) == days
+    cli(*run, *configured(plain + "exclude = [{ start = 2024-01-17 }]"))
+    assert db.view("series_status").error_ratio.isna().all()
+
+
+def test_a_regression_on_the_series_own_past_sees_no_excluded_reading(cli, sqlite):
+    readings, found = hourly(30), []
+    regression = 'windows = []\nregression = { on = "load", lag = 1 }\n'
+    for value in (0, 500):
+        sqlite.wipe()
+        readings["2024-01-30 08:00":"2024-01-30 10:00"] = value
+        for more in ("", "exclude = [[2024-01-30T08:00:00, 2024-01-30T11:00:00]]"):
+            cli("run", save(readings), "--db", sqlite.url, "--once", *configured(regression + more))
+        found.append(sqlite.view("latest_forecast", "valid_at"))
+    assert set(found[0].model) == {"warped"}
+    np.testing.assert_allclose(found[0][NUMBERS], found[1][NUMBERS])

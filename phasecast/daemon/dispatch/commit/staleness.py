@@ -7,7 +7,8 @@ from phasecast.config.calendar import recurrence
 from phasecast.daemon.cycle.alerts.conditions import AlertCheck, Condition
 from phasecast.daemon.dispatch.commit.alerts import record_alerts
 from phasecast.daemon.series import Series
-from phasecast.daemon.timegrid.grid import MOST_DAYS, Grid
+from phasecast.daemon.timegrid.grid import Grid
+from phasecast.daemon.timegrid.opening_hours import stale_after
 from phasecast.daemon.timegrid.spacing import describe
 from phasecast.daemon.timegrid.zones import DAY
 from phasecast.storage.database import Database
@@ -15,8 +16,6 @@ from phasecast.storage.results.alerts import open_alerts, series_with_open
 from phasecast.storage.results.outbox import Audience
 from phasecast.storage.series import SeriesRow, all_series, lock_series
 
-# Many sources deliver a whole period at once, and not always punctually.
-_PERIODS_OF_PATIENCE = 1.5
 _NEVER = datetime.max.replace(tzinfo=UTC)
 
 
@@ -67,11 +66,10 @@ def _due(series: Series, row: SeriesRow) -> datetime:
 
     The time for which the series is then closed does not count.
     """
-    settings = series.settings.alerts
-    if row.paused or "stale" not in settings.kinds or not row.last_arrival_at:
+    if row.paused or "stale" not in series.settings.alerts.kinds or not row.last_arrival_at:
         return _NEVER
-    hours = settings.stale_after_hours or _PERIODS_OF_PATIENCE * 24 * MOST_DAYS[row.period or "day"]
-    return row.last_arrival_at + timedelta(hours=hours, seconds=row.closed_seconds or 0)
+    seconds = stale_after(series.settings, row.period or "day") + (row.closed_seconds or 0)
+    return row.last_arrival_at + timedelta(seconds=seconds)
 
 
 def _alert_check(series: Series, row: SeriesRow, now: datetime) -> AlertCheck:

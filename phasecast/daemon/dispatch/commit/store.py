@@ -20,7 +20,7 @@ from phasecast.storage.results.forecasts import store_forecasts
 from phasecast.storage.results.outbox import Audience
 from phasecast.storage.results.phases import drop_phases, store_phases
 from phasecast.storage.results.scheduled import publish_scheduled
-from phasecast.storage.results.scores import forecasts_of_period, store_scores
+from phasecast.storage.results.scores import drop_scores, forecasts_of_period, store_scores
 from phasecast.storage.results.trends import store_windows
 from phasecast.storage.series import Saved, save_states
 from phasecast.storage.sql.bulk import grouped
@@ -68,7 +68,9 @@ def store_commits(
         connection, {pending.series_id: pending.saved for pending in commits if pending.saved}
     )
     curves = [(pending, state.curves) for pending in commits if (state := pending.outcome.state)]
-    store_scores(connection, list(_scores(connection, [(e, own.grid) for e, own in curves])))
+    grids = [(pending, own.grid) for pending, own in curves]
+    drop_scores(connection, list(_with_excluded_spans(grids)))
+    store_scores(connection, list(_scores(connection, grids)))
     scopes = [
         RetentionScope(
             e.series_id,
@@ -89,6 +91,17 @@ def _kinds_to_send(outcome: Outcome, now: datetime) -> tuple[str, ...]:
     points = outcome.forecast.points if outcome.forecast else None
     ahead = points and points["valid_at"][points["horizon"] <= 1][-1] > now.timestamp()
     return ("threshold",) if ahead else ()
+
+
+def _with_excluded_spans(
+    commits: Sequence[tuple[PendingCommit, Grid]],
+) -> Iterator[tuple[int, int]]:
+    """Yield the series and start of each closed period that may have scores of such readings."""
+    for pending, grid in commits:
+        for period in pending.outcome.closed if pending.series.excluded else ():
+            start, end = grid.start(period), grid.start(period + 1)
+            if any(first < end and start < after for first, after in pending.series.excluded):
+                yield pending.series_id, start
 
 
 def _scores(
