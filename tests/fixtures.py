@@ -80,8 +80,10 @@ def scratch_postgres(encoding=None, **settings):
         usual = {"timezone": "Asia/Kathmandu", "synchronous_commit": "off"}
         for key, value in (usual | settings).items():
             connection.execute(text(f"ALTER DATABASE {name} SET {key} = '{value}'"))
-        yield Store(make_url(SERVER).set(database=name).render_as_string(hide_password=False))
-        connection.execute(text(f"DROP DATABASE {name} WITH (FORCE)"))
+        try:
+            yield Store(make_url(SERVER).set(database=name).render_as_string(hide_password=False))
+        finally:
+            connection.execute(text(f"DROP DATABASE {name} WITH (FORCE)"))
 
 
 @pytest.fixture

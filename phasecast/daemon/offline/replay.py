@@ -12,12 +12,12 @@ from phasecast.daemon.offline.timeline import Timeline
 from phasecast.daemon.progress import track
 from phasecast.daemon.series import Group, Series
 from phasecast.daemon.timegrid.deadlines import next_deadline
+from phasecast.instants import moment
 from phasecast.storage.database import Database
 from phasecast.storage.inputs.covariates import store_versions
 from phasecast.storage.inputs.readings import store_fleet
 from phasecast.storage.leases import Lease
 from phasecast.storage.series import find_series, load_state, lock_all, update_each
-from phasecast.storage.sql.instants import moment
 
 # A series, a moment, and its moment before that in this replay.
 _Step = tuple[Timeline, int, int | None]

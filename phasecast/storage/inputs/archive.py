@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, bindparam, func, select
 
+from phasecast.instants import moment
 from phasecast.readings import OWN, Changes, Readings
 from phasecast.storage.database import Database
 from phasecast.storage.inputs.covariates import Covariate, read_covariate
 from phasecast.storage.series import SeriesRow
-from phasecast.storage.sql.instants import UnixSeconds, moment
+from phasecast.storage.sql.instants import UnixSeconds
 from phasecast.storage.tables import batches, readings, series
 
 _ROWS_AT_ONCE = 50_000

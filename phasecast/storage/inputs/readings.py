@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection, insert
 
+from phasecast.instants import moment
 from phasecast.readings import OWN, Readings, SeriesData
 from phasecast.storage.inputs.archive import read_between
 from phasecast.storage.series import SeriesRow, lock_all, update_each
 from phasecast.storage.sql.bulk import execute_each, insert_columns
-from phasecast.storage.sql.instants import moment
 from phasecast.storage.tables import batches, readings
 
 _VALUES_AT_ONCE = 100_000

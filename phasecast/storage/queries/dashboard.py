@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import JSON, Connection, Select, func, select, type_coerce
 
+from phasecast.instants import moment
 from phasecast.readings import Readings
 from phasecast.storage import tables
 from phasecast.storage.queries.views import Record, records, select_from
 from phasecast.storage.sql.bulk import Columns
-from phasecast.storage.sql.instants import UnixSeconds, moment
+from phasecast.storage.sql.instants import UnixSeconds
 
 _ALERTS = select_from(
     "alert_history",

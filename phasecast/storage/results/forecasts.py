@@ -7,6 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, and_, bindparam, case, delete, func, select
 
+from phasecast.instants import moment
 from phasecast.storage.series import update_each
 from phasecast.storage.sql.bulk import (
     Columns,
@@ -15,7 +16,7 @@ from phasecast.storage.sql.bulk import (
     insert_columns,
     insert_numbered,
 )
-from phasecast.storage.sql.instants import UnixSeconds, moment
+from phasecast.storage.sql.instants import UnixSeconds
 from phasecast.storage.tables import forecast_periods, forecast_points, forecasts, series
 
 # The index has this column before the origin.

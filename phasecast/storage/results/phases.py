@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 from sqlalchemy import Connection, bindparam, delete
 
+from phasecast.instants import moment
 from phasecast.storage.sql.bulk import Columns, execute_each, insert_columns
-from phasecast.storage.sql.instants import moment
 from phasecast.storage.tables import phases
 
 OBSERVED = 0

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, and_, bindparam, delete, exists, func, select, update
 
+from phasecast.instants import moment
 from phasecast.storage.results.forecasts import THINNED_OR_NOT
 from phasecast.storage.sql.bulk import Columns, execute_each
-from phasecast.storage.sql.instants import UnixSeconds, moment
+from phasecast.storage.sql.instants import UnixSeconds
 from phasecast.storage.sql.upserts import insert_or_replace
 from phasecast.storage.tables import (
     FORECAST_COLUMNS,

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, bindparam, delete
 
+from phasecast.instants import moment
 from phasecast.storage.sql.bulk import Columns, execute_each, insert_columns, insert_numbered
-from phasecast.storage.sql.instants import moment
 from phasecast.storage.tables import trend_points, trend_warps, trend_windows
 
 _KEY = ("series_id", "window_end", "window_periods")

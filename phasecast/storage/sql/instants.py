@@ -9,8 +9,6 @@ from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
 from sqlalchemy.types import TypeEngine
 
-from phasecast.instants import moment as moment
-
 
 class Instant(TypeDecorator[datetime]):
     """An aware datetime. The text ends in +00:00, which, unlike Z, sorts before a fraction."""

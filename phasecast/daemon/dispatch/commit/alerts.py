@@ -8,9 +8,9 @@ from sqlalchemy import Connection
 from phasecast.config.alerts import KINDS
 from phasecast.daemon.cycle.alerts.conditions import AlertCheck
 from phasecast.daemon.series import Series, digest
+from phasecast.instants import moment
 from phasecast.storage.results import alerts
 from phasecast.storage.results.outbox import Audience, announce, announce_resolved
-from phasecast.storage.sql.instants import moment
 from phasecast.storage.sql.notify import notify
 
 

@@ -8,9 +8,9 @@ from sqlalchemy import Connection
 
 from phasecast.config.retention import RetentionSettings
 from phasecast.daemon.timegrid.grid import MOST_DAYS, Grid
+from phasecast.instants import moment
 from phasecast.storage.results import retention
 from phasecast.storage.sql.bulk import grouped
-from phasecast.storage.sql.instants import moment
 
 _Rule = Callable[[Connection, Sequence[int], datetime], None]
 
