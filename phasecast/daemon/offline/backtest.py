@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -124,7 +125,9 @@ def _with_actuals(timeline: Timeline, issued: Sequence[pd.DataFrame]) -> pd.Data
 def as_table(forecast: Forecast, zone: str) -> pd.DataFrame:
     """Return the forecast's points, with their model and their local timestamps."""
     table = pd.DataFrame(dict(forecast.points))
-    table["timestamp"] = pd.to_datetime(table["valid_at"], unit="s", utc=True).dt.tz_convert(zone)
+    table["timestamp"] = pd.to_datetime(table["valid_at"], unit="s", utc=True).dt.tz_convert(
+        ZoneInfo(zone)
+    )
     return table.assign(model=forecast.model)
 
 

@@ -13,7 +13,7 @@ from tests.daemon.data import NUMBERS, fleet, hourly, save, utc
 
 def backtest(cli, readings, *options):
     cli("backtest", save(readings), "--output", "out.csv", *options)
-    return pd.read_csv("out.csv", float_precision="round_trip")
+    return pd.read_csv("out.csv", converters=dict.fromkeys(NUMBERS, float))
 
 
 @pytest.mark.parametrize("model", ["auto", "sp"])

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -77,7 +78,8 @@ def _steady_offsets(timezone: str, page: int) -> Ints:
 
 
 def _on_wall(instants: Ints, timezone: str) -> Ints:
-    local = pd.to_datetime(instants, unit="s", utc=True).tz_convert(timezone)
+    # Given only a name, pandas 2 would take the zone from pytz, whose rules may differ.
+    local = pd.to_datetime(instants, unit="s", utc=True).tz_convert(ZoneInfo(timezone))
     return local.tz_localize(None).to_numpy("datetime64[s]").astype(np.int64)
 
 
@@ -86,7 +88,7 @@ def _localize(
 ) -> Ints:
     """Return instants, or `_NO_TIME` for skipped and repeated times that are not settled."""
     local = pd.DatetimeIndex(wall.astype("datetime64[s]")).tz_localize(
-        timezone,
+        ZoneInfo(timezone),
         ambiguous="NaT" if summer is None else np.full(len(wall), summer),
         nonexistent="shift_forward" if shift else "NaT",
     )
