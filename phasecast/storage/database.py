@@ -13,6 +13,7 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from phasecast.errors import InputError, StorageError
 from phasecast.storage import schema
+from phasecast.storage.sql.messages import note_encoding
 
 _OLDEST_SQLITE = (3, 34)
 _LOCK_WAIT_SECONDS = 30
@@ -216,6 +217,7 @@ def _server_engine(url: URL, schema_name: str | None) -> Engine:
             (list(session), list(session.values())),
         )
         connection.commit()
+        note_encoding(engine.dialect, connection.info.parameter_status("server_encoding"))
 
     return engine
 

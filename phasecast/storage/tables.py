@@ -26,6 +26,7 @@ from sqlalchemy import (
 )
 
 from phasecast.storage.sql.instants import Instant
+from phasecast.storage.sql.messages import Message
 
 metadata = MetaData(
     naming_convention={
@@ -70,9 +71,9 @@ sources = Table(
     "pc_sources",
     metadata,
     Column("id", Text, primary_key=True, doc="A digest of the settings that give it its meaning."),
-    Column("label", Text),
+    Column("label", Message),
     Column("cursor", JSON, nullable=False),
-    Column("error", Text),
+    Column("error", Message),
 )
 
 series = Table(
@@ -82,8 +83,8 @@ series = Table(
     Column("name", Text, nullable=False, unique=True),
     *_required(Text, "timezone", "unit", "state"),
     Column("period", Text),
-    Column("reason", Text),
-    Column("failure", Text, doc="Why its last attempt at a cycle came to nothing."),
+    Column("reason", Message),
+    Column("failure", Message, doc="Why its last attempt at a cycle came to nothing."),
     Column("paused", Boolean, nullable=False),
     Column("source", Text, doc="Where its readings last came from; NULL for a group."),
     Column("readings_from", Instant, doc="Retention has dropped those before it."),
@@ -292,7 +293,8 @@ alerts = Table(
     metadata,
     Column("id", Text, primary_key=True),
     _parent("series_id", "pc_series"),
-    *_required(Text, "kind", "severity", "message"),
+    *_required(Text, "kind", "severity"),
+    Column("message", Message, nullable=False),
     Column("key", Text, nullable=False, doc="Tells apart the open alerts of one kind."),
     *_required(Instant, "period_start", "raised_at"),
     Column("resolved_at", Instant),
@@ -321,7 +323,7 @@ outbox = Table(
     Column("attempts", Integer, nullable=False),
     Column("retry_at", Instant),
     Column("delivered_at", Instant),
-    Column("error", Text),
+    Column("error", Message),
     UniqueConstraint("alert_id", "sink", "resolves"),
     _partial_index("pc_outbox_waiting_ix", "delivered_at IS NULL", "sink"),
     sqlite_autoincrement=True,

@@ -61,7 +61,26 @@ def test_postgresqls_settings_change_nothing_that_is_stored(cli, setup):
 def test_a_name_that_the_encoding_lacks_is_refused_in_words(cli):
     with scratch_postgres("LATIN1") as db:
         file = save(hourly(1), "電力.csv")
-        assert 'in encoding "LATIN1"' in cli("run", file, "--once", "--db", db.url, status=2).err
+        assert 'in encoding "LATIN1"' in cli("run", file, "--once", "--db", db.url, status=1).err
+
+
+@pytest.mark.parametrize(("encoding", "shown"), [("WIN1252", "ä€"), ("LATIN1", r"ä\u20ac")])
+def test_an_error_that_the_encoding_lacks_stops_no_other_source(cli, encoding, shown):
+    Path("phasecast.toml").write_text(
+        "sources = [{ path = 'a.csv', value = 'value' }, { path = 'b.csv' }]\n"
+        "defaults = { model = 'naive' }"
+    )
+    with scratch_postgres(encoding) as db:
+        save(hourly(1), "a.csv")
+        save(hourly(1), "b.csv")
+        cli("run", "--once", "--db", db.url)
+        save(hourly(2).rename("電 ä€"), "a.csv")
+        save(hourly(2), "b.csv")
+        cli("run", "--once", "--db", db.url, status=1)
+        a, b = db.view("series_status").itertuples()
+    assert (a.state, b.last_reading_at) == ("failed", utc("2024-01-02 23:00"))
+    assert r"\u96fb" in a.reason
+    assert shown in a.reason
 
 
 def test_writers_take_turns_whatever_the_default_isolation():
