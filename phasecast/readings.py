@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -89,24 +90,33 @@ class Versions:
     def joined(cls, parts: Sequence[Versions]) -> Versions:
         """Return ``parts`` as one. Of two values that became known together, the later holds."""
         times, known_at, values = (
-            np.concatenate(own) for own in zip(*(vars(p).values() for p in parts), strict=True)
+            np.concatenate(own) for own in zip(*(p.columns for p in parts), strict=True)
         )
         order = np.lexsort((known_at, times))
         last = np.ones(len(order), np.bool_)
         last[:-1] = (np.diff(times[order]) != 0) | (np.diff(known_at[order]) != 0)
         return cls(times[order[last]], known_at[order[last]], values[order[last]])
 
+    @property
+    def columns(self) -> tuple[NDArray[Any], ...]:
+        return self.times, self.known_at, self.values
+
     @cached_property
     def first_known(self) -> int:
         return int(self.known_at.min())
 
-    def as_known(self, start: int, end: int, instant: int | None) -> Readings:
-        """Return each time's newest version by ``instant``; the newest of all if there was none."""
+    def as_known(self, start: int, end: int, *instants: int | None) -> Readings:
+        """Return each time's newest version by ``earliest_since(first_known, *instants)``."""
         rows = np.arange(*self.times.searchsorted([start, end]))
-        if instant is not None and instant >= self.first_known:
+        if (instant := earliest_since(self.first_known, *instants)) is not None:
             rows = rows[self.known_at[rows] <= instant]
         rows = rows[np.diff(self.times[rows], append=end) != 0]
         return Readings(self.times[rows], self.values[rows])
+
+
+def earliest_since(first_known: int, *instants: int | None) -> int | None:
+    """Return the earliest instant by which there was a version. None stands for the newest."""
+    return min((at for at in instants if at is not None and at >= first_known), default=None)
 
 
 def merged(name: str, parts: Sequence[SeriesData]) -> SeriesData:

@@ -6,11 +6,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+import structlog
 
 from phasecast.config.alerts import AlertSettings
 from phasecast.config.series import LONGEST_HORIZON, SeriesSettings
 from phasecast.daemon.cycle.catch_up import catch_up
 from phasecast.daemon.cycle.scoring import score
+from phasecast.daemon.offline.series_curves import period_name
 from phasecast.daemon.offline.timeline import Timeline
 from phasecast.daemon.progress import track
 from phasecast.daemon.series import Series
@@ -21,6 +23,8 @@ from phasecast.errors import InputError
 from phasecast.models.forecast.scores import peak_error
 from phasecast.storage.results.forecasts import Forecast
 from phasecast.storage.tables import QUANTILES
+
+log = structlog.get_logger()
 
 COLUMNS = ["timestamp", "horizon", "model", "forecast", *QUANTILES]
 
@@ -99,6 +103,13 @@ def _at_offset(timeline: Timeline, offset: int) -> Iterator[pd.DataFrame]:
         if newest and (period := deadlines.get(moment)) is not None:
             table = as_table(newest, grid.zone)
             span = max(moment, grid.start(period)), grid.start(period + 1) - 1
+            if table["valid_at"].max() < span[0] and len(timeline.data.readings.between(*span)):
+                log.warning(
+                    "not scored",
+                    series=series.name,
+                    period=period_name(grid, period),
+                    reason="after a gap in the readings, no forecast reached it by then",
+                )
             yield table[table["valid_at"].between(*span)]
 
 

@@ -27,7 +27,7 @@ def with_covariates(feeds: Sequence[LoadedSeries], settings: Settings) -> list[L
         if source.role == "covariate" and source.name in (None, *wanted):
             for name, own in delivered(read_whole(source), source).items():
                 if isinstance(own, Readings):
-                    known = stored[name].as_known(*ALL_TIME, None) if name in stored else Readings()
+                    known = stored[name].as_known(*ALL_TIME) if name in stored else Readings()
                     own = Versions.of(own.unlike(known), now)
                 parts.append((name, own))
     shared = {name: Versions.joined(own) for name, own in grouped(parts).items()}

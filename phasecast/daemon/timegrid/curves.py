@@ -53,8 +53,7 @@ class MemoryArchive:
         return Readings(own.times[-SAMPLE:], own.values[-SAMPLE:])
 
     def covariate(self, name: str, start: int, end: int, as_of: int | None) -> Readings:
-        moments = [moment for moment in (as_of, self.clock) if moment is not None]
-        return self.shared[name].as_known(start, end, min(moments, default=None))
+        return self.shared[name].as_known(start, end, as_of, self.clock)
 
     def renewals(self, name: str) -> Sequence[int]:
         return ()

@@ -62,10 +62,7 @@ class StoredArchive:
     def covariate(self, name: str, start: int, end: int, as_of: int | None) -> Readings:
         if name not in self.shared:
             return Readings()
-        moments = [at for at in (as_of, self.clock) if at is not None]
-        return read_covariate(
-            self.database, self.shared[name], start, end, min(moments, default=None)
-        )
+        return read_covariate(self.database, self.shared[name], start, end, as_of, self.clock)
 
     def renewals(self, name: str) -> Sequence[int]:
         return self.shared[name].renewals if name in self.shared else ()

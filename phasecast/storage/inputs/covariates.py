@@ -10,7 +10,7 @@ import numpy as np
 from sqlalchemy import Connection, bindparam, func, select, update
 
 from phasecast.instants import moment
-from phasecast.readings import Readings, Versions
+from phasecast.readings import Readings, Versions, earliest_since
 from phasecast.storage.database import Database
 from phasecast.storage.sql.instants import UnixSeconds
 from phasecast.storage.sql.upserts import insert_if_absent, insert_or_replace
@@ -71,9 +71,9 @@ def store_versions(connection: Connection, name: str, versions: Versions) -> int
     span = {"start": moment(int(versions.times[0])), "end": moment(int(versions.times[-1]) + 1)}
     stored = connection.execute(_VERSIONS.where(*_WITHIN), {"covariate": row.id, **span})
     known = {tuple(version) for version in stored}
-    offered = zip(*(column.tolist() for column in vars(versions).values()), strict=True)
+    offered = zip(*(column.tolist() for column in versions.columns), strict=True)
     fresh = np.array([version not in known for version in offered])
-    return _add(connection, row, Versions(*(own[fresh] for own in vars(versions).values())))
+    return _add(connection, row, Versions(*(own[fresh] for own in versions.columns)))
 
 
 def all_versions(connection: Connection, covariate: Covariate) -> Versions:
@@ -83,11 +83,10 @@ def all_versions(connection: Connection, covariate: Covariate) -> Versions:
 # A fleet's series ask for the same few stretches.
 @lru_cache(maxsize=8)
 def read_covariate(
-    database: Database, covariate: Covariate, start: int, end: int, as_of: int | None
+    database: Database, covariate: Covariate, start: int, end: int, *instants: int | None
 ) -> Readings:
     """Return what ``Versions.as_known`` would."""
-    if as_of is not None and as_of < covariate.first_known_at:
-        as_of = None
+    as_of = earliest_since(covariate.first_known_at, *instants)
     with database.reading() as connection:
         return _as_known(connection, covariate.id, start, end, as_of)
 
@@ -116,7 +115,7 @@ def _add(connection: Connection, row: Covariate, fresh: Versions) -> int:
     if not len(fresh.times):
         return 0
     for start in range(0, len(fresh.times), _ROWS_AT_ONCE):
-        columns = (own[start : start + _ROWS_AT_ONCE].tolist() for own in vars(fresh).values())
+        columns = (own[start : start + _ROWS_AT_ONCE].tolist() for own in fresh.columns)
         rows = [
             {"covariate_id": row.id, "valid_at": moment(at), "known_at": moment(known), "value": v}
             for at, known, v in zip(*columns, strict=True)

@@ -194,3 +194,11 @@ def test_a_daemon_that_seldom_polls_wakes_for_a_deadline(daemon, sqlite):
     eventually(lambda: written.exists() and pd.read_csv(written).issued_at[0] > "2024-01-11T09")
     assert deadlines(sqlite) == ["01-11 09:00"]
     assert running.stop() == 0
+
+
+def test_a_backtest_names_the_periods_that_no_forecast_reached(cli):
+    readings = hourly(20)
+    file = save(readings.drop(readings["2024-01-12":"2024-01-18"].index))
+    done = cli("backtest", file, "--periods", 3, "--model", "naive", "--issue-at=-14h")
+    (warning,) = (line for line in done.err.splitlines() if "not scored" in line)
+    assert "2024-01-19" in warning

@@ -258,3 +258,19 @@ def test_a_daemon_whose_only_source_is_a_covariate_forecasts_pushed_series(cli, 
         http.post("/api/v1/series/load/readings", json=body(LOAD[:72]), headers=BEARER)
     cli("run", "--once", "--db", sqlite.url, "--model", "naive")
     assert len(tomorrow(sqlite)) == 24
+
+
+@pytest.mark.parametrize("command", ["backtest", "replay"])
+def test_bands_from_before_the_first_version_see_no_later_one(cli, sqlite, command):
+    def upper_edge(*weather):
+        sqlite.wipe()
+        options = ("--config", "phasecast.toml", "--db", sqlite.url, "--periods", 1)
+        if command == "backtest":
+            cli(command, prepare(pd.concat(weather)), *options, "--output", "out.csv")
+            return pd.read_csv("out.csv").q95
+        cli(command, prepare(pd.concat(weather)), *options)
+        return tomorrow(sqlite).q95
+
+    first = pd.DataFrame({"issued": END - pd.Timedelta("3D"), "value": WEATHER})
+    recast = pd.DataFrame({"issued": END + pd.Timedelta("1h"), "value": -WEATHER})
+    np.testing.assert_array_equal(upper_edge(first, recast), upper_edge(first))
