@@ -19,19 +19,6 @@ _OLDEST_SQLITE = (3, 34)
 _LOCK_WAIT_SECONDS = 30
 # Without these, a server that vanishes is waited for for hours.
 _NETWORK_PATIENCE = {"connect_timeout": 10, "keepalives_idle": 30, "tcp_user_timeout": 60_000}
-# A server, a database or a role may have other defaults.
-_SESSION = {
-    "lock_timeout": f"{_LOCK_WAIT_SECONDS}s",
-    # A daemon that freezes in a transaction must not keep its rows locked.
-    "idle_in_transaction_session_timeout": f"{2 * _LOCK_WAIT_SECONDS}s",
-    # A writer that has waited for a row's lock must then see the row, and not fail.
-    "default_transaction_isolation": "read committed",
-    # The driver reads no other style, and a datetime holds not every instant in every zone.
-    "datestyle": "ISO",
-    "timezone": "UTC",
-    # With fewer digits, a reading would differ from its stored self and pass for a correction.
-    "extra_float_digits": "3",
-}
 
 # It would put a bare line among the structured ones for a lost connection, which we report anyway.
 logging.getLogger("psycopg").setLevel(logging.ERROR)
@@ -207,7 +194,7 @@ def _server_engine(url: URL, schema_name: str | None) -> Engine:
         engine = create_engine(url, pool_pre_ping=True, connect_args=arguments)
     except ImportError:
         raise InputError("PostgreSQL needs the extra: install phasecast[postgres]") from None
-    session = _SESSION | ({"search_path": f'"{schema_name}"'} if schema_name else {})
+    session = _session_settings(schema_name)
 
     @event.listens_for(engine, "connect", insert=True)
     def configure(connection: Any, _: object) -> None:
@@ -220,6 +207,23 @@ def _server_engine(url: URL, schema_name: str | None) -> Engine:
         note_encoding(engine.dialect, connection.info.parameter_status("server_encoding"))
 
     return engine
+
+
+def _session_settings(schema_name: str | None) -> dict[str, str]:
+    """Return what phasecast relies on, whatever a server, a database or a role has by default."""
+    return {
+        "lock_timeout": f"{_LOCK_WAIT_SECONDS}s",
+        # A daemon that freezes in a transaction must not keep its rows locked.
+        "idle_in_transaction_session_timeout": f"{2 * _LOCK_WAIT_SECONDS}s",
+        # A writer that has waited for a row's lock must then see the row, and not fail.
+        "default_transaction_isolation": "read committed",
+        # The driver reads no other style, and a datetime holds not every instant in every zone.
+        "datestyle": "ISO",
+        "timezone": "UTC",
+        # With fewer digits, a reading would differ from its stored self and pass for a correction.
+        "extra_float_digits": "3",
+        **({"search_path": f'"{schema_name}"'} if schema_name else {}),
+    }
 
 
 def _is_sqlite(url: URL) -> bool:
