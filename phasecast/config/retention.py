@@ -11,6 +11,9 @@ class RetentionSettings(Section):
     every_forecast: int = Field(
         35, ge=1, description="Periods until only one forecast of each period is kept."
     )
+    every_revision: int = Field(
+        2, ge=1, description="Periods until a revision keeps only the rest of its own period."
+    )
     every_window: int = Field(
         120, ge=1, description="Periods until only every 7th trend window keeps its curves."
     )

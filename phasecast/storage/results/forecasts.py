@@ -5,22 +5,18 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import Connection, and_, bindparam, case, delete, func, select
+from sqlalchemy import Connection, bindparam, exists, func, select
 
 from phasecast.instants import moment
 from phasecast.storage.series import update_each
-from phasecast.storage.sql.bulk import (
-    Columns,
-    execute_each,
-    grouped,
-    insert_columns,
-    insert_numbered,
-)
+from phasecast.storage.sql.bulk import Columns, grouped, insert_columns, insert_numbered
 from phasecast.storage.sql.instants import UnixSeconds
 from phasecast.storage.tables import forecast_periods, forecast_points, forecasts, series
 
 # The index has this column before the origin.
 THINNED_OR_NOT = forecasts.c.thinned.in_([False, True])
+_remainder = forecast_periods.alias("remainder").c
+IS_REVISION = exists().where(_remainder.forecast_id == forecasts.c.id, _remainder.horizon == 0)
 
 _AMONG = series.c.id.in_(bindparam("ids"))
 _NEWEST = forecasts.alias("newest")
@@ -28,20 +24,15 @@ _WITH_NEWEST = series.outerjoin(_NEWEST, _NEWEST.c.id == series.c.newest_id)
 _LAST_VERSION = select(func.max(forecasts.c.version)).where(
     forecasts.c.series_id == series.c.id, THINNED_OR_NOT, forecasts.c.origin == bindparam("origin")
 )
-_IS_REVISION = series.c.newest_id > series.c.forecast_id
 _PREVIOUS = (
     select(series.c.id, _NEWEST.c.issued_at, _LAST_VERSION.scalar_subquery())
-    .add_columns(case((and_(_IS_REVISION, _NEWEST.c.deadline.is_(None)), _NEWEST.c.id)))
     .select_from(_WITH_NEWEST)
     .where(_AMONG)
 )
 _REVISED = (
     select(series.c.id, UnixSeconds(_NEWEST.c.first_at))
     .select_from(_WITH_NEWEST)
-    .where(_AMONG, _IS_REVISION)
-)
-DROP_LATER_PERIODS = delete(forecast_periods).where(
-    forecast_periods.c.forecast_id == bindparam("row"), forecast_periods.c.horizon > 1
+    .where(_AMONG, series.c.newest_id > series.c.forecast_id)
 )
 
 
@@ -83,26 +74,22 @@ def add_versions(
 ) -> Mapping[int, int]:
     """Make each of ``heads`` its series' newest forecast, and return their ids by series.
 
-    A revision that is so replaced keeps only horizon 0, or every reading would add a week's rows.
-
     Args:
         whole: The series for which it is no revision.
         fill: Stores the periods and the points under the new ids.
     """
-    rows, replaced = [], []
+    rows = []
     for origin, alike in grouped((head["origin"], head) for head in heads).items():
         by_series = {head["series_id"]: head for head in alike}
         earlier = connection.execute(_PREVIOUS, {"ids": list(by_series), "origin": origin})
-        for key, previous, version, revision in earlier:
+        for key, previous, version in earlier:
             marks = {"issued_at": _issue_time(now, previous), "version": (version or 0) + 1}
             rows.append({**by_series[key], **marks, "thinned": False})
-            replaced += [{"row": revision}] if revision else []
     if not rows:
         return {}
     made = insert_numbered(connection, forecasts, rows)
     numbers = {row["series_id"]: number for row, number in zip(rows, made, strict=True)}
     fill(numbers)
-    execute_each(connection, DROP_LATER_PERIODS, replaced)
     update_each(
         connection,
         {

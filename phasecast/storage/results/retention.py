@@ -5,7 +5,7 @@ from datetime import datetime
 
 from sqlalchemy import BindParameter, Connection, bindparam, delete, exists, select, update
 
-from phasecast.storage.results.forecasts import DROP_LATER_PERIODS
+from phasecast.storage.results.forecasts import IS_REVISION
 from phasecast.storage.series import update_each
 from phasecast.storage.sql.bulk import execute_each
 from phasecast.storage.tables import (
@@ -34,6 +34,19 @@ _DUE = (
     .order_by(forecasts.c.id)
 )
 _DROP_FORECAST = delete(forecasts).where(forecasts.c.id == _ROW)
+_DROP_LATER_PERIODS = delete(forecast_periods).where(
+    forecast_periods.c.forecast_id == _ROW, forecast_periods.c.horizon > 1
+)
+_OLD_REVISIONS = select(forecasts.c.id).where(
+    forecasts.c.series_id.in_(bindparam("ids")),
+    ~forecasts.c.thinned,
+    forecasts.c.origin < bindparam("before"),
+    forecasts.c.deadline.is_(None),
+    IS_REVISION,
+)
+_SHORTEN_REVISIONS = delete(forecast_periods).where(
+    forecast_periods.c.forecast_id.in_(_OLD_REVISIONS), forecast_periods.c.horizon > 1
+)
 _MARK_THINNED = update(forecasts).where(forecasts.c.id == _ROW).values(thinned=True)
 _DROP_OLD_SCORES = delete(scores).where(
     scores.c.series_id.in_(bindparam("ids")), scores.c.period_start < bindparam("before")
@@ -63,6 +76,11 @@ _DROP_OLD_WARPS = delete(trend_warps).where(
 )
 
 
+def shorten_revisions(connection: Connection, ids: Sequence[int], before: datetime) -> None:
+    """Keep of each revision only horizon 0. Every reading adds one, with a week's rows."""
+    connection.execute(_SHORTEN_REVISIONS, {"ids": ids, "before": before})
+
+
 def thin_forecasts(connection: Connection, ids: Sequence[int], before: datetime) -> None:
     """Keep of each origin only horizon 1, in the last version from before its period began.
 
@@ -82,7 +100,7 @@ def thin_forecasts(connection: Connection, ids: Sequence[int], before: datetime)
             last[row.series_id, row.origin] = row.id
     kept = set(last.values())
     execute_each(connection, _DROP_FORECAST, [{"row": r.id} for r in rows if r.id not in kept])
-    for statement in (DROP_LATER_PERIODS, _MARK_THINNED):
+    for statement in (_DROP_LATER_PERIODS, _MARK_THINNED):
         execute_each(connection, statement, [{"row": key} for key in last.values()])
     for statement in (*_DROP_OTHER_SCORES, _DROP_SEEN_BATCHES):
         connection.execute(statement, old)

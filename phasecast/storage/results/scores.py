@@ -5,10 +5,10 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, and_, bindparam, delete, exists, func, select, update
+from sqlalchemy import Connection, and_, bindparam, delete, exists, func, or_, select, update
 
 from phasecast.instants import moment
-from phasecast.storage.results.forecasts import THINNED_OR_NOT
+from phasecast.storage.results.forecasts import IS_REVISION, THINNED_OR_NOT
 from phasecast.storage.sql.bulk import Columns, execute_each
 from phasecast.storage.sql.instants import UnixSeconds
 from phasecast.storage.sql.upserts import insert_or_replace
@@ -35,6 +35,8 @@ _COVERING = (
         THINNED_OR_NOT,
         forecasts.c.origin.between(bindparam("earliest"), bindparam("start")),
         _periods.period_start == bindparam("start"),
+        # Scores at a later horizon are of forecasts that were made as a period began.
+        or_(_periods.horizon == 0, forecasts.c.deadline.is_not(None), ~IS_REVISION),
     )
 )
 _POINTS = _COVERING.with_only_columns(

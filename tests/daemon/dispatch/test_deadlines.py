@@ -98,14 +98,24 @@ def test_scheduled_forecasts_outlast_thinning_and_are_scored_apart(cli, db):
     np.testing.assert_allclose(scores.query("horizon == 2").sort_values("deadline").mae, errors)
 
 
-def test_only_the_newest_revision_keeps_its_later_periods(cli, db):
-    readings = hourly(21)
+def test_revisions_stay_whole_for_a_while_and_only_their_own_period_is_scored(cli, db):
+    readings = hourly(24)
+
+    def horizons_after(*hours):
+        for count in hours:
+            save(readings[: 24 * 20 + count])
+            cli("run", "--once", "--db", db.url)
+        history = db.view("forecast_history")
+        first = history[history.origin == history.origin.min()]
+        return list(map(sorted, first.groupby("version").horizon.unique()))
+
     configure("")
-    for hours in (20, 14, 8):
-        save(readings[:-hours])
-        cli("run", "--once", "--db", db.url)
-    kept = db.view("forecast_history").groupby("version").horizon.unique()
-    assert list(map(sorted, kept)) == [[1, 2], [0], [0], [0, 2]]
+    assert horizons_after(4, 10, 16) == [[1, 2], [0, 2], [0, 2], [0, 2]]
+    latest = db.view("latest_forecast", "valid_at")
+    assert latest.version.tolist() == [1] * 4 + [2] * 6 + [3] * 6 + [4] * 32
+    assert horizons_after(48) == [[1, 2], [0, 2], [0, 2], [0, 2]]
+    assert db.view("forecast_scores").horizon.value_counts().to_dict() == {0: 3, 1: 2, 2: 1}
+    assert horizons_after(72) == [[1, 2], [0], [0], [0]]
 
 
 def backtest(cli, readings, offset, *options):

@@ -39,6 +39,7 @@ def _limits(own: RetentionScope) -> Iterator[tuple[_Rule, int]]:
     kept = own.kept
     # A forecast stays whole until it is scored.
     for rule, periods in (
+        (retention.shorten_revisions, kept.every_revision),
         (retention.thin_forecasts, max(kept.every_forecast, own.reach)),
         (retention.thin_windows, kept.every_window),
         (retention.drop_results, kept.results and max(kept.results, own.reach)),

@@ -15,11 +15,13 @@ _SUMMARIES = ", ".join(
     for name in ("peak", "peak_at", "total")
     for level in (5, 10, 25, 50, 75, 90, 95)
 )
+_POINTS = """
+    s.name AS series, f.issued_at, d.period_start, p.horizon, p.valid_at, f.model, p.forecast,
+    p.q05, p.q10, p.q25, p.q50, p.q75, p.q90, p.q95, p.band_low, p.band_high, f.origin, f.version
+"""
 _VIEWS = {
-    "scheduled_forecast": """
-        SELECT s.name AS series, f.issued_at, d.period_start, p.horizon, p.valid_at, f.model,
-               p.forecast, p.q05, p.q10, p.q25, p.q50, p.q75, p.q90, p.q95, p.band_low,
-               p.band_high, f.origin, f.version, f.deadline
+    "scheduled_forecast": f"""
+        SELECT {_POINTS}, f.deadline
         FROM pc_series s
         JOIN pc_forecasts f ON f.series_id = s.id AND f.deadline IS NOT NULL
         JOIN pc_forecast_periods d ON d.forecast_id = f.id
@@ -35,16 +37,32 @@ _VIEWS = {
         FROM pc_covariates c JOIN pc_covariate_values v ON v.covariate_id = c.id
     """,
 }
-# The revisions that were stored before this have no later periods.
-_LATEST_PEAKS = f"""
-    SELECT s.name AS series, f.issued_at, d.period_start, d.horizon, f.model, {_SUMMARIES}
-    FROM pc_series s
-    JOIN pc_forecasts f ON f.id IN (s.forecast_id, s.newest_id)
-    JOIN pc_forecast_periods d ON d.forecast_id = f.id
-    WHERE f.id = s.newest_id OR (d.horizon > 1 AND NOT EXISTS (
-        SELECT 1 FROM pc_forecast_periods n
-        WHERE n.forecast_id = s.newest_id AND n.horizon = d.horizon))
-"""
+# Later periods are the newest revision's. Those that were stored before this have none.
+_REPLACED = {
+    "latest_forecast": f"""
+        SELECT {_POINTS}
+        FROM pc_series s
+        JOIN pc_forecasts w ON w.id = s.forecast_id
+        JOIN pc_forecasts f ON f.series_id = s.id
+        JOIN pc_forecast_periods d ON d.forecast_id = f.id
+        JOIN pc_forecast_points p ON p.forecast_id = f.id AND p.horizon = d.horizon
+        WHERE f.thinned = FALSE AND f.origin = w.origin AND f.version >= w.version
+          AND (d.horizon <= 1 OR f.id IN (s.forecast_id, s.newest_id))
+          AND NOT EXISTS (
+            SELECT 1 FROM pc_forecasts n
+            WHERE n.series_id = s.id AND n.thinned = FALSE AND n.origin = f.origin
+              AND n.version > f.version AND p.valid_at BETWEEN n.first_at AND n.last_at)
+    """,
+    "latest_peaks": f"""
+        SELECT s.name AS series, f.issued_at, d.period_start, d.horizon, f.model, {_SUMMARIES}
+        FROM pc_series s
+        JOIN pc_forecasts f ON f.id IN (s.forecast_id, s.newest_id)
+        JOIN pc_forecast_periods d ON d.forecast_id = f.id
+        WHERE f.id = s.newest_id OR (d.horizon > 1 AND NOT EXISTS (
+            SELECT 1 FROM pc_forecast_periods n
+            WHERE n.forecast_id = s.newest_id AND n.horizon = d.horizon))
+    """,
+}
 
 
 def upgrade() -> None:
@@ -69,12 +87,12 @@ def upgrade() -> None:
     sqlite = op.get_bind().dialect.name == "sqlite"
     # This fixes SQLite's order. Asked for one horizon, it would begin with every series' points.
     points = "CROSS JOIN pc_forecast_points" if sqlite else "JOIN pc_forecast_points"
-    for name, query in _VIEWS.items():
-        op.execute(f"CREATE VIEW {name} AS {query.replace('JOIN pc_forecast_points', points)}")
-    if sqlite:
-        op.execute("DROP VIEW latest_peaks")
-    # On PostgreSQL, replacing it keeps users' grants, and their own views of it.
-    op.execute(f"CREATE {'' if sqlite else 'OR REPLACE '}VIEW latest_peaks AS {_LATEST_PEAKS}")
+    for name, query in (_VIEWS | _REPLACED).items():
+        if sqlite:
+            op.execute(f"DROP VIEW IF EXISTS {name}")
+        # On PostgreSQL, replacing a view keeps users' grants, and their own views of it.
+        create = "CREATE VIEW" if sqlite else "CREATE OR REPLACE VIEW"
+        op.execute(f"{create} {name} AS {query.replace('JOIN pc_forecast_points', points)}")
 
 
 def _create_tables() -> None:
