@@ -1,6 +1,6 @@
 """How to switch off each of ``auto``'s rules, for forecast_suite.py.
 
-An entry is a label, the groups to score (None for all), and what to replace below
+An entry is a label, the groups to score, and what to replace below
 ``phasecast.models.forecast``.
 """
 
@@ -14,6 +14,7 @@ from phasecast.models.forecast.registry import EXPERTS
 
 DAILY = ("days", "prices")
 LONG = ("months", "seasons", "years")
+UPDATES = ("updates",)
 
 
 def without_expert(name: str, *, aligned: bool = True) -> dict[str, object]:
@@ -39,7 +40,7 @@ def _plain_calendar(values, read, calendar):
 
 
 ABLATIONS = [
-    ("The phase model", None, without_expert("elastic", aligned=False)),
+    ("The phase model", (*DAILY, "tides", *LONG), without_expert("elastic", aligned=False)),
     ("The expert clock", DAILY, without_expert("clock")),
     ("The expert analog", DAILY, without_expert("analog")),
     ("Yearly lulls", DAILY, {"baseline.expected.find_recurrences": lambda *_: None}),
@@ -62,5 +63,19 @@ ABLATIONS = [
         "Bands from the sequence",
         LONG,
         {"pipeline.SequenceForecast.of": lambda *_: None},
+    ),
+    ("Analogs in revisions", UPDATES, {"revision.curves.analog_forecasts": lambda *_: None}),
+    (
+        "Earlier years in revisions",
+        UPDATES,
+        {"revision.filters._as_in_earlier_years": lambda *own: own[2][-1]},
+    ),
+    (
+        "Delays in revisions",
+        UPDATES,
+        {
+            f"revision.{name}.delayed_forecasts": lambda own, *_: own
+            for name in ("curves", "filters")
+        },
     ),
 ]

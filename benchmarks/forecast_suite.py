@@ -3,9 +3,10 @@
 usage: python -m benchmarks.forecast_suite DATA [TABLE ...] [--suite NAME]
 
 DATA/NAME (default: suite) holds CSV files and tasks.json, which gives each task's file, group,
-period, scored periods, step, season and backtest options. Its baselines.json, if any, has the
-peers' scores. DATA/panel is described in forecast_data.py. Errors are ratios to repeating the last
-season, summed over a series' periods and then averaged geometrically.
+period, scored periods, step, season and backtest options, and perhaps the offset ``issue_at``. Its
+baselines.json, if any, has the peers' scores. DATA/panel is described in forecast_data.py. Errors
+are ratios to repeating the last known season, summed over a series' periods and then averaged
+geometrically.
 """
 
 import argparse
@@ -54,6 +55,8 @@ def score_task(folder: Path, task: Task, options: list[str]) -> list[float]:
         output = Path(scratch, "forecasts.csv")
         command = ["backtest", folder / task["file"], "--period", task["period"]]
         command += ["--periods", task["periods"], "--output", output, *task.get("options", [])]
+        if "issue_at" in task:
+            command.append(f"--issue-at={task['issue_at'].lower()}")
         with contextlib.redirect_stdout(io.StringIO()), contextlib.suppress(SystemExit):
             phasecast([*map(str, command), *options])
         issued = dict(each_series(output))
@@ -62,10 +65,11 @@ def score_task(folder: Path, task: Task, options: list[str]) -> list[float]:
         values = table["value"].asfreq(task["step"])
         periods, sums = values.index.to_period(_FREQUENCIES[task["period"]]), np.zeros((2, 4))
         for period in periods.unique()[-task["periods"] :]:
-            actual = values[periods == period]
-            if (read := actual.notna().to_numpy()).sum() < 3:
+            known = values.index < period.start_time + pd.Timedelta(task.get("issue_at", 0))
+            actual = values[~known & (periods <= period)]
+            if (read := actual.notna().to_numpy() & (actual.index >= period.start_time)).sum() < 3:
                 continue
-            season = values[periods < period].interpolate().iloc[-task["season"] :]
+            season = values[known].interpolate().iloc[-task["season"] :]
             naive, actual = np.resize(season, len(actual))[read], actual[read]
             own = issued[name].reindex(actual.index)
             quantiles, truth = own[list(QUANTILES)].to_numpy().T, actual.to_numpy()
@@ -81,8 +85,7 @@ class Suite:
 
     def __init__(self, data: Path, name: str) -> None:
         self._folder, self._panel = data / name, list(cases(data / "panel"))
-        listed = json.loads((self._folder / "tasks.json").read_text())
-        self._tasks = {key: task for key, task in listed.items() if "issue_at" not in task}
+        self._tasks = json.loads((self._folder / "tasks.json").read_text())
         self._groups = {key: task["group"] for key, task in self._tasks.items()}
         self._groups |= {case.name: DAYS for case in self._panel}
         self._auto = self._run()

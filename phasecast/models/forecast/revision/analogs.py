@@ -1,7 +1,7 @@
 """What followed the days that were most like today at this time of day.
 
 This is the Gaussian process of the expert ``analog``, with its origin moved to the last reading. It
-learns from the whole history, which has five times as many days as the forecast log.
+learns from the history, which has several times as many days as the forecast log.
 """
 
 import numpy as np
@@ -31,6 +31,8 @@ _LOCAL_SLOPES = {"end residual": 0.5}
 _LARGEST_FEATURE = 100.0
 # Little is expected of each weekday's first curve.
 _SETTLING = 8
+# The cost grows with the cube of the days consulted, so those this many days ago are left out.
+_OPPOSITE_SEASON = (120, 245)
 
 
 def analog_forecasts(
@@ -42,7 +44,8 @@ def analog_forecasts(
         readings: Of each of those days, up to the stage's end. The last is the present one.
 
     Returns:
-        Shape (leads, n_rows, n_points). None if the history is unfit to learn from.
+        Shape (leads, n_rows, n_points), of use from the stage's end on. None if the history is
+        unfit to learn from.
     """
     end, count = stage.end, len(past) + 1
     baseline = profile_baseline(ForecastTask(past, len(past), leads, 0), past.curves)
@@ -61,19 +64,31 @@ def analog_forecasts(
     misses[rows, -end:] = (readings - shifts[:, :end]) / gains - expected[0, rows, :end]
     latest = misses + day_before_stage(expected[0], expected[0, :, :end])
     usual = float(median(_sizes(residuals)))
-    covariance = covariance_of(*_features(latest, misses, expected, end, usual), np.arange(count))
+    features = _features(latest, misses, expected, end, usual)
 
     # A day is odd if its past was, or if its last error does not explain the rest.
     unexplained = residuals[:, end - 1 :] - 0.5 * residuals[:, end - 1 : end]
     oddness = np.hypot(_sizes(unexplained), 0.5 * _sizes(misses))
     trust = np.minimum(1, median(oddness) / oddness) * np.append(past.usable, False)
     trust[:_SETTLING] = 0
-    covariance[np.diag_indices(count)] += _NOISE / (trust + 1e-4) ** _ODD_POWER
-    changes = predict_in_order(covariance, targets, rows)
-    return None if changes is None else (expected[:, rows] + changes) * gains + shifts
+    consulted = (trust > 0) & (np.digitize(np.arange(count, 0, -1), _OPPOSITE_SEASON) != 1)
+    consulted[max(rows[0] - 1, 0) :] = True
+    days = np.flatnonzero(consulted)
+    covariance = covariance_of(*(own[days] for own in features), days)
+    covariance[np.diag_indices(len(days))] += _NOISE / (trust[days] + 1e-4) ** _ODD_POWER
+    wanted = [targets[0, days, end:], *targets[1:, days]]
+    changes = predict_in_order(covariance, wanted, days.searchsorted(rows))
+    if changes is None:
+        return None
+    forecasts = expected[:, rows]
+    forecasts[0, :, end:] += changes[0]
+    forecasts[1:] += changes[-1] if leads > 1 else 0
+    return np.asarray(forecasts * gains + shifts)
 
 
-def predict_in_order(covariance: Singles, targets: Singles, rows: Integers) -> Singles | None:
+def predict_in_order(
+    covariance: Singles, targets: list[Singles], rows: Integers
+) -> list[Singles] | None:
     """Predict the ``targets`` of ``rows``, each from those that were complete before it began.
 
     With a Cholesky factor L of the days in their order, the prediction of day i from the first m
@@ -81,7 +96,7 @@ def predict_in_order(covariance: Singles, targets: Singles, rows: Integers) -> S
 
     Args:
         covariance: Its lower triangle is read, and overwritten.
-        targets: Shape (n_leads, n_days, n_points).
+        targets: For each lead, a row for each day.
     """
     upper, failed = spotrf(covariance.T, overwrite_a=True)
     if failed:
@@ -90,7 +105,7 @@ def predict_in_order(covariance: Singles, targets: Singles, rows: Integers) -> S
     for lead, own in enumerate(targets):
         factors[np.arange(len(rows)), np.maximum(rows - lead, 0)] = 0
         changes.append(factors @ strsm(1.0, upper, own.T, side=1).T)
-    return np.array(changes)
+    return changes
 
 
 def _features(

@@ -4,6 +4,8 @@ The rest of the period comes first. Later periods then move as the model's own f
 moved from one origin to the next, after periods that went as this one now seems to go.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from phasecast.models.arrays import Floats, Mask
@@ -38,7 +40,7 @@ def revise_curves(log: ForecastLog, partial: Floats) -> OutOfSampleErrors:
     past, earlier, stage = log.past, log.out_of_sample_errors(), Stage(np.isfinite(partial))
     if not stage.read.any():
         return earlier
-    forecasts, rows, end = np.array(earlier.forecasts, np.float64, order="C"), log.rows, stage.end
+    forecasts, rows, end = log.curves.transpose(1, 0, 2), log.rows, stage.end
     curves = np.vstack([past.curves[rows[:-1]], np.where(stage.read, partial, forecasts[0, -1])])
     known = np.append(past.usable[rows[:-1]], False)
     errors = curves - forecasts[0]
@@ -62,9 +64,14 @@ def revise_curves(log: ForecastLog, partial: Floats) -> OutOfSampleErrors:
             guesses = np.array([changes[1], credence * (analogs[1] - forecasts[1])])
             changes[1] = _next_day(forecasts, earlier.errors[1], guesses, followed)
     left = earlier.errors - changes
-    left[0][:, stage.read] = np.nan
+    # Read points have no error. Bands need whole curves, so the next point's stands in.
+    left[0][:, stage.read] = (
+        left[0, :, end, None] if end < len(partial) else earlier.errors[0, :, -1:]
+    )
     left *= _difficulty(surprises, len(forecasts))[..., None]
-    return OutOfSampleErrors(forecasts + changes, left, log.origins, earlier.special, past.season)
+    changes += forecasts
+    after, before = (np.nansum(np.abs(own[0])) + 1e-12 for own in (left, earlier.errors))
+    return replace(earlier, forecasts=changes, errors=left, first_share=float(after / before))
 
 
 def _rest_of_period(
@@ -99,8 +106,9 @@ def _later_periods(forecasts: Floats, errors: Floats, foreseen: Floats, followed
     """
     summaries = summariser(errors.shape[1])
     inputs, queries = errors @ summaries, foreseen @ summaries
-    moves = np.roll(forecasts[:-1], -1, axis=1) - forecasts[1:]
-    return np.asarray(ridge_influence(inputs, queries, followed, 0.5) @ moves)
+    moves = (forecasts[:-1, 1:] - forecasts[1:, :-1]).astype(np.float32)
+    influence = ridge_influence(inputs, queries, followed, 0.5)[:, :-1]
+    return np.asarray(influence.astype(np.float32) @ moves)
 
 
 def _next_day(forecasts: Floats, errors: Floats, guesses: Floats, followed: Mask) -> Floats:

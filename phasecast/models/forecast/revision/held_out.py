@@ -49,25 +49,29 @@ def combine(
         strength: How many rows' evidence that counts for.
         reach: In points.
     """
-    count, n_rows, n_points = guesses.shape
+    # Neighbouring points of a fine grid say much the same, so only some are learnt from.
+    stride = max(int(reach / 2), 1)
+    some = guesses[..., ::stride]
+    count, n_rows, n_points = some.shape
     # Rows are dealt into folds, and the last round is filled up with zeros.
     table = np.zeros((count + 1, n_rows - n_rows % -_FOLDS, n_points))
     left = table[-1, :n_rows]
-    table[:-1, :n_rows] = guesses
-    left[known] = (targets - np.einsum("gnp,gp->np", guesses, prior))[known]
+    table[:-1, :n_rows] = some
+    left[known] = (targets[:, ::stride] - (some * prior[:, None, ::stride]).sum(axis=0))[known]
     sizes, weights = lengths(left), np.zeros(table.shape[1])
     usual = median(sizes[known]) + 1e-12 if known.any() else 1.0
     weights[:n_rows] = known * (usual / np.maximum(sizes, usual)) ** _ODD_POWER
     table *= np.sqrt(weights)[:, None]
     by_fold = table.reshape(count + 1, -1, _FOLDS, n_points).transpose(3, 2, 0, 1).copy()
     moments = _OTHER_FOLDS @ (by_fold @ by_fold.mT).reshape(n_points, _FOLDS, -1)
-    moments = smoother(n_points, reach / n_points) @ moments.reshape(n_points, -1)
+    moments = smoother(n_points, reach / stride / n_points) @ moments.reshape(n_points, -1)
     moments = moments.reshape(n_points, _FOLDS + 1, count + 1, count + 1)
     evidence = _OTHER_FOLDS @ weights.reshape(-1, _FOLDS).sum(axis=0)
     grams = moments[..., :-1, :-1]
     penalties = strength * moments[..., -1, -1] / (evidence + 1e-12)
     penalties += 1e-9 * np.trace(grams, axis1=2, axis2=3) + 1e-18
     grams = grams + penalties[..., None, None] * np.eye(count)
-    shares = solve_positive(grams, moments[..., -1:, :-1])[:, :, 0].T + prior[:, None]
+    shares = solve_positive(grams, moments[..., -1:, :-1])[:, :, 0].T
+    shares = shares.repeat(stride, axis=2)[..., : prior.shape[1]] + prior[:, None]
     folds = np.append(np.arange(n_rows - 1) % _FOLDS, _FOLDS)
     return np.asarray(np.einsum("gnp,gnp->np", shares.take(folds, axis=1), guesses))

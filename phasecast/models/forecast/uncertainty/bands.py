@@ -63,6 +63,7 @@ class OutOfSampleErrors:
         origins: Period numbers, shape (n,).
         special: Shape (horizon, n). Whether the period that was forecast is a special day, or may
             turn out to be one.
+        first_share: In a revision, the size of the first period's errors over what it was before.
     """
 
     forecasts: Floats | Singles
@@ -70,6 +71,7 @@ class OutOfSampleErrors:
     origins: Integers
     special: Mask
     season: int
+    first_share: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -191,7 +193,8 @@ def _expected_sizes(
 
     ratios = totals / (ones @ (sizes * counted) + 1e-30)
     volatility = _volatility(ratios, scored, earlier.special[:horizon], recency)
-    volatility[:, -1] *= 1 + _OVERLAP * np.maximum(1 - (typical[0, 0] / typical[:, 0]) ** 2, 0)
+    unshared = typical[0, 0] / earlier.first_share
+    volatility[:, -1] *= 1 + _OVERLAP * np.maximum(1 - (unshared / typical[:, 0]) ** 2, 0)
     sizes *= volatility[:, None].astype(np.float32)
     return np.asarray(sizes, np.float32)
 
