@@ -64,7 +64,7 @@ def analog_forecasts(
     misses[rows, -end:] = (readings - shifts[:, :end]) / gains - expected[0, rows, :end]
     latest = misses + day_before_stage(expected[0], expected[0, :, :end])
     usual = float(median(_sizes(residuals)))
-    features = _features(latest, misses, expected, end, usual)
+    positions, shared, local = _features(latest, misses, expected, end, usual)
 
     # A day is odd if its past was, or if its last error does not explain the rest.
     unexplained = residuals[:, end - 1 :] - 0.5 * residuals[:, end - 1 : end]
@@ -74,7 +74,7 @@ def analog_forecasts(
     consulted = (trust > 0) & (np.digitize(np.arange(count, 0, -1), _OPPOSITE_SEASON) != 1)
     consulted[max(rows[0] - 1, 0) :] = True
     days = np.flatnonzero(consulted)
-    covariance = covariance_of(*(own[days] for own in features), days)
+    covariance = covariance_of(positions[days], shared[days], local[days], days)
     covariance[np.diag_indices(len(days))] += _NOISE / (trust[days] + 1e-4) ** _ODD_POWER
     wanted = [targets[0, days, end:], *targets[1:, days]]
     changes = predict_in_order(covariance, wanted, days.searchsorted(rows))
