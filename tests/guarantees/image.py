@@ -22,6 +22,7 @@ from tests.processes import ROOT
 
 # pip reads these negative options from the environment the other way round.
 OFFLINE = {"PIP_NO_INDEX": "1", "PIP_NO_BUILD_ISOLATION": "0", "PIP_NO_COMPILE": "0"}
+PROGRAMS = {"pip", "rm", "install"}
 
 
 def instructions():
@@ -57,8 +58,8 @@ class Image:
         assert user.isdigit(), "Kubernetes' runAsNonRoot needs a number"
         assert int(user) > 0
         for name, argument in steps:
-            argument = re.sub(r"(?<![\w.])/(?=\w)", f"{root}/", argument)
-            self._carry_out(name, re.sub(rf"\b{user}\b", str(os.geteuid()), argument))
+            argument = re.sub(rf"\b{user}\b", str(os.geteuid()), argument)
+            self._carry_out(name, re.sub(r"(?<![\w.])/(?=\w)", f"{root}/", argument))
 
     @property
     def command(self):
@@ -71,7 +72,10 @@ class Image:
             case "COPY", [*sources, target]:
                 for source in sources:
                     _copy(source, target)
-            case "RUN", _:
+            case "RUN", words:
+                # It runs on this machine, so it must stay within the folder.
+                assert {step.split()[0] for step in argument.split("&&")} <= PROGRAMS
+                assert all(word.startswith(f"{self.root}/") for word in words if "/" in word)
                 environment = {"PATH": self.path, **OFFLINE, **self.variables}
                 subprocess.run(["sh", "-c", argument], cwd=self.root, env=environment, check=True)
             case "ENV", pairs:
