@@ -7,6 +7,9 @@ OPTIONS ?=
 # The dashboard's. If it is busy, a free one is taken.
 PORT ?= 8080
 
+WITH_TORCH := $(VENV)/pretrained
+REAL_MODEL := tests/adapters/pretrained/test_real_model.py
+
 # Most installed modules are never imported, so Python is left to compile those that are.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -15,7 +18,7 @@ ifeq ($(filter-out test lint warm,$(MAKECMDGOALS)),)
 MAKEFLAGS += --jobs=2
 endif
 
-.PHONY: run test lint warm test-lowest lock
+.PHONY: run test test-pretrained lint warm test-lowest lock
 
 run: $(VENV)/.run
 ifeq ($(FILE),)
@@ -33,8 +36,12 @@ TRY_PORT = $(BIN)/python -c 'import socket, sys; print(socket.create_server(("12
 ANNOUNCE = port=$$($(TRY_PORT) $(PORT) 2>/dev/null || $(TRY_PORT) 0); printf '\nStarting the dashboard at http://127.0.0.1:%s (Ctrl-C stops it)\n\n' $$port;
 
 test: lint warm
-	$(BIN)/pytest $(IN_PARALLEL)
+	$(BIN)/pytest $(IN_PARALLEL) --ignore $(REAL_MODEL)
 IN_PARALLEL := --numprocesses auto --dist worksteal
+
+# torch goes into an environment on top of the other, so that all else is tested without it.
+test-pretrained: $(WITH_TORCH)/.installed
+	$(WITH_TORCH)/bin/python -m pytest $(REAL_MODEL)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
@@ -67,6 +74,13 @@ $(VENV)/.%: requirements/%.txt pyproject.toml | $(BIN)/pip
 	@$(BIN)/pip install --quiet --no-deps --no-compile --requirement $<
 	@$(BIN)/pip install --quiet --no-deps --editable .
 	@touch $@
+
+$(WITH_TORCH)/.installed: requirements/pretrained.txt $(VENV)/.test
+	$(BIN)/python -m venv --clear --without-pip $(WITH_TORCH)
+	$(BIN)/python -c '$(SITE)' > "$$($(WITH_TORCH)/bin/python -c '$(SITE)')/below.pth"
+	$(WITH_TORCH)/bin/python -m pip install --quiet --no-compile --requirement $<
+	@touch $@
+SITE := import sysconfig; print(sysconfig.get_path("purelib"))
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("phasecast needs Python 3.11 or newer; name one with: make PYTHON=python3.12")'

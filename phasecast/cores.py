@@ -19,18 +19,18 @@ def available_cores() -> int:
 def _quota(process: Path) -> float:
     """Return the tightest quota of the process's control groups, in cores; infinity if none."""
     try:
-        return min(map(_quota_of_group, _control_groups(process)), default=math.inf)
+        return min(map(_quota_of_group, control_groups(process, "cpu")), default=math.inf)
     except (OSError, ValueError):  # Not Linux, or a sandbox that only resembles it.
         return math.inf
 
 
-def _control_groups(process: Path) -> Iterator[Path]:
+def control_groups(process: Path, controller: str) -> Iterator[Path]:
     """Yield the folder of each group that may limit the process: its own, and those above."""
     groups = {}
     for line in (process / "cgroup").read_text(errors="replace").splitlines():
         _, controllers, path = line.split(":", 2)
         # Version 2 has one hierarchy, which names no controller.
-        if not controllers or "cpu" in controllers.split(","):
+        if not controllers or controller in controllers.split(","):
             groups["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
     for line in (process / "mountinfo").read_text(errors="replace").splitlines():
         mount, _, file_system = line.partition(" - ")

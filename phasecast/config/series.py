@@ -10,17 +10,18 @@ from phasecast.config.calendar import DeadlineText, RecurrenceText, Span, recurr
 from phasecast.config.calendar import Period as Period
 from phasecast.config.holiday_regions import holiday_region
 from phasecast.config.input import Section
+from phasecast.config.pretrained import PretrainedSettings
 from phasecast.config.regression import RegressionSettings
 from phasecast.config.retention import RetentionSettings
 from phasecast.config.sp import SpSettings
 from phasecast.config.windows import WindowSettings
-from phasecast.models.forecast.registry import EXPERTS, MODELS, entry_point
+from phasecast.models.forecast.registry import EXPERTS, MODEL_NAMES, PRETRAINED, entry_point
 
 LONGEST_HORIZON = 60
 if TYPE_CHECKING:
     ModelName = str
 else:
-    ModelName = Literal[*MODELS]
+    ModelName = Literal[*MODEL_NAMES]
 
 
 class SeriesSettings(Section):
@@ -42,7 +43,12 @@ class SeriesSettings(Section):
         (), description="Named covariates that help to forecast it, such as a weather feed."
     )
     model: ModelName = Field("auto", description="The forecasting model.")
-    experts: tuple[str, ...] = Field((), description="Installed experts to add to `auto`.")
+    experts: tuple[str, ...] = Field(
+        (), description="Experts to add to `auto`: `pretrained`, or those of installed packages."
+    )
+    pretrained: PretrainedSettings = Field(
+        PretrainedSettings(), description="The pretrained model, if it is asked for."
+    )
     sp: SpSettings = Field(SpSettings(), description="The paper's settings, for `sp` and `far`.")
     horizon: int | None = Field(
         None,
@@ -68,6 +74,11 @@ class SeriesSettings(Section):
         RetentionSettings(), description="How long things are kept."
     )
 
+    @property
+    def used_experts(self) -> tuple[str, ...]:
+        """The added experts that the model asks."""
+        return {"auto": self.experts, PRETRAINED: (PRETRAINED,)}.get(self.model, ())
+
     @field_validator("period", "model", mode="before")
     @classmethod
     def _any_case(cls, word: object) -> object:
@@ -76,7 +87,8 @@ class SeriesSettings(Section):
     @field_validator("experts")
     @classmethod
     def _installed(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(entry_point(name).name for name in sorted(set(names) - set(EXPERTS)))
+        added = sorted(set(names) - set(EXPERTS))
+        return tuple(name if name == PRETRAINED else entry_point(name).name for name in added)
 
     @field_validator("holidays")
     @classmethod

@@ -66,6 +66,14 @@ def _anchor_paths(keys: dict[str, Any], folder: Path) -> None:
         for key in ("tls_certificate", "tls_key"):
             if isinstance(path := server.get(key), str):
                 server[key] = folder / Path(path).expanduser()
+    series = keys["series"].values() if isinstance(keys.get("series"), dict) else ()
+    for table in (keys.get("defaults"), *series):
+        if isinstance(table, dict) and isinstance(pretrained := table.get("pretrained"), dict):
+            name = pretrained.get("model")
+            if isinstance(name, str) and (
+                name.startswith(".") or (name and (folder / name).is_dir())
+            ):
+                pretrained["model"] = str((folder / name).absolute())
     for key in ("sources", "outputs"):
         for table in keys[key] if isinstance(keys.get(key), list) else []:
             if (

@@ -5,6 +5,7 @@ import typing
 from pathlib import Path
 
 from phasecast.config.alerts import AlertSettings, Threshold
+from phasecast.config.pretrained import PretrainedSettings
 from phasecast.config.regression import RegressionSettings
 from phasecast.config.retention import RetentionSettings
 from phasecast.config.series import SeriesSettings
@@ -24,6 +25,10 @@ SECTIONS = {
     "Windows": (WindowSettings, "each of a series' `windows`"),
     "Groups": (GroupSettings, "`[groups.NAME]`"),
     "Regression": (RegressionSettings, "a series' `regression`"),
+    "The pretrained model": (
+        PretrainedSettings,
+        "a series' `pretrained`; see [experts](experts.md)",
+    ),
     "The paper's settings": (SpSettings, "a series' `sp`, for the models `sp` and `far`"),
     "Retention": (RetentionSettings, "a series' `retention`"),
     "Server": (ServerSettings, "`[server]`"),
@@ -31,7 +36,7 @@ SECTIONS = {
 # These keys hold a table that has a section or a page of its own.
 TABLES = {
     Settings: {"sources", "defaults", "series", "groups", "sinks", "outputs", "server"},
-    SeriesSettings: {"alerts", "retention", "sp"},
+    SeriesSettings: {"alerts", "pretrained", "retention", "sp"},
     AlertSettings: {"thresholds"},
 }
 

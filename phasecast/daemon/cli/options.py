@@ -12,7 +12,7 @@ import typer
 from phasecast.daemon.cli.output_files import check_picture
 from phasecast.daemon.terminal import printable
 from phasecast.errors import InputError
-from phasecast.models.forecast.registry import MODELS
+from phasecast.models.forecast.registry import MODEL_NAMES
 
 # Settings given on the command line, by their config keys. Those not given are left out.
 Flags = Mapping[str, Any]
@@ -65,9 +65,13 @@ INPUT = (
     ),
 )
 EXPERT = _flag(
-    "experts", "NAME", "Add an installed expert to auto. Repeatable.", list[str], "--expert"
+    "experts",
+    "NAME",
+    "Add pretrained, or an installed expert, to auto. Repeatable.",
+    list[str],
+    "--expert",
 )
-MODEL = (_flag("model", "|".join(MODELS), "The forecasting model.  [default: auto]"), EXPERT)
+MODEL = (_flag("model", "|".join(MODEL_NAMES), "The forecasting model.  [default: auto]"), EXPERT)
 HORIZON = (
     _flag("horizon", "N", "Periods to forecast.  [default: 7 days, or 1 longer period]", int),
 )

@@ -9,7 +9,7 @@ import numpy as np
 from phasecast.daemon.cycle.covariates import overdue_covariate
 from phasecast.daemon.cycle.outcome import Outcome, Status
 from phasecast.daemon.cycle.state import SeriesState
-from phasecast.daemon.cycle.step import revise_remainder, run_cycle
+from phasecast.daemon.cycle.step import announce, revise_remainder, run_cycle
 from phasecast.daemon.series import Series
 from phasecast.daemon.timegrid.curves import WINDOW, Archive, current_opening_hours, slide
 from phasecast.daemon.timegrid.grid import Grid
@@ -33,6 +33,7 @@ def catch_up(
     now: int | None = None,
     present: int | None = None,
     revised_from: int | None = None,
+    announcing: bool = False,
 ) -> Iterator[Outcome]:
     """Yield each outcome, to be committed before the next. The last one is marked final.
 
@@ -41,6 +42,7 @@ def catch_up(
         now: In a replay, the clock. It closes a period even if its last readings are missing.
         present: Otherwise the wall clock, which only serves to disbelieve stray stamps.
         revised_from: The first instant of the newest forecast, if that is a revision.
+        announcing: Yield each forecast's ``questions`` first, so that they can be batched.
     """
     times = archive.recent.times
     try:
@@ -82,6 +84,8 @@ def catch_up(
         # Older history has been added, which only a fresh start learns from.
         memories = state.memories if state and curves.start >= state.curves.start else {}
         overdue = overdue_covariate(series, archive, min(grid.start(origin), last))
+        if announcing:
+            yield announce(series, curves)
         outcome = run_cycle(series, curves, memories, revised=revised, overdue=overdue)
         if old and old.origin == origin and state and state.fingerprint == series.fingerprint:
             outcome = _keeping_threshold_alerts(outcome)
@@ -93,6 +97,8 @@ def catch_up(
 
     if state and len(begun) and (origins or _worth_revising(grid, begun, revised_from)):
         curves = slide(state.curves, series, grid, target, archive, changes)
+        if announcing:
+            yield announce(series, curves, begun)
         revision = revise_remainder(series, curves, state.memories, begun)
         yield finish(replace(revision, news=established))
     elif not origins:

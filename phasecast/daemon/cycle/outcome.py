@@ -1,12 +1,16 @@
 """What a cycle returns. Importing this loads no model."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from phasecast.daemon.cycle.alerts.conditions import AlertCheck
 from phasecast.daemon.cycle.state import SeriesState
 from phasecast.storage.results.forecasts import Forecast
 from phasecast.storage.results.trends import TrendWindow
 from phasecast.storage.sql.bulk import Columns
+
+if TYPE_CHECKING:
+    from phasecast.daemon.cycle.experts import Question
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class Outcome:
         news: Whether it is about the present, and not history that is imported or caught up on.
         final: Whether the series has nothing further to do until new readings come.
         closed_seconds: With the final one: the length of the closure that delays ``stale``.
+        questions: Makes this a mere announcement of what the next outcome will ask of experts.
     """
 
     state: SeriesState | None = None
@@ -38,3 +43,4 @@ class Outcome:
     news: bool = False
     final: bool = False
     closed_seconds: int = 0
+    questions: "tuple[Question, ...] | None" = None

@@ -6,10 +6,13 @@ from typing import cast
 import numpy as np
 
 from phasecast.config.series import Period
+from phasecast.daemon.cycle.experts import Question, quantile_experts
 from phasecast.daemon.series import FORECASTER_VERSION, Series, digest
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats, State, nest, part
 from phasecast.models.forecast.pipeline import advance, revise
+from phasecast.models.forecast.pooling.pool import Pool
+from phasecast.models.forecast.registry import PRETRAINED
 from phasecast.models.forecast.result import ForecastOptions, ProbabilisticForecast, SpOptions
 from phasecast.models.history import History
 
@@ -33,6 +36,10 @@ def predict(
     options, prefix = _options(series, period)
     own, seed = _unlinked(series, history), series.seed(history.origin)
     memory, result = advance(own, part(prefix, memories), options, seed, revised=revised)
+    if pool := _pool(series, own, options):
+        place = _pool_prefix(series, prefix)
+        pooled, result = pool.combine(result, memory, part(place, memories))
+        remembered = {**remembered, **nest(place, pooled)}
     details = dict(result.details)
     if absent := cast(list[int], details.pop("missing_covariates", [])):
         details["missing_covariates"] = missing = [series.covariates[k] for k in absent]
@@ -54,7 +61,33 @@ def predict_remainder(
         return None
     options, prefix = _options(series, period)
     own, seed = _unlinked(series, history), series.seed(history.origin)
-    return revise(own, part(prefix, memories), options, seed, partial)
+    memory = part(prefix, memories)
+    result = revise(own, memory, options, seed, partial)
+    if pool := _pool(series, own, options, partial):
+        result = pool.combine(result, memory, part(_pool_prefix(series, prefix), memories))[1]
+    return result
+
+
+def questions(
+    series: Series, period: Period, history: History, partial: Floats | None = None
+) -> tuple[Question, ...]:
+    """Return what ``predict``, or with ``partial`` a revision, will ask of the pooled experts."""
+    pool = _pool(series, _unlinked(series, history), _options(series, period)[0], partial)
+    if pool is None or series.settings.regression or not np.isfinite(history.values).any():
+        return ()
+    return tuple((expert, pool.question()) for expert in quantile_experts(series.settings).values())
+
+
+def _pool(
+    series: Series, history: History, options: ForecastOptions, partial: Floats | None = None
+) -> Pool | None:
+    experts, alone = quantile_experts(series.settings), series.settings.model == PRETRAINED
+    return Pool(experts, history, options, alone, partial) if experts else None
+
+
+def _pool_prefix(series: Series, prefix: str) -> str:
+    own = series.settings
+    return f"pool:{digest(prefix, own.model, own.pretrained.model, own.pretrained.revision)}"
 
 
 def _regress(
@@ -83,9 +116,10 @@ def _options(series: Series, period: Period) -> tuple[ForecastOptions, str]:
     """Return the options, and the prefix of the memory that was made with them."""
     own = series.settings
     sp = SpOptions(**own.sp.model_dump())
-    options = ForecastOptions(
-        own.model, series.reach(period), own.minimum, own.maximum, own.experts, sp
-    )
+    pooled = {PRETRAINED, *quantile_experts(own)}
+    blended = tuple(name for name in own.experts if name not in pooled)
+    model = "auto" if own.model == PRETRAINED else own.model
+    options = ForecastOptions(model, series.reach(period), own.minimum, own.maximum, blended, sp)
     calendar = own.holidays, own.special_days, *series.excluded
     return options, f"forecast:{digest(FORECASTER_VERSION, options, *calendar)}"
 

@@ -12,12 +12,12 @@ from phasecast.daemon.cycle.alerts.thresholds import crossings
 from phasecast.daemon.cycle.forecast_rows import to_rows
 from phasecast.daemon.cycle.outcome import Outcome, Status
 from phasecast.daemon.cycle.phase_rows import phase_rows
-from phasecast.daemon.cycle.prediction import predict, predict_remainder
+from phasecast.daemon.cycle.prediction import predict, predict_remainder, questions
 from phasecast.daemon.cycle.state import SeriesState
 from phasecast.daemon.cycle.trend_windows import run_trend_windows
 from phasecast.daemon.series import Series
 from phasecast.daemon.timegrid.curves import Curves
-from phasecast.models.arrays import State, nest, part
+from phasecast.models.arrays import Floats, State, nest, part
 from phasecast.models.forecast.naive import naive_forecast
 from phasecast.readings import Readings
 
@@ -64,14 +64,20 @@ def run_cycle(
     )
 
 
+def announce(series: Series, curves: Curves, begun: Readings | None = None) -> Outcome:
+    """Tell what the cycle, or the revision of a period that has ``begun``, will ask of experts."""
+    partial = None if begun is None else _partial(series, curves, begun)
+    return Outcome(questions=questions(series, curves.grid.period, curves.history(series), partial))
+
+
 def revise_remainder(series: Series, curves: Curves, memories: State, begun: Readings) -> Outcome:
     """Forecast the rest of the period that has ``begun`` again, and the periods after it."""
     grid, origin, history = curves.grid, curves.origin, curves.history(series)
-    partial = grid.cut(begun.without(series.excluded), origin, 1)[0]
+    partial = _partial(series, curves, begun)
     result = predict_remainder(series, grid.period, history, memories, partial)
     if result is None:
         return Outcome()
-    details = {"points_read": int(np.isfinite(partial).sum())}
+    details = {**result.details, "points_read": int(np.isfinite(partial).sum())}
     after = int(begun.times[-1])
     naive = naive_forecast(history, min(series.horizon(grid.period), len(result.forecast)))
     closed = curves.opening_hours(series).closed(origin, len(naive))
@@ -81,3 +87,8 @@ def revise_remainder(series: Series, curves: Curves, memories: State, begun: Rea
     # A revision can raise a threshold's alert but ends none, or it would flap all day.
     conditions = tuple(crossings(series, grid, origin, result.paths[:, : len(naive)], closed))
     return Outcome(forecast=forecast, alert_check=AlertCheck((), conditions, grid.start(origin)))
+
+
+def _partial(series: Series, curves: Curves, begun: Readings) -> Floats:
+    partial: Floats = curves.grid.cut(begun.without(series.excluded), curves.origin, 1)[0]
+    return partial

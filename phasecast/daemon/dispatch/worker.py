@@ -4,10 +4,12 @@ import threading
 import time
 import traceback
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
+from itertools import chain
+from typing import TYPE_CHECKING
 
 from phasecast.daemon.cycle.outcome import Outcome
 from phasecast.daemon.cycle.state import SeriesState, decode, encode
@@ -26,6 +28,9 @@ from phasecast.storage.leases import Claim, Lease
 from phasecast.storage.results.forecasts import revised_from
 from phasecast.storage.results.outbox import Audience
 from phasecast.storage.series import SeriesRow, load_states, lock_known
+
+if TYPE_CHECKING:
+    from phasecast.daemon.cycle.experts import Question
 
 # Series that are slow or far behind make way for the others after this long.
 _TIME_SLICE_SECONDS = 5
@@ -78,7 +83,9 @@ class Worker:
         ends = time.monotonic() + _TIME_SLICE_SECONDS
         going = runs
         while going:
-            self._commit(_advance(going, ends))
+            # The slice leaves this out, or answers would be left unused once it is over.
+            ends += _ask_experts(going)
+            self._commit(_advance([run for run in going if not run.report.failure], ends))
             runs = [run for run in runs if run.report.result == "unfinished"]
             going = [run for run in runs if time.monotonic() < ends or not run.may_pause]
         if runs:
@@ -141,19 +148,41 @@ class Worker:
                 run.overtaken()
 
 
+def _ask_experts(runs: Sequence["SeriesRun"]) -> float:
+    """Have experts answer for all the series' next cycles at once, and return the seconds taken."""
+    asking = [run for run in runs if run.series.settings.used_experts]
+    if len(asking) < 2:
+        return 0
+    from phasecast.daemon.cycle.experts import answer_together
+
+    began, questions = time.monotonic(), list["Question"]()
+    for run in asking:
+        with _failing_alone(run):
+            questions += run.questions()
+    answer_together(questions)
+    return time.monotonic() - began
+
+
 def _advance(runs: Sequence["SeriesRun"], ends: float) -> list[_Step]:
     """Run one cycle of each series that there is time for, and of the first in any case."""
     steps = []
     for run in runs:
         if run is not runs[0] and run.may_pause and time.monotonic() > ends:
             continue
-        try:
+        with _failing_alone(run):
             steps.append((run, run.advance()))
-        except StorageError:
-            raise
-        except Exception as error:  # A fault in one series must not stop the others.
-            run.fail(error)
     return steps
+
+
+@contextmanager
+def _failing_alone(run: "SeriesRun") -> Iterator[None]:
+    """A fault in one series must not stop the others."""
+    try:
+        yield
+    except StorageError:
+        raise
+    except Exception as error:
+        run.fail(error)
 
 
 @dataclass(frozen=True)
@@ -192,9 +221,16 @@ class SeriesRun:
         """A series' first cycle and the revision after it are one piece of work."""
         return not self._afresh or self._commits == self._row.commits
 
+    def questions(self) -> tuple["Question", ...]:
+        """Return what the next cycle will ask of experts."""
+        outcome = next(self._outcomes)
+        if outcome.questions is None:
+            self._outcomes = chain([outcome], self._outcomes)
+        return outcome.questions or ()
+
     def advance(self) -> PendingCommit:
         """Run the next cycle."""
-        outcome = next(self._outcomes)
+        outcome = next(own for own in self._outcomes if own.questions is None)
         state, closed, actual = outcome.state, outcome.closed, Readings()
         if state and closed:
             grid = state.curves.grid
@@ -260,6 +296,7 @@ def _cycles(
         now=int(clock.timestamp()) if clock else None,
         present=None if clock else int(time.time()),
         revised_from=snapshot.revised_from,
+        announcing=bool(series.settings.used_experts),
     )
     try:
         yield from cycles(snapshot.state, changes=snapshot.changes)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,6 +22,10 @@ class ExpertInput:
         special: The same shape. True on holidays and special days.
         covariates: Shape (n_covariates, n_periods + horizon, n_points), each centred and scaled.
             NaN in the periods ahead for which one is not known.
+        steps: Shaped like ``weekday``. Each point's place in the series as one even sequence,
+            from 0. A short month or year repeats some days. None: every point is a step.
+        partial: Shape (n_points,). The readings so far of the first period to forecast, NaN
+            elsewhere. None before it has begun.
     """
 
     curves: NDArray[np.float64]
@@ -31,6 +35,8 @@ class ExpertInput:
     weekday: NDArray[np.int8]
     special: NDArray[np.bool_]
     covariates: NDArray[np.float64]
+    steps: NDArray[np.int64] | None = None
+    partial: NDArray[np.float64] | None = None
 
 
 class Expert(Protocol):
@@ -41,3 +47,14 @@ class Expert(Protocol):
 
         A batch may mix series, shapes and origins, so one input may hold another's future.
         """
+
+
+@runtime_checkable
+class QuantileExpert(Protocol):
+    """An ``Expert`` with this method is asked through it alone, and for few earlier origins.
+
+    Its attribute ``version``, if it has one, is stored with each forecast.
+    """
+
+    def predict_quantiles(self, batch: Sequence[ExpertInput]) -> Sequence[ArrayLike]:
+        """Return shape (7, horizon, n_points) for each input: the quantiles q05 to q95."""

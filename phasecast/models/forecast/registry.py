@@ -38,6 +38,15 @@ EXPERTS = {
     "baseline": ExpertEntry("ensemble.member:baseline", 0.0, "What the calendar alone suggests"),
 }
 INSTALLED = ExpertEntry("", 0.25, "Added by an installed package")
+# An expert that comes with an extra. As a model it runs alone, and ``auto`` is its fallback.
+PRETRAINED = "pretrained"
+MODEL_NAMES = (*MODELS, PRETRAINED)
+
+
+def description(expert: str) -> str:
+    if expert == PRETRAINED:
+        return "A neural network that has learnt from other series"
+    return EXPERTS.get(expert, INSTALLED).description
 
 
 @cache
@@ -52,7 +61,7 @@ def entry_point(name: str) -> Any:
 
     installed = entry_points(group=ENTRY_POINT_GROUP)
     if name not in installed.names:
-        known = ", ".join([*EXPERTS, *sorted(installed.names)])
+        known = ", ".join([*EXPERTS, PRETRAINED, *sorted(installed.names)])
         raise InputError(
             f"there is no expert '{name}'; install its package, or choose from {known}"
         )

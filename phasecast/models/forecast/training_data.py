@@ -11,7 +11,7 @@ from phasecast.models.gaps import fill_gaps, well_read
 from phasecast.models.history import History
 
 FARTHEST = 1e9
-_DAYS_IN_A_PERIOD = {7: 1, 52: 7, 12: 31, 1: 366}
+DAYS_IN_A_PERIOD = {7: 1, 52: 7, 12: 31, 1: 366}
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ def standardise(readings: Floats, centre: float, scale: float) -> Floats:
 
 def _even_dates(history: History) -> Integers:
     """Make up dates for curves that have none, with periods of equal length."""
-    (n_rows, n_points), days = history.weekday.shape, _DAYS_IN_A_PERIOD[history.season]
+    (n_rows, n_points), days = history.weekday.shape, DAYS_IN_A_PERIOD[history.season]
     points = np.arange(n_rows * n_points).reshape(n_rows, n_points)
     return np.asarray(history.start * days + points * days // n_points)
 

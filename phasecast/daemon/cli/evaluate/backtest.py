@@ -9,7 +9,7 @@ import typer
 from phasecast.daemon.cli.options import EXPERT, INPUT, Config, File, Flags, Plot, with_flags
 from phasecast.daemon.cli.output_files import check_target
 from phasecast.errors import InputError
-from phasecast.models.forecast.registry import MODELS
+from phasecast.models.forecast.registry import MODEL_NAMES, MODELS, PRETRAINED
 
 _UNITS = {"w": 7 * 86400, "d": 86400, "h": 3600, "min": 60, "m": 60, "s": 1}
 _AMOUNT = rf"(\d{{1,5}}(?:\.\d+)?) ?({'|'.join(_UNITS)}) ?"
@@ -22,7 +22,7 @@ def backtest(
     periods: Annotated[int, typer.Option(min=1, metavar="N", help="How many to score.")],
     model: Annotated[
         list[str] | None,
-        typer.Option(metavar="|".join([*MODELS, "all"]), help="Repeat it to compare models."),
+        typer.Option(metavar="|".join([*MODEL_NAMES, "all"]), help="Repeat it to compare models."),
     ] = None,
     horizon: Annotated[int, typer.Option(metavar="N", help="Score horizons 1 to N.")] = 1,
     issue_at: Annotated[
@@ -44,6 +44,7 @@ def backtest(
     """Score the forecasts of the last periods, each made from earlier data alone."""
     from phasecast.config.load import load_settings
     from phasecast.daemon.cli.evaluate import backtest_printout as printout
+    from phasecast.daemon.cycle.experts import try_expert
     from phasecast.daemon.ingest.read_once import read_sources
     from phasecast.daemon.logs import start_logging
     from phasecast.daemon.offline.backtest import run_backtest
@@ -64,6 +65,10 @@ def backtest(
     ]
     feeds = with_covariates(read_sources(compared[0]), compared[0])
     plans = timelines(feeds, periods)
+    # A score without the expert that was asked for would mislead.
+    chosen = [s.for_series(plan.series.name) for s in compared for plan in plans]
+    for pretrained in {own.pretrained for own in chosen if PRETRAINED in own.used_experts}:
+        try_expert(PRETRAINED, pretrained)
     runs = {
         plan.series.name: [
             run_backtest(plan, s.for_series(plan.series.name), offset) for s in compared

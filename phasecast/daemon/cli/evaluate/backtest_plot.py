@@ -11,10 +11,14 @@ from phasecast.daemon.cli import figures
 from phasecast.daemon.cli.evaluate.backtest_printout import when_issued
 from phasecast.daemon.offline.backtest import Backtest
 from phasecast.daemon.terminal import printable
-from phasecast.models.forecast.registry import MODELS
+from phasecast.models.forecast.registry import MODEL_NAMES
 
 _COLOURS = dict(
-    zip(MODELS, (figures.BLUE, figures.ORANGE, figures.GREEN, figures.GREY), strict=False)
+    zip(
+        MODEL_NAMES,
+        (figures.BLUE, figures.ORANGE, figures.GREEN, figures.GREY, "#cc79a7"),
+        strict=False,
+    )
 )
 _PERIODS_SHOWN = 10
 

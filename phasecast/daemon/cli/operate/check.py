@@ -13,6 +13,7 @@ from phasecast.instants import moment
 
 if TYPE_CHECKING:
     from phasecast.adapters.sinks import Sink
+    from phasecast.config.settings import Settings
     from phasecast.daemon.ingest.read_once import LoadedSeries
 
 
@@ -57,10 +58,7 @@ def check(
         print(printable(f"source {source.label}: {len(feeds)} series"))
         for feed in feeds:
             print(printable(f"  {feed.series.name}: {_describe(feed)}"))
-    for name in sorted(
-        {n for s in (settings.defaults, *settings.series.values()) for n in s.experts}
-    ):
-        print(printable(f"expert {name}: {_load_expert(name)}"))
+    _try_experts(settings)
     check_fed(settings, lambda: peek(settings.db, settings.db_schema, stored_covariates) or {})
     label, version = survey(settings.db, settings.db_schema)
     print(printable(f"database {label}: {'ready' if version else 'to be created'}"))
@@ -72,14 +70,13 @@ def check(
         raise typer.Exit(1)
 
 
-def _load_expert(name: str) -> str:
-    from phasecast.models.forecast.ensemble.member import describe_failure, installed_expert
+def _try_experts(settings: "Settings") -> None:
+    everything = settings.defaults, *map(settings.for_series, settings.series)
+    asked = {(name, own.pretrained): None for own in everything for name in own.used_experts}
+    for name, pretrained in asked:
+        from phasecast.daemon.cycle.experts import try_expert
 
-    try:
-        installed_expert(name)
-    except Exception as error:
-        raise InputError(f"expert {name}: {describe_failure(error)}; mend its package") from None
-    return "it loads"
+        print(printable(f"expert {name}: {try_expert(name, pretrained)}"))
 
 
 def _describe(feed: "LoadedSeries") -> str:

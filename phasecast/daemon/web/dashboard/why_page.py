@@ -13,7 +13,7 @@ from phasecast.daemon.web.dashboard.series_view import SeriesView
 from phasecast.daemon.web.dashboard.sparklines import Stroke, sparkline
 from phasecast.daemon.web.dashboard.timing_chart import shift_unit, timing_chart
 from phasecast.models.arrays import Floats
-from phasecast.models.forecast.registry import EXPERTS, INSTALLED
+from phasecast.models.forecast.registry import EXPERTS, description
 from phasecast.models.gaps import fill_gaps, well_read
 from phasecast.storage.queries import dashboard
 from phasecast.storage.queries.views import Record
@@ -42,7 +42,7 @@ def why_page(subject: SeriesView, _: Mapping[str, str]) -> dict[str, object]:
     newest, curves = issued[-1], subject.curves
     details = newest["details"]
     experts = [
-        (name, weight, _colour(name), EXPERTS.get(name, INSTALLED).description)
+        (name, weight, _colour(name), description(name))
         for name, weight in details.get("weights", {}).items()
     ]
     context = {"newest": newest, "details": details, "experts": experts}

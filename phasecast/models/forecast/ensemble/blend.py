@@ -13,7 +13,7 @@ from phasecast.models.elastic.warps import compose, invert
 from phasecast.models.forecast.baseline.covariates import covariate_effects
 from phasecast.models.forecast.baseline.expected import find_baseline
 from phasecast.models.forecast.baseline.residuals import find_residuals
-from phasecast.models.forecast.ensemble.member import BlendInputs, describe_failure, load_member
+from phasecast.models.forecast.ensemble.member import BlendInputs, left_out, load_member
 from phasecast.models.forecast.ensemble.weights import blend_weights
 from phasecast.models.forecast.long_periods.baseline import sequence_baseline
 from phasecast.models.forecast.long_periods.peaks import peak_phases, restore_peaks
@@ -47,12 +47,13 @@ class Blend:
         """See ``Model``."""
         past = task.past
         explained, effects = covariate_effects(task)
+        unexplained = past.curves - explained
         if past.is_daily:
-            baseline, record, save = find_baseline(task, past.curves - explained), None, None
+            baseline, record, save = find_baseline(task, unexplained), None, None
         else:
-            baseline, record, save = sequence_baseline(task, past.curves - explained)
+            baseline, record, save = sequence_baseline(task, unexplained)
         residuals = find_residuals(task, baseline)
-        inputs = BlendInputs(task, baseline, residuals, effects, past.curves - explained)
+        inputs = BlendInputs(task, baseline, residuals, effects, unexplained)
         # The other built-in experts learn from whole curves, of which a sequence has too few.
         experts = tuple(
             n for n in self.experts if not record or n == "baseline" or n not in EXPERTS
@@ -101,7 +102,7 @@ def _ask(
                 raise ValueError("its forecast is not finite")
             answers[name] = answer
         except (Exception, SystemExit) as error:
-            failures.append(f"the expert {name} was left out ({describe_failure(error)})")
+            failures.append(left_out(name, error))
     return answers, failures
 
 

@@ -1,0 +1,1 @@
+"""The expert ``pretrained``: Chronos-2 (Ansari et al., 2025). Only ``network`` imports torch."""
