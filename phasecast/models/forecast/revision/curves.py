@@ -65,9 +65,8 @@ def revise_curves(log: ForecastLog, partial: Floats) -> OutOfSampleErrors:
             changes[1] = _next_day(forecasts, earlier.errors[1], guesses, followed)
     left = earlier.errors - changes
     # Read points have no error. Bands need whole curves, so the next point's stands in.
-    left[0][:, stage.read] = (
-        left[0, :, end, None] if end < len(partial) else earlier.errors[0, :, -1:]
-    )
+    stand_in = left[0, :, end] if end < len(partial) else earlier.errors[0, :, -1]
+    left[0][:, stage.read] = stand_in[:, None]
     left *= _difficulty(surprises, len(forecasts))[..., None]
     changes += forecasts
     after, before = (np.nansum(np.abs(own[0])) + 1e-12 for own in (left, earlier.errors))

@@ -30,18 +30,21 @@ class Resumed(NamedTuple):
         positions: How many steps after those each point lies; negative for the points read.
         values: The steps that are over, NaN where unread. Their zero is the readings'.
         forecasts: Of each of those, from the step before.
+        per_step: The number of points in a day, or 1.
     """
 
     curves: Floats
     positions: Integers
     values: Floats
     forecasts: Floats
+    per_step: int
 
 
 def resume(log: ForecastLog, saved: State, standing: Floats, partial: Floats) -> Resumed:
     """Revise ``standing`` by ``partial``. Both are in the units of the curves."""
     past, filters, weights = log.past, load_filters(saved), saved["weights"][:, None]
-    points = saved["positions"].repeat(len(partial) // saved["positions"].shape[1], axis=1)
+    per_step = len(partial) // saved["positions"].shape[1]
+    points = saved["positions"].repeat(per_step, axis=1)
     expected = _step_means(points, standing) + past.centre / past.scale
     reach, read = len(expected), np.isfinite(partial)
     # A step counts once it is over, if half of its usual readings have come.
@@ -68,9 +71,8 @@ def resume(log: ForecastLog, saved: State, standing: Floats, partial: Floats) ->
             [_answers(filters[:_FILTERS], earlier, points[0, coming]), changes[0, coming]]
         )
         changes[0, coming] = _as_in_earlier_years(forecasts, curves, answers, Stage(read))
-    return Resumed(
-        standing + changes, points - over, expected[:over] + own, expected[:over] + before
-    )
+    values, one_ahead = expected[:over] + own, expected[:over] + before
+    return Resumed(standing + changes, points - over, values, one_ahead, per_step)
 
 
 def filters_or_curves(resumed: Resumed, revised: OutOfSampleErrors) -> Floats:
@@ -81,7 +83,7 @@ def filters_or_curves(resumed: Resumed, revised: OutOfSampleErrors) -> Floats:
     """
     curves, coming = revised.forecasts[:, -1], resumed.positions >= 0
     known = np.abs(revised.errors[np.isfinite(revised.errors)])
-    if coming.size <= 2 * np.ptp(resumed.positions) or not len(known) or not coming.any():
+    if resumed.per_step == 1 or not len(known) or not coming.any():
         return resumed.curves
     gaps = resumed.curves - curves
     share = 1 - _MARGIN * np.median(known) / (np.abs(gaps[coming]).mean() + 1e-30)
@@ -95,9 +97,8 @@ def _answers(filters: list[Filter], surprises: list[Floats], steps: Integers) ->
     for own in filters:
         start = own.forecast(origin, reach)[0]
         for move, row in zip(moves, surprises, strict=True):
-            move += (
-                own.resume(start[:over] + row).forecast(origin + over, len(move))[0] - start[over:]
-            )
+            resumed = own.resume(start[:over] + row)
+            move += resumed.forecast(origin + over, len(move))[0] - start[over:]
     return moves[:, steps - over] / len(filters)
 
 
@@ -114,17 +115,14 @@ def _as_in_earlier_years(
     """
     changes, reach = answers[-1], curves.shape[1] / 24
     rest, known = slice(-len(changes), None), np.arange(len(curves)) < len(curves) - 1
-    guesses = np.array(
-        [answers, (delayed_forecasts(forecasts, curves, stage) - forecasts)[:, rest]]
-    )
-    prior = np.repeat([[1.0], [0.0]], len(changes), axis=1)
-    scaled = combine(guesses, (curves - forecasts)[:, rest], known, prior, strength=1, reach=reach)[
-        -1
-    ]
-    # That is an average over some weeks, and the first steps must go on from the last reading.
-    return np.asarray(
-        scaled + (changes - scaled) * np.exp(-2 * np.arange(1, len(changes) + 1) / reach)
-    )
+    by_delay, errors = delayed_forecasts(forecasts, curves, stage) - forecasts, curves - forecasts
+    guesses, prior = np.array([answers, by_delay[:, rest]]), np.eye(2, 1).repeat(len(changes), 1)
+    # A coarse grid has no neighbouring points to average the noise over.
+    strength = max(1, 3 / reach)
+    weighed = combine(guesses, errors[:, rest], known, prior, strength=strength, reach=reach)[-1]
+    # The weights are averages over weeks, but the first steps must go on from the last reading.
+    nearness = np.exp(-2 * np.arange(1, len(changes) + 1) / reach)
+    return np.asarray(weighed + nearness * (changes - weighed))
 
 
 def _step_means(steps: Integers, values: Floats, count: int | None = None) -> Floats:
