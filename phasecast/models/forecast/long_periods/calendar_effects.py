@@ -61,7 +61,7 @@ def calendar_effects(values: Floats, read: Mask, calendar: Calendar) -> tuple[Fl
         return np.zeros(n_steps), weekdays
     pattern = _weekly_pattern(values, calendar.weekday) if calendar.is_daily else weekdays
     adjusted = values - np.vecdot(pattern, weekdays)[: len(values)]
-    level = scipy.ndimage.median_filter(adjusted, round(_LEVEL_DAYS / days) | 1, mode="mirror")
+    level = mirrored_median(adjusted, round(_LEVEL_DAYS / days) | 1)
     left = np.full(n_steps, np.nan)
     left[: len(values)] = np.where(read, adjusted - level, np.nan)
     if np.isnan(left).all():
@@ -98,13 +98,20 @@ def calendar_effects(values: Floats, read: Mask, calendar: Calendar) -> tuple[Fl
     return effects, weekdays
 
 
+def mirrored_median(values: Floats, size: int) -> Floats:
+    """Return the running median. scipy's own mirroring is wrong for half a window of values."""
+    half = size // 2
+    padded = np.pad(values, half, "reflect")
+    return np.asarray(scipy.ndimage.median_filter(padded, size)[half : half + len(values)])
+
+
 def _weekly_pattern(values: Floats, weekday: Integers) -> Floats:
     """Return each weekday's usual offset around each step, shape (n_steps, 7)."""
-    offsets = values - scipy.ndimage.median_filter(values, 7, mode="mirror")
+    offsets = values - mirrored_median(values, 7)
     pattern = np.zeros((len(weekday), 7))
     for day in range(7):
         at = np.flatnonzero(weekday[: len(values)] == day)
-        usual = scipy.ndimage.median_filter(offsets[at], _WEEKS_OF_PATTERN, mode="mirror")
+        usual = mirrored_median(offsets[at], _WEEKS_OF_PATTERN)
         pattern[:, day] = np.interp(np.arange(len(weekday)), at, usual)
     return pattern
 

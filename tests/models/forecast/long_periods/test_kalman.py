@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from phasecast.models.forecast.long_periods import kalman
+from phasecast.models.forecast.long_periods.calendar_effects import mirrored_median
 
 STEP = np.diag([1, 0.9, 0.6, *np.ones(9)])
 STEP[0, 1] = 1
@@ -72,3 +73,11 @@ def test_filter_and_projection(breaks):
     np.testing.assert_allclose(
         kalman.project(states, regressors, 0.9, 0.6, origins, 8), ahead, atol=1e-7
     )
+
+
+def test_the_running_median_is_right_for_sequences_of_any_length():
+    for length in range(2, 32):
+        values = np.random.default_rng(length).normal(size=length)
+        there_and_back = np.append(values, values[-2:0:-1])
+        windows = there_and_back.take(np.arange(length)[:, None] + np.arange(-14, 15), mode="wrap")
+        np.testing.assert_array_equal(mirrored_median(values, 29), np.median(windows, axis=1))
