@@ -41,3 +41,17 @@ def test_a_running_total_is_pointed_out(read):
     amounts = np.random.default_rng(0).integers(1, 9, 50)
     assert noted(read(meter(amounts.cumsum())), "--counter")
     assert not noted(read(meter(amounts)), "--counter")
+
+
+@pytest.mark.parametrize("leap", [50, 40_000])
+def test_a_replaced_meter_makes_no_reading(read, leap):
+    used = np.random.default_rng(0).uniform(0.3, 0.6, 200).round(2)
+    totals = (used.cumsum() + leap * (np.arange(200) >= 150)).round(2)
+    contents = read(meter(totals), counter=True)
+    assert list(only(contents).values()) == pytest.approx(np.delete(used, [0, 150]))
+    assert noted(contents, "(line 152): the counter leapt")
+
+
+def test_a_downpour_after_drizzle_is_kept(read):
+    rain = np.append(np.full(100, 0.2), [3, 25, 6, 0])
+    assert max(only(read(meter(rain.cumsum().round(1)), counter=True)).values()) == 25

@@ -8,7 +8,7 @@ import numpy as np
 
 from phasecast.adapters.files import limits
 from phasecast.adapters.files.read_log import PartError, ReadLog
-from phasecast.adapters.files.series.counters import looks_like_counter, to_rises
+from phasecast.adapters.files.series.counters import high_rise, looks_like_counter, to_rises
 from phasecast.adapters.files.series.duplicates import last_rows, note_repeats, refuse_mixed_series
 from phasecast.adapters.files.series.rows import Rows
 from phasecast.adapters.files.tables.cells import Floats, Ints, rows_by_code
@@ -27,11 +27,13 @@ class SeriesTail:
     Attributes:
         time: The instant of its last value, and ``value``, that value as the file has it.
         pace: Its step, where that matters: for a counter, and for stamps that mark ends.
+        high: A counter's ``high_rise``, when the file was last read whole.
     """
 
     time: int
     value: float
     pace: LastStep | None
+    high: float = 0.0
 
 
 # By the name of the series, which is empty for a file's only one. None if it has no readings.
@@ -116,7 +118,8 @@ class _Builder:
             ending = SeriesTail(int(readings.times[-1]), float(readings.values[-1]), pace)
             if self.options.counter:
                 readings, pace = self._rises(readings, rows.lines[kept], before)
-                ending = replace(ending, pace=pace)
+                high = before.high if before else high_rise(readings.values)
+                ending = replace(ending, pace=pace, high=high)
         covariates = {}
         for key, extra in rows.covariates.items():
             known = last_rows(times, usable & ~np.isnan(extra))
@@ -143,7 +146,7 @@ class _Builder:
             totals = Readings(
                 np.append(before.time, totals.times), np.append(before.value, totals.values)
             )
-            return to_rises(self.origin, totals, steps, lines), pace
+            return to_rises(self.origin, totals, steps, lines, before.high), pace
         if len(totals) < 2:
             return Readings(), None
         steps, pace = find_steps(totals.times)

@@ -9,6 +9,8 @@ from phasecast.readings import Readings
 
 _FEWEST_TO_TELL = 24
 _SAMPLE = 100_000
+# A lone rise of this many times the meter's high ones is no use, but another meter's total.
+_LEAP = 20
 
 
 def looks_like_counter(values: Floats) -> bool:
@@ -22,11 +24,14 @@ def looks_like_counter(values: Floats) -> bool:
     return bool(rises >= _FEWEST_TO_TELL and values.min() >= 0 and resets)
 
 
-def to_rises(origin: ReadLog, totals: Readings, steps: Ints, lines: Ints) -> Readings:
+def to_rises(
+    origin: ReadLog, totals: Readings, steps: Ints, lines: Ints, high: float | None = None
+) -> Readings:
     """Return how much a counter rose from each stamp to the next, placed at the first of the two.
 
     Args:
         steps: The step that leads up to each total but the first, and ``lines``, where it is.
+        high: If these totals carry a series on, its ``high_rise`` so far.
     """
     with np.errstate(over="ignore"):
         rises = _without_rounding_error(np.diff(totals.values), totals.values)
@@ -53,7 +58,26 @@ def to_rises(origin: ReadLog, totals: Readings, steps: Ints, lines: Ints) -> Rea
         "the counter's rise was left out, as it is not known when in the gap before it came",
     )
     kept = ~(fell | false | spans_gap)
-    return Readings(totals.times[:-1][kept], rises[kept])
+    if high is not None and (rises[kept] > _LEAP * high).any():
+        origin.require_whole()
+    leapt = kept & _leaps(np.where(kept, rises, 0))
+    origin.tally(
+        lines[leapt], "the counter leapt, as when a meter is replaced, which is not a reading"
+    )
+    return Readings(totals.times[:-1][kept & ~leapt], rises[kept & ~leapt])
+
+
+def high_rise(rises: Floats) -> float:
+    """Return the highest rise but for a few, which may be faults; 0 if they are too few."""
+    ranked = np.sort(rises[rises > 0])
+    return float(ranked[-3 - len(ranked) // 1000]) if len(ranked) >= _FEWEST_TO_TELL else 0.0
+
+
+def _leaps(rises: Floats) -> Mask:
+    padded = np.pad(rises, 1)
+    beside = np.maximum(padded[2:], padded[:-2])
+    high = high_rise(rises) or np.inf
+    return np.asarray(rises / _LEAP > np.maximum(beside, high))
 
 
 def _without_rounding_error(rises: Floats, totals: Floats) -> Floats:

@@ -109,5 +109,5 @@ def _read_on(
     return replace(result_of(rows, origin, options, before), size=blob.size)
 
 
-def _ending(time: int, value: float, pace: list[int] | None) -> SeriesTail:
-    return SeriesTail(time, value, LastStep(*pace) if pace else None)
+def _ending(time: int, value: float, pace: list[int] | None, high: float = 0.0) -> SeriesTail:
+    return SeriesTail(time, value, LastStep(*pace) if pace else None, high)
