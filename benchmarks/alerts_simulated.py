@@ -17,11 +17,11 @@ from alert_days import SCENARIOS, simulate
 from alert_replay import CHANGES, replay
 
 from phasecast.config.monitor import MonitorSettings
+from phasecast.daemon.cycle.alerts.changes import SeriesChanges
 from phasecast.daemon.cycle.alerts.detection import sensitivity
 from phasecast.daemon.timegrid.grid import Grid
-from phasecast.models.arrays import Floats, State
+from phasecast.models.arrays import Floats
 from phasecast.models.history import History
-from phasecast.models.monitor.changes import follow_changes
 
 # An alert's kind, and the days of the scenario that had arrived when it was raised.
 Alerts = list[tuple[str, int]]
@@ -73,13 +73,14 @@ def directly(scenario: str, runs: range, budget: float) -> list[Alerts]:
     for run in runs:
         first, onset, days = days_of(scenario, run)
         weekday, nothing = GRID.weekdays(first, len(days)), np.empty((0, *days.shape))
-        memory: State = {}
+        changes = None
         raised: dict[tuple[str, int], int] = {}
         for end in range(onset, len(days) + 1):
             history = History(first, days[:end], 7, weekday, weekday < 0, nothing)
-            memory, changes = follow_changes(history, memory, wanted)
-            for aspect, change in changes.items():
-                raised.setdefault((f"{aspect}_change", change.onset), end - onset)
+            changes = changes or SeriesChanges.before(GRID, history, history, 0)
+            changes = changes.advanced(history, wanted)[0]
+            for own in changes.news():
+                raised.setdefault((own.kind, own.change.onset), end - onset)
         found.append([(kind, day) for (kind, _), day in raised.items()])
     return found
 

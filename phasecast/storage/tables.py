@@ -300,8 +300,24 @@ alerts = Table(
     Column("resolved_at", Instant),
     Column("acknowledged_at", Instant),
     Column("announced", Boolean, nullable=False, doc="Whether it was put in the outbox."),
+    Column("began_at", Instant, doc="The onset of a change or an anomaly."),
+    Column("size", Double, doc="Its signed size, to compare with other series'."),
+    Column("told_in", Text, doc="The alert that speaks for it, if its fleet moved together."),
     Index(None, "series_id", "resolved_at"),
     _partial_index("pc_alerts_open_ix", "resolved_at IS NULL", "kind"),
+)
+
+changes = Table(
+    "pc_changes",
+    metadata,
+    _parent("series_id", "pc_series", key=True),
+    Column("kind", Text, primary_key=True),
+    Column("began_at", Instant, primary_key=True),
+    Column("found_at", Instant, nullable=False, doc="The start of the period that showed it."),
+    Column("ended_at", Instant),
+    Column("size", Double, nullable=False),
+    *_required(Text, "measure", "message"),
+    sqlite_with_rowid=False,
 )
 
 silences = Table(

@@ -9,7 +9,7 @@ import numpy as np
 from phasecast.daemon.cycle.covariates import overdue_covariate
 from phasecast.daemon.cycle.outcome import Outcome, Status
 from phasecast.daemon.cycle.state import SeriesState
-from phasecast.daemon.cycle.step import announce, revise_remainder, run_cycle
+from phasecast.daemon.cycle.step import announce, check_alerts, revise_remainder, run_cycle
 from phasecast.daemon.series import Series
 from phasecast.daemon.timegrid.curves import WINDOW, Archive, current_opening_hours, slide
 from phasecast.daemon.timegrid.grid import Grid
@@ -34,6 +34,7 @@ def catch_up(
     present: int | None = None,
     revised_from: int | None = None,
     announcing: bool = False,
+    revising: bool = True,
 ) -> Iterator[Outcome]:
     """Yield each outcome, to be committed before the next. The last one is marked final.
 
@@ -43,6 +44,7 @@ def catch_up(
         present: Otherwise the wall clock, which only serves to disbelieve stray stamps.
         revised_from: The first instant of the newest forecast, if that is a revision.
         announcing: Yield each forecast's ``questions`` first, so that they can be batched.
+        revising: If not, a period that has begun is only checked for alerts.
     """
     times = archive.recent.times
     try:
@@ -86,7 +88,8 @@ def catch_up(
         overdue = overdue_covariate(series, archive, min(grid.start(origin), last))
         if announcing:
             yield announce(series, curves)
-        outcome = run_cycle(series, curves, memories, revised=revised, overdue=overdue)
+        since = begun if origin == target else None
+        outcome = run_cycle(series, curves, memories, revised=revised, overdue=overdue, begun=since)
         if old and old.origin == origin and state and state.fingerprint == series.fingerprint:
             outcome = _keeping_threshold_alerts(outcome)
         closed = range(max(curves.start, min(changed, old.origin)), origin) if old else range(0)
@@ -95,11 +98,16 @@ def catch_up(
         yield finish(outcome) if origin == target and not len(begun) else outcome
         state, known, changes = outcome.state, curves, {}
 
-    if state and len(begun) and (origins or _worth_revising(grid, begun, revised_from)):
-        curves = slide(state.curves, series, grid, target, archive, changes)
-        if announcing:
-            yield announce(series, curves, begun)
-        revision = revise_remainder(series, curves, state.memories, begun)
+    if state and len(begun):
+        curves, revision = slide(state.curves, series, grid, target, archive, changes), Outcome()
+        if revising and (origins or _worth_revising(grid, begun, revised_from)):
+            if announcing:
+                yield announce(series, curves, begun)
+            revision = revise_remainder(series, curves, state.memories, begun)
+        if not origins and (found := check_alerts(series, curves, state.memories, begun)):
+            crossed = revision.alert_check.conditions if revision.alert_check else ()
+            found = replace(found, conditions=(*found.conditions, *crossed))
+            revision = replace(revision, alert_check=found)
         yield finish(replace(revision, news=established))
     elif not origins:
         yield finish(Outcome())

@@ -7,7 +7,7 @@ import numpy as np
 
 from phasecast.config.alerts import KINDS, Kind
 from phasecast.daemon.cycle.alerts.conditions import AlertCheck, Condition
-from phasecast.daemon.cycle.alerts.detection import detect
+from phasecast.daemon.cycle.alerts.detection import Detector
 from phasecast.daemon.cycle.alerts.thresholds import crossings
 from phasecast.daemon.cycle.forecast_rows import to_rows
 from phasecast.daemon.cycle.outcome import Outcome, Status
@@ -26,13 +26,20 @@ _CHECKED: tuple[Kind, ...] = tuple(kind for kind in KINDS if kind != "stale")
 
 
 def run_cycle(
-    series: Series, curves: Curves, memories: State, *, revised: bool, overdue: str | None = None
+    series: Series,
+    curves: Curves,
+    memories: State,
+    *,
+    revised: bool,
+    overdue: str | None = None,
+    begun: Readings | None = None,
 ) -> Outcome:
     """Forecast from the end of ``curves``, re-run the trend windows, and check for alerts.
 
     Args:
         revised: Values that ``memories`` has seen were corrected, or arrived late.
         overdue: What to say of a named covariate that has stopped coming.
+        begun: The readings since the end of ``curves``. Only the alerts take them in.
     """
     grid, origin, history = curves.grid, curves.origin, curves.history(series)
     predicting, result = predict(series, grid.period, history, memories, revised=revised)
@@ -44,11 +51,12 @@ def run_cycle(
 
     closed = curves.opening_hours(series).closed(origin, len(naive))
     conditions = list(crossings(series, grid, origin, result.paths[:, : len(naive)], closed))
+    changes = None
     if series.settings.alerts.kinds:
-        watched = part("watch", memories)
-        watched, found = detect(series, grid, history, result, watched)
+        detector = Detector(series, grid, history, begun or Readings())
+        watched, found = detector.advance(result, part("watch", memories))
         remembered.update(nest("watch", watched))
-        conditions += found
+        conditions, changes = [*conditions, *found.conditions], found.changes
     if fallback := result.reason or overdue:
         message = f"{series.name}: forecast by {result.model}; {fallback}"
         conditions.append(Condition("degraded", "", "info", message))
@@ -59,7 +67,7 @@ def run_cycle(
         Status("degraded" if fallback else "ok", ". Also, ".join(reasons) or None),
         to_rows(result, naive, closed, grid, origin, result.details),
         tuple(windows.results),
-        AlertCheck(_CHECKED, tuple(conditions), grid.start(origin - 1)),
+        AlertCheck(_CHECKED, tuple(conditions), grid.start(origin - 1), changes),
         phases,
     )
 
@@ -68,6 +76,16 @@ def announce(series: Series, curves: Curves, begun: Readings | None = None) -> O
     """Tell what the cycle, or the revision of a period that has ``begun``, will ask of experts."""
     partial = None if begun is None else _partial(series, curves, begun)
     return Outcome(questions=questions(series, curves.grid.period, curves.history(series), partial))
+
+
+def check_alerts(
+    series: Series, curves: Curves, memories: State, begun: Readings
+) -> AlertCheck | None:
+    """Judge the readings of the period that has ``begun``, without a new forecast."""
+    if not series.settings.alerts.kinds:
+        return None
+    detector = Detector(series, curves.grid, curves.history(series), begun)
+    return detector.check(part("watch", memories))
 
 
 def revise_remainder(series: Series, curves: Curves, memories: State, begun: Readings) -> Outcome:

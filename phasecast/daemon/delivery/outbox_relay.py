@@ -10,6 +10,7 @@ from sqlalchemy import Row
 
 from phasecast.adapters.sinks import AlertEvent, DeliveryError, Notice, Sink
 from phasecast.backoff import Backoff
+from phasecast.daemon.delivery.fleet_events import join_fleet_events
 from phasecast.storage.database import Database
 from phasecast.storage.results import outbox
 
@@ -60,6 +61,8 @@ class OutboxRelay:
         with self._database.writing() as connection:
             now = datetime.now(UTC)
             group, singly = self._may_group(), self._sink.one_alert_at_a_time
+            if group:
+                join_fleet_events(connection, now)
             return outbox.next_notice(connection, self._sink.name, now, group=group, singly=singly)
 
     def _repeat(self) -> bool:

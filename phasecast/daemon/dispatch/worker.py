@@ -214,7 +214,8 @@ class SeriesRun:
         self._met_at = deadlines_met(series, snapshot.row, snapshot.taken_at)
         if self._deadlines:  # Even the readings that are too few for a revision count then.
             snapshot = replace(snapshot, revised_from=None)
-        self._outcomes = _cycles(series, snapshot, clock, self.report)
+        revising = clock is None or bool(self._deadlines)
+        self._outcomes = _cycles(series, snapshot, clock, self.report, revising=revising)
 
     @property
     def may_pause(self) -> bool:
@@ -284,6 +285,8 @@ def _cycles(
     snapshot: SeriesSnapshot,
     clock: datetime | None,
     report: Report,
+    *,
+    revising: bool,
 ) -> Iterator[Outcome]:
     """No method: a run and its generator would keep each other, and the state, in memory."""
     # Imported here, so that the models are loaded only where they run.
@@ -297,6 +300,7 @@ def _cycles(
         present=None if clock else int(time.time()),
         revised_from=snapshot.revised_from,
         announcing=bool(series.settings.used_experts),
+        revising=revising,
     )
     try:
         yield from cycles(snapshot.state, changes=snapshot.changes)

@@ -8,7 +8,7 @@ from phasecast.models.arrays import Floats, State
 from phasecast.models.forecast.result import ProbabilisticForecast
 from phasecast.models.history import History
 from phasecast.models.monitor.budget import Sensitivity, critical_value
-from phasecast.models.monitor.window_lengths import SPANS
+from phasecast.models.monitor.paces import PACES
 from phasecast.models.robust import NORMAL_SPREAD, median
 
 # A run of odd periods goes on while they stay this many standard deviations above the usual.
@@ -59,21 +59,31 @@ def follow_anomalies(
         memory: Empty at first, and then what the last call returned. The origin may repeat.
         stuck: The meter stuck in the last period, so neither it nor ``result`` can be trusted.
     """
-    origin, anomaly = history.origin, None
-    earlier = (
-        dict(zip(memory["periods"][1:].tolist(), memory["rows"], strict=True)) if memory else {}
-    )
-    onset = int(memory["periods"][0]) if memory and memory["periods"][0] != _NO_RUN else None
-    kept = {}
+    origin = history.origin
+    onset, *periods = memory["periods"].tolist() if memory else [_NO_RUN]
+    judged = range(origin - _PERIODS_JUDGED, origin - stuck)
+    kept = {period: memory["rows"][k] for k, period in enumerate(periods) if period in judged}
     if len(history.values) >= _FEWEST_PERIODS and not stuck:
         kept[origin] = _expectation(result)
-    for period in range(max(origin - _PERIODS_JUDGED, history.start), origin - stuck):
-        if period in earlier:
-            kept[period] = earlier[period]
-            anomaly = _judge(history, period, kept[period], sensitivity, onset) or anomaly
+    memory = {"periods": np.array([onset, *kept]), "rows": np.array(list(kept.values()))}
+    anomaly = latest_anomaly(history, memory, sensitivity)
+    memory["periods"][0] = anomaly.onset if anomaly else _NO_RUN
+    return memory, anomaly
+
+
+def latest_anomaly(history: History, memory: State, sensitivity: Sensitivity) -> Anomaly | None:
+    """Judge the periods whose forecasts ``follow_anomalies`` has kept.
+
+    The last may have only begun. What is unread counts as foreseen, so such a period is odd as
+    soon as it is sure to be when it is complete.
+    """
+    first, *periods = memory["periods"].tolist()
+    onset, anomaly = None if first == _NO_RUN else first, None
+    for period, expected in zip(periods, memory["rows"], strict=True):
+        if history.start <= period < history.origin:
+            anomaly = _judge(history, period, expected, sensitivity, onset) or anomaly
             onset = anomaly.onset if anomaly else onset
-    periods = np.array([anomaly.onset if anomaly else _NO_RUN, *kept])
-    return {"periods": periods, "rows": np.array(list(kept.values()))}, anomaly
+    return anomaly
 
 
 def _expectation(result: ProbabilisticForecast) -> Floats:
@@ -108,7 +118,7 @@ def _judge(
     large = np.array([sizes.sum() / len(sizes) > smallest, sizes.max() > _SPIKE * smallest])
     if not large.any():
         return None
-    critical = critical_value(sensitivity.false_alerts, 2 * SPANS[history.season].per_year)
+    critical = critical_value(sensitivity.false_alerts, 2 * PACES[history.season].per_year)
     limits = centre + spread * (min(_STILL_ODD, critical) if run else critical)
     if not (large & (_scores(errors / widths) > limits)).any():
         return None

@@ -1,144 +1,258 @@
-"""Follow lasting changes of trend, timing and shape, from their onset until they are over."""
+"""Follow lasting changes from their onset until they are over, period by period."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import get_args
 
 import numpy as np
 
-from phasecast.models.arrays import Integers, State
+from phasecast.models.arrays import Floats, Integers, State
 from phasecast.models.history import History
-from phasecast.models.monitor.attribution import attribute_shift, confirm_trend
+from phasecast.models.monitor.attribution import attribute_shift
 from phasecast.models.monitor.budget import Sensitivity
-from phasecast.models.monitor.change_state import Change, ChangeState
-from phasecast.models.monitor.measures import Measures, measure
-from phasecast.models.monitor.screen import find_shifts
-from phasecast.models.monitor.statistics import Aspect, ChangeStatistics, make_statistics
-from phasecast.models.monitor.window_lengths import SPANS, WindowLengths
+from phasecast.models.monitor.change import (
+    NEVER,
+    Aspect,
+    Change,
+    Estimate,
+    load_changes,
+    save_changes,
+)
+from phasecast.models.monitor.explained import recurs
+from phasecast.models.monitor.limits import aspect_of, smallest
+from phasecast.models.monitor.measures import (
+    FIRST_HALF,
+    LEVEL,
+    MEAN,
+    SHAPE,
+    WHOLE,
+    Measures,
+    measure,
+)
+from phasecast.models.monitor.ordinary import ordinary_periods
+from phasecast.models.monitor.paces import PACES, Pace
+from phasecast.models.monitor.screen import Screen, Shift
 from phasecast.models.robust import median
 
 # A change has gone when less than this share of it is left.
 _REMNANT = 1 / 3
-# A further shift belongs to the open change, as a ramp's do, unless it is this many times larger.
+# A further shift belongs to the open change, as a ramp's do, unless it is abrupt or this many
+# times larger.
 _OVERSHADOWS = 1.5
-# A series that keeps raising alerts is rougher than its noise model. Its unrest is a count of them
-# that fades over this time, and each one beyond the budget raises the critical values by a share.
-_UNREST_YEARS = 1 / 3
-_CAUTION = 0.25
-
-Tracks = dict[Aspect, ChangeState]
-
-
-def follow_changes(
-    history: History, memory: State, sensitivity: Sensitivity
-) -> tuple[State, dict[Aspect, Change]]:
-    """Return the new memory, and the changes that are open and are news.
-
-    Args:
-        memory: Empty at first, and then what the last call returned. The origin may repeat.
-    """
-    spans, origin = SPANS[history.season], history.origin
-    if memory and memory["watch"][1] <= origin:
-        began, origins = first_origin(memory), [origin]
-        known: Tracks = dict(
-            zip(get_args(Aspect), map(ChangeState.load, memory["tracks"]), strict=True)
-        )
-        years = (origin - memory["watch"][1]) / spans.per_year
-        unrest = float(memory["watch"][2] * np.exp(-years / _UNREST_YEARS))
-    else:
-        # A first look runs through the past, so that no reference window straddles an old step.
-        past = range(origin - spans.reference - spans.longest, origin, spans.shortest // 2)
-        began, origins, unrest = origin, [*past, origin], 0.0
-        known = dict.fromkeys(get_args(Aspect), ChangeState())
-
-    tracks = known
-    if measures := measure(history, _usual_periods(known["shape"].at(origin), origin)):
-        surplus = max(unrest - 1 - sensitivity.false_alerts * _UNREST_YEARS, 0)
-        statistics = make_statistics(measures, spans, sensitivity, 1 + _CAUTION * surplus)
-        for now in origins:
-            numbers = measures.numbers[measures.numbers < now]
-            tracks = _Inspection(measures, statistics, spans, numbers, now, began).advance(tracks)
-    tracks = {aspect: track.at(origin) for aspect, track in tracks.items()}
-
-    changes = {aspect: t.change for aspect, t in tracks.items() if t.change and t.change.news}
-    unrest += sum(tracks[aspect].change is not known[aspect].change for aspect in changes)
-    saved = np.array([track.save() for track in tracks.values()], np.float64)
-    return {"watch": np.array([began, origin, unrest], np.float64), "tracks": saved}, changes
-
-
-def first_origin(memory: State) -> int:
-    """Return the origin at which the series was first watched."""
-    return int(memory["watch"][0])
-
-
-def _usual_periods(shape: ChangeState, origin: int) -> range:
-    """Return the periods for the templates to learn from. A blend of two shapes fits neither."""
-    if shape.change:
-        return range(shape.change.reference, shape.change.onset)
-    return range(shape.since, origin)
+# What covariates explain may be off by this share, as a heat wave lies beyond their usual range.
+_DOUBT = 0.5
+# A step this far over its limit, or of this size, is news however lately there was another.
+_CLEAR, _HUGE = 1.4, 0.5
+# The seasons are learnt from at most this many years.
+_YEARS = 6
+# A long history takes longer strides, so that its import stays quick.
+_MOST_STRIDES = 40
 
 
 @dataclass(frozen=True)
-class _Inspection:
-    """A look at the periods before the origin ``now``.
+class Findings:
+    """The changes of the last year or so, oldest first.
 
     Attributes:
-        numbers: Of those periods, which are the first rows of the measures.
-        began: The origin of the first look. What was there by then is no news.
+        origin: The first period that has not been judged.
+        complete_from: Every change that was found from this period on is among them.
+        news_from: What was found before this period was there when the series was first watched.
     """
 
+    changes: Sequence[Change]
+    origin: int
+    complete_from: int
+    news_from: int
+
+    @property
+    def news(self) -> list[Change]:
+        return [own for own in self.changes if not own.sequel and own.found >= self.news_from]
+
+    def save(self, pace: Pace) -> State:
+        first = self.origin - pace.record - pace.reference
+        kept = [own for own in self.changes if own.settles >= first]
+        periods = np.array([self.origin, max(self.complete_from, first), self.news_from])
+        return {"periods": periods, "changes": save_changes(kept)}
+
+    @classmethod
+    def load(cls, memory: State) -> "Findings":
+        return cls(load_changes(memory["changes"]), *memory["periods"].tolist())
+
+    @classmethod
+    def before(cls, history: History, news_from: int) -> "Findings":
+        """Return the start for going through all of an imported history."""
+        first = history.start + PACES[history.season].fewest - 1
+        return cls((), first, first, news_from)
+
+
+def follow_changes(
+    history: History, known: Findings, wanted: Sensitivity, aspects: Sequence[Aspect]
+) -> Findings:
+    """Judge the periods since ``known``, or the last one again if there are none."""
+    pace, origin, changes = PACES[history.season], history.origin, list(known.changes)
+    first = max(min(known.origin, origin - 1), history.start)
+    reach = max(pace.record + pace.reference, round(_YEARS * pace.per_year))
+    periods = ordinary_periods(history, origin - first + reach)
+    longest, start = max(pace.stride, (origin - first) // _MOST_STRIDES), first
+    while start < origin:
+        # A young record soon outgrows what was learnt from it.
+        stride = min(longest, max((start - history.start) // 4, 1))
+        # The latest periods are on trial, and do not get to say what is normal.
+        own = periods.between(start - reach, start + stride)
+        if measures := measure(own, history.season, start - pace.brief):
+            watch = _Watch(measures, pace, wanted, aspects, known.news_from)
+            changes = watch.through(changes, start)
+        start += stride
+    return replace(known, changes=changes, origin=origin)
+
+
+@dataclass(frozen=True)
+class _Watch:
     measures: Measures
-    statistics: ChangeStatistics
-    spans: WindowLengths
-    numbers: Integers
-    now: int
-    began: int
+    pace: Pace
+    wanted: Sensitivity
+    aspects: Sequence[Aspect]
+    news_from: int
 
-    def advance(self, tracks: Tracks) -> Tracks:
-        """Close the changes that are over, and open new ones."""
-        advanced = dict(tracks)
-        for aspect, track in tracks.items():
-            still_open = self._close(aspect, track.at(self.now))
-            advanced[aspect] = self._open(aspect, still_open, advanced["shape"].since)
-        return advanced
+    def through(self, changes: list[Change], first: int) -> list[Change]:
+        """Close and open changes with each period from ``first`` on."""
+        numbers, screened, shifts = self.measures.numbers, None, {}
+        for now in numbers[numbers >= first].tolist():
+            for change in _open_at(changes, now):
+                changes = self._closed(changes, change, now)
+            for change in _open_at(changes, now):
+                changes = self._reviewed(changes, change, now)
+            if screened is not changes:
+                screen = Screen(self.measures, changes, self.pace, self.wanted, now)
+                screened, shifts = changes, screen.shifts(self.aspects)
+            for shift in shifts.get(now, ()):
+                changes = self._opened(changes, shift, now)
+        return changes
 
-    def _close(self, aspect: Aspect, track: ChangeState) -> ChangeState:
-        """Set the latest periods against the reference that the open change was found with."""
-        change, statistic, numbers = track.change, self.statistics[aspect], self.numbers
-        if change is None:
-            return track
-        before = track.rows(numbers[numbers < change.onset], change.reference)
-        after = np.flatnonzero(numbers >= change.onset)
-        if not len(before):
-            return replace(track, change=None)
-        if not len(after):
-            return ChangeState(change.reference, track.episode)
+    def _closed(self, changes: list[Change], change: Change, now: int) -> list[Change]:
+        """Set the latest periods against the reference that an open change was found with."""
+        numbers, columns = self.measures.numbers, self.measures.columns
+        start, onset, shown, end = numbers.searchsorted(
+            [change.reference, change.onset, change.found + 1, now + 1]
+        )
+        others = [own for own in changes if not _part_of(own, change)]
+        if start == onset or change.column >= columns.shape[1]:
+            return changes
+        values = np.sign(change.shift) * columns[:end, change.column]
+        base, least = median(values[start:onset]), smallest(change.aspect, self.wanted)
+        if onset == shown or median(values[onset:shown]) - base < _REMNANT * abs(change.shift) / 2:
+            # The readings that showed it have been corrected.
+            return others
         # An odd number, so that the greater part of them has come back when their median has.
-        latest = after[-((self.spans.shortest - 1) | 1) :]
-        values = np.sign(change.shift) * statistic.rows[:, change.column]
-        base = median(values[before])
-        left, whole = (float(median(values[rows]) - base) for rows in (latest, after))
-        if left >= _REMNANT * max(whole, statistic.smallest):
-            return track
-        return ChangeState(
-            change.reference, range(change.onset, int(numbers[latest[len(latest) // 2]]))
+        count = max(self.pace.brief - 1, 2) | 1
+        if end - onset < count:
+            return changes
+        left, whole = (float(median(own) - base) for own in (values[-count:], values[onset:]))
+        if left >= _REMNANT * max(whole, least):
+            return changes
+        back, over = int(numbers[end - 1 - count // 2]), replace(change, settles=now)
+        if left < max(least, 2 * np.std(values[start:onset])):
+            return [*others, replace(over, back=back)]
+        recovery = replace(over, onset=back, found=now, sequel=True)
+        return [*(over if own is change else own for own in changes), recovery]
+
+    def _opened(self, changes: list[Change], shift: Shift, now: int) -> list[Change]:
+        """Return the changes with the shift among them, unless it is a shadow of one of them."""
+        numbers, pace, aspect = self.measures.numbers, self.pace, aspect_of(shift.column)
+        reference, onset = int(numbers[shift.before[0]]), int(numbers[shift.after[0]])
+        recent = [own for own in changes if own.back == NEVER and own.found + pace.brief >= onset]
+        if any(own.found == now and own.aspect == aspect for own in recent):
+            return changes
+        if aspect >= Aspect.TILT and recent:
+            return changes
+        values = self.measures.columns[:, shift.column]
+        if recurs(values, numbers, (shift.before, shift.after), pace.per_year):
+            return changes
+        if self._doubtful(shift) or self._passed_before(changes, shift):
+            return changes
+        if not (attributed := attribute_shift(shift, self.measures, self.wanted)):
+            return changes
+        if attributed[0] != aspect and recent:
+            return changes
+        (aspect, estimate), settles = attributed, now + pace.longest
+        moves = median(self.measures.columns[shift.after]) - median(
+            self.measures.columns[shift.before]
+        )
+        column = _steadiest(aspect, estimate, shift.column, moves)
+        times = reference, onset, now, settles, NEVER
+        new = Change(aspect, column, float(moves[column]), *times, False, estimate)
+        old = next((own for own in _open_at(changes, now) if own.aspect == aspect), None)
+        if old is None:
+            return [*changes, new]
+        further = estimate.size * old.estimate.size > 0
+        larger = shift.abrupt or abs(estimate.size) >= _OVERSHADOWS * abs(old.estimate.size)
+        apart = (larger and onset > old.found + pace.brief) or old.found < self.news_from <= now
+        if further and apart:
+            updated = replace(old, settles=now)
+        elif further:
+            new = replace(new, sequel=True)
+            updated = replace(
+                old, settles=settles, estimate=self._resized(old, shift.after, shift.margin)
+            )
+        else:
+            new, updated = replace(new, sequel=True), old
+        return [*(updated if own is old else own for own in changes), new]
+
+    def _doubtful(self, shift: Shift) -> bool:
+        """Tell whether it is within the error of a large effect that covariates were given."""
+        effects = self.measures.effects
+        return bool(
+            abs(shift.size)
+            < _DOUBT * abs(effects[shift.after].mean() - effects[shift.before].mean())
         )
 
-    def _open(self, aspect: Aspect, track: ChangeState, reshaped: int) -> ChangeState:
-        """Screen for a shift since the last one. The shape last changed in period ``reshaped``."""
-        numbers, spans, news = self.numbers, self.spans, self.now > self.began
-        earliest = max(track.episode.stop, self.began - spans.shortest + 1 if news else track.since)
-        rows, most_recent = (
-            track.rows(numbers, track.since),
-            int(np.count_nonzero(numbers >= earliest)),
+    def _passed_before(self, changes: list[Change], shift: Shift) -> bool:
+        """Tell whether a spell as large and as long has just come and gone, as heat waves do."""
+        onset, now = self.measures.numbers[shift.after[[0, -1]]]
+        return not (shift.abrupt or shift.clarity > _CLEAR or abs(shift.size) > _HUGE) and any(
+            own.aspect == aspect_of(shift.column)
+            and 0 <= onset - own.back <= self.pace.longest
+            and now - onset <= own.back - own.onset
+            and 0 < shift.size / own.shift < _OVERSHADOWS
+            for own in changes
+            if own.shift
         )
-        for shift in find_shifts(self.statistics[aspect], rows, most_recent, spans):
-            onset, known = int(numbers[shift.after[0]]), track.change
-            moved_on = replace(track, since=onset, settles=self.now + spans.longest)
-            if known and known.news and abs(shift.size) < _OVERSHADOWS * abs(known.shift):
-                return moved_on
-            change = attribute_shift(aspect, shift, self.measures, self.statistics, reshaped)
-            if change and news and aspect == "trend":
-                change = confirm_trend(change, shift, self.measures)
-            if change:
-                return replace(moved_on, change=replace(change, news=news))
-        return track
+
+    def _reviewed(self, changes: list[Change], change: Change, now: int) -> list[Change]:
+        """Size a change again when it has lasted a little longer, as a week and a fortnight."""
+        onset, end = self.measures.numbers.searchsorted([change.onset, now + 1])
+        grown = any(own is not change and _part_of(own, change) for own in changes)
+        if grown or now <= change.found or (end - onset) / (self.pace.brief + 1) not in (1, 2):
+            return changes
+        estimate = self._resized(change, np.arange(onset, end), change.estimate.margin)
+        return [replace(own, estimate=estimate) if own is change else own for own in changes]
+
+    def _resized(self, change: Change, after: Integers, margin: float) -> Estimate:
+        """Size a change from where it began to where it is in the rows ``after``."""
+        before = np.arange(*self.measures.numbers.searchsorted([change.reference, change.onset]))
+        if not len(before) or change.column >= self.measures.columns.shape[1]:
+            return change.estimate
+        values = self.measures.columns[:, change.column]
+        size = float(median(values[after]) - median(values[before])) or change.shift
+        shift = Shift(change.column, before, after, size, margin, clarity=1.0, abrupt=False)
+        aspect, estimate = attribute_shift(shift, self.measures, self.wanted) or (None, None)
+        if estimate and aspect == change.aspect and estimate.size / change.estimate.size > 0:
+            return estimate if estimate.margin < abs(estimate.size) else change.estimate
+        return change.estimate
+
+
+def _steadiest(aspect: Aspect, estimate: Estimate, column: int, moves: Floats) -> int:
+    """Return the column to follow a change in. Weighted fits suit only small and even changes."""
+    if aspect == Aspect.SHAPE:
+        return SHAPE + int(np.abs(moves[SHAPE:]).argmax())
+    if aspect == Aspect.TIMING:
+        return WHOLE if np.isnan(estimate.place) else FIRST_HALF + int(2 * estimate.place)
+    return MEAN if column == LEVEL and abs(moves[MEAN]) >= abs(moves[LEVEL]) else column
+
+
+def _open_at(changes: Sequence[Change], now: int) -> list[Change]:
+    return [own for own in changes if not own.sequel and own.settles > now]
+
+
+def _part_of(other: Change, change: Change) -> bool:
+    sequel = other.sequel and other.aspect == change.aspect and other.onset > change.onset
+    return sequel or other is change

@@ -15,6 +15,8 @@ _FEWEST_REPEATS = 3
 _HABITUAL = 0.2
 # A coarse meter repeats itself anywhere, so a stretch must outlast earlier ones by this factor.
 _OUTLAST = 2.0
+# Readings may pass a ceiling by this share of their range.
+_OVERSHOOT = 0.02
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,8 @@ def find_flatline(history: History, shortest: float) -> Flatline | None:
         # What shuts at night may shut on a holiday too.
         if np.count_nonzero(habit[repeats] == readings[start]) >= len(habit):
             unusual &= ~history.special[rows, points]
+        if (reaches := _reaches_ceiling(habit, readings[start - 1], readings[start])).any():
+            unusual, repeats = ~reaches[points], repeats & (habit != readings[start])
         earlier = _third_longest(repeats & ~rests[np.arange(len(habit)) % len(rests)])
         if unusual.sum() >= max(fewest, _OUTLAST * earlier + 1):
             offset = history.start * n_points
@@ -77,10 +81,25 @@ def stuck_periods(values: Floats, season: int) -> Mask:
     least = max(_FEWEST_REPEATS, values.shape[1] / 4)
     if np.bincount(repeats.ravel().nonzero()[0] // values.shape[1], minlength=1).max() < least:
         return np.zeros(len(values), np.bool_)
+    highest = np.fmax.reduce(values, axis=None)
+    if (lower := np.where(values < highest, values, np.nan))[np.isfinite(lower)].size:
+        repeats &= ~((values == highest) & _reaches_ceiling(lower, np.nanmax(lower), highest))
     rests = _rates(repeats, np.isfinite(values), season) >= 0.5
     unusual = (repeats & ~rests[np.arange(len(values)) % len(rests)]).sum(axis=1)
     usual = 2 * np.sort(unusual)[len(unusual) // 2]
     return np.asarray(unusual >= usual + least)
+
+
+def _reaches_ceiling(habit: Floats, before: float, value: float) -> Mask:
+    """Tell at which points a ``value`` that repeats may be a ceiling, such as an inverter's limit.
+
+    A ceiling is the highest reading, and is climbed to, at times when the series is often high.
+    """
+    highs, low = np.fmax.reduce(habit), np.fmin.reduce(habit, axis=None)
+    highest, climb = np.fmax.reduce(highs), value - low
+    climbed = before - low >= climb / 2 or value <= highest
+    on_top = climbed and value >= highest - _OVERSHOOT * climb
+    return np.asarray(on_top & (highs - low > (highest - low) / 3))
 
 
 def _repeats(values: Floats) -> Mask:

@@ -1,147 +1,146 @@
-"""Look for an onset after which a measure's mean differs from that of the periods before."""
+"""Look for an onset after which a measure has stepped further than this series' record allows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, Mask
-from phasecast.models.compiled import looped
-from phasecast.models.monitor.statistics import ODD, ChangeStatistic
-from phasecast.models.monitor.window_lengths import WindowLengths
-from phasecast.models.robust import NORMAL_SPREAD, median, usual_mean
+from phasecast.models.monitor import limits
+from phasecast.models.monitor.budget import Sensitivity, student_quantile
+from phasecast.models.monitor.change import NEVER, Aspect, Change
+from phasecast.models.monitor.measures import LEVEL, MEAN, Measures
+from phasecast.models.monitor.noise import estimate_noise, reference_lengths
+from phasecast.models.monitor.paces import Pace
+from phasecast.models.monitor.steps import Steps, size_steps
 
-# Running sums are cheap. A shift is looked at closely only if they show this share of enough.
-_NEAR = 0.7
-# The share of a shift that its first and its last period must show.
-_AT_THE_ENDS = 0.25
-# The share of a window that must belong to its shift. Weekends may be spared.
-_BELONGING = 0.6
-# Windows over a week are for slow changes, which can wait for more evidence.
-_PATIENCE = 1.12
-# If a later onset has this much more z², the shift waits, or it would be dated and sized wrongly.
-_BETTER_ONSET = 5.0
-# A window may scatter this much more than the record before its own scatter counts.
-_ROUGHER = 1.5
+# Onsets this close are one event's, and a reference window needs more periods than this.
+_SAME_ONSET = 2
+# The screen's sizes are rough, so it passes on what has this share of the smallest change.
+_NEARLY = 0.7
+# A step that began with a jump of about its size needs only this share of the evidence.
+_AFTER_A_JUMP = 0.4
+# However wild its record, a series' limits are at most this many times the normal ones.
+_STRICTEST = 1.8
 
 
 @dataclass(frozen=True)
 class Shift:
-    """A step in one column between the rows ``before`` and ``after``.
+    """A step in one column between the rows ``before`` and ``after`` of the measures.
 
     Attributes:
-        correction: The part of ``size`` that is not the difference of their means.
+        margin: Half the width of the 95% interval of ``size``.
+        clarity: Its score over its limit.
+        abrupt: Whether the readings made it in one jump.
     """
 
     column: int
     before: Integers
     after: Integers
     size: float
-    standard_error: float
-    correction: float
+    margin: float
+    clarity: float
+    abrupt: bool
 
 
-def find_shifts(
-    statistic: ChangeStatistic, rows: Integers, most_recent: int, spans: WindowLengths
-) -> list[Shift]:
-    """Return the columns' shifts that are significant, large enough and lasting, clearest first.
+class Screen:
+    """The shifts that the periods from ``first`` on have shown, given the earlier ``changes``.
 
-    Args:
-        rows: Those since the last change.
-        most_recent: How many of them may lie after the onset.
+    No reference window reaches back past a change, or includes one that went away again.
     """
-    longest = min(spans.longest, most_recent, len(rows) - spans.shortest - 1)
-    recent = np.arange(spans.shortest, longest + 1)
-    if not len(recent):
-        return []
-    reference = np.minimum(len(rows) - recent, spans.reference)
-    rough = np.abs(_rough_sizes(statistic, rows, recent, reference))
-    if rough.max() <= _NEAR * statistic.smallest:
-        return []
-    errors = statistic.noise.standard_errors(recent, reference)
-    critical = statistic.critical * np.where(recent > spans.shortest + 1, _PATIENCE, 1)[:, None]
-    near = rough > _NEAR * np.maximum(critical * errors, statistic.smallest)
-    if not near.any():
-        return []
-    youngest = _recent_onset_scores(statistic, rows, spans)
-    best: dict[int, Shift] = {}
-    clearest = np.ones(errors.shape[1])
-    for k in np.flatnonzero(near.any(axis=1)):
-        after, before = rows[-recent[k] :], rows[-recent[k] - reference[k] : -recent[k]]
-        base, means, lasting, widening = _estimate_shift(statistic, before, after, spans)
-        corrections, error = np.zeros(len(means)), errors[k]
-        if statistic.wanders:
-            old, new = statistic.rows[before] - base, statistic.rows[after] - base - means
-            corrections, error = statistic.noise.step(old, new)
-        sizes, error = means + corrections, error * widening
-        clarity = sizes * np.sign(means) / (critical[k] * error)
-        clarity *= near[k] & lasting & (np.abs(sizes) >= statistic.smallest)
-        clarity *= (means / errors[k]) ** 2 > youngest - _BETTER_ONSET
-        for column in np.flatnonzero(clarity > clearest).tolist():
-            estimate = (float(values[column]) for values in (sizes, error, corrections))
-            best[column] = Shift(column, before, after, *estimate)
-        clearest = np.maximum(clearest, clarity)
-    return sorted(best.values(), key=lambda shift: -clearest[shift.column])
 
+    def __init__(
+        self,
+        measures: Measures,
+        changes: Sequence[Change],
+        pace: Pace,
+        wanted: Sensitivity,
+        first: int,
+    ) -> None:
+        usual = measures.numbers >= first - pace.record - pace.reference
+        for gone in (own for own in changes if own.back != NEVER):
+            usual &= (measures.numbers < gone.onset) | (measures.numbers >= gone.back)
+        if usual[: measures.learnt].sum() < 8:
+            usual[:] = True
+        self.rows = np.flatnonzero(usual)
+        self._numbers, values = measures.numbers[usual], measures.columns[usual]
+        self._jumps = measures.jumps[usual]
+        self._pace, self._wanted, self._windows = pace, wanted, np.array(pace.windows)
+        self._learnt = learnt = int(usual[: measures.learnt].sum())
+        correlations = limits.assumed_correlations(values.shape[1])
+        self.noise = estimate_noise(values[:learnt], correlations, measures.each_type)
+        tamed = self.noise.tamed(values)
+        self._values, self._tamed = values.T.copy(), tamed.T.copy()
+        self._references = reference_lengths(tamed[:learnt], pace.reference)
+        self._standing = [own for own in changes if own.back == NEVER]
+        self._changes, self._first = changes, first
+        # No recent window reaches back past a long break, or into a change that went away.
+        resumed = np.diff(self._numbers, prepend=0) > pace.brief + 1
+        resumed |= np.isin(self._numbers, [own.back for own in changes])
+        self._earliest = np.maximum.accumulate(resumed * np.arange(len(values)))
+        onsets = np.sort(self._numbers.searchsorted([-NEVER, *(c.onset for c in self._standing)]))
+        latest = onsets.searchsorted(np.arange(len(values)) - _SAME_ONSET) - 1
+        self._floors = onsets[latest.clip(0)]
+        self._ends = np.arange(self._numbers.searchsorted(first), len(values)) + 1
 
-def _recent_onset_scores(
-    statistic: ChangeStatistic, rows: Integers, spans: WindowLengths
-) -> Floats:
-    """Return each column's largest z² for an onset that is too recent to be reported yet."""
-    recent = np.arange(spans.shortest // 2, spans.shortest)
-    reference = np.minimum(len(rows) - recent, spans.reference)
-    sizes = _rough_sizes(statistic, rows, recent, reference)
-    return np.asarray(
-        ((sizes / statistic.noise.standard_errors(recent, reference)) ** 2).max(axis=0)
-    )
+    def shifts(self, aspects: Sequence[Aspect]) -> dict[int, list[Shift]]:
+        """Return for each period the shifts that it showed, by aspect and then clearest first."""
+        found: dict[int, list[Shift]] = {}
+        for column in range(len(self._values)):
+            if limits.aspect_of(column) in aspects:
+                for shift in self._shifts_of(column):
+                    now = self._numbers[self.rows.searchsorted(shift.after[-1])]
+                    found.setdefault(int(now), []).append(shift)
+        for shifts in found.values():
+            shifts.sort(key=lambda shift: (limits.aspect_of(shift.column), -shift.clarity))
+        return found
 
-
-def _rough_sizes(
-    statistic: ChangeStatistic, rows: Integers, recent: Integers, reference: Integers
-) -> Floats:
-    """Return each recent window's mean less its reference's, with single odd periods tamed."""
-    latest = statistic.rows.take(rows[-(recent[-1] + reference[-1]) :][::-1], axis=0)
-    sums = np.zeros((len(latest) + 1, latest.shape[1]))
-    sizes = np.empty((len(recent), latest.shape[1]))
-    _compare_means(latest, 2.0 * statistic.smallest, recent, reference, sums, sizes)
-    return sizes
-
-
-@looped
-def _compare_means(
-    latest: Floats, reach: float, recent: Integers, reference: Integers, sums: Floats, sizes: Floats
-) -> None:
-    """A value beyond ``reach`` of the median of itself and its neighbours counts as that median."""
-    for row in range(len(latest)):
-        own, later, earlier = (
-            latest[row],
-            latest[max(row - 1, 0)],
-            latest[min(row + 1, len(latest) - 1)],
-        )
-        for k in range(len(own)):
-            winsorised = max(min(later[k], earlier[k]), min(max(later[k], earlier[k]), own[k]))
-            sums[row + 1, k] = sums[row, k] + (
-                winsorised if abs(own[k] - winsorised) > reach else own[k]
+    def _shifts_of(self, column: int) -> list[Shift]:
+        aspect, steps = limits.aspect_of(column), self._steps(column, self._ends)
+        large = np.abs(steps.sizes) >= _NEARLY * limits.smallest(aspect, self._wanted)
+        scores = np.abs(steps.scores) * steps.lasting * large
+        if not scores.any():
+            return []
+        onsets = self._ends[:, None] - self._windows
+        if own := [change.onset for change in self._standing if change.aspect == aspect]:
+            scores *= onsets > self._numbers.searchsorted(max(own)) + _SAME_ONSET
+        scores *= onsets >= self._earliest[self._ends - 1, None]
+        # The steadier of the two levels gets the larger share of the budget.
+        swapped = aspect == Aspect.LEVEL and self.noise.spread[MEAN] < self.noise.spread[LEVEL]
+        share = LEVEL + MEAN - column if swapped else column
+        normal = limits.normal_limits(share, self._pace, self._wanted, self.noise.degrees)
+        abrupt = self._abrupt(steps.sizes, onsets) & (aspect == Aspect.LEVEL)
+        normal = np.where(abrupt, _AFTER_A_JUMP * normal.min(), normal)
+        if not (scores > normal).any():
+            return []
+        heaviness = limits.heaviness(self._steps(column, np.arange(self._learnt + 1)).scores)
+        caution = limits.caution(self._changes, aspect, self._first, self._pace, self._wanted)
+        if aspect == Aspect.LEVEL:
+            caution[0] *= limits.for_falls(self._values[column, : self._learnt])
+        factors = np.minimum(heaviness * caution[:, None], _STRICTEST)
+        clarity = scores / (normal * np.where(steps.sizes < 0, *factors))
+        scores *= (clarity > 1) / np.where(steps.sizes < 0, *heaviness.clip(max=_STRICTEST))
+        shifts, reach = [], student_quantile(np.array(1.96), self.noise.degrees)
+        for row in np.flatnonzero(scores.any(axis=1)).tolist():
+            k, end = int(scores[row].argmax()), self._ends[row]
+            size, onset = float(steps.sizes[row, k]), onsets[row, k]
+            before, after = self.rows[self._starts(column)[onset] : onset], self.rows[onset:end]
+            margin = float(reach * abs(size) / scores[row, k])
+            shifts.append(
+                Shift(column, before, after, size, margin, clarity[row, k], abrupt[row, k])
             )
-    for onset in range(len(recent)):
-        after, whole = sums[recent[onset]], sums[recent[onset] + reference[onset]]
-        for k in range(len(after)):
-            sizes[onset, k] = after[k] / recent[onset] - (whole[k] - after[k]) / reference[onset]
+        return shifts
 
+    def _abrupt(self, sizes: Floats, onsets: Integers) -> Mask:
+        """Tell which steps the readings made in one leap, at the onset or on its eve."""
+        jumps = self._jumps[np.array([onsets, onsets - 1]).clip(0)]
+        return np.asarray((np.abs(sizes - 1.25 * jumps) < 0.75 * np.abs(jumps)).any(axis=0))
 
-def _estimate_shift(
-    statistic: ChangeStatistic, before: Integers, after: Integers, spans: WindowLengths
-) -> tuple[Floats, Floats, Mask, Floats]:
-    """Return each column's old mean, its shift, whether that lasted, and a factor for its error."""
-    old, new, spread = statistic.rows[before], statistic.rows[after], statistic.noise.spread
-    base, centre = usual_mean(old, ODD * spread), median(new)
-    # The periods of a large change may differ much among themselves, and still all belong to it.
-    belongs = np.abs(new - centre) <= np.maximum(ODD * spread, 0.7 * np.abs(centre - base))
-    counts = belongs.sum(axis=0)
-    sizes = (belongs * (new - base)).sum(axis=0) / np.maximum(counts, 1)
-    at_ends = (new[[0, -1]] - base) * sizes >= _AT_THE_ENDS * sizes**2
-    lasting = at_ends.all(axis=0) & (counts >= max(spans.shortest, _BELONGING * len(new)))
-    # Weather makes some seasons rougher than others.
-    scatter = NORMAL_SPREAD * median(
-        np.abs(np.concatenate([old - base, new - centre])[-spans.longest :])
-    )
-    return base, sizes, lasting, np.maximum(scatter / (_ROUGHER * spread), 1)
+    def _starts(self, column: int) -> Integers:
+        furthest = np.arange(len(self._floors)) - self._references[column]
+        return np.asarray(np.maximum(self._floors, furthest))
+
+    def _steps(self, column: int, ends: Integers) -> Steps:
+        series = self._values[column], self._tamed[column]
+        noise = float(self.noise.spread[column]), float(self.noise.correlation[column])
+        return size_steps(*series, *noise, self._starts(column), self._windows, ends)

@@ -11,6 +11,8 @@ from phasecast.models.trend.descent import fit_cold
 from phasecast.models.trend.windows import WINDOW_SETTINGS
 
 _FURTHEST = 3.0
+# Fewer points have no seasonal shape to part from the trend.
+_FEWEST_POINTS = 4
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,10 @@ class TrendDifference:
 def compare_trends(reference: Floats, recent: Floats) -> TrendDifference:
     """Decompose each window of curves by itself, and subtract the trends."""
     n_points = reference.shape[1]
-    basis = make_basis("legendre", min(2, n_points - 1), n_points)
+    if n_points < _FEWEST_POINTS:
+        old, new = (float(_winsorised(curves).mean()) for curves in (reference, recent))
+        return TrendDifference(old, new, 0.0)
+    basis = make_basis("legendre", 2, n_points)
     before, after = (
         basis.coefficients(fit_cold(_winsorised(curves), basis, WINDOW_SETTINGS).trend)
         for curves in (reference, recent)

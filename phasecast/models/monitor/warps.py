@@ -1,8 +1,7 @@
 """Warp curves onto their templates, stiffly and all at once.
 
-The screen needs half a year of warps in every cycle, and to a few minutes on an hourly grid. So a
-warp is linear between five knots, and is found by Gauss-Newton steps that share one matrix for
-all the curves of a template.
+A change of timing is sized to a few minutes on an hourly grid. So a warp is linear between five
+knots, and is found by Gauss-Newton steps that share one matrix for all the curves of a template.
 """
 
 from dataclasses import dataclass
@@ -67,6 +66,14 @@ def slopes_of(curves: Floats) -> Floats:
     slopes[:, 1:-1] = (curves[:, 2:] - curves[:, :-2]) / 2
     slopes[:, 0], slopes[:, -1] = curves[:, 1] - curves[:, 0], curves[:, -1] - curves[:, -2]
     return slopes
+
+
+def smooth(curves: Floats) -> Floats:
+    """Blur a little, or a sharp peak would change its shape as it moved between two points."""
+    blurred, flat = np.empty(curves.shape), curves.ravel()
+    blurred.reshape(-1)[1:-1] = (flat[:-2] + 2 * flat[1:-1] + flat[2:]) / 4
+    blurred[:, 0], blurred[:, -1] = curves[:, 0], curves[:, -1]
+    return blurred
 
 
 def warp_onto(curves: Floats, templates: Floats, types: Integers) -> Warped:

@@ -15,7 +15,7 @@ NAMES = frozenset(
         *("latest_forecast", "forecast_history", "latest_peaks", "peak_history"),
         *("forecast_details", "forecast_scores", "observed", "series_status"),
         *("trend_history", "trend_levels", "trend_warps", "phase_history", "alert_history"),
-        *("scheduled_forecast", "scheduled_scores", "covariate_history"),
+        *("scheduled_forecast", "scheduled_scores", "covariate_history", "change_history"),
     }
 )
 STATUS_COLUMNS = (
@@ -65,6 +65,12 @@ def alert_history(connection: Connection, **equal: object) -> list[Record]:
     names = ("id", "series", "kind", "period_start", "raised_at", "resolved_at", "severity")
     query = select_from("alert_history", *names, "message", "acknowledged_at").filter_by(**equal)
     return records(connection, query.order_by(query.selected_columns.raised_at.desc(), "id"))
+
+
+def change_history(connection: Connection, series: str) -> list[Record]:
+    names = ("series", "kind", "began_at", "ended_at", "size", "measure", "message")
+    query = select_from("change_history", *names).filter_by(series=series)
+    return records(connection, query.order_by("began_at", "kind"))
 
 
 def select_from(view: str, *names: str) -> Select[Any]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Row, bindparam, delete, func, insert, select, update
 
-from phasecast.storage.tables import alerts, silences
+from phasecast.storage.tables import alerts, series, silences
 
 _OPEN = (
     select(alerts)
@@ -34,10 +34,17 @@ def series_with_open(connection: Connection, kind: str) -> set[int]:
     return set(connection.scalars(query))
 
 
-def count_raised(connection: Connection, series_id: int, kind: str, period_start: datetime) -> int:
-    query = select(func.count(alerts.c.id))
-    same = query.filter_by(series_id=series_id, kind=kind, period_start=period_start)
-    return connection.scalar(same) or 0
+def count_series(connection: Connection) -> int:
+    return connection.scalar(select(func.count(series.c.id))) or 0
+
+
+def was_raised(connection: Connection, series_id: int, kind: str, key: str) -> bool:
+    query = select(alerts.c.id).filter_by(series_id=series_id, kind=kind, key=key)
+    return connection.scalar(query.limit(1)) is not None
+
+
+def is_taken(connection: Connection, alert_id: str) -> bool:
+    return connection.scalar(select(alerts.c.id).filter_by(id=alert_id)) is not None
 
 
 def raise_alert(
@@ -47,8 +54,12 @@ def raise_alert(
     connection.execute(insert(alerts), {**key, "announced": False, **values})
 
 
+def amend(connection: Connection, alert_id: str, **values: Any) -> None:
+    connection.execute(update(alerts).filter_by(id=alert_id), values)
+
+
 def resolve(connection: Connection, alert_id: str, now: datetime) -> None:
-    connection.execute(update(alerts).filter_by(id=alert_id), {"resolved_at": now})
+    amend(connection, alert_id, resolved_at=now)
 
 
 def acknowledge(connection: Connection, alert_id: str, now: datetime) -> None:

@@ -55,9 +55,24 @@ class Pending:
 def announce(
     connection: Connection, alert_id: str, severity: "Severity", audience: Audience
 ) -> None:
+    """Tell of an alert, in place of anything that was told of it under another kind."""
+    withdraw(connection, alert_id)
     for sink in (sink.name for sink in audience if sink.accepts(severity)):
         _enqueue(connection, sink, alert_id, resolves=False)
     connection.execute(update(alerts).filter_by(id=alert_id), {"announced": True})
+
+
+def withdraw(connection: Connection, alert_id: str) -> None:
+    connection.execute(outbox.delete().filter_by(alert_id=alert_id))
+
+
+def sized_alerts(connection: Connection, now: datetime) -> Sequence[Row[*tuple[Any, ...]]]:
+    """Return the open changes and anomalies that are not silenced, and which are ``unsent``."""
+    sent = exists().where(outbox.c.alert_id == alerts.c.id, outbox.c.notice.is_not(None))
+    query = select(*_DESCRIBED, alerts.c.began_at, alerts.c.size, alerts.c.told_in)
+    query = query.add_columns((~sent).label("unsent")).select_from(alerts.join(series))
+    query = query.where(alerts.c.resolved_at.is_(None), alerts.c.size != 0, ~_silenced(now))
+    return connection.execute(query.order_by(alerts.c.id).with_for_update(of=alerts)).all()
 
 
 def announce_resolved(connection: Connection, alert_id: str, audience: Audience) -> None:
@@ -147,7 +162,8 @@ def _group(
 ) -> str | None:
     """Give the sink's waiting rows a notice id. Return it, or None if there is nothing to say."""
     query = (
-        select(outbox.c.id, outbox.c.alert_id, outbox.c.resolves, _silenced(now).label("hushed"))
+        select(outbox.c.id, outbox.c.alert_id, outbox.c.resolves, alerts.c.kind)
+        .add_columns(_silenced(now).label("hushed"))
         .select_from(outbox.join(alerts).join(series))
         .where(outbox.c.sink == sink, _WAITING, outbox.c.notice.is_(None))
         .order_by(outbox.c.id)
@@ -165,7 +181,7 @@ def _group(
     chosen = [r for r in chosen if not (r.resolves and r.alert_id in starting)][:most]
     if not chosen:
         return None
-    contents = " ".join(sorted(f"{row.alert_id}:{row.resolves}" for row in chosen))
+    contents = " ".join(sorted(f"{row.alert_id}:{row.kind}:{row.resolves}" for row in chosen))
     notice = f"msg_{hashlib.sha256(contents.encode()).hexdigest()[:24]}"
     members = outbox.c.id.in_([row.id for row in chosen])
     connection.execute(update(outbox).where(members), {"notice": notice})

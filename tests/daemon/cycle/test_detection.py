@@ -1,4 +1,4 @@
-"""What ``detect`` reports, in which words, and that no data makes it raise."""
+"""What the detector reports, in which words, and that no data makes it raise."""
 
 import re
 from datetime import UTC, datetime
@@ -8,12 +8,13 @@ import pytest
 from safetensors.numpy import load, save
 
 from phasecast.config.series import SeriesSettings
-from phasecast.daemon.cycle.alerts.detection import detect
+from phasecast.daemon.cycle.alerts.detection import Detector
 from phasecast.daemon.series import Series
 from phasecast.daemon.timegrid.grid import MONTH, SEASON, WEEK, Grid
 from phasecast.models.forecast.pipeline import advance
 from phasecast.models.forecast.result import ForecastOptions
 from phasecast.models.history import History
+from phasecast.readings import Readings
 from tests.models.monitor.days import ONSET, days, outlook_around
 
 HOURLY = Grid("day", 3600, "Australia/Sydney")
@@ -28,15 +29,17 @@ def raised(values, first=ONSET, grid=HOURLY, start=START, forecaster=False, **al
     for end in range(first, len(values) + 1):
         weekday = grid.weekdays(start, end + 1)
         calendar = weekday, np.zeros(weekday.shape, bool), np.empty((0, *weekday.shape))
-        history = History(start, values[:end], SEASON[grid.period], *calendar)
+        history = History(
+            start, values[:end], SEASON[grid.period], *calendar, grid.dates(start, end + 1)
+        )
         if forecaster:
             learnt, outlook = advance(history, learnt, ForecastOptions(), seed=0)
         else:
             like = np.nan_to_num(values[max(end - 7, 0)])
             outlook = outlook_around(like, np.abs(like).mean())
-        memory, conditions = detect(series, grid, history, outlook, memory)
+        memory, check = Detector(series, grid, history, Readings()).advance(outlook, memory)
         memory = load(save(dict(memory)))
-        for condition in conditions:
+        for condition in check.conditions:
             found.setdefault((condition.kind, condition.key), condition)
     return list(found.values())
 
@@ -121,11 +124,19 @@ def test_importing_history_reports_nothing():
     assert not raised(values, first=len(values))
 
 
-def test_months_are_named():
+def test_a_month_that_comes_in_one_piece_has_its_change_dated_to_the_day():
     values = np.random.default_rng(0).normal(100, 2, (64, 31))
     values[60:] *= 1.3
     (condition,) = raised(values, 58, Grid("month", 86400), start=12 * 45)
-    assert "since January 2020" in condition.message
+    assert "since Wed 1 January" in condition.message
+
+
+def test_monthly_readings_are_judged_by_the_month_and_named_so():
+    rng = np.random.default_rng(0)
+    values = (100 + 30 * np.cos(np.arange(12) * np.pi / 6)) * rng.normal(1, 0.01, (8, 12))
+    values[7, 8:] *= 1.3
+    (condition,) = raised(values, 7, Grid("year", MONTH), start=43)
+    assert "since September 2020" in condition.message
 
 
 GRIDS = [

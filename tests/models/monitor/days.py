@@ -7,7 +7,9 @@ import numpy as np
 from phasecast.models.forecast.result import LEVELS, ProbabilisticForecast
 from phasecast.models.history import History
 from phasecast.models.monitor.budget import Sensitivity
-from phasecast.models.monitor.changes import follow_changes
+from phasecast.models.monitor.change import Aspect
+from phasecast.models.monitor.changes import Findings, follow_changes
+from phasecast.models.monitor.paces import PACES
 from phasecast.models.simulation import simulate_days
 
 ONSET = 84
@@ -42,12 +44,21 @@ def outlook_around(forecast, spread):
     )
 
 
-def alerts(values, first=ONSET, season=7, special=(), **wanted):
+def follow(past, known=None, **wanted):
+    known = known or Findings.before(past, past.origin)
+    return follow_changes(past, known, replace(DEFAULTS, **wanted), tuple(Aspect))
+
+
+def alerts(values, first=ONSET, season=7, special=(), covariate=None, stride=1, **wanted):
     """Return (aspect, change, origins at which it was open) for each change that was news."""
-    memory, found = {}, {}
-    for end in range(first, len(values) + 1):
+    known, found = None, {}
+    for end in range(first, len(values) + 1, stride):
         past = history(values[:end], season=season, special=special)
-        memory, changes = follow_changes(past, memory, replace(DEFAULTS, **wanted))
-        for aspect, change in changes.items():
-            found.setdefault((aspect, change.onset), (aspect, change, []))[2].append(end)
+        if covariate is not None:
+            past = replace(past, covariates=covariate[None])
+        known = Findings.load(follow(past, known, **wanted).save(PACES[season]))
+        for change in known.news:
+            key = change.aspect, change.onset
+            open_at = found[key][2] if key in found else []
+            found[key] = change.aspect, change, open_at + [end] * (change.settles >= end)
     return list(found.values())

@@ -63,3 +63,21 @@ def test_a_coarse_meter_repeats_itself():
 @pytest.mark.parametrize("value", [0.0, 7.0, np.nan])
 def test_a_constant_or_empty_series_is_not_stuck(value):
     assert find(np.full((30, 24), value)) is None
+
+
+def test_an_inverter_at_its_limit_is_not_stuck_unless_it_stays_there_by_night():
+    sun = np.sin((np.arange(96) / 4 - 6) * np.pi / 12).clip(0)
+    rng = np.random.default_rng(0)
+    clear = np.where(rng.random(200) < 0.15, 1, rng.uniform(0.2, 0.55, 200))
+    values = np.outer(clear * np.linspace(3, 9, 200), sun) * rng.normal(1, 0.02, (200, 96))
+    values = values.clip(max=5).round(3)
+    assert (values == 5).sum(axis=1).max() > 24
+    assert not any(find(values[:end]) for end in range(14, 201))
+    values[-1, 48:] = 5
+    assert find(values).value == 5
+
+
+def test_a_leap_to_a_high_value_is_no_ceiling():
+    values = days(1)
+    values[-1, 16:22] = 9999
+    assert find(values).value == 9999

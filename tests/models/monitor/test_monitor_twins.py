@@ -1,13 +1,13 @@
 """Each fast routine against a plain one."""
 
-from types import SimpleNamespace
-
 import numpy as np
+import pytest
+from scipy import ndimage
 
 from phasecast.models.elastic.sampling import evaluate, grid
-from phasecast.models.monitor import screen
+from phasecast.models.monitor.steps import size_steps
 from phasecast.models.monitor.warps import tilt_line, warp_onto
-from phasecast.models.robust import Groups
+from phasecast.models.robust import Groups, running_median
 from tests.models.monitor.days import days
 
 
@@ -48,15 +48,26 @@ def test_warps():
         np.testing.assert_allclose(np.hstack(found), np.hstack(plain), atol=1e-5)
 
 
-def test_rough_sizes():
-    rows = np.random.default_rng(0).normal(size=(40, 3))
-    padded = np.pad(rows[5:], ((1, 1), (0, 0)), "edge")
-    medians = np.median([padded[:-2], padded[1:-1], padded[2:]], axis=0)
-    winsorised = np.where(np.abs(rows[5:] - medians) > 1, medians, rows[5:])
-    recent, statistic = np.arange(6, 16), SimpleNamespace(rows=rows, smallest=0.5)
-    plain = [winsorised[-n:].mean(axis=0) - winsorised[-n - 20 : -n].mean(axis=0) for n in recent]
-    found = screen._rough_sizes(statistic, np.arange(40), recent, np.full(10, 20))
-    np.testing.assert_allclose(found, plain)
+@pytest.mark.parametrize("rho", [0.0, 0.6])
+def test_steps(rho):
+    values = np.random.default_rng(0).normal(size=40) + 3 * (np.arange(40) >= 30)
+    starts, windows = np.maximum(np.arange(40) - 20, 0), np.array([2, 4, 10])
+    found = size_steps(values, values, 5.0, rho, starts, windows, np.array([32, 40]))
+    for (row, k), size in np.ndenumerate(found.sizes):
+        end = (32, 40)[row]
+        onset = end - windows[k]
+        # Generalised least squares on the eve and the window, with the reference's mean as known.
+        whiten = np.eye(windows[k] + 1)[1:] - rho * np.eye(windows[k] + 1)[:-1]
+        step = whiten @ np.append(0, np.ones(windows[k]))
+        rest = values[onset - 1 : end] - values[starts[onset] : onset].mean()
+        assert size == pytest.approx(step @ whiten @ rest / (step @ step))
+    np.testing.assert_equal(found.lasting[[0, 1, 0], [0, 2, 2]], [1, 1, 0])
+
+
+def test_running_median():
+    rows = np.random.default_rng(0).normal(size=(20, 3))
+    plain = ndimage.median_filter(rows, (5, 1), mode="nearest")
+    np.testing.assert_equal(running_median(rows, 5), plain)
 
 
 def test_groups():

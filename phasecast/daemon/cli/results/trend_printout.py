@@ -69,6 +69,24 @@ def print_trend(report: TrendReport) -> None:
     print()
 
 
+def print_changes(status: Record, changes: list[Record]) -> None:
+    if not changes:
+        return
+    name, zone = status["series"], status["timezone"]
+    print(printable(f"{name}: lasting changes") + "\n")
+    rows = [
+        [
+            local_time(row["began_at"], zone)[:10],
+            local_time(row["ended_at"], zone)[:10] if row["ended_at"] else "",
+            row["kind"],
+            row["message"].removeprefix(f"{name}: ").partition(" since ")[0],
+        ]
+        for row in changes
+    ]
+    print_table(("began", "ended", "kind", "size"), rows)
+    print()
+
+
 def _spread(rows: list[Record]) -> list[Record]:
     """Return evenly spaced rows that end with the last."""
     return rows[:: -((len(rows) - 1) // _MOST_ROWS + 1)][::-1]

@@ -9,10 +9,8 @@ from phasecast.daemon.timegrid.grid import MONTH, Grid
 from phasecast.daemon.timegrid.zones import DAY
 from phasecast.instants import moment
 from phasecast.models.monitor.anomaly import Anomaly
-from phasecast.models.monitor.change_state import Change
+from phasecast.models.monitor.change import Aspect, Change, Estimate
 from phasecast.models.monitor.flatline import Flatline
-from phasecast.models.monitor.measures import FIRST_HALF, LEVEL, WHOLE
-from phasecast.models.monitor.statistics import Aspect
 
 # A line with a root mean square of 1 rises by this much from end to end.
 _RISE_OF_TILT = math.sqrt(12)
@@ -23,6 +21,14 @@ def period_seconds(grid: Grid) -> int:
     return grid.n_points * grid.step
 
 
+def instant_of(grid: Grid, place: int) -> int:
+    """Return the stamp of a point, counted from the first point of period 0."""
+    period, point = divmod(place, grid.n_points)
+    instants = grid.instants(period)
+    index = int(grid.locate(instants)[1].searchsorted(point))
+    return int(instants[min(index, len(instants) - 1)])
+
+
 @dataclass(frozen=True)
 class Wording:
     """The messages of one series."""
@@ -30,27 +36,40 @@ class Wording:
     series: Series
     grid: Grid
 
-    def change(self, aspect: Aspect, change: Change) -> str:
+    def change(self, change: Change, began: str) -> str:
         """Give the size with its 95% interval, the onset, and what did or did not come with it."""
-        what = {"trend": self._trend, "timing": self._timing, "shape": self._shape}[aspect](change)
-        clauses = [f"{what} since {self._period(change.onset)}"]
-        if aspect != "trend" and not math.isnan(change.level):
-            moved = f"{_either(change.level, 'up', 'down')} {abs(change.level):.1%}"
-            clauses.append(f"level {moved if change.level else 'unchanged'}")
-        if aspect != "timing" and not math.isnan(change.delay):
-            moved = f"{self._delay(change.delay)} {_either(change.delay, 'later', 'earlier')}"
-            clauses.append(f"timing {moved if change.delay else 'unchanged'}")
-        if aspect == "trend" and change.relative:
-            after = change.unit * math.exp(change.size)
-            clauses.append(f"mean from {_number(change.unit)} to {self._amount(after)}")
+        aspect, estimate = change.aspect, change.estimate
+        clauses = [f"{self._what(change)} since {began}"]
+        if aspect in (Aspect.TIMING, Aspect.SHAPE) and not math.isnan(estimate.level):
+            moved = f"{_either(estimate.level, 'up', 'down')} {abs(estimate.level):.1%}"
+            clauses.append(f"level {moved if estimate.level else 'unchanged'}")
+        # Timing is that of whole periods, and a longer period's level is judged sooner.
+        told = self.grid.period == "day" or aspect != Aspect.LEVEL
+        if told and aspect != Aspect.TIMING and not math.isnan(estimate.delay):
+            moved = f"{self._delay(estimate.delay)} {_either(estimate.delay, 'later', 'earlier')}"
+            clauses.append(f"timing {moved if estimate.delay else 'unchanged'}")
+        if estimate.relative:
+            after = estimate.unit * math.exp(estimate.size)
+            clauses.append(f"mean from {_number(estimate.unit)} to {self._amount(after)}")
         return f"{self.series.name}: {'; '.join(clauses)}"
 
-    def anomaly(self, anomaly: Anomaly) -> str:
+    def size(self, change: Change) -> tuple[float, str]:
+        """Return the message's first figure, with its sign, and what that is measured in."""
+        estimate = change.estimate
+        if estimate.relative:
+            return math.expm1(estimate.size), "share"
+        if change.aspect == Aspect.TIMING:
+            return estimate.size * (period_seconds(self.grid) - self.grid.step), "seconds"
+        factor = _RISE_OF_TILT if change.aspect == Aspect.TILT else 1
+        return factor * estimate.size * estimate.unit, "amount"
+
+    def anomaly(self, anomaly: Anomaly, *, complete: bool) -> str:
+        tense, mean = ("was", "mean") if complete else ("is", "mean so far")
         return (
-            f"{self.series.name}: {self._period(anomaly.period)} was far from its forecast: "
+            f"{self.series.name}: {self.period(anomaly.period)} {tense} far from its forecast: "
             f"{self._amount(anomaly.value)} {self._within(anomaly.point)} against "
             f"{_number(anomaly.expected_value)} expected; "
-            f"mean {self._amount(anomaly.mean)} against {_number(anomaly.expected_mean)}"
+            f"{mean} {self._amount(anomaly.mean)} against {_number(anomaly.expected_mean)}"
         )
 
     def flatline(self, flatline: Flatline) -> str:
@@ -59,36 +78,42 @@ class Wording:
         value = f"{flatline.value:.7g} {self.series.settings.unit}".rstrip()
         return f"{self.series.name}: stuck at {value} {span}; check the meter"
 
-    def _trend(self, change: Change) -> str:
-        direction = _either(change.size, "up", "down")
-        if change.column != LEVEL:
-            amount = self._amounts(change, _RISE_OF_TILT)
-            return f"trend from the start to the end of the {self.grid.period} {direction} {amount}"
-        if not change.relative:
-            return f"level {direction} {self._amounts(change)}"
-        reach = math.copysign(change.margin, change.size)
+    def date(self, instant: int) -> str:
+        """Name the day of a reading, or its month if it is as long as that."""
+        wall = moment(instant, self.series.tzinfo)
+        return f"{wall:%B %Y}" if self.grid.step >= MONTH else _date(wall)
+
+    def _what(self, change: Change) -> str:
+        estimate, period = change.estimate, self.grid.period
+        if change.aspect == Aspect.TIMING:
+            return self._timing(estimate)
+        if change.aspect == Aspect.SHAPE:
+            place = self._within(int(estimate.place * self.grid.n_points))
+            height = _either(estimate.size, "higher", "lower")
+            return f"shape {height} {place} by {self._amounts(estimate)}"
+        direction = _either(estimate.size, "up", "down")
+        if change.aspect == Aspect.TILT:
+            amount = self._amounts(estimate, _RISE_OF_TILT)
+            return f"trend from the start to the end of the {period} {direction} {amount}"
+        if not estimate.relative:
+            return f"level {direction} {self._amounts(estimate)}"
+        reach = math.copysign(estimate.margin, estimate.size)
         size, low, high = (
-            math.copysign(100, change.size) * math.expm1(change.size + k * reach)
+            math.copysign(100, estimate.size) * math.expm1(estimate.size + k * reach)
             for k in (0, -1, 1)
         )
         return f"level {direction} {size:.1f}% ({low:.1f} to {high:.1f})"
 
-    def _timing(self, change: Change) -> str:
-        subject = "peaks"
-        if change.column != WHOLE:
-            half = "first" if change.column == FIRST_HALF else "second"
-            subject = f"{half} half of the {self.grid.period}"
-        scale, unit, digits = self._time_unit(change.size)
-        size, low, high = (f"{value:.{digits}f}" for value in _interval(change, scale))
-        direction = _either(change.size, "later", "earlier")
+    def _timing(self, estimate: Estimate) -> str:
+        half = f"{'first' if estimate.place < 0.5 else 'second'} half of the {self.grid.period}"
+        subject = "peaks" if math.isnan(estimate.place) else half
+        scale, unit, digits = self._time_unit(estimate.size)
+        size, low, high = (f"{value:.{digits}f}" for value in _interval(estimate, scale))
+        direction = _either(estimate.size, "later", "earlier")
         return f"{subject} {size} {unit} {direction} ({low} to {high})"
 
-    def _shape(self, change: Change) -> str:
-        place = self._within(int(change.place * self.grid.n_points))
-        return f"shape {_either(change.size, 'higher', 'lower')} {place} by {self._amounts(change)}"
-
-    def _amounts(self, change: Change, factor: float = 1.0) -> str:
-        size, low, high = _interval(change, factor * change.unit)
+    def _amounts(self, estimate: Estimate, factor: float = 1.0) -> str:
+        size, low, high = _interval(estimate, factor * estimate.unit)
         return f"{self._amount(size)} ({_number(low)} to {_number(high)})"
 
     def _amount(self, value: float) -> str:
@@ -110,7 +135,7 @@ class Wording:
     def _start(self, period: int) -> datetime:
         return moment(self.grid.start(period), self.series.tzinfo)
 
-    def _period(self, period: int) -> str:
+    def period(self, period: int) -> str:
         start = self._start(period)
         names = {
             "day": _date(start),
@@ -134,14 +159,9 @@ class Wording:
         return day if grid.step >= DAY else f"{day} {time}"
 
     def _instant(self, place: int) -> str:
-        """Name a point of one period, counted from the first point of period 0."""
-        period, point = divmod(place, self.grid.n_points)
-        instants = self.grid.instants(period)
-        index = min(int(self.grid.locate(instants)[1].searchsorted(point)), len(instants) - 1)
-        wall = moment(int(instants[index]), self.series.tzinfo)
-        if self.grid.step >= MONTH:
-            return f"{wall:%B %Y}"
-        return _date(wall) if self.grid.step >= DAY else f"{_date(wall)} {wall:%H:%M}"
+        instant = instant_of(self.grid, place)
+        time = f" {moment(instant, self.series.tzinfo):%H:%M}" if self.grid.step < DAY else ""
+        return self.date(instant) + time
 
 
 def _date(wall: datetime) -> str:
@@ -152,8 +172,8 @@ def _either(size: float, positive: str, negative: str) -> str:
     return positive if size > 0 else negative
 
 
-def _interval(change: Change, scale: float) -> tuple[float, float, float]:
-    size, margin = abs(change.size) * scale, change.margin * scale
+def _interval(estimate: Estimate, scale: float) -> tuple[float, float, float]:
+    size, margin = abs(estimate.size) * scale, estimate.margin * scale
     return size, size - margin, size + margin
 
 

@@ -16,6 +16,7 @@ from phasecast.daemon.series import Series
 from phasecast.daemon.timegrid.grid import Grid
 from phasecast.readings import Readings
 from phasecast.storage.results.alerts import open_alerts
+from phasecast.storage.results.changes import store_changes
 from phasecast.storage.results.forecasts import store_forecasts
 from phasecast.storage.results.outbox import Audience
 from phasecast.storage.results.phases import drop_phases, store_phases
@@ -64,6 +65,8 @@ def store_commits(
         if alert_check := pending.outcome.alert_check:
             own, told = standing[pending.series_id], _kinds_to_send(pending.outcome, now)
             record_alerts(connection, pending.series, own, alert_check, now, audience, told=told)
+    checks = {e.series_id: e.outcome.alert_check for e in commits if e.outcome.alert_check}
+    store_changes(connection, {key: own.changes for key, own in checks.items() if own.changes})
     save_states(
         connection, {pending.series_id: pending.saved for pending in commits if pending.saved}
     )

@@ -54,7 +54,7 @@ class AlertContext:
         raised = recent.grid.period_at(int(alert["period_start"].timestamp()))
         onset = last = recent.period if kind == "stale" else raised
         if kind in (*_CHANGES, "anomaly"):
-            found = int(dashboard.alert_key(subject.connection, alert["id"]))
+            found = int(dashboard.alert_key(subject.connection, alert["id"]).split()[0])
             # The number means nothing if the series' period has been changed since.
             onset = found if 0 <= raised - found < WINDOW[recent.grid.period] else raised
         if lasted:

@@ -20,8 +20,9 @@ _MOST_WINDOWS = 400
 def trend_page(subject: SeriesView, query: Mapping[str, str]) -> dict[str, object]:
     every = views.trend_levels(subject.connection, subject.name)
     lengths = sorted({row["window_periods"] for row in every})
+    changes = views.change_history(subject.connection, subject.name)[::-1]
     if not every or not subject.status["period"]:
-        return {}
+        return {"changes": changes}
     asked = [length for length in lengths if str(length) == query.get("window")]
     length = asked[0] if asked else min(_newest(every))
     windows = [row for row in every if row["window_periods"] == length][-_MOST_WINDOWS:]
@@ -35,8 +36,9 @@ def trend_page(subject: SeriesView, query: Mapping[str, str]) -> dict[str, objec
     return {
         "lengths": lengths,
         "last": last,
+        "changes": changes,
         "earlier": apart[-1] if apart else windows[0] if len(windows) > 1 else None,
-        "levels": _levels(subject, grid, windows, ends),
+        "levels": _levels(subject, grid, windows, ends, changes),
         **(_last_window(subject, grid, points) if points else {}),
     }
 
@@ -47,7 +49,13 @@ def _newest(windows: Sequence[Record]) -> list[int]:
     return [row["window_periods"] for row in windows if row["window_end"] == end]
 
 
-def _levels(subject: SeriesView, grid: Grid, windows: Sequence[Record], ends: list[int]) -> Chart:
+def _levels(
+    subject: SeriesView,
+    grid: Grid,
+    windows: Sequence[Record],
+    ends: list[int],
+    changes: Sequence[Record],
+) -> Chart:
     """Put each window's level at its last period, among the periods' own means."""
     curves, first = subject.curves, max(ends[0], ends[-1] - _MOST_WINDOWS) - 1
     if curves:
@@ -65,9 +73,8 @@ def _levels(subject: SeriesView, grid: Grid, windows: Sequence[Record], ends: li
     if curves and curves.grid.period == grid.period:
         means = laid_on(x, np.arange(curves.start, curves.origin), mean_of(curves.values, axis=1))
         layers.append(Layer(f"Each {grid.period}’s mean", "dots", "quiet", means))
-    alerts = views.alert_history(subject.connection, series=subject.name, kind="trend_change")
-    raised = [int(alert["period_start"].timestamp()) for alert in alerts]
-    marks = [(at, "alert") for at in raised if grid.period_at(at) in periods]
+    onsets = [int(own["began_at"].timestamp()) for own in changes if own["kind"] == "trend_change"]
+    marks = [(at, "change") for at in sorted(onsets) if grid.period_at(at) in periods]
     return Chart(periods_axis(grid, periods), layers, subject.unit, marks)
 
 

@@ -89,11 +89,12 @@ def build(folder):
     config = folder / "fleet.toml"
     config.write_text(CONFIG, encoding="utf-8")
     changed = np.arange(DAYS + 1) >= DAYS - CHANGED_DAYS
-    load = on_the_wall_clock(hourly(DAYS + 1, FIRST_DAY, level=1 + 0.35 * changed))[:-14]
+    odd = np.arange(DAYS + 1) == DAYS - CHANGED_DAYS - 4
+    load = on_the_wall_clock(hourly(DAYS + 1, FIRST_DAY, level=1 + 0.35 * (changed | odd)))[:-14]
     traffic = on_the_wall_clock(hourly(DAYS + 1, FIRST_DAY, 1, delay_hours=3.0 * changed))[:-24]
     traffic["2024-10-28 02:00":] = 70.0
     replayed = write(folder / "replayed.csv", {"load": load, "traffic": traffic})
-    command("replay", *replayed, "--periods", CHANGED_DAYS + 1, "--config", config)
+    command("replay", *replayed, "--periods", CHANGED_DAYS + 4, "--config", config)
 
     short = on_the_wall_clock(hourly(3, "2024-10-20"))
     series = {

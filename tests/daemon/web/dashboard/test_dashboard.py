@@ -360,6 +360,12 @@ def test_alerts_of_other_kinds_have_their_pictures(http, store):
     assert np.isfinite(layer(pictures("stale")["timeline"], "Before")).sum() == 72
 
 
+def test_the_trend_page_lists_lasting_changes(http, store):
+    (message,) = store.read("SELECT message FROM change_history WHERE series = 'load'").message
+    size = message.removeprefix("load: level ").partition(" since ")[0]
+    assert f"Level {size}</td>" in http.get("/trend", params={"name": "load"}).text
+
+
 def test_the_fleet_is_paged_filtered_and_sorted(http, store, monkeypatch):
     monkeypatch.setattr(fleet_page, "_PAGE_SIZE", 7)
     pages = [listed(http.get("/", params={"page": n, "order": "name"}).text) for n in (1, 2, 3, 99)]
