@@ -24,8 +24,8 @@ from phasecast.errors import InputError
 from phasecast.models.arrays import Singles
 from phasecast.models.forecast.result import LEVELS
 
-# Series and covariates in one pass. More take more memory, and on a CPU no less time.
-_ROWS_IN_A_PASS = 8
+# Series and covariates in one pass. On a CPU, more outgrow the caches and take longer each.
+_ROWS_ON_A_CPU, _ROWS_OTHERWISE = 2, 64
 # Beyond one pass, the model feeds on these quantiles of its own forecast. Each costs a pass.
 _FED_BACK = [0.1, 0.5, 0.9]
 
@@ -44,6 +44,7 @@ class Network:
             ) from None
         if device == "cpu" and platform.machine().lower() in ("x86_64", "amd64"):
             _multiply_with_onednn(model)
+        self._rows = _ROWS_ON_A_CPU if device == "cpu" else _ROWS_OTHERWISE
         self._pipeline = Chronos2Pipeline(model)
 
     def quantiles(self, inputs: Sequence[ModelInput]) -> list[Singles]:
@@ -53,7 +54,7 @@ class Network:
                 [_as_task(own) for own in inputs],
                 prediction_length=inputs[0].n_ahead,
                 quantile_levels=list(LEVELS),
-                batch_size=_ROWS_IN_A_PASS,
+                batch_size=self._rows,
                 unrolled_quantiles=_FED_BACK,
             )
         return [answer[0].T.numpy() for answer in answers]

@@ -11,7 +11,7 @@ from phasecast.models.arrays import Floats, Integers, State, nest, part
 from phasecast.models.forecast.ensemble.member import known_at, left_out, standardised_answers
 from phasecast.models.forecast.expert import ExpertInput, QuantileExpert
 from phasecast.models.forecast.pooling.averaging import MEDIAN, averaged, widened
-from phasecast.models.forecast.pooling.scores import LOGGED, pool_weights, widening
+from phasecast.models.forecast.pooling.scores import LOGGED, maturity, pool_weights, widening
 from phasecast.models.forecast.result import (
     LEVELS,
     ForecastOptions,
@@ -64,7 +64,9 @@ class Pool:
         past, saved = self._past, part(f"{own.model}/record", own_state)
         own_log = ForecastLog.load(past, saved, self.options.horizon)
         is_fallback = own.model != self.options.model
-        trials = own_log.rows[:0] if is_fallback else self._trial_rows(own_log)
+        trials = (
+            self._trial_rows(own_log) if maturity(past) and not is_fallback else own_log.rows[:0]
+        )
         answers, logs, failures = {}, {}, []
         for name, expert in self.experts.items():
             log = ForecastLog.load(past, part(f"experts/{name}", state), len(LOGGED))

@@ -24,7 +24,7 @@ _WIDENING_RANGE = (0.5, 3.0)
 
 def pool_weights(own: ForecastLog, experts: list[ForecastLog], *, alone: bool) -> Floats:
     """Return the weight of the model whose log is ``own``, and then those of the ``experts``."""
-    share = 0.0 if alone else _OWN_SHARE * _maturity(own.past)
+    share = 0.0 if alone else _OWN_SHARE * maturity(own.past)
     odds = [(1 - share) * _error_ratio(own, expert) ** _POWER for expert in experts]
     return np.asarray(np.divide([share, *odds], share + sum(odds)))
 
@@ -44,7 +44,8 @@ def widening(log: ForecastLog) -> float:
     return float(np.clip(found, *_WIDENING_RANGE) ** trust * usual ** (1 - trust))
 
 
-def _maturity(past: TrainingData) -> float:
+def maturity(past: TrainingData) -> float:
+    """Return how much of its usual share the model gets with so much history, from 0 to 1."""
     return float(np.interp(past.usable.sum(), _LEARNING_DAYS, (0, 1))) if past.is_daily else 1.0
 
 
