@@ -10,7 +10,7 @@ import numpy as np
 from phasecast.models.arrays import Floats, Integers, State, nest, part
 from phasecast.models.forecast.ensemble.member import known_at, left_out, standardised_answers
 from phasecast.models.forecast.expert import ExpertInput, QuantileExpert
-from phasecast.models.forecast.pooling.averaging import MEDIAN, averaged, widened
+from phasecast.models.forecast.pooling.averaging import MEDIAN, averaged, spread_of, widened
 from phasecast.models.forecast.pooling.scores import LOGGED, maturity, pool_weights, widening
 from phasecast.models.forecast.result import (
     LEVELS,
@@ -114,18 +114,13 @@ class Pool:
         history, options, partial = self.history, self.options, self.partial
         values = history.values if partial is None else np.vstack([history.values, partial])
         limits = limits_of(values, options.minimum, options.maximum)
-        forecast = weights[0] * own.forecast + np.tensordot(weights[1:], answers[:, MEDIAN], 1)
+        mean = averaged(own, answers, weights)
         if weights[0] and not self._past.is_daily:
             # A median flattens a long period's peak. The model has restored it, and that is kept.
-            forecast += (1 - weights[0]) * (own.forecast - own.quantiles[MEDIAN])
+            lift = own.forecast - own.quantiles[MEDIAN]
+            mean = replace(mean, forecast=mean.quantiles[MEDIAN] + lift)
         return calibrated(
-            own.model,
-            forecast,
-            lambda factors: averaged(own, answers, weights, factors, forecast),
-            (0.0, 1.0),
-            limits,
-            history,
-            state,
+            own.model, mean.forecast, lambda by: spread_of(mean, by), (0, 1), limits, history, state
         )
 
     def _explained(
