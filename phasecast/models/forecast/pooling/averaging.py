@@ -34,7 +34,8 @@ def averaged(own: ProbabilisticForecast, answers: Floats, weights: Floats) -> Pr
     """
     members = np.concatenate([own.quantiles[None], answers])
     ranges = members[:, _QUARTILES[1]] - members[:, _QUARTILES[0]]
-    shares = weights[:, None, None] / _ratio(ranges, ranges[:1], own).clip(1 / _LARGEST_RATIO)
+    doubt = _ratio(ranges, ranges[:1], own).clip(1 / _LARGEST_RATIO)
+    shares = weights[:, None, None] / np.sqrt(doubt)
     shares /= shares.sum(axis=0)
     mean = (shares[:, None] * members).sum(axis=0)
     mean = widened(mean, 1 - _NARROWING * (1 - (shares**2).sum(axis=0)))

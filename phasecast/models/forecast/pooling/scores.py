@@ -10,13 +10,13 @@ from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
 # The levels that an expert's log keeps, of the first period ahead.
 LOGGED = [0, LEVELS.index(0.5), -1]
 _HALF_LIFE = 30
-# The odds on an expert go with this power of the ratio of errors. At twice the error it has 1%.
+# The odds on an expert go with this power of the ratio of errors.
 _POWER = 6
 # How many periods' evidence the priors count for.
-_WEIGHT_STRENGTH, _WIDTH_STRENGTH = 4.0, 8.0
+_WEIGHT_STRENGTH, _WIDTH_STRENGTH = 10.0, 8.0
 # The model's share beside one expert, before there is evidence. It learns a weekly pattern slowly,
 # so for days the share grows from nothing over this span of history.
-_OWN_SHARE, _LEARNING_DAYS = 0.55, (14, 49)
+_OWN_SHARE, _LEARNING_DAYS = 0.6, (14, 49)
 # A pretrained model's intervals have been this much too narrow, except a year ahead.
 _USUAL_WIDENING = 1.1
 _WIDENING_RANGE = (0.5, 3.0)
@@ -61,6 +61,5 @@ def _error_ratio(own: ForecastLog, expert: ForecastLog) -> float:
     hardness = sizes.mean(axis=0)
     sizes /= np.maximum(hardness, np.median(hardness))
     recency = np.exp2((rows[scored] - len(own.past)) / _HALF_LIFE)
-    totals = sizes @ recency
-    totals += _WEIGHT_STRENGTH * totals.mean() / recency.sum()
-    return float(totals[0] / totals[1])
+    totals, evidence = sizes @ recency, recency.sum()
+    return float((totals[0] / totals[1]) ** (evidence / (evidence + _WEIGHT_STRENGTH)))

@@ -72,8 +72,9 @@ def test_the_weights_follow_the_errors():
     assert (last.model, last.details["good_version"]) == ("auto", "noisy@1")
 
 
-def test_a_useless_expert_does_no_harm_from_its_first_day():
-    [(own, result)] = pooled([90], {"guest": Noisy(30)})
+@pytest.mark.parametrize("noise", [30, 1e30])
+def test_a_useless_expert_does_no_harm_from_its_first_day(noise):
+    [(own, result)] = pooled([90], {"guest": Noisy(noise)})
     assert error(result, 90) < 1.02 * error(own, 90)
 
 
