@@ -50,11 +50,3 @@ class Groups:
     def medians(self, rows: Floats) -> Floats:
         """Return shape (count, n_columns)."""
         return self.trimmed_means(rows, np.maximum(self.sizes - 1, 0) // 2)
-
-
-def usual_mean(rows: Floats, reach: Floats) -> Floats:
-    """Return each column's mean over the rows within ``reach`` of its median."""
-    centre = median(rows)
-    usual = np.abs(rows - centre) <= reach
-    totals = (usual * (rows - centre)).sum(axis=0)
-    return np.asarray(centre + totals / np.maximum(usual.sum(axis=0), 1))

@@ -13,6 +13,7 @@ from phasecast.models.monitor.paces import Pace
 
 # For each column up to the first of the shape: its aspect, the correlation that a short record is
 # assumed to have, and its share of the budget. The level has most, as it varies most by itself.
+# The shares add up to more than 1, because few false delays reach the smallest change.
 _COLUMNS = (
     (Aspect.LEVEL, 0.5, 0.9),
     (Aspect.LEVEL, 0.5, 0.1),
@@ -32,7 +33,7 @@ _FEWEST_TESTS = 200
 _HASTE = 0.7
 # Long windows are for slow changes, which can wait for more evidence.
 _PATIENCE = 1.35
-# This quantile of the record's scores is set against the normal law's. Over a year of days, chance
+# This tail of the record's scores is set against the normal law's. Over a year of days, chance
 # alone takes it about this far beyond.
 _TAIL, _BY_CHANCE = 0.025, 0.05
 # Each change raises the limits by this share, which fades over this time. Those of another aspect

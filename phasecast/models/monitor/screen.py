@@ -134,7 +134,8 @@ class Screen:
     def _abrupt(self, sizes: Floats, onsets: Integers) -> Mask:
         """Tell which steps the readings made in one leap, at the onset or on its eve."""
         jumps = self._jumps[np.array([onsets, onsets - 1]).clip(0)]
-        return np.asarray((np.abs(sizes - 1.25 * jumps) < 0.75 * np.abs(jumps)).any(axis=0))
+        within_a_factor_of_two = (sizes - jumps / 2) * (sizes - 2 * jumps) < 0
+        return np.asarray(within_a_factor_of_two.any(axis=0))
 
     def _starts(self, column: int) -> Integers:
         furthest = np.arange(len(self._floors)) - self._references[column]

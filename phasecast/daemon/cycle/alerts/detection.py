@@ -127,9 +127,9 @@ class Detector:
 
     def _of_change(self, own: DatedChange, changes: SeriesChanges) -> Condition:
         grid, message = self.grid, changes.message(own, self._words)
-        # The key begins with the period of the onset, which the dashboard draws from.
+        # The dashboard draws from the key: the onset's period, and its instant if that says more.
         period = grid.period_at(own.began_at)
-        key = str(period) if period == own.change.onset else f"{period} {own.change.onset}"
+        key = str(period) if period == own.change.onset else f"{period} {own.began_at}"
         shown, size = grid.start(grid.period_at(own.found_at)), own.change.estimate.size
         once = not own.is_open
         return Condition(own.kind, key, "warning", message, shown, own.began_at, size, once=once)

@@ -36,12 +36,17 @@ class Comparison:
 
 @dataclass(frozen=True)
 class AlertContext:
-    """An alert, and its ``periods``: from its onset to the last one that it is known to hold in."""
+    """An alert, and its ``periods``: from its onset to the last one that it is known to hold in.
+
+    Attributes:
+        began: The onset's instant, if that is a day or a reading within a longer period.
+    """
 
     subject: SeriesView
     alert: Record
     recent: Recent
     periods: range
+    began: int | None
 
     @classmethod
     def of(cls, subject: SeriesView, alert: Record) -> "AlertContext | None":
@@ -53,14 +58,16 @@ class AlertContext:
             return None
         raised = recent.grid.period_at(int(alert["period_start"].timestamp()))
         onset = last = recent.period if kind == "stale" else raised
+        began = None
         if kind in (*_CHANGES, "anomaly"):
-            found = int(dashboard.alert_key(subject.connection, alert["id"]).split()[0])
+            found, *within = map(int, dashboard.alert_key(subject.connection, alert["id"]).split())
+            began = within[0] if within else None
             # The number means nothing if the series' period has been changed since.
             onset = found if 0 <= raised - found < WINDOW[recent.grid.period] else raised
         if lasted:
-            last = max(raised, min(recent.period - 1, onset + _LONGEST_AFTER - 1))
+            last = max(raised, min(recent.period - (began is None), onset + _LONGEST_AFTER - 1))
         count = recent.affordable(2 * (last + 1 - onset)) // 2
-        return cls(subject, alert, recent, range(onset, onset + max(count, 1)))
+        return cls(subject, alert, recent, range(onset, onset + max(count, 1)), began)
 
     def thumbnail(self) -> list[Stroke]:
         compared = self.comparison()
@@ -68,7 +75,7 @@ class AlertContext:
 
     def comparison(self) -> Comparison | None:
         """Compare like with like, as a weekend with weekends, if the history goes back that far."""
-        if self.alert["kind"] not in _COMPARED:
+        if self.alert["kind"] not in _COMPARED or self.began is not None:
             return None
         grid, after = self.recent.grid, self.periods
         season = SEASON[grid.period]
@@ -94,9 +101,11 @@ class AlertContext:
         """Draw the readings about the onset, with the forecast if the alert is about one."""
         grid, own, kind = self.recent.grid, self.periods, self.alert["kind"]
         connection, name = self.subject.connection, self.subject.name
-        lead = self.recent.affordable(max(len(own), 3))
+        lead = self.recent.affordable(max(len(own), 3) if self.began is None else 2)
         onset, stop, said = grid.start(own.start), own.stop + (kind not in _CHANGES), None
-        if kind == "anomaly":
+        if self.began is not None:
+            onset = self.began
+        elif kind == "anomaly":
             said = dashboard.first_forecasts(
                 connection, name, _FORECAST, onset, grid.start(stop - 1)
             )

@@ -74,7 +74,8 @@ def _levels(
         means = laid_on(x, np.arange(curves.start, curves.origin), mean_of(curves.values, axis=1))
         layers.append(Layer(f"Each {grid.period}’s mean", "dots", "quiet", means))
     onsets = [int(own["began_at"].timestamp()) for own in changes if own["kind"] == "trend_change"]
-    marks = [(at, "change") for at in sorted(onsets) if grid.period_at(at) in periods]
+    marked = sorted({grid.period_at(at) for at in onsets})
+    marks = [(grid.start(period), "change") for period in marked if period in periods]
     return Chart(periods_axis(grid, periods), layers, subject.unit, marks)
 
 
