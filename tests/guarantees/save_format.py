@@ -31,13 +31,14 @@ role = "covariate"
 
 
 def fill(url):
-    """Import, catch up, meet a deadline, take a correction, and revise a day."""
-    readings = hourly(19)[::6]
+    """Import a change, catch up, meet a deadline, take a correction, and revise a day."""
+    readings = hourly(40)[::6]
     (readings / 10).to_csv("warmth.csv")
+    readings.iloc[124:] *= 2
     # A deadline that has only just passed is still met.
     Path("c.toml").write_text(f'{CONFIG}issue_at = ["{datetime.now(UTC):%H:%M}"]\n{COVARIATE}')
-    for count in (64, 68, 70, 72):
-        readings.iloc[60] += 1
+    for count in (148, 152, 154, 156):
+        readings.iloc[144] += 1
         readings[:count].to_csv("simulated.csv")
         options = ["simulated.csv", "--config", "c.toml", "--db", url, "--once"]
         subprocess.run([sys.executable, "-m", "phasecast", "run", *options], check=True)
