@@ -121,3 +121,14 @@ def test_a_fleet_that_moves_together_is_told_once_and_the_odd_one_apart(run, db,
     together, odd = sorted(own["message"] for own in json.loads(body)["data"]["alerts"])
     assert "4 other series moved with it" in together
     assert odd.startswith("odd: level up")
+
+
+def test_a_meter_replaced_while_its_file_grows_is_no_trend(cli, sqlite):
+    totals = (hourly(20) / 200).cumsum().round(3)
+    totals.iloc[-30:] += 40_000
+    Path("c.toml").write_text('[defaults]\nmodel = "naive"\nwindows = [{ periods = 7 }]')
+    for end in (-40, -29, None):
+        options = "--counter", "--config", "c.toml", "--db", sqlite.url, "--once"
+        cli("run", save(totals[:end]), *options)
+    assert sqlite.view("observed").value.max() < 1
+    assert sqlite.view("trend_levels").level.max() == pytest.approx(hourly(20).mean() / 200, 0.05)
