@@ -116,9 +116,9 @@ def _options(series: Series, period: Period) -> tuple[ForecastOptions, str]:
     """Return the options, and the prefix of the memory that was made with them."""
     own = series.settings
     sp = SpOptions(**own.sp.model_dump())
+    model, added = ("auto", ()) if own.model == PRETRAINED else (own.model, own.experts)
     pooled = {PRETRAINED, *quantile_experts(own)}
-    blended = tuple(name for name in own.experts if name not in pooled)
-    model = "auto" if own.model == PRETRAINED else own.model
+    blended = tuple(name for name in added if name not in pooled)
     options = ForecastOptions(model, series.reach(period), own.minimum, own.maximum, blended, sp)
     calendar = own.holidays, own.special_days, *series.excluded
     return options, f"forecast:{digest(FORECASTER_VERSION, options, *calendar)}"

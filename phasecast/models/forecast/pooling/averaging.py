@@ -43,8 +43,11 @@ def averaged(own: ProbabilisticForecast, answers: Floats, weights: Floats) -> Pr
     below, above = _ratio(new, old, own)
 
     def moved(curves: Floats) -> Floats:
-        offsets = curves - own.quantiles[MEDIAN]
-        return np.asarray(mean[MEDIAN] + offsets * np.where(offsets < 0, below, above))
+        """The experts say nothing of what lies beyond their quantiles, so that never shrinks."""
+        inner = curves.clip(own.quantiles[0], own.quantiles[-1])
+        stretch = np.where(curves < own.quantiles[MEDIAN], below, above)
+        offsets = stretch * (inner - own.quantiles[MEDIAN]) + stretch.clip(1) * (curves - inner)
+        return np.asarray(mean[MEDIAN] + offsets)
 
     return replace(
         own,

@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from phasecast.models.arrays import Floats, Integers, State, nest, part
+from phasecast.models.arrays import Floats, State, nest, part
 from phasecast.models.forecast.ensemble.member import known_at, left_out, standardised_answers
 from phasecast.models.forecast.expert import ExpertInput, QuantileExpert
 from phasecast.models.forecast.pooling.averaging import MEDIAN, averaged, spread_of, widened
@@ -64,9 +64,7 @@ class Pool:
         past, saved = self._past, part(f"{own.model}/record", own_state)
         own_log = ForecastLog.load(past, saved, self.options.horizon)
         is_fallback = own.model != self.options.model
-        trials = (
-            self._trial_rows(own_log) if maturity(past) and not is_fallback else own_log.rows[:0]
-        )
+        trials = self._trial_rows(own_log) if maturity(past) and not is_fallback else []
         answers, logs, failures = {}, {}, []
         for name, expert in self.experts.items():
             log = ForecastLog.load(past, part(f"experts/{name}", state), len(LOGGED))
@@ -86,17 +84,17 @@ class Pool:
         shares = dict(zip(answers, weights[1:].tolist(), strict=True))
         return {**state, **calibration}, self._explained(result, own, shares, alone=alone)
 
-    def _trial_rows(self, own_log: ForecastLog) -> Integers:
+    def _trial_rows(self, own_log: ForecastLog) -> list[int]:
         rows = own_log.rows[own_log.rows < len(self._past)]
         count = _TRIAL_DAYS if self._past.is_daily else _TRIAL_OTHERWISE
-        return rows[self._past.usable[rows]][-count:]
+        return [int(row) for row in rows if self._past.usable[row]][-count:]
 
     def _ask(
-        self, expert: QuantileExpert, log: ForecastLog, trials: Integers
+        self, expert: QuantileExpert, log: ForecastLog, trials: list[int]
     ) -> tuple[Floats, ForecastLog]:
         """Return the expert's calibrated quantiles in the series' unit, and its extended log."""
         past, horizon = self._past, self.options.horizon
-        rows = [] if len(log.origins) or self.partial is not None else trials.tolist()
+        rows = [] if len(log.origins) or self.partial is not None else trials
         batch = [*(known_at(past, row, horizon) for row in rows), self.question()]
         shape = len(batch), len(LEVELS), horizon, past.curves.shape[1]
         answers = np.sort(standardised_answers(expert.predict_quantiles(batch), shape, past), 1)

@@ -95,6 +95,13 @@ def test_the_paths_move_with_the_quantiles():
     assert 0.8 < inside.mean() < 0.97
 
 
+def test_a_sure_expert_leaves_rare_spikes_in_the_band():
+    values = 5.0 * (np.random.default_rng(0).random((62, 24)) < 0.02)
+    expert = Noisy(0.001, values=0 * values)
+    [(own, result)] = pooled([60], {"guest": expert}, history=history_of(values), alone=True)
+    assert result.band_high.mean() > 0.5 * own.band_high.mean() > 1
+
+
 @pytest.mark.parametrize(("days", "model"), [(1, "guest"), (3, "guest"), (10, "auto")])
 def test_a_young_series_is_left_to_the_expert(days, model):
     [(own, result)] = pooled([days], {"guest": Noisy(5)})
