@@ -3,7 +3,7 @@
 usage: python -m benchmarks.pretrained DATA [accuracy] [young] [cost]
 
 It needs the extra ``pretrained``. DATA is described in forecast_suite.py. On one core, the three
-tables take about ten, five and three minutes.
+tables take about twelve, seven and three minutes.
 """
 
 import argparse
@@ -16,7 +16,6 @@ import warnings
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 import numpy as np
@@ -35,7 +34,7 @@ from phasecast.storage.tables import QUANTILES
 
 CHOICES = {"with": ["pretrained"], "without": []}
 YOUNG_DAYS, EVERY = (3, 7, 14), 3
-FLEET_SIZE, FLEET_DAYS, ROUNDS = 48, 120, 3
+FLEET_SIZE, FLEET_DAYS, ROUNDS = 16, 120, 3
 
 
 @cache
@@ -103,12 +102,12 @@ def young(data: Path) -> None:
     panel.show("From a few days", pd.DataFrame(rows).T[["l2", "pinball", "cover 90"]])
 
 
-def run_once(fleet: Fleet, *options: str) -> tuple[float, float, float]:
+def run_once(fleet: Fleet) -> tuple[float, float, float]:
     """Return the CPU seconds of a run with one worker, and that worker's most MB: own, shared."""
-    command = [*PHASECAST, "run", fleet.file, "--series-column", "series", "--once", *options]
+    command = [*PHASECAST, "run", fleet.file, "--series-column", "series", "--once"]
     before, own, shared = resource.getrusage(resource.RUSAGE_CHILDREN), 0, 0
     config = fleet.file.with_name("one-worker.toml")
-    config.write_text("workers = 1\n")
+    config.write_text('workers = 1\n[defaults]\nexperts = ["pretrained"]\n')
     run = psutil.Popen([*command, "--db", fleet.db, "--config", config], stderr=subprocess.DEVNULL)
     while run.poll() is None:
         with suppress(psutil.NoSuchProcess):
@@ -122,23 +121,25 @@ def run_once(fleet: Fleet, *options: str) -> tuple[float, float, float]:
 
 
 def cost(_: Path) -> None:
-    """Time whole runs of a simulated fleet, start-up included, by turns with plain calls."""
-    asked, rounds = "--expert=pretrained", []
+    """Time a simulated fleet by turns with plain calls. A lone series gives the start-up."""
+    rounds = []
     with tempfile.TemporaryDirectory() as folder:
-        fleet = Fleet(Path(folder), FLEET_SIZE, FLEET_DAYS)
-        first = run_once(fleet, asked)[0] / FLEET_SIZE
-        plain_call(fleet.values[0], 24)
+        fleets = [Fleet(Path(folder), size, FLEET_DAYS) for size in (1, 1 + FLEET_SIZE)]
+        lone, whole = (run_once(fleet)[0] for fleet in fleets)
+        print(f"A first fit: {(whole - lone) / FLEET_SIZE:.1f} s", flush=True)
+        plain_call(fleets[0].values[0], 24)
         for _ in range(ROUNDS):
-            fleet.append(1)
-            seconds, own, shared = run_once(fleet, asked)
+            for fleet in fleets:
+                fleet.append(1)
+            (lone, *_), (whole, own, shared) = map(run_once, fleets)
             began = time.process_time()
-            for readings in fleet.values[:8]:
+            for readings in fleets[1].values[:6]:
                 plain_call(readings, 24)
-            rounds.append((seconds / FLEET_SIZE, (time.process_time() - began) / 8))
-    ours, plain = map(median, zip(*rounds, strict=True))
-    print(f"A series' day: {1000 * ours:.0f} ms. A plain call: {1000 * plain:.0f} ms.")
-    print(f"Their ratio: {median(a / b for a, b in rounds):.2f}. A first fit: {first:.1f} s.")
-    print(f"A worker holds {own:.0f} MB of its own, and {shared:.0f} MB that workers share.")
+            day, plain = (whole - lone) / FLEET_SIZE, (time.process_time() - began) / 6
+            rounds.append((day, plain, day / plain, lone - day, own, shared))
+    columns = ["a series' day, s", "a plain call, s", "ratio", "start-up, s", "own MB", "shared MB"]
+    table = pd.DataFrame(rounds, columns=columns)
+    panel.show("Cost", pd.concat([table, table.median().to_frame("median").T]))
 
 
 def main() -> None:

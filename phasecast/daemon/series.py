@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 from phasecast.config.retention import RetentionSettings
 from phasecast.config.series import Period, SeriesSettings
 from phasecast.config.windows import GroupSettings
+from phasecast.models.forecast.registry import PRETRAINED
 from phasecast.readings import END, OWN
 from phasecast.storage.series import SeriesRow
 
@@ -64,6 +65,10 @@ class Series:
         """Changes whenever a setting or the forecaster does."""
         own = self.settings.model_dump_json(exclude_defaults=True, exclude={"retention"})
         return digest(FORECASTER_VERSION, self.zone, self.covariates, own)
+
+    @property
+    def uses_pretrained(self) -> bool:
+        return PRETRAINED in self.settings.used_experts
 
     @property
     def tzinfo(self) -> ZoneInfo:

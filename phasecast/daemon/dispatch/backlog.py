@@ -7,7 +7,6 @@ from collections.abc import Collection, Sequence
 from phasecast.daemon.dispatch.fleet import Fleet
 from phasecast.daemon.dispatch.tasks import Report
 from phasecast.daemon.series import Group, Series
-from phasecast.models.forecast.registry import PRETRAINED
 
 # A series that has failed waits this long, or for new readings.
 _COOLDOWN_SECONDS = 600
@@ -31,7 +30,7 @@ class Backlog:
         due = [series for series in self._fleet.due() if self._may_run(series.name, running)]
         alone = self._slow | {s.name for s in due if not self._fleet.rows[s.name].seen_batch}
         routine = tuple(series for series in due if series.name not in alone)
-        costly = any(PRETRAINED in series.settings.used_experts for series in routine)
+        costly = any(series.uses_pretrained for series in routine)
         most = _MOST_WITH_PRETRAINED if costly else _MOST_IN_A_TASK
         size = min(len(routine) // (_TASKS_A_WORKER * workers), most) or 1
         together = [routine[start : start + size] for start in range(0, len(routine), size)]

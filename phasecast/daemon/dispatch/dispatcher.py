@@ -26,6 +26,8 @@ log = structlog.get_logger()
 
 # Series share a task only for routine work. If it takes this long, each gets a task of its own.
 _SHARED_SECONDS = 20.0
+# A task may have to load the pretrained model first, and stopping it would only undo that.
+_LOADING_SECONDS = 60.0
 # Tasks that last longer go on beside the next round, so that one slow series does not hold it up.
 _STRAGGLER_SECONDS = 10
 
@@ -155,7 +157,8 @@ class Dispatcher:
 
     def _start(self, pool: Pool, task: Task) -> None:
         shared = len(task.names) > 1
-        seconds = min(self._shared_seconds, self._deadline) if shared else self._deadline
+        limit = self._shared_seconds + _LOADING_SECONDS * task.uses_pretrained
+        seconds = min(limit, self._deadline) if shared else self._deadline
         self._running[pool.start(task, seconds)] = task, time.monotonic()
 
     def _reports(self, task: Task, future: Future[Reports]) -> Reports:

@@ -21,6 +21,10 @@ class Task:
         own = (self.subject,) if isinstance(self.subject, Group) else self.subject
         return [each.name for each in own]
 
+    @property
+    def uses_pretrained(self) -> bool:
+        return not isinstance(self.subject, Group) and any(s.uses_pretrained for s in self.subject)
+
 
 @dataclass(frozen=True)
 class DatabaseAddress:
