@@ -2,32 +2,28 @@
 
 import threading
 import time
-import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import partial
-from itertools import chain
 from typing import TYPE_CHECKING
 
-from phasecast.daemon.cycle.outcome import Outcome
-from phasecast.daemon.cycle.state import SeriesState, decode, encode
+from phasecast.daemon.cycle.state import decode
 from phasecast.daemon.dispatch.commit.store import PendingCommit, store_commits
+from phasecast.daemon.dispatch.series_run import SeriesRun, SeriesSnapshot
 from phasecast.daemon.dispatch.tasks import DatabaseAddress, Report, Task
 from phasecast.daemon.series import Group, Series
-from phasecast.daemon.timegrid.deadlines import deadlines_due, deadlines_met, is_due
+from phasecast.daemon.timegrid.deadlines import is_due
 from phasecast.daemon.timegrid.spacing import SAMPLE
 from phasecast.errors import StorageError
-from phasecast.instants import moment
-from phasecast.readings import ALL_TIME, Changes, Readings
+from phasecast.readings import ALL_TIME, Readings
 from phasecast.storage.database import Database, open_database
 from phasecast.storage.inputs.archive import StoredArchive, renew_latest, unseen_changes
 from phasecast.storage.inputs.covariates import stored_covariates
-from phasecast.storage.leases import Claim, Lease
+from phasecast.storage.leases import Lease
 from phasecast.storage.results.forecasts import revised_from
 from phasecast.storage.results.outbox import Audience
-from phasecast.storage.series import SeriesRow, load_states, lock_known
+from phasecast.storage.series import load_states, lock_known
 
 if TYPE_CHECKING:
     from phasecast.daemon.cycle.experts import Question
@@ -35,7 +31,7 @@ if TYPE_CHECKING:
 # Series that are slow or far behind make way for the others after this long.
 _TIME_SLICE_SECONDS = 5
 
-_Step = tuple["SeriesRun", PendingCommit]
+_Step = tuple[SeriesRun, PendingCommit]
 
 _opened: dict[DatabaseAddress, Database] = {}
 _opening = threading.Lock()
@@ -93,7 +89,7 @@ class Worker:
                 self.lease.give_up(connection, [run.series.name for run in runs])
         return reports
 
-    def _begin(self, fleet: Sequence[Series], reports: dict[str, Report]) -> list["SeriesRun"]:
+    def _begin(self, fleet: Sequence[Series], reports: dict[str, Report]) -> list[SeriesRun]:
         by_name = {series.name: series for series in fleet}
         clock = int(self.clock.timestamp()) if self.clock else None
         now = int(time.time()) if clock is None else clock
@@ -148,7 +144,7 @@ class Worker:
                 run.overtaken()
 
 
-def _ask_experts(runs: Sequence["SeriesRun"]) -> float:
+def _ask_experts(runs: Sequence[SeriesRun]) -> float:
     """Have experts answer for all the series' next cycles at once, and return the seconds taken."""
     asking = [run for run in runs if run.series.settings.used_experts]
     if len(asking) < 2:
@@ -163,7 +159,7 @@ def _ask_experts(runs: Sequence["SeriesRun"]) -> float:
     return time.monotonic() - began
 
 
-def _advance(runs: Sequence["SeriesRun"], ends: float) -> list[_Step]:
+def _advance(runs: Sequence[SeriesRun], ends: float) -> list[_Step]:
     """Run one cycle of each series that there is time for, and of the first in any case."""
     steps = []
     for run in runs:
@@ -175,7 +171,7 @@ def _advance(runs: Sequence["SeriesRun"], ends: float) -> list[_Step]:
 
 
 @contextmanager
-def _failing_alone(run: "SeriesRun") -> Iterator[None]:
+def _failing_alone(run: SeriesRun) -> Iterator[None]:
     """A fault in one series must not stop the others."""
     try:
         yield
@@ -183,131 +179,3 @@ def _failing_alone(run: "SeriesRun") -> Iterator[None]:
         raise
     except Exception as error:
         run.fail(error)
-
-
-@dataclass(frozen=True)
-class SeriesSnapshot:
-    """What the database holds of a series when a worker takes it up; see ``catch_up``."""
-
-    row: SeriesRow
-    state: SeriesState | None
-    damaged: bool
-    archive: StoredArchive
-    changes: Changes
-    revised_from: int | None
-    taken_at: int
-
-
-class SeriesRun:
-    """One series' due cycles: ``advance``, commit under ``claim``, then call ``committed``."""
-
-    def __init__(self, series: Series, snapshot: SeriesSnapshot, clock: datetime | None) -> None:
-        self.series, self.report = series, Report("unfinished")
-        self._row, self._archive = snapshot.row, snapshot.archive
-        self._commits = snapshot.row.commits
-        if snapshot.damaged:
-            self.report.log(
-                "warning", "rebuilding", reason="its saved state is damaged or outdated"
-            )
-        self._afresh = snapshot.state is None
-        self._deadlines = deadlines_due(series, snapshot.row, snapshot.taken_at)
-        self._met_at = deadlines_met(series, snapshot.row, snapshot.taken_at)
-        if self._deadlines:  # Even the readings that are too few for a revision count then.
-            snapshot = replace(snapshot, revised_from=None)
-        revising = clock is None or bool(self._deadlines)
-        self._outcomes = _cycles(series, snapshot, clock, self.report, revising=revising)
-
-    @property
-    def may_pause(self) -> bool:
-        """A series' first cycle and the revision after it are one piece of work."""
-        return not self._afresh or self._commits == self._row.commits
-
-    def questions(self) -> tuple["Question", ...]:
-        """Return what the next cycle will ask of experts."""
-        outcome = next(self._outcomes)
-        if outcome.questions is None:
-            self._outcomes = chain([outcome], self._outcomes)
-        return outcome.questions or ()
-
-    def advance(self) -> PendingCommit:
-        """Run the next cycle."""
-        outcome = next(own for own in self._outcomes if own.questions is None)
-        state, closed, actual = outcome.state, outcome.closed, Readings()
-        if state and closed:
-            grid = state.curves.grid
-            actual = self._archive.between(grid.cutoff(closed.start), grid.cutoff(closed.stop))
-            actual = actual.without(self.series.excluded)
-        saved = encode(replace(state, recent=self._archive.recent)) if state else None
-        first = self._commits == self._row.commits
-        stored = {"period": self._row.period, "period_start": self._row.period_start}
-        changed = bool(first and state and state.curves.grid.calendar != stored)
-        deadlines = self._deadlines if outcome.final else ()
-        return PendingCommit(self.series, self._row.id, outcome, actual, saved, changed, deadlines)
-
-    def claim(self, outcome: Outcome) -> Claim:
-        series, row = self.series, self._row
-        values: dict[str, object] = {"timezone": series.zone, "unit": series.settings.unit}
-        values |= {"settled": series.settled(row) if outcome.final else None, "failure": None}
-        if not series.settings.retention.readings:
-            values["readings_from"] = None
-        if outcome.state:
-            values |= {"seen_batch": row.batch, **outcome.state.curves.grid.calendar}
-        if outcome.final:
-            values |= {"closed_seconds": outcome.closed_seconds, "deadlines_met_at": self._met_at}
-        if outcome.status:
-            values |= {"state": outcome.status.state, "reason": outcome.status.reason}
-        return Claim(series.name, row.id, self._commits, outcome.final, values)
-
-    def committed(self, outcome: Outcome) -> None:
-        self._commits += 1
-        report, status = self.report, outcome.status
-        report.result = "done" if outcome.final else "unfinished"
-        if forecast := outcome.forecast:
-            first = moment(int(forecast.points["valid_at"][0]), self.series.tzinfo)
-            report.log("info", "published", model=forecast.model, start=first.isoformat())
-        for deadline in self._deadlines if outcome.final else ():
-            report.log("info", "deadline", at=moment(deadline, self.series.tzinfo).isoformat())
-        if status and status.reason:
-            event = "note" if status.state == "ok" else status.state
-            report.log("info" if event == "note" else "warning", event, reason=status.reason)
-
-    def overtaken(self) -> None:
-        self.report.result = "expired"
-        self.report.log("warning", "not committed", reason="its lease has run out")
-
-    def fail(self, error: Exception) -> None:
-        self.report.log("debug", "traceback", exception=traceback.format_exc())
-        self.report.fail(f"its cycle failed ({type(error).__name__}: {error})")
-
-
-def _cycles(
-    series: Series,
-    snapshot: SeriesSnapshot,
-    clock: datetime | None,
-    report: Report,
-    *,
-    revising: bool,
-) -> Iterator[Outcome]:
-    """No method: a run and its generator would keep each other, and the state, in memory."""
-    # Imported here, so that the models are loaded only where they run.
-    from phasecast.daemon.cycle.catch_up import catch_up
-
-    cycles = partial(
-        catch_up,
-        series,
-        archive=snapshot.archive,
-        now=int(clock.timestamp()) if clock else None,
-        present=None if clock else int(time.time()),
-        revised_from=snapshot.revised_from,
-        announcing=bool(series.settings.used_experts),
-        revising=revising,
-    )
-    try:
-        yield from cycles(snapshot.state, changes=snapshot.changes)
-    except StorageError:
-        raise
-    except Exception as error:
-        if snapshot.state is None:
-            raise
-        report.log("warning", "rebuilding", reason=f"its saved state led to {error!r}")
-        yield from cycles(None, changes={})
