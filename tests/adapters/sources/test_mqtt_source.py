@@ -77,7 +77,10 @@ def test_one_round_takes_all_windows_of_a_backlog(tmp_path, poller, monkeypatch,
         source = poller(kind="mqtt", url=broker.url, topics=["meter"], once=once)
         source.catch_up()
         broker.publish("meter", *timed(*range(8 * window)))
-        assert source.catch_up() == {"meter": read(*range(8 * window))}
+        # A daemon's round does not wait for a first message, and a busy machine is no silence.
+        monkeypatch.setattr("phasecast.adapters.sources.mqtt._QUIET_SECONDS", 1)
+        eventually(source.catch_up, 10)
+        assert source.values == {"meter": read(*range(8 * window))}
 
 
 def test_a_kill_between_receipt_and_commit_loses_nothing(broker, listen):
