@@ -81,6 +81,11 @@ class Settings(BaseSettings):
             raise ValueError("two sinks have the same name; give each a name of its own")
         return sinks
 
+    @property
+    def series_sections(self) -> tuple[SeriesSettings, ...]:
+        """The defaults, and each series' own overrides."""
+        return self.defaults, *self.series.values()
+
     def for_series(self, name: str) -> SeriesSettings:
         """Return the defaults with the series' own overrides."""
         if name not in self.series:

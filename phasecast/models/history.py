@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 from phasecast.models.arrays import Floats, Integers, Mask
 
+# 1 January 1970 was a Thursday, and day 0 is to be a Monday.
+MONDAY_SHIFT = 3
+
 
 @dataclass(frozen=True)
 class History:

@@ -44,9 +44,7 @@ class Fleet:
         self._series: dict[str, Series] = {}
         self._due: list[Series] = []
         self._unmatched = set(settings.series) - set(settings.groups)
-        self._uses_covariates = any(
-            s.covariates for s in (settings.defaults, *settings.series.values())
-        )
+        self._uses_covariates = any(s.covariates for s in settings.series_sections)
         self._editions: Mapping[str, str] = {}
         self._between_deadlines = range(0)
 

@@ -46,9 +46,7 @@ def store_covariates(
 
 def check_fed(settings: Settings, stored: Callable[[], Collection[str]]) -> None:
     """Raise InputError for a covariate that a series names and that nothing can feed."""
-    named = {
-        name for own in (settings.defaults, *settings.series.values()) for name in own.covariates
-    }
+    named = {name for own in settings.series_sections for name in own.covariates}
     named -= {column for source in settings.sources for column in source.covariates}
     fed = [source.name or "" for source in settings.sources if source.role == "covariate"]
     # A push, or a source that names its own, may yet bring any.

@@ -38,9 +38,9 @@ def configured_sources(settings: Settings) -> Sequence[SourceSettings]:
 def read_sources(settings: Settings) -> list[LoadedSeries]:
     """Return the series of every source as they are now."""
     sources = [source for source in configured_sources(settings) if source.role == "series"]
-    feeds = [feed for source in sources for feed in read_source(source, settings)]
     if not sources:
         raise InputError(NO_SOURCES)
+    feeds = [feed for source in sources for feed in read_source(source, settings)]
     readings = {feed.series.name: feed.data.readings for feed in feeds}
     for k, feed in enumerate(feeds):
         if (other := feed.series.linked) and other in readings:

@@ -105,7 +105,7 @@ class Service:
     def jobs(self) -> list[Job]:
         """Return what a daemon repeats. Each has a thread, so that none can delay another."""
         settings, seconds = self.settings, self.settings.poll_seconds
-        if any(own.issue_at for own in (settings.defaults, *settings.series.values())):
+        if any(own.issue_at for own in settings.series_sections):
             seconds = min(seconds, _DEADLINE_EXPORT_SECONDS)
         return [
             Job(self.tick, settings.poll_seconds),

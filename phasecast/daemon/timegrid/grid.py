@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from phasecast.config.calendar import MIDNIGHT, Period, Recurrence
 from phasecast.daemon.timegrid.zones import DAY, every_instant, first_instant, to_wall
 from phasecast.models.arrays import Floats, Integers
+from phasecast.models.history import MONDAY_SHIFT
 from phasecast.readings import Readings
 
 WEEK = 7 * DAY
@@ -24,8 +25,6 @@ WEEK = 7 * DAY
 MONTH = 2_629_746
 MOST_DAYS: dict[Period, int] = {"day": 1, "week": 7, "month": 31, "year": 366}
 SEASON: dict[Period, int] = {"day": 7, "week": 52, "month": 12, "year": 1}
-# 1 January 1970 was a Thursday.
-_MONDAY_SHIFT = 3
 
 
 @dataclass(frozen=True)
@@ -200,14 +199,14 @@ class Grid:
     def _first_days(self, periods: Integers) -> Integers:
         _, months, days, _ = self.period_start
         if self.period in ("day", "week"):
-            return np.asarray(periods * MOST_DAYS[self.period] - _MONDAY_SHIFT + days)
+            return np.asarray(periods * MOST_DAYS[self.period] - MONDAY_SHIFT + days)
         first = np.asarray(periods * self._months + months).astype("datetime64[M]")
         return np.asarray(first.astype("datetime64[D]").astype(np.int64) + days)
 
     def _periods(self, days: Integers) -> Integers:
         days = days - self.period_start.days
         if self.period in ("day", "week"):
-            return (days + _MONDAY_SHIFT) // MOST_DAYS[self.period]
+            return (days + MONDAY_SHIFT) // MOST_DAYS[self.period]
         months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
         return (months - self.period_start.months) // self._months
 
@@ -217,7 +216,7 @@ class Grid:
 
 
 def weekdays_of(dates: Integers) -> NDArray[np.int8]:
-    return ((dates + _MONDAY_SHIFT) % 7).astype(np.int8)
+    return ((dates + MONDAY_SHIFT) % 7).astype(np.int8)
 
 
 @lru_cache(maxsize=1024)

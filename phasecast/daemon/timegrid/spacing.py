@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from phasecast.config.calendar import Period, recurrence
+from phasecast.config.calendar import MIDNIGHT, Period, recurrence
 from phasecast.daemon.series import Series
 from phasecast.daemon.timegrid.grid import MONTH, MOST_DAYS, WEEK, Grid
 from phasecast.daemon.timegrid.zones import DAY, to_wall
@@ -60,7 +60,7 @@ def find_grid(
     # A reading of a whole day belongs to its date, whatever its time.
     begins = begins._replace(seconds=0) if spacing >= DAY else begins
     if not any(begins[1:]):
-        begins = recurrence(None)
+        begins = MIDNIGHT
     if step > spacing:
         return Grid(period, step, zone, spacing=spacing, period_start=begins)
     offset = _usual_offset(to_wall(times, zone) - begins.seconds, step)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from phasecast.models.arrays import Integers
-from phasecast.models.history import History
+from phasecast.models.forecast.training_data import DAYS_IN_A_PERIOD
+from phasecast.models.history import MONDAY_SHIFT, History
 from phasecast.models.trend.day_types import WEEK
 
 
@@ -45,9 +46,6 @@ PACES = {
     4: Pace(4, (2, 3, 4), 2, 12, 16, 40, 60, 4),
     1: Pace(1, (2, 3, 4), 2, 12, 10, 60, 60, 4),
 }
-_MOST_DAYS = {52: 7, 12: 31, 1: 366}
-# 1 January 1970 was a Thursday, and day 0 is to be a Monday.
-_MONDAY_SHIFT = 3
 
 
 def at_reading_pace(history: History, n_read: int = 0) -> History:
@@ -67,8 +65,8 @@ def at_reading_pace(history: History, n_read: int = 0) -> History:
         numbers = history.start * n_points + np.arange(total)
     else:
         assert history.dates is not None
-        width, season = n_points // _MOST_DAYS[history.season], WEEK
-        numbers = history.dates.ravel()[:total:width] + _MONDAY_SHIFT
+        width, season = n_points // DAYS_IN_A_PERIOD[history.season], WEEK
+        numbers = history.dates.ravel()[:total:width] + MONDAY_SHIFT
     # A short month repeats some days.
     rows = np.flatnonzero(np.diff(numbers, prepend=numbers[:1] - 1))
     rows = rows[:-1] if total % width else rows
@@ -85,4 +83,4 @@ def at_reading_pace(history: History, n_read: int = 0) -> History:
 
 def dates_of(days: Integers) -> Integers:
     """Return periods of a day as days since 1970."""
-    return days - _MONDAY_SHIFT
+    return days - MONDAY_SHIFT
