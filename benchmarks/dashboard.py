@@ -27,7 +27,7 @@ APART = 1_000_000
 
 def copied(column: Column, number: int) -> ColumnElement:
     """Return the column's value in copy ``number``."""
-    if column in (tables.series.c.name, tables.alerts.c.id):
+    if column in (tables.inputs.series.c.name, tables.alerts.alerts.c.id):
         return column + f"-{number}"
     return column + number * APART if is_id(column) else column
 
@@ -38,7 +38,7 @@ def is_id(column: Column) -> bool:
 
 def grow(database: Database, size: int) -> None:
     with database.writing() as connection:
-        originals = connection.scalar(select(func.count()).select_from(tables.series))
+        originals = connection.scalar(select(func.count()).select_from(tables.inputs.series))
         for table in tables.metadata.sorted_tables:
             key = next(filter(is_id, table.c), None)
             for number in range(1, size // originals) if key is not None else ():

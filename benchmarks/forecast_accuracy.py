@@ -25,7 +25,7 @@ from phasecast.models.elastic.distances import shape_distance
 from phasecast.models.elastic.sampling import resample
 from phasecast.models.forecast import scores
 from phasecast.models.forecast.registry import MODELS
-from phasecast.storage.tables import QUANTILES
+from phasecast.storage.tables.results import QUANTILES
 
 ERRORS = ["l2", "shape", "peak", "pinball"]
 

@@ -28,7 +28,7 @@ from benchmarks.forecast_data import cases
 from phasecast.daemon.cli.app import main as phasecast
 from phasecast.models.elastic.distances import shape_distance
 from phasecast.models.forecast import scores
-from phasecast.storage.tables import QUANTILES
+from phasecast.storage.tables.results import QUANTILES
 
 Task = Mapping[str, Any]
 

@@ -30,7 +30,7 @@ from benchmarks.forecast_suite import COLUMNS, DAYS, RATIOS, score_task
 from phasecast.adapters.pretrained.weights import find_model
 from phasecast.config.pretrained import PretrainedSettings
 from phasecast.models.forecast.result import LEVELS
-from phasecast.storage.tables import QUANTILES
+from phasecast.storage.tables.results import QUANTILES
 
 CHOICES = {"with": ["pretrained"], "without": []}
 YOUNG_DAYS, EVERY = (3, 7, 14), 3

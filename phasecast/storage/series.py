@@ -10,7 +10,7 @@ from sqlalchemy import Connection, bindparam, delete, func, select, update
 from phasecast.config.series import Period
 from phasecast.storage.sql.bulk import grouped
 from phasecast.storage.sql.upserts import insert_if_absent, insert_or_replace
-from phasecast.storage.tables import series, states
+from phasecast.storage.tables.inputs import series, states
 
 # A state's JSON header, and its arrays.
 Saved = tuple[Mapping[str, Any], bytes]

@@ -9,7 +9,7 @@ import numpy as np
 from phasecast.storage.database import open_database
 from phasecast.storage.results.forecasts import Forecast, store_forecasts
 from phasecast.storage.series import lock_all
-from phasecast.storage.tables import forecast_periods, forecast_points
+from phasecast.storage.tables.results import forecast_periods, forecast_points
 
 QUERY = "SELECT * FROM latest_forecast WHERE series = 's7'"
 NAMES = [f"s{k}" for k in range(40)]

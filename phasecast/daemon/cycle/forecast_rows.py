@@ -10,7 +10,7 @@ from phasecast.models.forecast.result import ProbabilisticForecast
 from phasecast.models.forecast.uncertainty.summaries import summarise_paths
 from phasecast.storage.results.forecasts import Forecast
 from phasecast.storage.sql.bulk import Columns
-from phasecast.storage.tables import FORECAST_COLUMNS, QUANTILES
+from phasecast.storage.tables.results import FORECAST_COLUMNS, QUANTILES
 
 
 def to_rows(

@@ -11,7 +11,7 @@ from phasecast.models.arrays import Floats
 from phasecast.models.forecast import scores
 from phasecast.readings import Readings
 from phasecast.storage.sql.bulk import Columns, grouped
-from phasecast.storage.tables import QUANTILES
+from phasecast.storage.tables.results import QUANTILES
 
 
 def score(points: Columns, actual: Floats) -> dict[str, NDArray[Any]]:

@@ -22,7 +22,7 @@ from phasecast.daemon.timegrid.zones import DAY
 from phasecast.errors import InputError
 from phasecast.models.forecast.scores import peak_error
 from phasecast.storage.results.forecasts import Forecast
-from phasecast.storage.tables import QUANTILES
+from phasecast.storage.tables.results import QUANTILES
 
 log = structlog.get_logger()
 

@@ -13,7 +13,7 @@ from phasecast.storage.database import Database
 from phasecast.storage.inputs.covariates import Covariate, read_covariate
 from phasecast.storage.series import SeriesRow
 from phasecast.storage.sql.instants import UnixSeconds
-from phasecast.storage.tables import batches, readings, series
+from phasecast.storage.tables.inputs import batches, readings, series
 
 _ROWS_AT_ONCE = 50_000
 _VERSIONS = select(UnixSeconds(readings.c.valid_at), readings.c.value).where(

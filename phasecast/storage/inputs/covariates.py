@@ -14,7 +14,7 @@ from phasecast.readings import Readings, Versions, earliest_since
 from phasecast.storage.database import Database
 from phasecast.storage.sql.instants import UnixSeconds
 from phasecast.storage.sql.upserts import insert_if_absent, insert_or_replace
-from phasecast.storage.tables import covariate_values, covariates
+from phasecast.storage.tables.inputs import covariate_values, covariates
 
 _RENEWALS_KEPT = 9
 _ROWS_AT_ONCE = 50_000

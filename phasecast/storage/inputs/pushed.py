@@ -7,7 +7,7 @@ from sqlalchemy import Connection, exists, select
 from phasecast.readings import SeriesData
 from phasecast.storage.inputs.readings import store_readings
 from phasecast.storage.series import find_series, lock_series, update_series
-from phasecast.storage.tables import series
+from phasecast.storage.tables.inputs import series
 
 # The source of a pushed series is this and its zone, so every daemon finds the same one.
 _PUSHED = "pushed:"

@@ -14,7 +14,7 @@ from phasecast.readings import OWN, Readings, SeriesData
 from phasecast.storage.inputs.archive import read_between
 from phasecast.storage.series import SeriesRow, lock_all, update_each
 from phasecast.storage.sql.bulk import execute_each, insert_columns
-from phasecast.storage.tables import batches, readings
+from phasecast.storage.tables.inputs import batches, readings
 
 _VALUES_AT_ONCE = 100_000
 _WIDEST_ZONE_GAP = 26 * 3600

@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import Connection, select, update
 
 from phasecast.storage.sql.upserts import insert_if_absent
-from phasecast.storage.tables import sources
+from phasecast.storage.tables.inputs import sources
 
 
 def all_cursors(connection: Connection) -> dict[str, Mapping[str, Any]]:

@@ -7,7 +7,7 @@ from datetime import datetime
 from sqlalchemy import Connection, func, select
 
 from phasecast.storage.queries.views import select_from
-from phasecast.storage.tables import outbox
+from phasecast.storage.tables.alerts import outbox
 
 
 @dataclass(frozen=True)

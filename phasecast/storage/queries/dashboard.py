@@ -25,7 +25,7 @@ _OBSERVED = select_from("observed", "series", "valid_at", "value")
 
 def group_names(connection: Connection) -> set[str]:
     """Return the rows of ``series_status`` that are groups: they have neither source nor data."""
-    query = select(tables.series.c.name).filter_by(source=None, batch=0)
+    query = select(tables.inputs.series.c.name).filter_by(source=None, batch=0)
     return set(connection.scalars(query))
 
 
@@ -126,7 +126,7 @@ def some_alerts(connection: Connection, skip: int, count: int, **equal: object) 
 
 def alert_key(connection: Connection, alert_id: str) -> str:
     """Return what tells an alert from others of its kind: an onset, or a limit."""
-    return connection.scalar(select(tables.alerts.c.key).filter_by(id=alert_id)) or ""
+    return connection.scalar(select(tables.alerts.alerts.c.key).filter_by(id=alert_id)) or ""
 
 
 def _history(series: str, names: Sequence[str]) -> Select[Any]:

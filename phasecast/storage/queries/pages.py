@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import Connection, Select, func, select
 
 from phasecast.storage.queries.views import STATUS_COLUMNS, Record, records, select_from
-from phasecast.storage.tables import FORECAST_COLUMNS
+from phasecast.storage.tables.results import FORECAST_COLUMNS
 
 POINT_COLUMNS = ("issued_at", "period_start", "horizon", "valid_at", "model", *FORECAST_COLUMNS)
 

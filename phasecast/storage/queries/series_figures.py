@@ -8,7 +8,7 @@ from sqlalchemy import Connection, case, func, select
 
 from phasecast.storage.queries.views import Record, records, select_from
 from phasecast.storage.sql.bulk import grouped
-from phasecast.storage.tables import series
+from phasecast.storage.tables.inputs import series
 
 _POINTS = select_from("latest_forecast", "series", "valid_at", "forecast", "band_low", "band_high")
 _ALERTS = select_from("alert_history", "series", "severity", "resolved_at")

@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import Connection, Select, column, select, table
 
 from phasecast.storage.sql.instants import Instant
-from phasecast.storage.tables import FORECAST_COLUMNS, QUANTILES
+from phasecast.storage.tables.results import FORECAST_COLUMNS, QUANTILES
 
 Record = dict[str, Any]
 

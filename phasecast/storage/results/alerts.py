@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Row, bindparam, delete, func, insert, select, update
 
-from phasecast.storage.tables import alerts, series, silences
+from phasecast.storage.tables.alerts import alerts, silences
+from phasecast.storage.tables.inputs import series
 
 _OPEN = (
     select(alerts)

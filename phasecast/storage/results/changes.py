@@ -8,7 +8,7 @@ from sqlalchemy import Connection, bindparam, delete
 from phasecast.instants import moment
 from phasecast.storage.sql.bulk import execute_each
 from phasecast.storage.sql.upserts import insert_or_replace
-from phasecast.storage.tables import changes
+from phasecast.storage.tables.alerts import changes
 
 _DROP = delete(changes).where(
     changes.c.series_id == bindparam("id"), changes.c.found_at >= bindparam("since")

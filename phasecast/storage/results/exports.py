@@ -2,7 +2,8 @@
 
 from sqlalchemy import Connection, and_, delete, func, insert, select
 
-from phasecast.storage.tables import exports, series
+from phasecast.storage.tables.inputs import series
+from phasecast.storage.tables.results import exports
 
 
 def unexported(connection: Connection, output: str) -> dict[str, tuple[int, int]]:

@@ -11,7 +11,8 @@ from phasecast.instants import moment
 from phasecast.storage.series import update_each
 from phasecast.storage.sql.bulk import Columns, grouped, insert_columns, insert_numbered
 from phasecast.storage.sql.instants import UnixSeconds
-from phasecast.storage.tables import forecast_periods, forecast_points, forecasts, series
+from phasecast.storage.tables.inputs import series
+from phasecast.storage.tables.results import forecast_periods, forecast_points, forecasts
 
 # The index has this column before the origin.
 THINNED_OR_NOT = forecasts.c.thinned.in_([False, True])

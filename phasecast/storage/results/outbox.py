@@ -24,7 +24,8 @@ from sqlalchemy import (
     update,
 )
 
-from phasecast.storage.tables import alerts, outbox, series, silences
+from phasecast.storage.tables.alerts import alerts, outbox, silences
+from phasecast.storage.tables.inputs import series
 
 if TYPE_CHECKING:  # `status` reads the outbox, and has no time to build the config's models.
     from phasecast.config.sinks import Recipient, Severity

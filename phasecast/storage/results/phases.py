@@ -6,7 +6,7 @@ from sqlalchemy import Connection, bindparam, delete
 
 from phasecast.instants import moment
 from phasecast.storage.sql.bulk import Columns, execute_each, insert_columns
-from phasecast.storage.tables import phases
+from phasecast.storage.tables.results import phases
 
 OBSERVED = 0
 

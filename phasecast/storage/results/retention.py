@@ -8,17 +8,14 @@ from sqlalchemy import BindParameter, Connection, bindparam, delete, exists, sel
 from phasecast.storage.results.forecasts import IS_REVISION
 from phasecast.storage.series import update_each
 from phasecast.storage.sql.bulk import execute_each
-from phasecast.storage.tables import (
-    alerts,
-    batches,
+from phasecast.storage.tables.alerts import alerts, outbox
+from phasecast.storage.tables.inputs import batches, readings, series
+from phasecast.storage.tables.results import (
     forecast_periods,
     forecasts,
-    outbox,
     phases,
-    readings,
     scheduled_scores,
     scores,
-    series,
     trend_points,
     trend_warps,
     trend_windows,

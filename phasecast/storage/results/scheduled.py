@@ -8,7 +8,8 @@ from sqlalchemy import Connection, Executable, Table, bindparam, exists, insert,
 from phasecast.instants import moment
 from phasecast.storage.results.forecasts import add_versions
 from phasecast.storage.sql.bulk import execute_each
-from phasecast.storage.tables import forecast_periods, forecast_points, forecasts, series
+from phasecast.storage.tables.inputs import series
+from phasecast.storage.tables.results import forecast_periods, forecast_points, forecasts
 
 _earlier = forecasts.alias("earlier").c
 _COPIED = ("series_id", "origin", "first_at", "last_at", "model", "details")

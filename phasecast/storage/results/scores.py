@@ -12,14 +12,14 @@ from phasecast.storage.results.forecasts import IS_REVISION, THINNED_OR_NOT
 from phasecast.storage.sql.bulk import Columns, execute_each
 from phasecast.storage.sql.instants import UnixSeconds
 from phasecast.storage.sql.upserts import insert_or_replace
-from phasecast.storage.tables import (
+from phasecast.storage.tables.inputs import series
+from phasecast.storage.tables.results import (
     FORECAST_COLUMNS,
     forecast_periods,
     forecast_points,
     forecasts,
     scheduled_scores,
     scores,
-    series,
 )
 
 _RECENT = 28

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, bindparam, delete
 
 from phasecast.instants import moment
 from phasecast.storage.sql.bulk import Columns, execute_each, insert_columns, insert_numbered
-from phasecast.storage.tables import trend_points, trend_warps, trend_windows
+from phasecast.storage.tables.results import trend_points, trend_warps, trend_windows
 
 _KEY = ("series_id", "window_end", "window_periods")
 _DROP = delete(trend_windows).where(*(trend_windows.c[name] == bindparam(name) for name in _KEY))
