@@ -84,6 +84,19 @@ def looped(function: Function) -> Function:
     return compiled(function, fastmath={"reassoc", "contract"}, **uncounted)
 
 
+def strict(function: Function) -> Function:
+    """Compile loops whose results are, bit for bit, those that Python gives for them."""
+    return compiled(function)
+
+
+def inner(function: Function) -> Function:
+    """Let the kernels in the same file call ``function``. It is compiled into each, as they are."""
+    from numba.extending import register_jitable
+
+    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, register_jitable(**options)(function))
+
+
 def in_slices(
     work: Callable[[slice], object], count: int, *, threads: int | None, smallest: int = 1
 ) -> None:

@@ -10,7 +10,7 @@ from phasecast.storage.queries import views
 
 VERSION_TABLE = "pc_version"
 # The newest migration. Knowing it spares most starts the import of Alembic.
-HEAD = "0005"
+HEAD = "0007"
 MIGRATIONS = Path(__file__).with_name("migrations")
 _LOCK = int.from_bytes(b"pcschema")
 
