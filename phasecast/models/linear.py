@@ -3,10 +3,12 @@
 import math
 
 import numpy as np
-from scipy.optimize import nnls
 
 from phasecast.models.arrays import Floats, Singles
 from phasecast.models.compiled import looped
+
+# Far more than are needed, unless rounding makes the search go round in a circle.
+_STEPS_AN_ENTRY = 10
 
 
 def solve_positive(matrices: Floats | Singles, sides: Floats | Singles) -> Floats:
@@ -17,10 +19,27 @@ def solve_positive(matrices: Floats | Singles, sides: Floats | Singles) -> Float
 
 
 def least_on_simplex(matrix: Floats) -> Floats:
-    """Return the probability vector w with the least ‖matrix · w‖."""
-    # The norm is homogeneous, so a row that only draws the sum toward 1 leaves the direction right.
-    stacked = np.vstack([matrix / (np.abs(matrix).max() + 1e-300), np.ones(matrix.shape[1])])
-    weights = nnls(stacked, np.append(np.zeros(len(matrix)), 1))[0]
+    """Return the probability vector w with the least ‖matrix · w‖. Columns must be independent.
+
+    It is the x ≥ 0 with the least ‖matrix · x‖² − 2 Σx, rescaled. That is found by Lawson and
+    Hanson's active sets, starting with every entry free, since few end at 0.
+    """
+    gram = matrix.T @ matrix
+    size = len(gram)
+    weights, free = np.ones(size), np.ones(size, np.bool_)
+    for _ in range(_STEPS_AN_ENTRY * size):
+        best = np.linalg.solve(np.where(free & free[:, None], gram, np.eye(size)), free)
+        if best.min() < 0:
+            # Go toward it until an entry reaches 0.
+            falling = (best < 0).nonzero()[0]
+            shares = weights[falling] / (weights - best)[falling]
+            free[falling[shares.argmin()]] = False
+            weights = np.maximum(weights + shares.min() * (best - weights), 0) * free
+            continue
+        weights, gains = best, (1 - gram @ best) * ~free
+        if gains.max() < 1e-10:
+            break
+        free[gains.argmax()] = True
     return np.asarray(weights / weights.sum())
 
 
