@@ -8,6 +8,7 @@ from pathlib import Path
 
 from phasecast.config.load import load_settings
 from phasecast.daemon.logs import start_logging
+from phasecast.daemon.offline.precompile import precompile
 from phasecast.daemon.runtime.signals import Requests
 from phasecast.daemon.runtime.supervisor import run_once
 from tests.daemon.data import hourly
@@ -28,4 +29,5 @@ def warm_up():
 
 
 if __name__ == "__main__":
+    precompile()
     warm_up()

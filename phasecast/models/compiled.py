@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import cache, partial
 from typing import Any, TypeVar, cast
 
@@ -31,30 +30,21 @@ def compiled(function: Function, **options: object) -> Function:
     # Imported here, so that a process that only hands out work does without it.
     import numba
 
+    from phasecast.models.kernel_cache import take_over_cache
+
     _watch_compiler()
     jit = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     try:
         kernel = jit(cache=True)(function)
     except RuntimeError:  # No cache directory is writable.
         return cast(Function, jit()(function))
-    with suppress(AttributeError):
-        store = cast(Any, kernel)._cache
-        store.load_overload = partial(_load_quickly, store, store.load_overload)
+    take_over_cache(kernel)
     return cast(Function, kernel)
 
 
-def _load_quickly(store: Any, public: Callable[..., object], *arguments: Any) -> object:
-    """Load a cached kernel without first importing all that numba can compile.
-
-    This shortcut uses private names. If they have moved, numba's own loader takes over.
-    """
-    try:
-        from numba.core.runtime.nrt import rtsys
-
-        rtsys.initialize(arguments[1])
-        return store._load_overload(*arguments)
-    except Exception:
-        return public(*arguments)
+def can_cache() -> bool:
+    """Tell whether a compiled kernel would be kept for other processes."""
+    return cast(Any, compiled(can_cache)).stats.cache_path is not None
 
 
 @cache
@@ -85,8 +75,13 @@ def looped(function: Function) -> Function:
 
 
 def strict(function: Function) -> Function:
-    """Compile loops whose results are, bit for bit, those that Python gives for them."""
-    return compiled(function)
+    """Compile loops whose results are, bit for bit, those that Python gives for them.
+
+    That takes float64 and int64 arithmetic, in the order written. Only Python may call the kernel.
+    """
+    from phasecast.models.interpreter import StrictKernel
+
+    return cast(Function, StrictKernel(compiled(function)))
 
 
 def inner(function: Function) -> Function:

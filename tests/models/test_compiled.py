@@ -1,8 +1,11 @@
 import runpy
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 from phasecast.models.compiled import on_first_compilation
+from phasecast.models.interpreter import allow_interpreting
 
 KERNELS = """
 from phasecast.models.compiled import compiled
@@ -44,3 +47,74 @@ def test_kernels_run_when_numbas_private_names_have_moved(tmp_path, monkeypatch,
     monkeypatch.delattr(moved)
     assert runpy.run_path(str(tmp_path / "kernels.py"), run_name=__name__)["twice"](3) == 6
     assert asked
+
+
+def load(tmp_path, source=KERNELS, name="twice"):
+    """Define the kernel anew, as a new process would."""
+    (tmp_path / "kernels.py").write_text(source)
+    return runpy.run_path(str(tmp_path / "kernels.py"), run_name=__name__)[name]
+
+
+def cached_files(kernel):
+    return list(Path(kernel.stats.cache_path).glob("kernels.twice*"))
+
+
+def test_an_edit_replaces_the_cached_code(tmp_path):
+    source = KERNELS.replace("2 * x", "FACTOR * x") + "FACTOR = {}"
+    assert load(tmp_path, source.format(2))(1) == 2
+    edited = load(tmp_path, source.format(3))
+    assert edited(1) == 3
+    assert len(cached_files(edited)) == 1
+
+
+def test_damaged_code_is_compiled_again(tmp_path):
+    twice = load(tmp_path)
+    assert twice(1) == 2
+    (file,) = cached_files(twice)
+    file.write_bytes(file.read_bytes()[:100])
+    assert load(tmp_path)(2) == 4
+    twice = load(tmp_path)
+    assert twice(3) == 6
+    assert twice.stats.cache_hits
+
+
+STRICT = """
+import math
+from phasecast.models.compiled import strict
+
+@strict
+def logs(values):
+    for k in range(len(values)):
+        values[k] = math.log(values[k])
+    return values[0], values[0] > 0
+"""
+
+
+@pytest.fixture
+def interpreting():
+    allow_interpreting(60)
+    yield
+    allow_interpreting(0)
+
+
+@pytest.mark.usefixtures("interpreting")
+def test_only_the_first_process_to_miss_a_strict_kernel_interprets_it(tmp_path):
+    for compiles in (False, True):
+        logs = load(tmp_path, STRICT, "logs")
+        for _ in range(2):
+            assert repr(logs(np.ones(2))) == "(0.0, False)"
+        assert bool(logs.compiled.signatures) == compiles
+
+
+@pytest.mark.usefixtures("interpreting")
+@pytest.mark.parametrize("case", ["time is up", "large", "python raises"])
+def test_a_strict_kernel_is_compiled_where_python_will_not_do(tmp_path, case):
+    logs = load(tmp_path, STRICT, "logs")
+    values = np.full(10**6 if case == "large" else 2, np.e)
+    if case == "time is up":
+        allow_interpreting(1e-9)
+        logs(np.ones(2))
+    values[1] = 0 if case == "python raises" else 1
+    assert logs(values) == (1, True)
+    assert values[1] == (-np.inf if case == "python raises" else 0)
+    assert logs.compiled.signatures

@@ -3,31 +3,54 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
+from contextlib import suppress
 from functools import partial
 from multiprocessing.synchronize import Semaphore
+from subprocess import DEVNULL, PIPE, Popen
 
+from phasecast.cores import available_cores
 from phasecast.daemon.memory import collect_seldom, keep_scratch_space
-from phasecast.models.compiled import on_first_compilation
+from phasecast.models.compiled import can_cache, on_first_compilation
+from phasecast.models.interpreter import allow_interpreting
+
+# Enough for one series' first forecast. A fleet gains more by compiling.
+_INTERPRETED_SECONDS = 5
+
+_precompilers: list["Popen[bytes]"] = []
 
 
 def prepare(first_to_compile: Semaphore, as_json: bool) -> None:
     collect_seldom()
     keep_scratch_space()
-    on_first_compilation(partial(_tell_of_compiling, first_to_compile, as_json))
+    allow_interpreting(_INTERPRETED_SECONDS)
+    on_first_compilation(partial(_begin_compiling, first_to_compile, as_json))
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
-def _tell_of_compiling(first: Semaphore, as_json: bool) -> None:
-    """Workers compile side by side, and only one says so. Otherwise they log nothing."""
+def _begin_compiling(first: Semaphore, as_json: bool) -> None:
+    """Workers compile side by side. Only one says so, and calls for help."""
     if first.acquire(block=False):
+        if can_cache() and available_cores() > 1:
+            _precompile_meanwhile()
         from phasecast.daemon.logs import start_logging, tell_of_compiling
 
         start_logging(as_json=as_json)
         tell_of_compiling()
         on_first_compilation(lambda: None)  # Or the logging that was just started tells again.
+
+
+def _precompile_meanwhile() -> None:
+    """That process ends when this one does, which closes its input."""
+    command = [sys.executable, "-P", "-m", "phasecast.daemon.offline.precompile"]
+    same_modules = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+    with suppress(OSError):
+        _precompilers.append(
+            Popen(command, stdin=PIPE, stdout=DEVNULL, stderr=DEVNULL, env=same_modules)
+        )
 
 
 def _end_with_parent() -> None:

@@ -1,0 +1,86 @@
+"""Keep compiled kernels on disk, and load them quickly.
+
+This uses numba's private names. Where they have moved, numba's own ways take over.
+"""
+
+import hashlib
+import os
+import pickle
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numba
+
+
+class KernelFiles:
+    """A file for each of a kernel's signatures, named after all that its code depends on.
+
+    numba's own index and data files can disagree if two processes write them, or one is killed.
+    """
+
+    def __init__(self, folder: str, function: Callable[..., object]) -> None:
+        source = Path(function.__code__.co_filename)
+        self._folder = Path(folder)
+        self._kernel = f"{source.stem}.{function.__name__}.{sys.implementation.cache_tag}"
+        code = numba.__version__.encode() + source.read_bytes()
+        self._version = f"{self._kernel}.{_digest(code)}"
+
+    def load(self, key: object) -> object:
+        try:
+            with self._path(key).open("rb") as file:
+                return _Unpickler(file).load()
+        except Exception:  # Whether it is missing or damaged, compiling mends it.
+            return None
+
+    def save(self, key: object, data: object) -> None:
+        path = self._path(key)
+        unfinished = path.with_suffix(f".{os.getpid()}")
+        with suppress(OSError):  # A full disk costs only time.
+            for other in self._folder.glob(f"{self._kernel}.*"):
+                if not other.name.startswith(self._version):
+                    other.unlink(missing_ok=True)
+            unfinished.write_bytes(numba.core.serialize.dumps(data))
+            unfinished.replace(path)
+
+    def flush(self) -> None:
+        for path in self._folder.glob(f"{self._kernel}.*"):
+            path.unlink(missing_ok=True)
+
+    def _path(self, key: object) -> Path:
+        return self._folder / f"{self._version}.{_digest(repr(key).encode())}.nbc"
+
+
+class _Unpickler(pickle.Unpickler):
+    """Does not import numba's array library, whose globals compiled code never reads."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        if name != "_rebuild_env":
+            return found
+        return lambda home, *rest: found("numba" if home.startswith("numba.") else home, *rest)
+
+
+def take_over_cache(kernel: Any) -> None:
+    with suppress(AttributeError, OSError):
+        store = kernel._cache
+        store._cache_file = KernelFiles(store.cache_path, kernel.py_func)
+        store.load_overload = partial(_load_quickly, store, store.load_overload)
+
+
+def _load_quickly(store: Any, public: Callable[..., object], *arguments: Any) -> object:
+    """Load a cached kernel without first importing all that numba can compile."""
+    try:
+        from numba.core.runtime.nrt import rtsys
+
+        rtsys.initialize(arguments[1])
+        return store._load_overload(*arguments)
+    except Exception:
+        return public(*arguments)
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
