@@ -1,21 +1,19 @@
-"""The routes under /api/v1."""
+"""The routes under /api/v1, besides those of forecasts."""
 
 from datetime import UTC, datetime, timedelta
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 from anyio import to_thread
-from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
+from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel
 from sqlalchemy import Connection
 
-from phasecast.adapters.outputs.formats import as_csv
 from phasecast.config.alerts import Kind
 from phasecast.config.sinks import Severity
 from phasecast.daemon.web import schemas
-from phasecast.daemon.web.errors import documented
-from phasecast.daemon.web.names import attachment
-from phasecast.errors import StorageError
+from phasecast.daemon.web.errors import documented, no_series
+from phasecast.daemon.web.parameters import SERIES, Name, NewName, Part, Search, Stored
 from phasecast.readings import Readings, SeriesData, Versions
 from phasecast.storage.database import Database
 from phasecast.storage.inputs.covariates import store_current, store_versions
@@ -24,39 +22,15 @@ from phasecast.storage.queries import pages, views
 
 router = APIRouter(prefix="/api/v1", responses=documented(400, 401, 422, 429, 503))
 
-_SERIES = "/series/{name:series}"
-_NAME = "Percent-encoded, slashes too. Write the names `.` and `..` as `~.` and `~..`."
 _BEARER: dict[str, Any] = {"security": [{"bearer": []}]}
 _CLOCK_SKEW = timedelta(minutes=5)
-
-
-async def _database(request: Request) -> Database:
-    database: Database | None = request.app.state.database
-    if database is None:
-        raise StorageError("the database has not been reached yet")
-    return database
-
-
-async def _part(
-    limit: Annotated[int, Query(ge=1, le=1000, description="The most items on the page.")] = 100,
-    offset: Annotated[int, Query(ge=0, le=10**9, description="Items to skip.")] = 0,
-) -> slice:
-    return slice(offset, offset + limit)
-
-
-Stored = Annotated[Database, Depends(_database)]
-Part = Annotated[slice, Depends(_part)]
-Name = Annotated[str, Path(description=_NAME)]
-NewName = Annotated[
-    str, Path(max_length=200, pattern=r"^[^\x00-\x1f\x7f-\x9f]+$", description=_NAME)
-]
 
 
 @router.get("/series", response_model=schemas.SeriesPage)
 def list_series(
     database: Stored,
     part: Part,
-    search: Annotated[str, Query(description="Part of the name, in any letter case.")] = "",
+    search: Search = "",
     state: schemas.State | None = None,
 ) -> Response:
     """Each series' state, freshness and recent accuracy."""
@@ -65,31 +39,7 @@ def list_series(
     return _json(schemas.SeriesPage, _paged(page, part))
 
 
-@router.get(
-    f"{_SERIES}/forecast",
-    response_model=schemas.Forecast,
-    responses={200: {"content": {"text/csv": {"schema": {"type": "string"}}}}, **documented(404)},
-)
-def get_forecast(
-    database: Stored,
-    name: Name,
-    as_of: Annotated[schemas.Instant | None, Query(description="Unset: the latest.")] = None,
-    form: Annotated[Literal["json", "csv"], Query(alias="format")] = "json",
-) -> Response:
-    """The latest forecast, or the one that stood at some time."""
-    with database.reading() as connection:
-        status = _status(connection, name)
-        if as_of:
-            points = pages.forecast_as_of(connection, name, as_of)
-        else:
-            points = views.latest_forecast(connection, name)
-    if form == "json":
-        return _json(schemas.Forecast, {**status, "points": points})
-    table = as_csv(points) or ",".join(["series", *pages.POINT_COLUMNS]).encode() + b"\r\n"
-    return Response(table, 200, {"Content-Disposition": attachment(name, ".csv")}, "text/csv")
-
-
-@router.get(f"{_SERIES}/trend", response_model=schemas.Trend, responses=documented(404))
+@router.get(f"{SERIES}/trend", response_model=schemas.Trend, responses=documented(404))
 def get_trend(
     database: Stored,
     name: Name,
@@ -106,7 +56,7 @@ def get_trend(
     return _json(schemas.Trend, {**status, **_paged(page, part), "points": points})
 
 
-@router.get(f"{_SERIES}/phase", response_model=schemas.Phases, responses=documented(404))
+@router.get(f"{SERIES}/phase", response_model=schemas.Phases, responses=documented(404))
 def get_phase(database: Stored, name: Name, part: Part) -> Response:
     """Each period's phase state and how late it ran, and the same for the periods forecast."""
     with database.reading() as connection:
@@ -131,7 +81,7 @@ def list_alerts(
     return _json(schemas.AlertPage, _paged(page, part))
 
 
-@router.post(f"{_SERIES}/readings", responses=documented(403, 404, 409, 413), openapi_extra=_BEARER)
+@router.post(f"{SERIES}/readings", responses=documented(403, 404, 409, 413), openapi_extra=_BEARER)
 async def push_readings(
     request: Request, database: Stored, name: NewName, push: schemas.Push
 ) -> schemas.Receipt:
@@ -194,7 +144,7 @@ def _store(database: Database, name: str, push: schemas.Push) -> int:
 
 def _status(connection: Connection, name: str) -> views.Record:
     if (status := pages.status_of(connection, name)) is None:
-        raise HTTPException(404, f"there is no series '{name}'; /api/v1/series lists them")
+        raise no_series(name)
     return status
 
 

@@ -13,6 +13,9 @@ from phasecast.daemon.web import api
 from phasecast.daemon.web.access import Access
 from phasecast.daemon.web.dashboard import mount_dashboard
 from phasecast.daemon.web.errors import database_away, explain_errors
+from phasecast.daemon.web.forecasts import routes as forecasts
+from phasecast.daemon.web.forecasts.batches import BatchReader
+from phasecast.daemon.web.forecasts.cache import ForecastCache
 from phasecast.daemon.web.metrics import Metrics
 from phasecast.daemon.web.middleware import RequestChecks, ResponseHeaders
 from phasecast.daemon.web.probes import probes
@@ -48,9 +51,14 @@ def create_app(
     app.state.database = database
     # Pushes may wait for a lock, and must not take the readers' threads while they do.
     app.state.writing_threads = CapacityLimiter(2)
+    app.state.forecast_cache = cache = ForecastCache()
+    app.state.forecast_reader = database and BatchReader(database, cache)
     explain_errors(app)
+    # Routes are tried in turn, and this is asked the most.
+    app.router.routes.insert(0, forecasts.PlainForecastRoute())
     app.include_router(probes(database, settings, metrics, is_alive))
     app.include_router(api.router)
+    app.include_router(forecasts.router)
     if database:
         mount_dashboard(app, database)
     else:

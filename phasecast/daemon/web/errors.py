@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import structlog
-from fastapi import FastAPI, Request, Response
+from fastapi import FastAPI, HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
@@ -43,6 +43,10 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
 def refusal(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
     # Escaped to ASCII, since the key of a body may hold half a surrogate pair.
     return Response(json.dumps({"detail": detail}), status, headers, "application/json")
+
+
+def no_series(name: str) -> HTTPException:
+    return HTTPException(404, f"there is no series '{name}'; /api/v1/series lists them")
 
 
 def database_away() -> Response:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 from typing import get_args
 
@@ -56,10 +57,15 @@ class Metrics:
             buckets=(0.1, 0.5, 2.5, 10, 30, 120, 600, 3600),
             registry=self._registry,
         )
+        self._labelled = cache(self._with_labels)
 
     def count_request(self, route: str, method: str, status: int, seconds: float) -> None:
-        self._requests.labels(route, method if method in _METHODS else "other", status).inc()
-        self._waits.labels(route).observe(seconds)
+        requests, waits = self._labelled(route, method if method in _METHODS else "other", status)
+        requests.inc()
+        waits.observe(seconds)
+
+    def _with_labels(self, route: str, method: str, status: int) -> tuple[Counter, Histogram]:
+        return self._requests.labels(route, method, status), self._waits.labels(route)
 
     def count_round(self, seconds: float) -> None:
         self._rounds.observe(seconds)

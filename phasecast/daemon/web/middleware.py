@@ -3,11 +3,12 @@
 import math
 import time
 import traceback
+from functools import lru_cache
 from urllib.parse import unquote_to_bytes
 
 import structlog
 from fastapi import HTTPException, Response
-from starlette.datastructures import Headers, MutableHeaders
+from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from phasecast.config.server import ServerSettings
@@ -29,6 +30,7 @@ _HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
+_RAW_HEADERS = [(name.lower().encode(), value.encode()) for name, value in _HEADERS.items()]
 _READS = ("GET", "HEAD", "OPTIONS")
 # They tell nothing of the data, and what asks them seldom has a place for a secret.
 _PROBES = ("/healthz", "/readyz")
@@ -49,9 +51,9 @@ class ResponseHeaders:
         async def stamped(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
-                status, headers = message["status"], MutableHeaders(scope=message)
-                for name, value in _HEADERS.items():
-                    headers.setdefault(name, value)
+                status, own = message["status"], dict(message["headers"])
+                absent = [header for header in _RAW_HEADERS if header[0] not in own]
+                message["headers"] = [*message["headers"], *absent]
             await send(message)
 
         try:
@@ -69,6 +71,7 @@ class RequestChecks:
 
     def __init__(self, app: ASGIApp, access: Access, settings: ServerSettings) -> None:
         self._app, self._access = app, access
+        self._knows = lru_cache(16)(access.knows)
         self._rate = RateLimit(settings.requests_per_second)
         self._most_bytes = settings.max_body_bytes
         self._too_large = (
@@ -86,7 +89,7 @@ class RequestChecks:
             detail = "too many requests; slow down, or raise server.requests_per_second"
             return refusal(429, detail, {"Retry-After": str(seconds)})
         headers = Headers(scope=scope)
-        if not self._access.knows(headers.get("host", "")):
+        if not self._knows(headers.get("host", "")):
             return refusal(400, "the Host header is unknown; add its name to server.hosts")
         reads = scope["method"] in _READS
         if not (reads and scope["path"] in _PROBES):

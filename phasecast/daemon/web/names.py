@@ -24,6 +24,7 @@ class _SeriesName(Convertor[str]):
 
 
 register_url_convertor("series", _SeriesName())
+NAME_IN_ROUTE = "{name:series}"
 
 
 def path_segment(name: str) -> str:

@@ -83,6 +83,10 @@ class Forecast(BaseModel):
     points: list[ForecastPoint] = Field(description="In order of time. Empty if none was issued.")
 
 
+class ForecastPage(Paged[Forecast]):
+    """The forecasts of series and groups, by name."""
+
+
 class TrendWindow(BaseModel):
     window_end: datetime
     window_periods: int

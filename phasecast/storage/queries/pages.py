@@ -1,15 +1,12 @@
-"""Read the public views a page at a time, or as they stood at some time."""
+"""Read the public views a page at a time."""
 
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, Select, func, select
+from sqlalchemy import Connection, Select, func
 
 from phasecast.storage.queries.views import STATUS_COLUMNS, Record, records, select_from
-from phasecast.storage.tables.results import FORECAST_COLUMNS
-
-POINT_COLUMNS = ("issued_at", "period_start", "horizon", "valid_at", "model", *FORECAST_COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -25,34 +22,25 @@ def status_of(connection: Connection, series: str) -> Record | None:
     return next(iter(records(connection, query)), None)
 
 
+def series_names(
+    connection: Connection, *, search: str = "", state: str | None = None
+) -> list[str]:
+    """Return, in order, the names that hold ``search`` in any letter case."""
+    query = _matching(select_from("series_status", "series", "state"), state=state)
+    names = connection.scalars(query.with_only_columns(query.selected_columns.series)).all()
+    # Not in SQL, where letter case and order depend on the database and its locale.
+    wanted = search.casefold()
+    return sorted(name for name in names if wanted in name.casefold())
+
+
 def series_page(
     connection: Connection, part: slice, *, search: str = "", state: str | None = None
 ) -> Page:
-    """Return the statuses, by name, of the series whose name holds ``search`` in any case."""
+    """Return the statuses of ``series_names``."""
+    names = series_names(connection, search=search, state=state)
     query = select_from("series_status", *STATUS_COLUMNS)
-    name = query.selected_columns.series
-    candidates = (query.filter_by(state=state) if state else query).with_only_columns(name)
-    # Not in SQL, where letter case and order depend on the database and its locale.
-    wanted = search.casefold()
-    names = sorted(n for n in connection.scalars(candidates).all() if wanted in n.casefold())
-    rows = records(connection, query.where(name.in_(names[part])))
+    rows = records(connection, query.where(query.selected_columns.series.in_(names[part])))
     return Page(sorted(rows, key=lambda row: row["series"]), len(names))
-
-
-def forecast_as_of(connection: Connection, series: str, instant: datetime) -> list[Record]:
-    """Return what ``latest_forecast`` held at ``instant``, as far as that is retained."""
-    periods = select_from("peak_history", "series", "horizon", "issued_at")
-    name, horizon, issued = periods.selected_columns
-    issues = select(issued).where(name == series, issued <= instant).group_by(issued)
-    whole = issues.having(func.min(horizon) == 1).order_by(issued.desc())
-    if (since := connection.scalar(whole.limit(1))) is None:
-        return []
-    query = select_from("forecast_history", "series", *POINT_COLUMNS).filter_by(series=series)
-    issued = query.selected_columns.issued_at
-    rows = records(connection, query.where(issued.between(since, instant)).order_by(issued))
-    # Revisions of the current period come later, and replace the instants that they cover.
-    standing = {row["valid_at"]: row for row in rows}
-    return [standing[valid_at] for valid_at in sorted(standing)]
 
 
 def window_page(connection: Connection, part: slice, series: str, periods: int | None) -> Page:

@@ -1,9 +1,10 @@
-"""Real servers on loopback, and what the tests put in them."""
+"""Real servers on loopback, what the tests put in them, and how they read the answers."""
 
 import re
 from contextlib import closing, contextmanager
 
 import httpx
+import pandas as pd
 
 from phasecast.config.server import ServerSettings
 from phasecast.daemon.web.names import path_segment
@@ -50,3 +51,26 @@ def body(readings, **more):
 
 def push(http, name, readings, **more):
     return http.post(route(name, "readings"), json=body(readings, **more), headers=BEARER)
+
+
+def table(rows):
+    found = pd.DataFrame(rows)
+    for name in (name for name in found if name.endswith(("_at", "_start", "_end"))):
+        found[name] = pd.to_datetime(found[name], utc=True, format="ISO8601")
+    return found
+
+
+def assert_holds(found, view):
+    assert len(found)
+    expected = view[found.columns].reset_index(drop=True)
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-12)
+
+
+def every_page(http, path, **query):
+    items, offset = [], 0
+    while offset is not None:
+        page = http.get(path, params={**query, "limit": 2, "offset": offset}).json()
+        assert 1 <= len(page["items"]) <= 2
+        items, offset = items + page["items"], page["next_offset"]
+    assert page["total"] == len(items)
+    return items

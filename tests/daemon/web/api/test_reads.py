@@ -6,30 +6,7 @@ import pandas as pd
 import pytest
 
 from tests.daemon.data import NUMBERS, hourly, save
-from tests.daemon.web.api.serving import push, route, serving
-
-
-def table(rows):
-    found = pd.DataFrame(rows)
-    for name in (name for name in found if name.endswith(("_at", "_start", "_end"))):
-        found[name] = pd.to_datetime(found[name], utc=True, format="ISO8601")
-    return found
-
-
-def assert_holds(found, view):
-    assert len(found)
-    expected = view[found.columns].reset_index(drop=True)
-    pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-12)
-
-
-def every_page(http, path, **query):
-    items, offset = [], 0
-    while offset is not None:
-        page = http.get(path, params={**query, "limit": 2, "offset": offset}).json()
-        assert 1 <= len(page["items"]) <= 2
-        items, offset = items + page["items"], page["next_offset"]
-    assert page["total"] == len(items)
-    return items
+from tests.daemon.web.api.serving import assert_holds, every_page, push, route, serving, table
 
 
 def test_the_forecast_is_the_views_as_json_and_as_csv(http, filled):

@@ -53,7 +53,7 @@ def test_schemathesis_finds_no_fault(http):
     schema.config.generation.update(with_security_parameters=False)
     operations = [found.ok() for found in schema.get_all_operations()]
     taking_input = [operation for operation in operations if operation.path.startswith("/api")]
-    assert len(taking_input) == 7
+    assert len(taking_input) == 8
     for operation in taking_input:
         assert 200 in fuzz(operation, GenerationMode.POSITIVE), operation.label
         assert 422 in fuzz(operation, GenerationMode.NEGATIVE), operation.label

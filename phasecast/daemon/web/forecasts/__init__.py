@@ -1,0 +1,1 @@
+"""The routes that give forecasts. They are asked the most, so their answers are cached."""
