@@ -1,151 +1,160 @@
-"""Time the answers to 50 clients while `run --serve` is idle, and while it cycles a fleet.
+"""Time the answers to forecast requests, from this checkout and from a release's.
 
-usage: python benchmarks/serving.py [SERIES [DB]]        (200 simulated series, a SQLite file)
+usage: python benchmarks/serving.py [--release DIR] [--postgres URL] [--series N] [--seconds S]
 
-DB must be empty. Each client keeps a connection on loopback, and asks again as soon as it has its
-answer, so the server is saturated and the clients take some of the same cores. A cycle runs from
-a new day in the file to the last series' new forecast. It exits 1 if a request or a cycle fails.
+--release is a checkout that this Python can run. --postgres is an empty database, to be used in
+place of SQLite. The series are simulated, hourly, and forecast for a week.
+
+The clients are on loopback, saturate the server, and ask for series at random. A cycle runs from
+a new day in the file to the last series' new forecast. "Uncached" asks for each series once, after
+a cycle. Any answer but 200 ends the run.
 """
 
-import http.client
+import argparse
 import os
 import random
 import re
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
-from functools import partial
+from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-
-from phasecast.storage.database import Database, open_database
-from phasecast.storage.queries import views
+from serving_clients import Load, load
+from sqlalchemy import create_engine, text
 
 PHASECAST = (sys.executable, "-m", "phasecast")
+HERE = Path(__file__).resolve().parents[1]
 CLIENTS = 50
-HISTORY_DAYS = 35
-IDLE_SECONDS = 10
+HISTORY_DAYS, NEW_DAYS = 35, 4
 LONGEST_WAIT = 900
-MOST_REQUESTS_EACH = 20_000
-PATHS = (
-    "/api/v1/series",
-    "/api/v1/alerts",
-    "/api/v1/series/{}/forecast",
-    "/api/v1/series/{}/forecast?format=csv",
-    "/api/v1/series/{}/trend",
-)
 
 
-def wait_until(check: Callable[[], object], what: str) -> float:
-    """Return the seconds that it took."""
+def wait_until(check: Callable[[], object], what: str) -> None:
     began = time.monotonic()
     while not check():
         if time.monotonic() - began > LONGEST_WAIT:
             sys.exit(f"{what} took over {LONGEST_WAIT} s")
-        time.sleep(0.2)
-    return time.monotonic() - began
+        time.sleep(0.1)
 
 
-@contextmanager
-def daemon(file: Path, db: str) -> Iterator[int]:
-    """Yield the port of a daemon that has opened its database."""
-    log = file.with_name("log")
-    command = [*PHASECAST, "run", file, "--series-column", "series", "--db", db, "--serve", "0"]
-    environment = {**os.environ, "PHASECAST_POLL_SECONDS": "0.2"}
-    with log.open("w") as sink, subprocess.Popen(command, stderr=sink, env=environment) as process:
-        try:
-            wait_until(lambda: "watching" in log.read_text() or process.poll(), "the start")
-            if process.poll():
-                sys.exit(log.read_text())
-            yield int(re.findall(r"url=\S+:(\d+)", log.read_text())[0])
-        finally:
-            process.terminate()
+class Trial:
+    """One checkout, with a file and a database of its own."""
 
+    def __init__(
+        self, checkout: Path, folder: Path, days: list[pd.DataFrame], postgres: str | None
+    ) -> None:
+        folder.mkdir()
+        self.checkout, self.file = checkout, folder / "fleet.csv"
+        pd.concat(days[:HISTORY_DAYS]).to_csv(self.file, index=False)
+        self.new_days = iter(days[HISTORY_DAYS:])
+        self.paths = [f"/api/v1/series/{name}/forecast" for name in days[0].series.unique()]
+        url = postgres or f"sqlite:///{folder / 'fleet.db'}"
+        self.settings = {"PHASECAST_DB": url, "PHASECAST_POLL_SECONDS": "0.2"}
+        if postgres:
+            self.settings["PHASECAST_DB_SCHEMA"] = folder.name
+        # Not through phasecast, which would migrate the release's database.
+        self.engine = create_engine(url)
+        self.view = f"{folder.name}.series_status" if postgres else "series_status"
 
-def forecast_since(database: Database, since: pd.Timestamp, count: int) -> bool:
-    with database.reading() as connection:
-        issued = [row["last_forecast_at"] for row in views.series_status(connection)]
-    return sum(bool(at and at > since) for at in issued) == count
-
-
-def cycle(database: Database, file: Path, day: pd.DataFrame) -> float:
-    began = pd.Timestamp.now("UTC")
-    with file.open("a") as end:
-        end.write(day.to_csv(header=False, index=False))
-    return wait_until(partial(forecast_since, database, began, day.series.nunique()), "a cycle")
-
-
-def read(port: int, names: list[str], stop: threading.Event, seed: int) -> list[float]:
-    """Return the seconds that each answer took; NaN for a failure."""
-    rng, waits = random.Random(seed), []
-    with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=30)) as line:
-        while not stop.is_set() and len(waits) < MOST_REQUESTS_EACH:
-            began = time.perf_counter()
+    @contextmanager
+    def server(self, *arguments: object, ready: str) -> Iterator[int]:
+        """Yield the port of a process that has logged ``ready``."""
+        log = self.file.with_name(f"{arguments[0]}.log")
+        options = {"cwd": self.checkout, "env": {**os.environ, **self.settings}}
+        command = [*PHASECAST, *map(str, arguments)]
+        with log.open("w") as sink, subprocess.Popen(command, stderr=sink, **options) as process:
             try:
-                line.request("GET", rng.choice(PATHS).format(rng.choice(names)))
-                answer = line.getresponse()
-                good = answer.read() and answer.status == 200
-            except (OSError, http.client.HTTPException):
-                line.close()
-                good = False
-            waits.append(time.perf_counter() - began if good else np.nan)
-    return waits
+                wait_until(lambda: ready in log.read_text() or process.poll(), "the start")
+                if process.poll():
+                    sys.exit(log.read_text())
+                yield int(re.findall(r"url=\S+:(\d+)", log.read_text())[0])
+            finally:
+                process.terminate()
+
+    def issued(self, figure: str) -> object:
+        with self.engine.connect() as connection:
+            return connection.scalar(text(f"SELECT {figure}(last_forecast_at) FROM {self.view}"))
+
+    def cycle(self) -> None:
+        before = self.issued("max")
+        with self.file.open("a") as end:
+            end.write(next(self.new_days).to_csv(header=False, index=False))
+        wait_until(lambda: self.issued("min") > before, "a cycle")
+
+    def during(self, work: Callable[[], None], port: int, clients: int = CLIENTS) -> Load:
+        rng = random.Random(0)
+        with ThreadPoolExecutor(1) as pool:
+            working = pool.submit(work)
+            paths = iter(lambda: None if working.done() else rng.choice(self.paths), None)
+            measured = load(port, clients, paths)
+            working.result()
+        return measured
+
+    def walk(self, port: int, clients: int = CLIENTS) -> Load:
+        return load(port, clients, iter(self.paths))
+
+    def run(self, seconds: float) -> Iterator[tuple[str, Load]]:
+        def rest() -> None:
+            time.sleep(seconds)
+
+        daemon = ("run", self.file, "--series-column", "series", "--serve", 0)
+        with self.server(*daemon, ready="watching") as port:
+            wait_until(lambda: self.issued("count") == len(self.paths), "the first fit")
+            self.walk(port)
+            self.cycle()
+            yield "Uncached, one client", self.walk(port, 1)
+            self.cycle()
+            yield "Uncached", self.walk(port)
+            yield "Idle, one client", self.during(rest, port, 1)
+            yield "Idle", self.during(rest, port)
+            yield "During a cycle", self.during(self.cycle, port)
+            with self.server("serve", 0, ready="showing") as apart:
+                self.walk(apart)
+                yield "`serve`, idle", self.during(rest, apart)
+                yield "`serve`, during a cycle", self.during(self.cycle, apart)
+        self.engine.dispose()
 
 
-def measure(port: int, names: list[str], clients: int, work: Callable[[], object]) -> dict:
-    """Let the clients read for as long as ``work`` takes."""
-    stop, began = threading.Event(), time.monotonic()
-    with ThreadPoolExecutor(clients) as pool:
-        readers = [pool.submit(read, port, names, stop, seed) for seed in range(clients)]
-        try:
-            work()
-        finally:
-            stop.set()
-        seconds = time.monotonic() - began
-    waits = 1000 * np.concatenate([reader.result() for reader in readers])
-    return {
-        "Clients": clients,
-        "Seconds": seconds,
-        "Requests": len(waits),
-        "Failed": np.isnan(waits).sum(),
-        "Median, ms": np.nanmedian(waits),
-        "p95, ms": np.nanquantile(waits, 0.95),
-    }
+def show(ours: dict[str, Load], release: dict[str, Load] | None) -> None:
+    names = ["Requests/s", "p95, ms", "Seconds"]
+    if release:
+        names += [f"Release: {name}" for name in names] + ["Times the rate", "Share of the p95"]
+    print(f"| Case | {' | '.join(names)} |\n|---|{'--:|' * len(names)}")
+    for case, own in ours.items():
+        loads = [own, release[case]] if release else [own]
+        cells = [f"{k.rate:,.0f} | {1000 * k.p95:.1f} | {k.seconds:.1f}" for k in loads]
+        if release:
+            cells.append(f"{own.rate / loads[1].rate:.1f} | 1/{loads[1].p95 / own.p95:.1f}")
+        print(f"| {case} | {' | '.join(cells)} |")
 
 
-def main(folder: Path, count: int, db: str) -> None:
-    file, size = folder / "fleet.csv", ("--series", str(count), "--days", str(HISTORY_DAYS + 3))
-    subprocess.run([*PHASECAST, "simulate", file, *size], check=True, capture_output=True)
-    fleet, began = pd.read_csv(file), pd.Timestamp.now("UTC")
+def main(folder: Path) -> None:
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("--release", type=Path)
+    parser.add_argument("--postgres")
+    parser.add_argument("--series", type=int, default=200)
+    parser.add_argument("--seconds", type=float, default=4)
+    arguments = parser.parse_args()
+    file = folder / "simulated.csv"
+    size = ("--series", str(arguments.series), "--days", str(HISTORY_DAYS + NEW_DAYS))
+    subprocess.run([*PHASECAST, "simulate", file, *size], cwd=HERE, check=True, capture_output=True)
+    fleet = pd.read_csv(file)
     days = [day for _, day in fleet.groupby(fleet.timestamp.str[:10])]
-    pd.concat(days[:HISTORY_DAYS]).to_csv(file, index=False)
-    names, rest = sorted(set(fleet.series)), partial(time.sleep, IDLE_SECONDS)
-    with daemon(file, db) as port, open_database(db) as database:
-        wait_until(partial(forecast_since, database, began, count), "the first fit")
-        warming, unread, busy = (partial(cycle, database, file, d) for d in days[HISTORY_DAYS:])
-        warming()
-        alone = unread()
-        rows = [
-            ("Idle", measure(port, names, 1, rest)),
-            ("Idle", measure(port, names, CLIENTS, rest)),
-            ("Cycling", measure(port, names, CLIENTS, busy)),
-        ]
-        print(f"{count} series on {database.engine.dialect.name}, {os.cpu_count()} cores.")
-    print(f"With no clients, a cycle takes {alone:.1f} s.\n")
-    print(f"| Daemon | {' | '.join(rows[0][1])} |\n|---|{'---:|' * len(rows[0][1])}")
-    for state, row in rows:
-        print(f"| {state} | {' | '.join(f'{cell:,.0f}' for cell in row.values())} |")
-    sys.exit(any(row["Failed"] for _, row in rows))
+    loads = {
+        name: dict(Trial(checkout, folder / name, days, arguments.postgres).run(arguments.seconds))
+        for name, checkout in (("ours", HERE), ("released", arguments.release))
+        if checkout
+    }
+    database = "PostgreSQL" if arguments.postgres else "SQLite"
+    print(f"{arguments.series} series on {database}, {CLIENTS} clients, {os.cpu_count()} cores.\n")
+    show(loads["ours"], loads.get("released"))
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        series = int(sys.argv[1]) if sys.argv[1:] else 200
-        main(Path(scratch), series, sys.argv[2] if sys.argv[2:] else f"{scratch}/fleet.db")
+        main(Path(scratch))
