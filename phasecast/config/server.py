@@ -37,7 +37,9 @@ class ServerSettings(Section):
         4_000_000, ge=1000, le=100_000_000, description="A larger request gets 413."
     )
     requests_per_second: float = Field(
-        1000, gt=0, description="The limit for one address, which may burst to ten seconds' worth."
+        10_000,
+        gt=0,
+        description="The limit for one address, which may burst to ten seconds' worth.",
     )
     forecast_pushed: bool | None = Field(
         None,
