@@ -62,8 +62,10 @@ def operations(sweep: int, moves: list[kernel.Move], cells: int) -> int:
 
 def multiply_adds() -> Counter[str]:
     """Count the kernel's x86 multiply-adds by width. A cached kernel cannot be inspected."""
-    fresh = numba.njit(kernel.best_warps.py_func, error_model="numpy")
-    fresh(np.ones((1, 2)), np.ones((1, 2)), 0.0, kernel.SCOUT, np.empty((1, 3)))
+    fresh = numba.njit(kernel._sweep.py_func, error_model="numpy")
+    ones, sizes = np.ones((1, 2)), kernel._layout(2)
+    scratch = np.empty(sizes[-1] + kernel.WINDOW, np.float32)
+    fresh(ones, ones, 0.0, kernel.FULL, True, sizes, scratch, np.empty((1, 3)))
     (assembly,) = fresh.inspect_asm().values()
     found = re.findall(r"vfmadd\d+([ps])s\s.*%([xyz])mm\d+\n", assembly)
     lanes = {"x": "4 lanes", "y": "8 lanes", "z": "16 lanes"}

@@ -62,8 +62,8 @@ def shape_distance(one: Floats, other: Floats) -> Floats:
 
 def squared_shape_distance(first: Floats, second: Floats, warps: Floats | None = None) -> Floats:
     """The same from SRVFs, and squared: 0 to 4. ``warps`` align ``second``; by default the best."""
-    first, second = (q / np.maximum(norm(q), 1e-300)[..., None] for q in (first, second))
-    return np.maximum(2 - 2 * _inner(first, second, warps), 0)
+    cosines = _inner(first, second, warps) / (norm(first) * norm(second) + 1e-300)
+    return np.maximum(2 - 2 * cosines, 0)
 
 
 def phase_distance(one: Floats, other: Floats) -> Floats:
@@ -74,4 +74,4 @@ def phase_distance(one: Floats, other: Floats) -> Floats:
 def _inner(first: Floats, second: Floats, warps: Floats | None = None) -> Floats:
     # Cell means lose some of the warped function's norm, but none of this inner product.
     warps = align_srvfs(first, second, threads=1) if warps is None else warps
-    return np.asarray(np.mean(first * warp_srvf(second, warps), axis=1))
+    return np.asarray(np.vecdot(first, warp_srvf(second, warps)) / first.shape[-1])

@@ -16,6 +16,7 @@ edits to callees elsewhere.
 import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial, reduce
+from itertools import accumulate
 from typing import Any, cast
 
 import numpy as np
@@ -25,7 +26,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from phasecast.models.arrays import Floats, Singles
-from phasecast.models.compiled import compiled
+from phasecast.models.compiled import compiled, inner
 
 Move = tuple[int, int]
 # Weights on the last MAX_SLOPE cells before a node.
@@ -84,7 +85,7 @@ _STENCILS = list(dict.fromkeys(s for m in SCOUT_MOVES + MOVES for term in _TERMS
 _FACTORS = math.ceil(len(_STENCILS) / BAND_WIDTH) * BAND_WIDTH
 # A window's factors. A spare block comes before the first.
 _BLOCK = len(_STENCILS) * WINDOW
-_INDEX = ir.IntType(64)
+_INDEX, _VOID = ir.IntType(64), ir.VoidType()
 
 
 class _Code:
@@ -151,6 +152,26 @@ def _emitted(write: Callable[..., Any], lanes: int, result: Any = types.void) ->
         return result(arguments), emit
 
     return cast(Callable[..., Any], intrinsic(typed))
+
+
+def _apart(write: Callable[..., Any], result: Any = _VOID) -> Callable[..., Any]:
+    """Make ``write`` emit a call to its code. LLVM's loop passes take long over a large body."""
+
+    def write_call(code: _Code, *values: Any) -> Any:
+        module, kind = code.builder.module, ir.FunctionType(result, [v.type for v in values])
+        function = ir.Function(module, kind, module.get_unique_name("step"))
+        function.linkage = "internal"
+        function.attributes.add("noinline")
+        builder = ir.IRBuilder(function.append_basic_block())
+        value = write(_Code(builder, code.lanes), *function.args)
+        call = code.builder.call(function, values)
+        if value is None:
+            builder.ret_void()
+            return None
+        builder.ret(value)
+        return call
+
+    return write_call
 
 
 def _write_row_factors(code: _Code, padded: Any, rows: Any, node: Any) -> None:
@@ -241,18 +262,19 @@ def _write_choice(moves: list[Move], code: _Code, *arguments: Any) -> Any:
 
 
 _row_factors = _emitted(_write_row_factors, _FACTORS)
-_column_factors = _emitted(_write_column_factors, BAND_WIDTH)
-_score_short = _emitted(partial(_write_scores, SHORT_MOVES), WINDOW)
+_column_factors = _emitted(_apart(_write_column_factors), BAND_WIDTH)
+_score_short = _emitted(_apart(partial(_write_scores, SHORT_MOVES)), WINDOW)
 _score_scout = _emitted(partial(_write_scores, SCOUT_MOVES), WINDOW)
 _score_all = _emitted(partial(_write_scores, MOVES), BAND_WIDTH)
 _best_move = _emitted(partial(_write_choice, MOVES), 1, types.int64)
+_best_short_move = _emitted(_apart(partial(_write_choice, SHORT_MOVES), _INDEX), 1, types.int64)
 _best_scout_move = _emitted(partial(_write_choice, SCOUT_MOVES), 1, types.int64)
 # A move's share of ½∫(1 − √γ')², in cells.
 _DEPARTURE = np.array([(math.sqrt(a) - math.sqrt(b)) ** 2 / 2 for a, b in MOVES])
-_IS_SHORT = np.array([move in SHORT_MOVES for move in MOVES])
+_N_MOVES = len(MOVES)
 
 
-@compiled
+@inner
 def _normalise(functions: Floats, k: int, padded: Singles) -> bool:
     """Write row ``k`` at a root mean square of 1, which frees float32 of the data's units.
 
@@ -272,13 +294,10 @@ def _normalise(functions: Floats, k: int, padded: Singles) -> bool:
     return squares >= 0
 
 
-@compiled
 def best_warps(
     references: Floats, functions: Floats, penalty: float, sweeps: int, warps: Floats
 ) -> bool:
     """Find each γ that minimises ‖r − (q ∘ γ)√γ'‖² + penalty·∫(1 − √γ')², at unit norms.
-
-    This is one function because numba would optimise a helper's unrolled code a second time.
 
     Args:
         references: r on each cell, shape (1, n_cells), or one row for each function.
@@ -291,21 +310,50 @@ def best_warps(
     Returns:
         False if it stopped at NaN or infinity, through which it would find no way back.
     """
-    cells = functions.shape[1]
+    sizes = _layout(functions.shape[1])
+    # Made here, since a kernel that makes arrays takes longer to compile.
+    scratch = np.empty(sizes[-1] + WINDOW, np.float32)
+    all_moves = True if sweeps & (BAND | FULL) else None
+    return _sweep(references, functions, penalty, sweeps, all_moves, sizes, scratch, warps)
+
+
+@cache
+def _layout(cells: int) -> tuple[int, ...]:
+    """Return the length of a row of scores, and where each of five parts of the scratch ends."""
     windows = (cells - 1) // BAND_WIDTH + 1
     stride = _FIRST_COLUMN + (windows + 1) * BAND_WIDTH
+    scores, columns = (_MARGIN + cells + 1) * stride, (windows + 2) * _BLOCK
+    return stride, *accumulate((columns, scores, (cells + 1) * _FACTORS, stride, _N_MOVES))
+
+
+@compiled
+def _sweep(
+    references: Floats,
+    functions: Floats,
+    penalty: float,
+    sweeps: int,
+    all_moves: bool | None,
+    sizes: tuple[int, ...],
+    scratch: Singles,
+    warps: Floats,
+) -> bool:
+    """This is one function because numba would optimise a helper's unrolled code a second time.
+
+    Args:
+        all_moves: None, unless BAND or FULL is swept. Each case is compiled apart, without the
+            other's sweeps, so that a first forecast does not wait for code that it never runs.
+    """
+    cells, stride = functions.shape[1], sizes[0]
     slope = SHORT_SLOPE if sweeps == SHORT else MAX_SLOPE
     inverse = 1 / slope
-    padded = np.empty(stride, np.float32)
-    costs = np.empty(len(_DEPARTURE), np.float32)
-    rows = np.empty((cells + 1) * _FACTORS, np.float32)
-    columns = np.empty((windows + 2) * _BLOCK, np.float32)
-    scores = np.empty((_MARGIN + cells + 1) * stride, np.float32)
-    for at in range(len(padded)):
+    # Vectors are loaded fastest from the start of a cache line.
+    aligned = scratch[WINDOW - (np.int64(scratch.ctypes.data) >> 2) % WINDOW :]
+    columns, scores = aligned, aligned[sizes[1] : sizes[2]]
+    rows, padded, costs = aligned[sizes[2] :], aligned[sizes[3] :], aligned[sizes[4] :]
+    for at in range(stride):
         padded[at] = 0
-    for move in range(len(costs)):
-        barred = sweeps == SHORT and not _IS_SHORT[move]
-        costs[move] = -_UNREACHED if barred else penalty * _DEPARTURE[move]
+    for move in range(_N_MOVES):
+        costs[move] = penalty * _DEPARTURE[move]
 
     for k in range(len(functions)):
         # The other sweeps overwrite every score of the last curve that a path could read.
@@ -320,18 +368,18 @@ def best_warps(
                 _row_factors((padded, rows, i))
         if not _normalise(functions, k, padded):
             return False
-        for window in range(windows + 1):
+        for window in range((stride - _FIRST_COLUMN) // BAND_WIDTH):
             _column_factors((padded, columns, window))
 
         for sweep in (SCOUT, BAND, FULL, SHORT):
             if not sweeps & sweep:
                 continue
-            if sweep == BAND and sweeps & SCOUT and cells <= _FEW_CELLS:
+            if all_moves is not None and sweep == BAND and sweeps & SCOUT and cells <= _FEW_CELLS:
                 fit = scores[(_MARGIN + cells) * stride + _FIRST_COLUMN - 1 + cells] / cells
                 if 2 - 2 * fit > _LOOSE_FIT:
                     continue
             for i in range(1, cells + 1):
-                if sweep == BAND:
+                if all_moves is not None and sweep == BAND:
                     # Outside the band the scout's scores stand, so its path is never lost.
                     window, lane = divmod(max(int(warps[k, i] * cells - _LEFT), 0), BAND_WIDTH)
                     _score_all((scores, stride, rows, columns, costs, i, window, lane))
@@ -343,7 +391,7 @@ def best_warps(
                 if sweep == SCOUT:
                     for pair in range(first // WINDOW, last // WINDOW + 1):
                         _score_scout((scores, stride, rows, columns, costs, i, 2 * pair, 0))
-                elif sweep == SHORT:
+                elif all_moves is None:
                     for pair in range(first // WINDOW, last // WINDOW + 1):
                         _score_short((scores, stride, rows, columns, costs, i, 2 * pair, 0))
                 else:
@@ -356,7 +404,10 @@ def best_warps(
             while i > 0:
                 pair, lane = divmod(j - 1, WINDOW)
                 node = (scores, stride, rows, columns, costs, i, 2 * pair, lane)
-                move = _best_scout_move(node) if sweep == SCOUT else _best_move(node)
+                if sweep == SCOUT:
+                    move = _best_scout_move(node)
+                else:
+                    move = _best_short_move(node) if all_moves is None else _best_move(node)
                 a, b = divmod(move, WINDOW)
                 for back in range(a):
                     warps[k, i - back] = (j - back * b / a) / cells

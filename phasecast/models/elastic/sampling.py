@@ -1,5 +1,7 @@
 """Evaluate curves between their grid points. Every grid is even and spans [0, 1]."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from phasecast.models.arrays import Floats
@@ -11,9 +13,14 @@ def grid(n_points: int) -> Floats:
     return np.arange(n_points) / (n_points - 1)
 
 
+_shared_grid = lru_cache(maxsize=16)(grid)
+
+
 def as_rows(array: Floats) -> Floats:
     """Return one row or many in the only layout that kernels are compiled for."""
     rows = np.ascontiguousarray(array, np.float64)
+    if not rows.flags.writeable:
+        rows = rows.copy()
     return rows[None] if rows.ndim == 1 else rows
 
 
@@ -35,28 +42,39 @@ def evaluate(curves: Floats, times: Floats, *, cubic: bool = False) -> Floats:
     """
     rows, at = as_rows(curves), as_rows(times)
     result = np.empty((count_pairs(rows, at), at.shape[1]))
-    _interpolate(rows, at, cubic, result)
+    _interpolate(rows, at, cubic, np.empty((rows.shape[1], 4)), result)
     return result[0] if curves.ndim == times.ndim == 1 else result
 
 
 def resample(curves: Floats, n_points: int, *, cubic: bool = False) -> Floats:
     """Return ``curves`` on a grid of ``n_points``."""
-    return evaluate(curves, grid(n_points), cubic=cubic)
+    return evaluate(curves, _shared_grid(n_points), cubic=cubic)
 
 
 @compiled
-def _interpolate(curves: Floats, times: Floats, cubic: bool, result: Floats) -> None:
+def _interpolate(
+    curves: Floats, times: Floats, cubic: bool, pieces: Floats, result: Floats
+) -> None:
+    """``pieces`` is scratch: each cell's polynomial, and a constant one for the last point."""
     cells = curves.shape[1] - 1
+    pieces[cells, 1] = pieces[cells, 2] = pieces[cells, 3] = 0.0
     for row in range(len(result)):
-        curve, at = curves[row % len(curves)], times[row % len(times)]
-        for k in range(len(at)):
-            position = min(max(at[k], 0.0), 1.0) * cells
-            cell = max(min(int(position), cells - 1), 0)
-            share = position - cell
-            rise = curve[cell + 1] - curve[cell]
-            value = curve[cell] + share * rise if share < 1 else curve[cell + 1]
-            if cubic:
-                left = curve[cell] - curve[cell - 1] - rise if cell > 0 else 0.0
-                right = curve[cell + 2] - curve[cell + 1] - rise if cell < cells - 1 else 0.0
-                value += share * (1 - share) * ((1 - share) * left - share * right) / 2
-            result[row, k] = value
+        if row < len(curves):
+            for cell in range(cells):
+                rise = curves[row, cell + 1] - curves[row, cell]
+                left = right = 0.0
+                if cubic and cell > 0:
+                    left = (curves[row, cell] - curves[row, cell - 1] - rise) / 2
+                if cubic and cell < cells - 1:
+                    right = (curves[row, cell + 2] - curves[row, cell + 1] - rise) / 2
+                pieces[cell, 0], pieces[cell, 1] = curves[row, cell], rise + left
+                pieces[cell, 2], pieces[cell, 3] = -2 * left - right, left + right
+            pieces[cells, 0] = curves[row, cells]
+        own = row if len(times) > 1 else 0
+        for k in range(times.shape[1]):
+            time = times[own, k]
+            position = ((time if time < 1 else 1.0) if time > 0 else 0.0) * cells
+            piece = np.uint32(position)
+            share = position - piece
+            bend = pieces[piece, 2] + share * pieces[piece, 3]
+            result[row, k] = pieces[piece, 0] + share * (pieces[piece, 1] + share * bend)

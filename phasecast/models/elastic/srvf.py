@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from phasecast.models.arrays import Floats
-from phasecast.models.compiled import compiled
+from phasecast.models.compiled import compiled, strict
 from phasecast.models.elastic.sampling import as_rows, count_pairs
 
 # On a grid this dense, a finer one costs four times as much and finds the same warps.
@@ -52,14 +52,13 @@ def warp_srvf(srvfs: Floats, warps: Floats) -> Floats:
         warps: Shape (n_points,) or (n_curves, n_points).
     """
     rows, paths = as_rows(srvfs), as_rows(warps)
-    result = np.empty((count_pairs(rows, paths), paths.shape[1] - 1))
-    _act(rows, paths, np.empty(rows.shape[1]), result)
+    result = _act(rows, paths, count_pairs(rows, paths))
     return result[0] if srvfs.ndim == warps.ndim == 1 else result
 
 
 def norm(srvfs: Floats) -> Floats:
     """Return the L² norm of each step function."""
-    return np.asarray(np.sqrt(np.mean(srvfs**2, axis=-1)))
+    return np.asarray(np.sqrt(np.vecdot(srvfs, srvfs) / srvfs.shape[-1]))
 
 
 def _integral(cells: Floats) -> Floats:
@@ -101,9 +100,10 @@ def _spline_srvf(curves: Floats, scratch: Floats, srvfs: Floats) -> None:
             right = left
 
 
-@compiled
-def _act(srvfs: Floats, warps: Floats, sums: Floats, result: Floats) -> None:
+@strict
+def _act(srvfs: Floats, warps: Floats, count: int) -> Floats:
     cells = srvfs.shape[1]
+    sums, result = np.empty(cells), np.empty((count, warps.shape[1] - 1))
     unit = math.sqrt(result.shape[1]) / cells
     for row in range(len(result)):
         srvf, warp = srvfs[row % len(srvfs)], warps[row % len(warps)]
@@ -121,3 +121,4 @@ def _act(srvfs: Floats, warps: Floats, sums: Floats, result: Floats) -> None:
                 rise = max(warp[node] - warp[node - 1], 1e-300)
                 result[row, node - 1] = (area - before) * unit / math.sqrt(rise)
             before = area
+    return result

@@ -8,22 +8,30 @@ import math
 import numpy as np
 
 from phasecast.models.arrays import Floats
-from phasecast.models.compiled import compiled, looped
+from phasecast.models.compiled import inner, strict
 from phasecast.models.elastic.sampling import as_rows, evaluate
-from phasecast.models.elastic.srvf import from_srvf, norm, to_srvf
+from phasecast.models.elastic.srvf import norm, to_srvf
 
 
-def compose(outer: Floats, inner: Floats) -> Floats:
-    """Return outer ∘ inner."""
-    return evaluate(outer, inner)
+def compose(second: Floats, first: Floats) -> Floats:
+    """Return second ∘ first."""
+    return evaluate(second, first)
 
 
 def invert(warps: Floats) -> Floats:
     """Return γ⁻¹."""
-    rows = as_rows(warps)
-    inverses = np.empty_like(rows)
-    _invert(rows, inverses)
-    return inverses.reshape(warps.shape)
+    return _invert(as_rows(warps)).reshape(warps.shape)
+
+
+def mean_delays(warps: Floats, srvf: Floats) -> Floats:
+    """Return each warp's mean of γ⁻¹(t) − t: how much later it makes things come.
+
+    The mean is weighted by the square of ``srvf``, since a flat stretch has no timing.
+    """
+    rows, weights = as_rows(warps), as_rows(srvf)
+    if weights.shape != (1, rows.shape[1] - 1):
+        raise ValueError(f"cannot weigh shape {rows.shape} by shape {srvf.shape}")
+    return _mean_delays(rows, weights)
 
 
 def to_sphere(warps: Floats) -> Floats:
@@ -33,8 +41,9 @@ def to_sphere(warps: Floats) -> Floats:
 
 def from_sphere(roots: Floats) -> Floats:
     """Return the warp whose √γ' is proportional to ``roots``."""
-    rising = from_srvf(np.abs(roots))
-    return np.asarray(rising / rising[..., -1:])
+    rising = np.zeros((*roots.shape[:-1], roots.shape[-1] + 1))
+    np.add.accumulate(roots * roots, axis=-1, out=rising[..., 1:])
+    return rising / rising[..., -1:]
 
 
 def warp_distance(one: Floats, other: Floats) -> Floats:
@@ -45,10 +54,7 @@ def warp_distance(one: Floats, other: Floats) -> Floats:
 
 def karcher_mean(warps: Floats, *, tolerance: float = 1e-9, max_iterations: int = 50) -> Floats:
     """Return the warp with the least sum of squared distances to ``warps`` (Algorithm 1)."""
-    rows = as_rows(warps)
-    mean, roots = np.zeros(rows.shape[1]), np.empty((len(rows), rows.shape[1] - 1))
-    _karcher_mean(rows, tolerance, max_iterations, roots, np.zeros((2, roots.shape[1])), mean)
-    return mean
+    return _karcher_mean(as_rows(warps), tolerance, max_iterations)
 
 
 def centring_warp(warps: Floats) -> Floats:
@@ -61,27 +67,52 @@ def centre(warps: Floats) -> Floats:
     return compose(warps, centring_warp(warps))
 
 
-@compiled
-def _invert(warps: Floats, inverses: Floats) -> None:
+@strict
+def _invert(warps: Floats) -> Floats:
+    return _inverses(warps)
+
+
+@strict
+def _mean_delays(warps: Floats, srvfs: Floats) -> Floats:
+    cells, total = warps.shape[1] - 1, 0.0
+    inverses, delays = _inverses(warps), np.zeros(len(warps))
+    for cell in range(cells):
+        total += srvfs[0, cell] * srvfs[0, cell] + 1e-9
+    for cell in range(cells):
+        weight = (srvfs[0, cell] * srvfs[0, cell] + 1e-9) / total
+        for row in range(len(warps)):
+            middle = (inverses[row, cell] + inverses[row, cell + 1]) / 2
+            delays[row] += weight * (middle - (cell + 0.5) / cells)
+    return delays
+
+
+@inner
+def _inverses(warps: Floats) -> Floats:
+    """Find each node's cell without a search, whose branches the processor would guess wrong."""
     cells = warps.shape[1] - 1
+    inverses, unit = np.empty(warps.shape), 1 / cells
+    # At each node, the last cell that begins between it and the node before.
+    begun = np.empty(cells + 1, np.int64)
     for row in range(len(warps)):
-        warp, cell = warps[row], 0
+        for node in range(cells):
+            begun[node] = 0
+        for cell in range(cells):
+            begun[min(max(int(warps[row, cell] * cells) + 1, 1), cells)] = cell
+        cell = 0
         for node in range(1, cells):
-            level = node / cells
-            while cell < cells - 1 and warp[cell + 1] < level:
-                cell += 1
-            share = (level - warp[cell]) / (warp[cell + 1] - warp[cell])
-            inverses[row, node] = (cell + share) / cells
+            cell = max(cell, begun[node])
+            low, high = warps[row, cell], warps[row, cell + 1]
+            inverses[row, node] = (cell + (node * unit - low) / (high - low)) * unit
         inverses[row, 0], inverses[row, cells] = 0.0, 1.0
+    return inverses
 
 
-@looped
-def _karcher_mean(
-    warps: Floats, tolerance: float, iterations: int, roots: Floats, zeros: Floats, warp: Floats
-) -> None:
+@strict
+def _karcher_mean(warps: Floats, tolerance: float, iterations: int) -> Floats:
     """Descend on the sphere of the roots √γ', which are held here at a plain length of 1."""
-    count, cells = roots.shape
-    mean, direction = zeros[0], zeros[1]
+    count, cells = len(warps), warps.shape[1] - 1
+    roots, warp = np.empty((count, cells)), np.zeros(cells + 1)
+    mean, direction = np.zeros(cells), np.empty(cells)
     for row in range(count):
         for cell in range(cells):
             roots[row, cell] = math.sqrt(abs(warps[row, cell + 1] - warps[row, cell]))
@@ -108,9 +139,10 @@ def _karcher_mean(
         warp[cell + 1] = warp[cell] + mean[cell] * mean[cell]
     for node in range(cells + 1):
         warp[node] /= warp[cells]
+    return warp
 
 
-@looped
+@inner
 def _dot(one: Floats, other: Floats) -> float:
     """numba's own would load BLAS."""
     total = 0.0

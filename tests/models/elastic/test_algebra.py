@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicHermiteSpline, CubicSpline
 
-from phasecast.models.elastic.sampling import evaluate, grid
+from phasecast.models.elastic.sampling import as_rows, evaluate, grid
 from phasecast.models.elastic.srvf import from_srvf, norm, smooth_srvf, to_srvf, warp_srvf
 from phasecast.models.elastic.warps import (
     centre,
@@ -10,6 +10,7 @@ from phasecast.models.elastic.warps import (
     from_sphere,
     invert,
     karcher_mean,
+    mean_delays,
     to_sphere,
     warp_distance,
 )
@@ -59,6 +60,24 @@ def test_the_action_equals_numpy(curves, warps):
 def test_inverse_equals_numpy_and_undoes_the_warp(warps):
     np.testing.assert_allclose(invert(warps), [np.interp(T, w, T) for w in warps], atol=1e-12)
     assert np.abs(compose(warps, invert(warps)) - T).max() < 1e-12
+
+
+def test_a_warp_with_flat_and_steep_stretches_is_inverted():
+    warp = np.array([0, 0, 0, 0.1, 0.9, 0.9, 1, 1])
+    np.testing.assert_allclose(invert(warp)[1:-1], np.interp(grid(8), warp, grid(8))[1:-1])
+
+
+def test_mean_delays_equal_numpy(warps):
+    srvf = to_srvf(np.sin(7 * T))
+    plain = np.average(invert(warps) - T, axis=1, weights=np.convolve(srvf**2, [1, 1]))
+    np.testing.assert_allclose(mean_delays(warps, srvf), plain, atol=1e-9)
+    with pytest.raises(ValueError, match="cannot weigh"):
+        mean_delays(warps, srvf[1:])
+
+
+def test_read_only_curves_are_passed_like_any_others(curves):
+    curves.flags.writeable = False
+    assert as_rows(curves).flags.writeable
 
 
 def test_transforms_are_undone(curves, warps):

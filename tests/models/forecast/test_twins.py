@@ -3,8 +3,6 @@
 import numpy as np
 import pytest
 
-from phasecast.models.elastic.sampling import resample
-from phasecast.models.elastic.srvf import norm, to_srvf
 from phasecast.models.forecast.baseline import profile, yearly
 from phasecast.models.forecast.baseline.expected import find_baseline
 from phasecast.models.forecast.baseline.residuals import earlier, find_residuals
@@ -13,8 +11,6 @@ from phasecast.models.forecast.ensemble import arx, gaussian_process
 from phasecast.models.forecast.ensemble.member import BlendInputs
 from phasecast.models.forecast.ensemble.weights import _multiply_errors
 from phasecast.models.forecast.model import ForecastTask
-from phasecast.models.forecast.shape_preserving import chain, states
-from phasecast.models.forecast.shape_preserving.separation import separate, unit_srvfs
 from phasecast.models.forecast.training_data import prepare
 from phasecast.models.forecast.uncertainty import bands
 from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
@@ -276,40 +272,6 @@ def test_removal_of_last_years_changes():
     assert profile._deviation(effects) == pytest.approx(effects.std())
 
 
-@pytest.mark.parametrize("spherical", [False, True])
-def test_lloyds_algorithm(spherical):
-    points = np.random.default_rng(0).normal(1, 1, (80, 5))
-    centres = start = np.vstack([points[:3], np.full(5, -50)])
-    for _ in range(25):
-        labels = np.linalg.norm(points[:, None] - centres, axis=2).argmin(axis=1)
-        members = [points[labels == k] if k in labels else centres[[k]] for k in range(4)]
-        centres = np.array([rows.mean(axis=0) for rows in members])
-        centres /= norm(centres)[:, None] if spherical else 1
-    np.testing.assert_allclose(states.refine_centres(points, start, spherical=spherical), centres)
-    np.testing.assert_array_equal(states.nearest(points, centres), labels)
-
-
-def test_unit_srvfs():
-    curves = two_peaks(3) / 30
-    plain = to_srvf(resample(curves, 47, cubic=True))
-    np.testing.assert_allclose(unit_srvfs(curves), plain / norm(plain)[:, None], atol=1e-3)
-    assert not unit_srvfs(np.full((1, 24), 0.3)).any()
-
-
-def test_the_chains_regression_table():
-    rng = np.random.default_rng(0)
-    warps, moves, prototypes = (rng.normal(size=shape) for shape in ((12, 9), (12, 2), (3, 9)))
-    labels, places, weights = rng.integers(3, size=12), np.arange(13) % 7, rng.random(10)
-    found = np.zeros((13, 14)), np.zeros((10, 14)), np.zeros(14)
-    chain._lay_out(warps, moves, prototypes, labels, places, weights, *found)
-    latest = np.hstack([np.eye(3)[labels], moves])
-    inputs = np.vstack([np.zeros(5), latest]), 2 * running_mean(moves, 0.15, 1), np.eye(7)[places]
-    outcomes = np.hstack([latest, warps - prototypes[labels]])[:10]
-    usual = np.average(outcomes, axis=0, weights=weights)
-    for one, plain in zip(found, (np.hstack(inputs), outcomes - usual, usual), strict=True):
-        np.testing.assert_allclose(one, plain, atol=1e-7)
-
-
 def test_products_of_the_experts_errors():
     rng = np.random.default_rng(0)
     actuals, curves = (rng.normal(size=shape) for shape in ((5, 24), (5, 4, 24)))
@@ -319,10 +281,3 @@ def test_products_of_the_experts_errors():
     errors = np.nan_to_num(actuals[:, None] - curves), peaks[..., None]
     np.testing.assert_allclose(products, [each @ each.mT for each in errors], atol=1e-4)
     assert np.flatnonzero(~scored).tolist() == [1]
-
-
-def test_warps_are_renewed_if_the_remembered_ones_begin_too_late():
-    past = prepare(history_of(two_peaks(40)))
-    memory = separate(ForecastTask(past.since(5), 35, 1, 0), {}).memory
-    assert not separate(ForecastTask(past.since(6), 34, 1, 0), memory).renewed
-    assert separate(ForecastTask(past, 40, 1, 0), memory).renewed

@@ -5,14 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, State, nest, part
+from phasecast.models.compiled import strict
 from phasecast.models.forecast.baseline.expected import profile_baseline
-from phasecast.models.forecast.baseline.residuals import Residuals, earlier, find_residuals
+from phasecast.models.forecast.baseline.residuals import Residuals, find_residuals
 from phasecast.models.forecast.ensemble.member import BlendInputs
 from phasecast.models.forecast.model import ForecastTask, Prediction
 from phasecast.models.forecast.shape_preserving import states
 from phasecast.models.forecast.shape_preserving.calendar import season_places
 from phasecast.models.forecast.shape_preserving.chain import JointStates, calendar_chain
 from phasecast.models.forecast.shape_preserving.phase_details import phase_details, published_phases
+from phasecast.models.forecast.shape_preserving.separation import extended
 from phasecast.models.forecast.shape_preserving.timing import find_timing, from_centres
 from phasecast.models.ridge import ridge_solve
 
@@ -28,23 +30,22 @@ _STATE_PENALTY = 3.0
 
 def predict(inputs: BlendInputs, memory: State) -> Prediction:
     """Forecast the amplitude and the warp of the cleaned curves, and put them together."""
-    task, whole = inputs.task, inputs.baseline
-    if whole.inverse is not None:
-        # Waves add up, and peaks keep their shape, only in the series' own units.
-        whole = replace(whole, cleaned=whole.inverse(whole.cleaned), inverse=None)
-        inputs = replace(inputs, baseline=whole)
-    curves, reshaping = _with_their_timing(inputs)
+    task = inputs.task
     oldest = int(task.past.usable[: task.first].nonzero()[0][-_PERIODS:][0])
+    curves, reshaping = _with_their_timing(inputs, oldest)
     task = replace(
-        task, past=replace(task.past, curves=curves).since(oldest), first=task.first - oldest
+        task, past=replace(task.past.since(oldest), curves=curves), first=task.first - oldest
     )
     timing = find_timing(task, part("timing", memory))
-    roots = timing.on_sphere()
     # One more curve hardly moves the centres, so they are renewed with the template.
     centres = (
-        _phase_centres(task, roots, memory.get("phases")) if timing.renewed else memory["phases"]
+        _phase_centres(task, timing.on_sphere(), memory.get("phases"))
+        if timing.renewed
+        else memory["phases"]
     )
-    labels = states.nearest(roots, centres)
+    labels = extended(
+        memory, "labels", timing.kept, lambda row: states.nearest(timing.on_sphere(row), centres)
+    )
     baseline = profile_baseline(task, timing.amplitudes)
     residuals = find_residuals(task, baseline)
     amplitudes = baseline.restore(_forecast_amplitudes(task, residuals, labels, len(centres)))
@@ -53,34 +54,73 @@ def predict(inputs: BlendInputs, memory: State) -> Prediction:
         joint, timing.phases, season_places(task), residuals.weights, task.origins
     )
     forecasts = timing.recombine(amplitudes, ahead.phases, task.origins)
+    whole = inputs.baseline
     if timing.expected_shifts is not None:
         # A shifted peak may reach a time of day that has been steady.
-        inputs = replace(inputs, baseline=replace(whole, limits=None))
+        whole = replace(whole, limits=None)
+    if whole.inverse is not None:
+        whole = replace(whole, inverse=None)
     return Prediction(
-        inputs.restore(forecasts - reshaping[-len(forecasts) :, None]),
-        {**nest("timing", timing.memory), "phases": centres},
+        whole.restore(forecasts - reshaping[-len(forecasts) :, None]) + inputs.effects,
+        {**nest("timing", timing.memory), "phases": centres, "labels": labels},
         phase_details(joint, ahead),
         phases=published_phases(timing, joint, ahead),
     )
 
 
-def _with_their_timing(inputs: BlendInputs) -> tuple[Floats, Floats]:
-    """Return the cleaned curves with their own timing, and the change of shape that is put back.
+def _with_their_timing(inputs: BlendInputs, oldest: int) -> tuple[Floats, Floats]:
+    """Return the cleaned curves from ``oldest`` on with their own timing, and the change of shape.
 
     The baseline goes by the clock. To it one late day is an outlier, and two are a new level at
     each time of day. Only its mended readings, its scale and its mean level are kept here.
     """
-    gains, shifts = np.hsplit(inputs.baseline.levels_and_scales, [1])
-    levels = shifts.mean(axis=1, keepdims=True)
-    reshaping = (shifts - levels) / gains
-    curves = inputs.baseline.cleaned + reshaping[1:]
-    read = (inputs.curves - levels[1:]) / gains[1:]
-    rows = np.flatnonzero((np.abs(read - curves) > 1e-6).mean(axis=1) > 0.5)
-    # An outlier is put back only if it has the usual values at other times.
-    own, usual = np.sort(read[rows]), np.sort(curves[rows])
-    moved = np.abs(own - usual).sum(axis=1) < np.abs(read[rows] - curves[rows]).sum(axis=1) / 2
-    curves[rows[moved]] = read[rows[moved]]
+    baseline = inputs.baseline
+    cleaned = baseline.cleaned[oldest:]
+    if baseline.inverse is not None:
+        # Waves add up, and peaks keep their shape, only in the series' own units.
+        cleaned = baseline.inverse(cleaned)
+    curves, read, reshaping, rows = _undo_reshaping(
+        baseline.levels_and_scales[oldest:], cleaned, inputs.curves[oldest:]
+    )
+    if len(rows):
+        # An outlier is put back only if it has the usual values at other times.
+        own, usual = read[rows], curves[rows]
+        by_rank, by_time = np.abs(np.sort(own) - np.sort(usual)), np.abs(own - usual)
+        moved = by_rank.sum(axis=1) < by_time.sum(axis=1) / 2
+        curves[rows[moved]] = own[moved]
     return curves, reshaping
+
+
+@strict
+def _undo_reshaping(
+    levels_and_scales: Floats, cleaned: Floats, uncleaned: Floats
+) -> tuple[Floats, Floats, Floats, Integers]:
+    """Return both kinds of curve on one level and scale.
+
+    After them come what each origin's shifts hold beyond their mean, and the rows in which the two
+    differ at most points.
+    """
+    n_points, count = cleaned.shape[1], 0
+    curves, read = np.empty(cleaned.shape), np.empty(cleaned.shape)
+    reshaping, outliers = np.empty((len(curves) + 1, n_points)), np.empty(len(curves), np.int64)
+    for origin in range(len(reshaping)):
+        level, scale = 0.0, 1 / levels_and_scales[origin, 0]
+        for t in range(n_points):
+            level += levels_and_scales[origin, 1 + t]
+        level /= n_points
+        for t in range(n_points):
+            reshaping[origin, t] = (levels_and_scales[origin, 1 + t] - level) * scale
+        if origin == 0:
+            continue
+        row, differing = origin - 1, 0
+        for t in range(n_points):
+            curves[row, t] = cleaned[row, t] + reshaping[origin, t]
+            read[row, t] = (uncleaned[row, t] - level) * scale
+            differing += 1 if abs(read[row, t] - curves[row, t]) > 1e-6 else 0
+        if 2 * differing > n_points:
+            outliers[count] = row
+            count += 1
+    return curves, read, reshaping, outliers[:count]
 
 
 def _phase_centres(task: ForecastTask, roots: Floats, remembered: Floats | None) -> Floats:
@@ -92,13 +132,6 @@ def _phase_centres(task: ForecastTask, roots: Floats, remembered: Floats | None)
     return states.cluster(roots, known, count, rng, remembered, spherical=True).centres
 
 
-def _last_states(labels: Integers, count: int) -> Floats:
-    """Return for each origin the indicator of the state before it."""
-    last = np.zeros((len(labels) + 1, count))
-    last[np.arange(1, len(last)), labels] = 1
-    return last
-
-
 def _forecast_amplitudes(
     task: ForecastTask, residuals: Residuals, labels: Integers, count: int
 ) -> Floats:
@@ -106,13 +139,39 @@ def _forecast_amplitudes(
     first, summary = task.first, residuals.summary
     axes = np.linalg.eigh(summary[:first].T * residuals.weights @ summary[:first])[1]
     scores = summary @ axes[:, -_STATE_COMPONENTS:]
-    last = _last_states(labels, count)
-    shared = [summary, earlier(scores, 1) / 2, earlier(scores, task.past.season - 1) / 2]
-    by_state = np.einsum("ns,nc->nsc", last, scores).reshape(len(last), -1)
-    inputs = np.concatenate([*shared, by_state], axis=1)
-    penalty = np.full(inputs.shape[1], _SHARED_PENALTY)
-    penalty[-by_state.shape[1] :] = _STATE_PENALTY
-    weighted = inputs[:first].T * residuals.weights
-    return residuals.forecast(
-        ridge_solve(weighted, inputs[:first], penalty, inputs[first:]) @ weighted
+    inputs, weighted, penalty = _lay_out(
+        summary, scores, labels, count, task.past.season, residuals.weights
     )
+    solved = ridge_solve(weighted.T, inputs[:first], penalty, inputs[first:])
+    return residuals.forecast(solved @ weighted.T)
+
+
+@strict
+def _lay_out(
+    summary: Floats, scores: Floats, labels: Integers, count: int, season: int, weights: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return each origin's inputs, the leading ones times ``weights``, and the inputs' penalties.
+
+    They are the summary, half the scores of the period before it and of a season before the next,
+    and its own scores in the columns of its state.
+    """
+    size, parts = summary.shape[1], scores.shape[1]
+    shared = size + 2 * parts
+    inputs = np.zeros((len(summary), shared + count * parts))
+    for origin in range(len(summary)):
+        for k in range(size):
+            inputs[origin, k] = summary[origin, k]
+        for k in range(parts):
+            if origin >= 1:
+                inputs[origin, size + k] = scores[origin - 1, k] / 2
+                inputs[origin, shared + labels[origin - 1] * parts + k] = scores[origin, k]
+            if origin >= season - 1:
+                inputs[origin, size + parts + k] = scores[origin - season + 1, k] / 2
+    weighted, penalty = np.empty((len(weights), inputs.shape[1])), np.empty(inputs.shape[1])
+    for origin in range(len(weights)):
+        weight = weights[origin]
+        for k in range(inputs.shape[1]):
+            weighted[origin, k] = weight * inputs[origin, k]
+    for k in range(len(penalty)):
+        penalty[k] = _SHARED_PENALTY if k < shared else _STATE_PENALTY
+    return inputs, weighted, penalty

@@ -1,20 +1,15 @@
 """Forecast the phase state, and with it the phase: by the paper's chain, or one with a calendar."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, Mask
-from phasecast.models.compiled import looped
-from phasecast.models.forecast.shape_preserving.separation import NODES
+from phasecast.models.forecast.shape_preserving.chain_kernel import KNOTS, lay_out, step_ahead
 from phasecast.models.forecast.shape_preserving.states import transition_matrix
-from phasecast.models.linear import project_to_simplex
 from phasecast.models.ridge import ridge_solve
 
-# The columns of a phase that stand for it as an input: some of the warp's, and the shift.
-_KNOTS = np.append(np.arange(4, NODES - 1, 6), NODES)
-_NO_MOVE = _KNOTS % NODES / (NODES - 1)
-_MOVE_RATE = 0.15
 # Penalties, in periods' worth of evidence.
 _STATE_PENALTY = 2.0
 _MOVE_PENALTY = 10.0
@@ -81,73 +76,22 @@ def calendar_chain(
         weights: Of the steps into each of the leading periods. Later ones are not learnt from.
     """
     first, count, season = len(weights), states.count, int(places.max()) + 1
-    moves = phases.take(_KNOTS, axis=1) - _NO_MOVE
-    moves /= np.sqrt(np.vdot(moves[:first], moves[:first]) / first) + 1e-6
-    width = count + len(_KNOTS)
-    inputs = np.zeros((len(phases) + 1, width + len(_KNOTS) + season))
-    outcomes, usual = np.zeros((first, width + NODES + 1)), np.zeros(width + NODES + 1)
-    prototypes = states.prototypes.repeat(states.n_amplitudes, axis=0)
-    _lay_out(phases, moves, prototypes, states.labels, places, weights, inputs, outcomes, usual)
-    penalty = np.full(inputs.shape[1], _STATE_PENALTY)
-    penalty[count:-season] = _MOVE_PENALTY
-    weighted = inputs[:first].T * weights
-    coefficients = ridge_solve(weighted, inputs[:first], penalty, (weighted @ outcomes).T).T
-
-    targets = origins[:, None] + np.arange(len(places) - len(phases))
-    steps = coefficients[-season:].take(places[targets], axis=0)
-    steps += (usual + inputs[origins, width:-season] @ coefficients[width:-season])[:, None]
-    before, onward = inputs[origins, :width], coefficients[:width].copy()
-    for step in steps.transpose(1, 0, 2):
-        step += before @ onward
-        before = step[:, :width]
-    chances = project_to_simplex(states.by_phase(steps[..., :count]))
-    mixed = chances @ states.prototypes + steps[..., width:]
-    mixed[..., :-1] = np.maximum.accumulate(mixed[..., :-1].clip(0, 1), axis=-1)
-    return PhaseForecast(chances, mixed)
+    inputs, weighted, outcomes, usual = lay_out(
+        phases, states.prototypes, states.labels, states.n_amplitudes, places, season, weights
+    )
+    penalty, width = _penalties(count, season), count + len(KNOTS)
+    coefficients = ridge_solve(weighted.T, inputs[:first], penalty, outcomes.T @ weighted)
+    ahead, chances = step_ahead(
+        inputs, coefficients[:width], usual, places, origins, states.n_amplitudes
+    )
+    mixed = ahead @ coefficients[width:].T + usual[width:] + chances @ states.prototypes
+    warps = mixed[:, :-1]
+    np.maximum.accumulate(np.minimum(np.maximum(warps, 0), 1), axis=1, out=warps)
+    shape = len(origins), len(places) - len(phases), -1
+    return PhaseForecast(chances.reshape(shape), mixed.reshape(shape))
 
 
-@looped
-def _lay_out(
-    phases: Floats,
-    moves: Floats,
-    prototypes: Floats,
-    labels: Integers,
-    places: Integers,
-    weights: Floats,
-    inputs: Floats,
-    outcomes: Floats,
-    usual: Floats,
-) -> None:
-    """Fill the last three arguments, which come as zeros.
-
-    Args:
-        inputs: For each origin: the last state, the last moves, twice their running mean, and the
-            place in the season.
-        outcomes: The next state, the next moves, and what the prototype leaves of the next phase;
-            all less ``usual``, their weighted mean.
-    """
-    count, knots, total = len(prototypes), moves.shape[1], 0.0
-    width = count + knots
-    inputs[0, width + knots + places[0]] = 1.0
-    for row in range(len(phases)):
-        before, after = inputs[row], inputs[row + 1]
-        after[labels[row]] = after[width + knots + places[row + 1]] = 1.0
-        for k in range(knots):
-            after[count + k] = moves[row, k]
-            after[width + k] = before[width + k] + _MOVE_RATE * (
-                2 * moves[row, k] - before[width + k]
-            )
-    for row in range(len(outcomes)):
-        outcome, left, prototype = outcomes[row], outcomes[row, width:], prototypes[labels[row]]
-        for k in range(width):
-            outcome[k] = inputs[row + 1, k]
-        for k in range(len(left)):
-            left[k] = phases[row, k] - prototype[k]
-        total += weights[row] + 1e-9
-        for k in range(len(usual)):
-            usual[k] += (weights[row] + 1e-9) * outcome[k]
-    for k in range(len(usual)):
-        usual[k] /= total
-    for row in range(len(outcomes)):
-        for k in range(len(usual)):
-            outcomes[row, k] -= usual[k]
+@lru_cache(maxsize=64)
+def _penalties(count: int, season: int) -> Floats:
+    sizes = count, 2 * len(KNOTS), season
+    return np.repeat([_STATE_PENALTY, _MOVE_PENALTY, _STATE_PENALTY], sizes)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from phasecast.models.elastic.sampling import grid, resample
+from phasecast.models.elastic.sampling import evaluate, grid
 from phasecast.models.elastic.warps import invert
 from phasecast.models.forecast.result import Phases
 from phasecast.models.forecast.shape_preserving.chain import JointStates, PhaseForecast
 from phasecast.models.forecast.shape_preserving.timing import Timing
 
 _KNOTS = 13
+_INNER_KNOTS = grid(_KNOTS)[1:-1]
 _RECENT = 28
 
 
@@ -20,7 +21,7 @@ def phase_details(states: JointStates, ahead: PhaseForecast) -> dict[str, object
     unit, adds to them all.
     """
     warps, shifts = states.prototypes[:, :-1], states.prototypes[:, -1]
-    delays = (resample(invert(warps), _KNOTS) - grid(_KNOTS))[:, 1:-1]
+    delays = evaluate(invert(warps), _INNER_KNOTS) - _INNER_KNOTS
     return {
         "phase_states": len(warps),
         "phase_delays": np.rint(1000 * delays).astype(int).tolist(),
@@ -33,16 +34,15 @@ def phase_details(states: JointStates, ahead: PhaseForecast) -> dict[str, object
 def published_phases(timing: Timing, states: JointStates, ahead: PhaseForecast) -> Phases:
     """Return the timing of the usable periods, and what is expected from the last origin."""
     past, chances = timing.past, ahead.chances[-1]
-    rows, origin = np.flatnonzero(past.usable), np.array(len(past))
-    known, count = len(past), len(states.prototypes)
-    delays = timing.own_delays(np.vstack([timing.phases, states.prototypes, ahead.phases[-1]]))
-    of_states, forecast = delays[known : known + count], delays[known + count :]
+    rows, origin = past.usable.nonzero()[0], np.array(len(past))
+    delays = timing.own_delays(np.concatenate([states.prototypes, ahead.phases[-1]]))
+    of_states, forecast = delays[: len(states.prototypes)], delays[len(states.prototypes) :]
     # What the forecast adds to its mix of prototypes is expected whichever state comes.
     by_state = of_states + (forecast - chances @ of_states)[:, None]
     return Phases(
         past.start + rows,
         states.phase_labels[rows],
-        timing.with_drift(delays[rows], rows, rows),
+        timing.with_drift(timing.delays[rows], rows, rows),
         chances,
         timing.with_drift(by_state, origin, origin + np.arange(len(chances))[:, None]),
     )

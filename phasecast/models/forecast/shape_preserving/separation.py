@@ -1,18 +1,22 @@
 """Split each curve into amplitude and timing, at the cost of one alignment for a new curve."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phasecast.models.arrays import Floats, State
 from phasecast.models.compiled import looped
-from phasecast.models.elastic.alignment import align_srvfs
-from phasecast.models.elastic.distances import squared_shape_distance
+from phasecast.models.elastic.alignment import search
+from phasecast.models.elastic.kernel import SHORT
 from phasecast.models.elastic.registration import mean_orbit
-from phasecast.models.elastic.sampling import evaluate, resample
-from phasecast.models.elastic.warps import invert
+from phasecast.models.elastic.sampling import as_rows, evaluate, resample
+from phasecast.models.elastic.srvf import warp_srvf
+from phasecast.models.elastic.warps import invert, mean_delays
 from phasecast.models.forecast.model import ForecastTask
 
 # Nodes of the alignment grid: three vector blocks of the kernel, and about half an hour of a day.
@@ -34,11 +38,15 @@ class Separation:
     Attributes:
         amplitudes: X, shape (n_periods, n_fine), on a grid no coarser than the curves' own.
         warps: γ, shape (n_periods, NODES).
+        lags: How much later than in the template each warp makes things come, on average.
+        kept: How many of the leading periods' warps were remembered.
         renewed: Whether the template and all warps were estimated afresh.
     """
 
     amplitudes: Floats
     warps: Floats
+    lags: Floats
+    kept: int
     renewed: bool
     memory: State
 
@@ -60,35 +68,51 @@ def separate(
     """
     past, renewed = task.past, needs_template(task, memory)
     if not renewed:
-        template, (stiffness, usual, recent) = memory["template"], memory["fit"]
-        learnt_at, origin = memory["periods"]
-        kept = memory["ticks"][len(memory["ticks"]) - max(origin - past.start, 0) :]
+        template, (stiffness, usual, recent) = memory["template"], memory["fit"].tolist()
+        learnt_at, origin = memory["periods"].tolist()
+        kept = max(origin - past.start, 0)
     else:
         template, stiffness, usual = _learn_template(task, memory, penalty)
-        recent, learnt_at, kept = usual, past.start + task.first, np.empty((0, NODES), np.uint16)
-    srvfs = unit_srvfs(past.curves[len(kept) :])
-    aligning = align_srvfs(template, srvfs, penalty=stiffness, threads=1)
-    unseen = slice(max(learnt_at - past.start - len(kept), 0), None)
-    misfits = squared_shape_distance(template, srvfs[unseen], aligning[unseen])
-    for misfit in misfits[past.usable[len(kept) :][unseen]]:
+        recent, learnt_at, kept = usual, past.start + task.first, 0
+    srvfs = unit_srvfs(past.curves[kept:])
+    aligning = np.empty((len(srvfs), NODES))
+    search(as_rows(template), srvfs, stiffness, SHORT, aligning)
+    unseen = slice(max(learnt_at - past.start - kept, 0), None)
+    misfits = _misfits(template, srvfs[unseen], aligning[unseen])
+    for misfit in misfits[past.usable[kept:][unseen]].tolist():
         recent += (misfit - recent) / _DRIFT_PERIODS
-    ticks = np.concatenate([kept, np.rint(aligning * _TICKS).astype(np.uint16)])
-    aligning = ticks / _TICKS
-    n_points = past.curves.shape[1]
+    ticks = np.rint(aligning * _TICKS).astype(np.uint16)
+    if kept:
+        ticks = np.concatenate([memory["ticks"][-kept:], ticks])
+    aligning = ticks.astype(np.float64)
+    aligning *= 1 / _TICKS
+    warps, n_points = invert(aligning), past.curves.shape[1]
+    lags = extended(memory, "lags", kept, lambda row: mean_delays(warps[row:], template))
     n_fine = n_points if n_points >= NODES or not fine else 2 * n_points - 1
+    times = aligning if n_fine == NODES else resample(aligning, n_fine)
     return Separation(
-        evaluate(
-            past.curves, aligning if n_fine == NODES else resample(aligning, n_fine), cubic=True
-        ),
-        invert(aligning),
+        evaluate(past.curves, times, cubic=True),
+        warps,
+        lags,
+        kept,
         renewed,
         {
             "template": template,
             "ticks": ticks,
+            "lags": lags,
             "fit": np.array([stiffness, usual, recent]),
             "periods": np.array([learnt_at, past.origin]),
         },
     )
+
+
+def extended(
+    memory: State, name: str, kept: int, since: Callable[[int], NDArray[Any]]
+) -> NDArray[Any]:
+    """Return ``since(0)``, but take its first ``kept`` rows from the end of a remembered array."""
+    if not kept or name not in memory:
+        return since(0)
+    return np.concatenate([memory[name][-kept:], since(kept)])
 
 
 def recombine(amplitudes: Floats, warps: Floats, n_points: int) -> Floats:
@@ -130,6 +154,12 @@ def _unit_roots(curves: Floats, srvfs: Floats) -> None:
             srvfs[row, cell] *= math.sqrt(cells / max(total, 1.0))
 
 
+def _misfits(template: Floats, srvfs: Floats, aligning: Floats) -> Floats:
+    """Return the squared shape distances from the template of SRVFs whose norm is 1 or 0."""
+    scale = 2 / (math.sqrt(len(template) * float(template @ template)) + 1e-300)
+    return np.maximum(2 - scale * (warp_srvf(srvfs, aligning) @ template), 0)
+
+
 def _is_stale(memory: State, start: int, period: int) -> bool:
     """Tell whether the warps begin after ``start``, or the curves have left the template."""
     if memory["periods"][1] - len(memory["ticks"]) > start:
@@ -151,7 +181,7 @@ def _learn_template(
     template, warps = mean_orbit(
         srvfs, penalty=penalty, start=start, threads=1, max_iterations=rounds
     )
-    misfits = squared_shape_distance(template, srvfs, warps)
+    misfits = _misfits(template, srvfs, warps)
     if fixed is None:
         penalty = float(np.polyval(_PENALTY_BY_MISFIT, np.median(misfits)))
     return template, penalty, float(misfits.mean())

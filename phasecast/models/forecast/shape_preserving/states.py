@@ -4,17 +4,18 @@ See Jiao and Ombao, "Shape-preserving prediction for stationary functional time 
 sections 2.3 and 2.4.1.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, Mask
-from phasecast.models.compiled import looped
+from phasecast.models.elastic.srvf import norm
 from phasecast.models.linear import project_to_simplex
 
 _ROUNDS = 25
 _STARTS = 3
+# Between centres that differ by rounding alone, the first is taken.
+_TIE_BREAK = 1e-11
 
 
 @dataclass(frozen=True)
@@ -64,60 +65,24 @@ def refine_centres(points: Floats, centres: Floats, *, spherical: bool = False) 
         spherical: Keep the centres at a root mean square of 1, like the points. The nearest
             centre is then the one with the largest cosine.
     """
-    points, centres = np.ascontiguousarray(points), np.array(centres, order="C")
-    sums = np.empty((len(centres), centres.shape[1] + 1))
-    _lloyd(points, spherical, centres, np.full(len(points), -1), sums)
+    centres, labels = np.array(centres), np.full(len(points), -1)
+    for _ in range(_ROUNDS):
+        before, labels = labels, nearest(points, centres)
+        if (labels == before).all():
+            break
+        members = labels == np.arange(len(centres))[:, None]
+        sizes = members.sum(axis=1, keepdims=True)
+        np.divide(members @ points, sizes, out=centres, where=sizes > 0)
+        if spherical:
+            centres /= norm(centres)[:, None]
     return centres
 
 
 def nearest(points: Floats, centres: Floats) -> Integers:
     """Return each point's state."""
-    labels = np.full(len(points), -1)
-    _assign(np.ascontiguousarray(points), np.array(centres, order="C"), labels)
-    return labels
-
-
-@looped
-def _assign(points: Floats, centres: Floats, labels: Integers) -> bool:
-    """Label each point with its nearest centre, and tell whether any label changed."""
-    changed = False
-    for row in range(len(points)):
-        least, label = math.inf, 0
-        for state in range(len(centres)):
-            distance = 0.0
-            for k in range(points.shape[1]):
-                distance += (points[row, k] - centres[state, k]) ** 2
-            if distance < least:
-                least, label = distance, state
-        changed |= label != labels[row]
-        labels[row] = label
-    return changed
-
-
-@looped
-def _lloyd(
-    points: Floats, spherical: bool, centres: Floats, labels: Integers, sums: Floats
-) -> None:
-    """``sums`` is scratch: each state's total, and then its size."""
-    width = points.shape[1]
-    for _ in range(_ROUNDS):
-        if not _assign(points, centres, labels):
-            return
-        for state in range(len(sums)):
-            for k in range(width + 1):
-                sums[state, k] = 0.0
-        for row in range(len(points)):
-            total = sums[labels[row]]
-            total[width] += 1
-            for k in range(width):
-                total[k] += points[row, k]
-        for state in range(len(sums)):
-            centre, size, square = centres[state], sums[state, width], 0.0
-            for k in range(width):
-                centre[k] = sums[state, k] / size if size else centre[k]
-                square += centre[k] ** 2
-            for k in range(width if spherical else 0):
-                centre[k] /= math.sqrt(square / width)
+    scores = points @ centres.T
+    scores -= np.vecdot(centres, centres) / 2 + _TIE_BREAK * np.arange(len(centres))
+    return np.asarray(scores.argmax(axis=1))
 
 
 def squared_distances(points: Floats, centres: Floats) -> Floats:

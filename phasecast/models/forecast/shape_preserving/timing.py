@@ -9,8 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, State
-from phasecast.models.elastic.sampling import grid
-from phasecast.models.elastic.warps import from_sphere, invert
+from phasecast.models.elastic.warps import from_sphere, mean_delays
 from phasecast.models.forecast.model import ForecastTask
 from phasecast.models.forecast.shape_preserving.calendar import weekday_part
 from phasecast.models.forecast.shape_preserving.separation import (
@@ -50,6 +49,8 @@ class Timing:
         amplitudes: X. Those of days may be on a finer grid than the curves.
         phases: For each period, γ at ``NODES`` points, and then its shift less the expected one.
         expected_shifts: Shape (n_periods + 1,), each from the periods before it; None without.
+        delays: For each period, as from ``own_delays``.
+        kept: How many of the leading periods' phases are those of the last task.
         renewed: Whether the templates and all warps were estimated afresh.
     """
 
@@ -58,6 +59,8 @@ class Timing:
     phases: Floats
     expected_shifts: Floats | None
     waves: Waves | None
+    delays: Floats
+    kept: int
     renewed: bool
     memory: State
 
@@ -77,14 +80,8 @@ class Timing:
         return curves + weekdays
 
     def own_delays(self, phases: Floats) -> Floats:
-        """Return how much later than the drift alone each of ``phases`` makes a period run.
-
-        A warp's delay is averaged where the template moves, since a flat stretch has no timing.
-        """
-        energy = np.convolve(self.memory["template"] ** 2 + 1e-9, [1, 1])
-        energy /= energy.sum()
-        lags = invert(phases[:, :-1]) @ energy - grid(NODES) @ energy
-        return np.asarray(lags * (1 - 1 / self.past.curves.shape[1]) + phases[:, -1])
+        """Return how much later than the drift alone each of ``phases`` makes a period run."""
+        return _delays(mean_delays(phases[:, :-1], self.memory["template"]), phases, self.past)
 
     def with_drift(self, delays: Floats, origins: Integers, rows: Integers) -> Floats:
         """Add to ``delays`` the drift that is expected of ``rows`` from ``origins``."""
@@ -92,14 +89,15 @@ class Timing:
             return wrap(delays + self._drifted(origins, rows))
         return delays + self.waves.delays(rows) if self.waves else delays
 
-    def on_sphere(self) -> Floats:
+    def on_sphere(self, since: int = 0) -> Floats:
         """Return the phases as points of unit root mean square: √γ', and the shift's circle."""
-        roots = self.phases[:, 1:NODES] - self.phases[:, : NODES - 1]
+        phases = self.phases[since:]
+        roots = phases[:, 1:NODES] - phases[:, : NODES - 1]
         roots *= NODES - 1
         np.sqrt(roots, out=roots)
         if self.expected_shifts is None:
             return roots
-        angles = 2 * np.pi * self.phases[:, -1]
+        angles = 2 * np.pi * phases[:, -1]
         circle = np.sqrt((NODES + 1) / 2) * np.column_stack([np.cos(angles), np.sin(angles)])
         return np.column_stack([roots * np.sqrt((NODES + 1) / (NODES - 1) / 2), circle])
 
@@ -111,10 +109,11 @@ class Timing:
 
 def from_centres(centres: Floats) -> Floats:
     """Return the phases that points like those of ``Timing.on_sphere`` stand for."""
-    shifts = np.zeros(len(centres))
+    phases = np.zeros((len(centres), NODES + 1))
+    phases[:, :-1] = from_sphere(centres[:, : NODES - 1])
     if centres.shape[1] > NODES:
-        shifts = np.arctan2(centres[:, -1], centres[:, -2]) / (2 * np.pi)
-    return np.column_stack([from_sphere(centres[:, : NODES - 1]), shifts])
+        phases[:, -1] = np.arctan2(centres[:, -1], centres[:, -2]) / (2 * np.pi)
+    return phases
 
 
 def find_timing(
@@ -130,7 +129,8 @@ def find_timing(
     if warps_only:
         past = replace(past, weekday=np.full_like(past.weekday, -1))
     weekdays = weekday_part(past.curves, past, rows)
-    curves, known = past.curves - weekdays, past.usable & (rows < task.first)
+    has_weekdays = isinstance(weekdays, np.ndarray)
+    curves = past.curves - weekdays if has_weekdays else past.curves
     drift: State = {key: memory[key] for key in _DRIFT_KEYS if key in memory}
     if not warps_only and needs_template(task, memory):
         earlier, drift = drift, _learn_drift(past, curves[: task.first])
@@ -143,20 +143,30 @@ def find_timing(
         expected = Drift(*drift["drift"]).follow(shifts, past.usable, past.start)
         curves, phases[:, -1] = roll(curves, -shifts), wrap(shifts - expected[:-1])
     elif drift:
-        waves = fit_waves(curves, known, drift["frequencies"])
-        curves -= waves.at(rows)
+        waves = fit_waves(curves, past.usable & (rows < task.first), drift["frequencies"])
+        curves = curves - waves.at(rows)
         penalty = _PENALTY_BESIDE_WAVES if penalty is None else penalty
-    split = separate(
-        replace(task, past=replace(past, curves=curves)),
-        memory,
-        penalty=penalty,
-        fine=past.is_daily or warps_only,
-    )
+    if curves is not past.curves:
+        task = replace(task, past=replace(past, curves=curves))
+    split = separate(task, memory, penalty=penalty, fine=past.is_daily or warps_only)
     phases[:, :-1] = split.warps
-    amplitudes = split.amplitudes + weekdays
     return Timing(
-        past, amplitudes, phases, expected, waves, split.renewed, {**split.memory, **drift}
+        past,
+        split.amplitudes + weekdays if has_weekdays else split.amplitudes,
+        phases,
+        expected,
+        waves,
+        _delays(split.lags, phases, past),
+        # Shifts are measured afresh each time.
+        split.kept if expected is None else 0,
+        split.renewed,
+        {**split.memory, **drift},
     )
+
+
+def _delays(lags: Floats, phases: Floats, past: TrainingData) -> Floats:
+    """A warp spans the curve's points, which is a little less than the period."""
+    return np.asarray(lags * (1 - 1 / past.curves.shape[1]) + phases[:, -1])
 
 
 def _learn_drift(past: TrainingData, curves: Floats) -> State:

@@ -5,10 +5,10 @@ part is a wave with its own drift. Frequencies are in cycles a period, and are f
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.fft import next_fast_len, rfft
 
 from phasecast.models.arrays import Floats, Integers, Mask
 from phasecast.models.forecast.shape_preserving.calendar import less_place_means
@@ -80,11 +80,14 @@ def find_frequencies(curves: Floats, usable: Mask) -> Floats:
     rest = left_by(found, curves, usable)
     variance = rest[usable].var(axis=1).mean()
     while len(found) < _MOST_WAVES:
-        frequencies, power, prominent = _periodogram(rest)
+        frequencies, power = _periodogram(rest)
+        prominent = frequencies > _SLOWEST
         if not len(found):
-            shares = 2 * power / (usable.sum() * curves.shape[1]) ** 2 / (variance + 1e-9)
-            prominent &= shares >= _LEAST_SHARE
+            least = _LEAST_SHARE * (variance + 1e-9) * (usable.sum() * curves.shape[1]) ** 2 / 2
+            prominent &= power >= least
             prominent[prominent] = _drifts(frequencies[prominent], len(curves))
+        if prominent.any():
+            prominent &= _clear_peaks(frequencies, power)
         if not prominent.any():
             break
         heights = power * prominent
@@ -104,21 +107,36 @@ def _drifts(frequencies: Floats, n_periods: int) -> Mask:
 
 def left_by(frequencies: Floats, curves: Floats, usable: Mask) -> Floats:
     """Return what the waves and weekday means leave of the usable curves, and 0 for the others."""
-    rest = curves - fit_waves(curves, usable, frequencies).at(np.arange(len(curves)))
+    rest = curves.copy()
+    if len(frequencies):
+        rest -= fit_waves(curves, usable, frequencies).at(np.arange(len(curves)))
     rest[usable], rest[~usable] = less_place_means(rest[usable], np.flatnonzero(usable) % 7), 0
     return rest
 
 
-def _periodogram(curves: Floats) -> tuple[Floats, Floats, Mask]:
-    """Return frequencies, the power at each of the curves laid end to end, and its clear peaks."""
-    size = next_fast_len(_PADDING * curves.size, real=True)
-    power = np.abs(rfft(curves.ravel().astype(np.float32), size)).astype(np.float64) ** 2
-    frequencies = np.arange(len(power)) * curves.shape[1] / size
+def _periodogram(curves: Floats) -> tuple[Floats, Floats]:
+    """Return frequencies, and the power at each of the curves laid end to end."""
+    size = _fast_length(_PADDING * curves.size)
+    spectrum = np.fft.rfft(curves.ravel(), size)
+    power = spectrum.real**2 + spectrum.imag**2
+    return np.arange(len(power)) * curves.shape[1] / size, power
+
+
+@lru_cache(maxsize=64)
+def _fast_length(least: int) -> int:
+    """Return the first number from ``least`` on that has no prime factor but 2, 3 and 5."""
+    powers = range(least.bit_length())
+    odd = (3**threes * 5**fives for threes in powers for fives in powers)
+    return min(factor << ((least - 1) // factor).bit_length() for factor in odd)
+
+
+def _clear_peaks(frequencies: Floats, power: Floats) -> Mask:
+    """Tell where the power peaks far above that of the frequencies around."""
     width = min(int(_NEIGHBOURHOOD / frequencies[1]), len(power))
     blocks = np.median(power[: len(power) // width * width].reshape(-1, width), axis=1)
     background = np.interp(np.arange(len(power)), (np.arange(len(blocks)) + 0.5) * width, blocks)
     peaks = (power > np.roll(power, 1)) & (power > np.roll(power, -1))
-    return frequencies, power, peaks & (power > _PROMINENCE * background) & (frequencies > _SLOWEST)
+    return np.asarray(peaks & (power > _PROMINENCE * background))
 
 
 def _refined(frequencies: Floats, curves: Floats, usable: Mask) -> Floats:
