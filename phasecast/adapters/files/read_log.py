@@ -6,7 +6,7 @@ must give what reading it at once would. So whatever is judged from more than on
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from phasecast.adapters.files import limits
@@ -47,6 +47,8 @@ class ReadLog:
         tallies: For each remark on rows, their number and the first one's line.
         bad_rows: The first few lines that were set aside, with their reasons.
         bad_weight: ``bad_count``, less for rows of which only some series are bad.
+        cell_count: How many cells of values have gone into series, and ``replaced_count``, the
+            most that later rows can have replaced.
     """
 
     name: str
@@ -65,6 +67,12 @@ class ReadLog:
     bad_rows: list[tuple[int, str]] = field(default_factory=list)
     bad_count: int = 0
     bad_weight: float = 0
+    cell_count: int = 0
+    replaced_count: int = 0
+
+    def scratch(self) -> "ReadLog":
+        """Return a log for rows that were read before, and are not to be counted twice."""
+        return replace(self, decisions={**self.decisions}, facts={}, remarks=[], tallies={})
 
     def error(
         self, problem: str, line: int | None = None, kind: type[LineError] = LineError

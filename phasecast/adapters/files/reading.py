@@ -2,10 +2,8 @@
 
 import io
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import pandas as pd
-
-from phasecast.adapters.files.formats.frames import frame_table
 from phasecast.adapters.files.formats.last_line import LastLinePolicy
 from phasecast.adapters.files.paths import (
     FileSnapshot,
@@ -23,6 +21,9 @@ from phasecast.adapters.files.series.curves import CurveTable, to_curves
 from phasecast.adapters.files.whole_file import one_table, read_table, read_whole
 from phasecast.config.input import InputOptions
 from phasecast.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def read_file(path: Path, options: InputOptions) -> Contents:
@@ -72,6 +73,8 @@ def read_frame(frame: "pd.DataFrame | pd.Series", options: InputOptions, name: s
     Raises:
         InputError: With the row's position, counted from 0, and the mend.
     """
+    from phasecast.adapters.files.formats.frames import frame_table  # It imports pandas.
+
     origin = ReadLog(f"table '{name}'", unit="row", strict=options.strict)
     return read_table(frame_table(frame, origin), options).contents.named(name)
 

@@ -17,9 +17,11 @@ from phasecast.adapters.files.formats.text import text_table, true_cause
 from phasecast.adapters.files.formats.workbook import check_extent, workbook_table
 from phasecast.adapters.files.paths import FileSnapshot, stem_of
 from phasecast.adapters.files.read_log import PartError, ReadLog
-from phasecast.adapters.files.series.assembly import SeriesTails, to_series
+from phasecast.adapters.files.series.assembly import to_series
 from phasecast.adapters.files.series.contents import Contents, combine, name_among_many
+from phasecast.adapters.files.series.late_rows import EarlierRows
 from phasecast.adapters.files.series.rows import Rows, read_rows
+from phasecast.adapters.files.series.tails import SeriesTails
 from phasecast.adapters.files.tables.table import Table
 from phasecast.config.input import InputOptions
 from phasecast.errors import InputError
@@ -39,6 +41,7 @@ class FileResult:
     contents: Contents
     origin: ReadLog
     endings: SeriesTails
+    rows: Rows | None = None
     size: int | None = None
 
 
@@ -62,15 +65,20 @@ def read_table(table: Table, options: InputOptions) -> FileResult:
 
 
 def result_of(
-    rows: Rows | None, origin: ReadLog, options: InputOptions, before: SeriesTails | None = None
+    rows: Rows | None,
+    origin: ReadLog,
+    options: InputOptions,
+    before: SeriesTails | None = None,
+    earlier: EarlierRows = lambda *_: None,
 ) -> FileResult:
     """Return what the rows hold. Only a part of a file, with endings ``before``, may have none."""
     origin.check_bad_rows()
     if rows is None and before is None:
         raise origin.error("it has no rows; it needs rows of a timestamp and a value")
-    series, endings = to_series(rows, origin, options, before) if rows else ([], before or {})
+    found = to_series(rows, origin, options, before, earlier) if rows else None
+    series, endings = found or ([], before or {})
     contents = Contents(tuple(series), origin.notes, origin.facts, origin.bad_count)
-    return FileResult(contents, origin, endings)
+    return FileResult(contents, origin, endings, rows)
 
 
 def one_table(blob: FileSnapshot, origin: ReadLog, options: InputOptions) -> Table:

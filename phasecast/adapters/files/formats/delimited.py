@@ -9,7 +9,6 @@ from dataclasses import asdict, dataclass
 from itertools import islice, zip_longest
 
 import numpy as np
-import pandas as pd
 
 from phasecast.adapters.files import limits
 from phasecast.adapters.files.formats.dialect import Dialect, Row, find_dialect, first_lines
@@ -131,6 +130,7 @@ def _split_quickly(
     size = count_lines(data)
     if _is_mostly_padding(size, len(widths), len(data)):
         return None
+    import pandas as pd  # Slow to import, and plain rows do without it.
 
     def read(types: list[str]) -> list[Cells]:
         with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):

@@ -5,13 +5,14 @@ from importlib import import_module
 
 from phasecast.adapters.extras import require_extra
 from phasecast.adapters.files import limits
-from phasecast.adapters.files.formats.frames import frame_table
 from phasecast.adapters.files.paths import FileSnapshot
 from phasecast.adapters.files.read_log import ReadLog
 from phasecast.adapters.files.tables.table import Table
 
 
 def parquet_table(blob: FileSnapshot, origin: ReadLog) -> Table:
+    from phasecast.adapters.files.formats.frames import frame_table  # It imports pandas.
+
     require_extra("parquet", "pyarrow", origin.error)
     arrow, parquet = import_module("pyarrow"), import_module("pyarrow.parquet")
     origin.facts["format"], origin.unit = "Parquet", "row"

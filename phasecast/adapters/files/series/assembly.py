@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,55 +11,52 @@ from phasecast.adapters.files import limits
 from phasecast.adapters.files.read_log import PartError, ReadLog
 from phasecast.adapters.files.series.counters import high_rise, looks_like_counter, to_rises
 from phasecast.adapters.files.series.duplicates import last_rows, note_repeats, refuse_mixed_series
+from phasecast.adapters.files.series.late_rows import (
+    EarlierRows,
+    admit_late_rows,
+    count_late_allowed,
+    stretch_around,
+)
 from phasecast.adapters.files.series.rows import Rows
-from phasecast.adapters.files.tables.cells import Floats, Ints, rows_by_code
+from phasecast.adapters.files.series.tails import SeriesTail, SeriesTails
+from phasecast.adapters.files.tables.cells import Ints, Mask, rows_by_code
 from phasecast.adapters.files.tables.table import fold, listing
 from phasecast.adapters.files.times.span import FAR, find_strays
 from phasecast.adapters.files.times.starts import end_steps, find_starts
 from phasecast.adapters.files.times.steps import LastStep, find_steps, usual_step
 from phasecast.config.input import InputOptions
-from phasecast.readings import Readings, SeriesData
-
-
-@dataclass(frozen=True)
-class SeriesTail:
-    """What the reading of a series' later rows depends on.
-
-    Attributes:
-        time: The instant of its last value, and ``value``, that value as the file has it.
-        pace: Its step, where that matters: for a counter, and for stamps that mark ends.
-        high: A counter's ``high_rise``, when the file was last read whole.
-    """
-
-    time: int
-    value: float
-    pace: LastStep | None
-    high: float = 0.0
-
-
-# By the name of the series, which is empty for a file's only one. None if it has no readings.
-SeriesTails = dict[str, SeriesTail | None]
+from phasecast.readings import Readings, SeriesData, merged
 
 
 def to_series(
-    rows: Rows, origin: ReadLog, options: InputOptions, before: SeriesTails | None = None
+    rows: Rows,
+    origin: ReadLog,
+    options: InputOptions,
+    before: SeriesTails | None = None,
+    earlier: EarlierRows = lambda *_: None,
 ) -> tuple[list[SeriesData], SeriesTails]:
     """Return the series, of which a lone one has no name yet, and how each ends.
 
     Args:
         before: How the series ended in the earlier rows of the file, if these are a part.
+        earlier: Finds those rows.
     """
     origin.check_bad_rows()
     if len(rows.labels) * len(rows.values) > limits.SERIES:
         raise origin.error(f"it has over {limits.SERIES:,} series; check --series-column")
-    builder = _Builder(rows, origin, options, dict(before or {}))
+    builder, replaced = (
+        _Builder(rows, origin, options, dict(before or {}), earlier),
+        origin.replaced_count,
+    )
+    origin.cell_count += len(rows.lines) * len(rows.values)
     for label, index in _members(rows):
         own = rows if index is None else rows.take(index)
-        for title, values in own.values.items():
+        for title in own.values:
             by_column = options.wide or len(own.values) > 1
-            builder.add(f"{label} {title}".strip() if by_column else label, own, values, index)
+            name = f"{label} {title}".strip() if by_column else label
+            builder.add(name, label, title, own, index)
     origin.check_bad_rows()
-    if builder.replaced:
+    if origin.replaced_count > replaced:
         refuse_mixed_series(origin, rows, *np.concatenate(builder.replaced, axis=1))
     if not origin.is_part:
         _check_names(builder, origin, options)
@@ -84,20 +82,39 @@ class _Builder:
     origin: ReadLog
     options: InputOptions
     endings: SeriesTails
+    earlier: EarlierRows
     series: list[SeriesData] = field(default_factory=list)
-    replaced: list[Ints] = field(default_factory=list)
+    replaced: list[Ints] = field(default_factory=lambda: [np.empty((2, 0), np.int64)])
 
-    def add(self, name: str, rows: Rows, values: Floats, index: Ints | None) -> None:
-        origin, before = self.origin, self.endings.get(name)
+    def add(self, name: str, label: str, title: str, rows: Rows, index: Ints | None) -> None:
+        """Make a series of the ``rows`` that have one label, and are at ``index`` among all."""
+        before = self.endings.get(name)
+        if before and before.pace and (late := rows.stamps.seconds <= before.stamp).any():
+            rows, near = rows.only(title), partial(self.earlier, label, title)
+            tail = admit_late_rows(self.origin, before, rows.lines[late])
+            stretch = stretch_around(rows.take(late), tail, before.pace, near, self.options)
+            again = replace(self, origin=self.origin.scratch(), replaced=[])
+            data, end = again._read(name, title, stretch.rows, None, stretch.before)
+            tail = end if end and stretch.is_last else tail
+            if not late.all():
+                ahead, end = self._read(name, title, rows.take(~late), None, tail)
+                data, tail = merged(name, [data, ahead]), end or tail
+            self.endings[name] = tail
+        else:
+            data, self.endings[name] = self._read(name, title, rows, index, before)
+        if len(data.readings) or (before and any(map(len, data.covariates.values()))):
+            self.series.append(data)
+
+    def _read(
+        self, name: str, title: str, rows: Rows, index: Ints | None, before: SeriesTail | None
+    ) -> tuple[SeriesData, SeriesTail | None]:
+        origin, values = self.origin, rows.values[title]
         present = ~np.isnan(values)
         if before is None and (present.any() or name not in self.endings):
             origin.require_whole()
         if before is None and not present.any():
-            self.endings[name] = None
-            return
-        filled = np.any([present, *(~np.isnan(v) for v in rows.covariates.values())], axis=0)
-        judged = slice(None) if filled.all() else filled
-        filled[judged] = ~find_strays(origin, rows.stamps.seconds[judged], rows.lines[judged])
+            return SeriesData(name, Readings()), None
+        filled = self._filled(rows, present, strays=before is None)
 
         stamps, steps, pace = rows.stamps, None, before.pace if before else None
         if (stamps.marks or self.options.stamps) == "end" and not self.options.counter:
@@ -105,28 +122,47 @@ class _Builder:
             stamps, steps, pace = found or (stamps, self._borrowed_steps(rows), None)
         instants = find_starts(origin, stamps, values, rows.lines, steps, self.options.timezone)
         times, usable = instants.times, filled & ~instants.skipped
-        kept = last_rows(times, present & usable)
-        pairs = np.array(note_repeats(origin, rows.lines, times, values, present & usable, kept))
-        if pairs.size:
-            self.replaced.append(pairs if index is None else index[pairs])
+        wanted = present & usable
+        kept = last_rows(times, wanted)
         readings = Readings(times[kept], values[kept])
-        if before and usable.any():
-            _check_continuation(before, readings, times[usable])
-
-        ending = before and replace(before, pace=pace)
-        if len(readings):
-            ending = SeriesTail(int(readings.times[-1]), float(readings.values[-1]), pace)
-            if self.options.counter:
-                readings, pace = self._rises(readings, rows.lines[kept], before)
-                high = before.high if before else high_rise(readings.values)
-                ending = replace(ending, pace=pace, high=high)
+        if len(readings) < len(times):
+            pairs = np.array(note_repeats(origin, rows.lines, times, values, wanted, kept))
+            self.replaced.append(pairs if index is None else index[pairs])
         covariates = {}
         for key, extra in rows.covariates.items():
             known = last_rows(times, usable & ~np.isnan(extra))
             covariates[key] = Readings(times[known], extra[known])
-        self.endings[name] = ending if before or len(readings) else None
-        if len(readings) or (before and any(map(len, covariates.values()))):
-            self.series.append(SeriesData(name, readings, covariates))
+
+        if before:
+            _check_nearness(before, times[usable])
+            if not pace and len(readings) and readings.times[0] <= before.time:
+                before = admit_late_rows(
+                    origin, before, rows.lines[wanted & (times <= before.time)]
+                )
+        elif not len(readings):
+            return SeriesData(name, readings), None
+        tail = _extended(before, readings)
+        if not before:
+            allowed = count_late_allowed(stamps.seconds) if instants.at_change else None
+            tail = tail._replace(late_allowed=allowed)
+        if self.options.counter and len(readings):
+            readings, pace = self._rises(readings, rows.lines[kept], before)
+            high = before.high if before else high_rise(readings.values)
+            tail = tail._replace(pace=pace, high=high, stamp=int(stamps.seconds[kept][-1]))
+        elif pace and not self.options.counter:
+            tail = tail._replace(pace=pace, stamp=pace.last)
+        return SeriesData(name, readings, covariates), tail if before or len(readings) else None
+
+    def _filled(self, rows: Rows, present: Mask, *, strays: bool) -> Mask:
+        """Return the rows that have a value or a covariate, less any ``strays``."""
+        filled = present.copy()
+        for values in rows.covariates.values():
+            filled |= ~np.isnan(values)
+        if strays:
+            judged = slice(None) if filled.all() else filled
+            seconds, lines = rows.stamps.seconds[judged], rows.lines[judged]
+            filled[judged] = ~find_strays(self.origin, seconds, lines)
+        return filled
 
     def _borrowed_steps(self, rows: Rows) -> Ints:
         """Take the step of the whole file for a series that has only one stamp."""
@@ -153,10 +189,22 @@ class _Builder:
         return to_rises(self.origin, totals, steps[1:], lines[1:]), pace
 
 
-def _check_continuation(before: SeriesTail, readings: Readings, times: Ints) -> None:
-    """Let only those rows be read alone that simply carry a series on."""
-    goes_back = len(readings) and readings.times[0] <= before.time
-    if goes_back or np.abs(times - before.time).max() >= FAR:
+def _extended(tail: SeriesTail | None, readings: Readings) -> SeriesTail:
+    """Return a tail that also covers ``readings``; there must be one or the other."""
+    if tail and not len(readings):
+        return tail
+    first, last, value = int(readings.times[0]), int(readings.times[-1]), float(readings.values[-1])
+    if tail is None:
+        return SeriesTail(last, value, None, first=first)
+    if last < tail.time:
+        last, value = tail.time, tail.value
+    return SeriesTail(last, value, tail.pace, tail.high, min(first, tail.first), *tail[5:])
+
+
+def _check_nearness(before: SeriesTail, times: Ints) -> None:
+    """Only the whole file can tell whether a stamp far from the others is mistyped."""
+    earliest = min(before.first, before.time)
+    if len(times) and (times.min() <= earliest - FAR or times.max() >= before.time + FAR):
         raise PartError
 
 

@@ -1,7 +1,6 @@
 """Rows of one series at the same instant: corrections, or a sign that the file is misread."""
 
 import numpy as np
-import pandas as pd
 
 from phasecast.adapters.files.read_log import MixedSeriesError, PartError, ReadLog
 from phasecast.adapters.files.series.rows import Rows
@@ -29,9 +28,9 @@ def note_repeats(
     losers = np.flatnonzero(replaced)
     if not len(losers):
         return losers, losers
-    origin.require_whole()
     winners = np.arange(len(times))[kept][np.searchsorted(times[kept], times[losers])]
     changed = values[losers] != values[winners]
+    origin.replaced_count += int(changed.sum())
     origin.tally(lines[losers[~changed]], "merged with a later row of the same time and value")
     origin.tally(
         lines[losers[changed]],
@@ -43,10 +42,10 @@ def note_repeats(
 
 def refuse_mixed_series(origin: ReadLog, rows: Rows, losers: Ints, winners: Ints) -> None:
     """Refuse so many replaced rows that they are hardly corrections."""
-    share = len(losers) / (len(rows.lines) * len(rows.values))
-    if len(losers) < 3 or share < 0.1:
+    share = origin.replaced_count / origin.cell_count
+    if origin.replaced_count < 3 or share < 0.1:
         return
-    if rows.unused is None:
+    if origin.is_part or rows.unused is None:
         raise PartError
     line = int(rows.lines[winners[0]])
     example = f"as this one from {origin.unit} {rows.lines[losers[0]]} does"
@@ -55,7 +54,7 @@ def refuse_mixed_series(origin: ReadLog, rows: Rows, losers: Ints, winners: Ints
     for column in sorted(rows.unused, key=lambda column: mostly(column, str.isdigit)):
         codes, labels = column.labels()
         # Another measurement differs too, but its values do not come back as names do.
-        names = len(pd.unique(np.append(codes[losers], codes[winners])))
+        names = len(np.unique(np.append(codes[losers], codes[winners])))
         like_names = names <= max(1.5 * rows_a_stamp, len(losers) / 20)
         if like_names and np.mean(codes[losers] != codes[winners]) > 0.95:
             title = quote(column.title)

@@ -55,6 +55,10 @@ class Rows:
             self.labels,
         )
 
+    def only(self, title: str) -> Rows:
+        """Return one column of values, without the series' labels and the unused columns."""
+        return Rows(self.lines, self.stamps, {title: self.values[title]}, self.covariates)
+
 
 def read_rows(table: Table, options: InputOptions) -> Rows | None:
     """Return a table's rows, or None if it is a part of a file and has none that are wanted."""

@@ -7,7 +7,6 @@ file quick to read, as no object is made for a cell that no message has to show.
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 Cells = NDArray[Any]
@@ -54,16 +53,25 @@ def byte_matrix(cells: Cells) -> NDArray[np.uint8]:
 def distinct(cells: Cells) -> tuple[Ints, list[str]]:
     """Return a code for each cell, and the texts that the codes index, in order of appearance."""
     if not is_packed(cells):
-        codes, found = pd.factorize(cells)
-        return codes, list(found)
-    codes = np.zeros(len(cells), np.int64)
+        listed = cells.tolist()
+        numbers = {cell: code for code, cell in enumerate(dict.fromkeys(listed))}
+        return np.fromiter(map(numbers.__getitem__, listed), np.int64, len(listed)), list(numbers)
+    ranks, count = np.zeros(len(cells), np.int64), min(1, len(cells))
     for word in byte_matrix(cells).view(np.uint64).T:
         if (word != word[:1]).any():
-            more, words = pd.factorize(word)
-            codes = pd.factorize(codes * len(words) + more)[0] if codes.any() else more
-    examples = np.zeros(codes.max(initial=-1) + 1, np.int64)
-    examples[codes] = np.arange(len(cells))
-    return codes, texts(cells[examples])
+            more, words = _ranks(word)
+            ranks, count = _ranks(ranks * words + more) if count > 1 else (more, words)
+    firsts = np.full(count, len(cells))
+    np.minimum.at(firsts, ranks, np.arange(len(cells)))
+    order = np.argsort(firsts)
+    return np.argsort(order)[ranks], texts(cells[firsts[order]])
+
+
+def _ranks(numbers: NDArray[Any]) -> tuple[Ints, int]:
+    """Return each number's place among the distinct ones, and how many those are."""
+    ordered = np.sort(numbers)
+    found = ordered[np.append(True, ordered[1:] != ordered[:-1])]
+    return found.searchsorted(numbers), len(found)
 
 
 def rows_by_code(codes: Ints) -> list[Ints]:

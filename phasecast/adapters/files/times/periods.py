@@ -7,9 +7,9 @@ import numpy as np
 from phasecast.adapters.files.tables.cells import Ints, Mask
 from phasecast.adapters.files.tables.table import Column, Table, quote
 from phasecast.adapters.files.tables.words import HOUR_WORDS, PERIOD_WORDS, words_in
-from phasecast.adapters.files.times.clock import both_instants
 from phasecast.adapters.files.times.columns import period_number
 from phasecast.adapters.files.times.fields import DAY
+from phasecast.adapters.files.times.offsets import both_instants
 from phasecast.adapters.files.times.stamps import Stamps
 from phasecast.adapters.files.times.steps import describe_step
 from phasecast.config.input import InputOptions

@@ -14,6 +14,8 @@ from phasecast.adapters.files.times.stamps import Stamps, read_stamps, stamp_com
 from phasecast.adapters.files.times.zones import apply_zone_column, apply_zone_name
 from phasecast.config.input import InputOptions
 
+CLOSING_MIDNIGHT = "midnight ends the day"
+
 
 @dataclass(frozen=True)
 class Timed:
@@ -70,14 +72,16 @@ def read_times(
 
 def _with_closing_midnights(table: Table, stamps: Stamps) -> Stamps:
     """Move 00:00 to the next day where it is always written with the date that it ends."""
-    question, wall = "midnight ends the day", stamps.readable & ~stamps.absolute
+    wall = stamps.readable & ~stamps.absolute
     midnight = wall & (stamps.seconds // DAY * DAY == stamps.seconds)
     if not midnight.any():
         return stamps
     rows = slice(None) if wall.all() else wall
     steps = np.diff(stamps.seconds[rows])
     arrivals = steps[midnight[rows][1:] & (steps != 0)]
-    closing = table.origin.recall(question)
+    closing = table.origin.recall(CLOSING_MIDNIGHT)
+    if closing is False and table.origin.cell_count:
+        return stamps  # Real rows have ruled it out, and not only a sample of them.
     if len(arrivals) or closing is None:
         forward = np.count_nonzero(steps > 0) > np.count_nonzero(steps < 0)
         opens = midnight[rows][0] and not closing
@@ -85,7 +89,7 @@ def _with_closing_midnights(table: Table, stamps: Stamps) -> Stamps:
         if not len(arrivals):
             table.origin.require_whole()
         closing = bool(forward and late and not opens)
-    table.origin.decide(question, closing)
+    table.origin.decide(CLOSING_MIDNIGHT, closing)
     if not closing:
         return stamps
     table.origin.note("00:00 comes last in each day, and was read as the end of that day")

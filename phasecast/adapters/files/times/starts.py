@@ -57,6 +57,7 @@ def find_starts(
     for key, rows in zip(keys.tolist(), rows_by_code(codes), strict=True):
         found = placed(rows, zones[key % len(zones)], key // len(zones))
         result.times[rows], result.skipped[rows] = found.times, found.skipped
+        result = replace(result, at_change=result.at_change or found.at_change)
     return result
 
 

@@ -1,13 +1,13 @@
 """The step between stamps, which may jitter, skip, or change in the course of a series."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from phasecast.adapters.files.read_log import PartError
 from phasecast.adapters.files.tables.cells import Ints
 from phasecast.adapters.files.times.fields import DAY
+from phasecast.readings import END
 
 MONTH = round(30.44 * DAY)
 _ROUND_STEPS = np.array(
@@ -23,26 +23,27 @@ _JITTER = 0.1
 _RUN = 8
 
 
-@dataclass(frozen=True)
-class LastStep:
+class LastStep(NamedTuple):
     """How a series' stamps end, which is all that the steps of later ones depend on.
 
     Attributes:
         step: The step in force, or 0 if none has shown itself.
         odd_gaps: How many of the last gaps differ from it.
+        since: The time from which it has been in force.
     """
 
     last: int
     step: int
     odd_gaps: int
+    since: int = END
 
 
 def round_gaps(times: Ints) -> Ints:
     """Return the gaps between increasing times, without jitter or the lengths of months."""
-    codes, gaps = pd.factorize(np.diff(times))
+    gaps = np.diff(times)
     above = np.searchsorted(_ROUND_STEPS, gaps * (1 - _JITTER), side="right")
-    near = _ROUND_STEPS[above.clip(max=len(_ROUND_STEPS) - 1)]
-    return np.asarray(np.where(np.abs(gaps - near) < _JITTER * near, near, gaps)[codes])
+    near = _ROUND_STEPS.take(above, mode="clip")
+    return np.where(np.abs(gaps - near) < _JITTER * near, near, gaps)
 
 
 def usual_step(times: Ints) -> int | None:
@@ -78,8 +79,10 @@ def find_steps(times: Ints, before: LastStep | None = None) -> tuple[Ints, LastS
     steps = np.where(in_force % runs == 0, runs, in_force)
     step = int(in_force[-1])
     odd_gaps = int(lengths[np.flatnonzero(runs == step)[-1] + 1 :].sum())
+    others = np.flatnonzero(in_force != step)
+    since = int(times[starts[others[-1] + 1] if len(others) else 0])
     lengths[0] += 1
-    return np.repeat(steps, lengths), LastStep(int(times[-1]), step, odd_gaps)
+    return np.repeat(steps, lengths), LastStep(int(times[-1]), step, odd_gaps, since)
 
 
 def _continue_steps(times: Ints, before: LastStep) -> tuple[Ints, LastStep]:
@@ -88,9 +91,8 @@ def _continue_steps(times: Ints, before: LastStep) -> tuple[Ints, LastStep]:
     odd_runs = np.diff(even, append=len(gaps)) - 1
     if not before.step or gaps.min() < before.step or odd_runs.max() >= _RUN:
         raise PartError
-    return np.full(len(times), before.step), LastStep(
-        int(times[-1]), before.step, int(odd_runs[-1])
-    )
+    pace = before._replace(last=int(times[-1]), odd_gaps=int(odd_runs[-1]))
+    return np.full(len(times), before.step), pace
 
 
 def describe_step(step: int) -> str:
