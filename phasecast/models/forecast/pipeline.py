@@ -1,12 +1,15 @@
 """One step of a series' forecaster: (saved state, history) → (new state, forecast with bands)."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats, State, nest, part
-from phasecast.models.forecast.model import Model
+from phasecast.models.forecast.model import Model, Prediction
 from phasecast.models.forecast.registry import EXPERTS, MODELS, load
 from phasecast.models.forecast.result import (
     LEVELS,
@@ -14,9 +17,6 @@ from phasecast.models.forecast.result import (
     ProbabilisticForecast,
     limits_of,
 )
-from phasecast.models.forecast.revision.curves import revise_curves
-from phasecast.models.forecast.revision.filters import filters_or_curves, resume
-from phasecast.models.forecast.revision.sequence import SequenceForecast, revise_sequence
 from phasecast.models.forecast.rolling_origin import RollingOriginResult, rolling_origin
 from phasecast.models.forecast.training_data import TrainingData, prepare, standardise
 from phasecast.models.forecast.uncertainty.bands import Spread, bootstrap_spread
@@ -24,6 +24,9 @@ from phasecast.models.forecast.uncertainty.calibration import calibrated, in_uni
 from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
 from phasecast.models.forecast.uncertainty.peaks import peak_lift
 from phasecast.models.history import History
+
+if TYPE_CHECKING:
+    from phasecast.models.forecast.revision.sequence import SequenceForecast
 
 _PERIOD_WORDS = {7: "days", 52: "weeks", 12: "months", 1: "years"}
 
@@ -47,21 +50,17 @@ def advance(
         (past.centre, past.scale),
         limits_of(history.values, options.minimum, options.maximum),
     )
-    forecast, sequence = done.prediction.curves[0], SequenceForecast.of(done.prediction, seed)
-
-    def spread(widening: Floats) -> Spread:
-        if sequence:
-            return sequence.spread(widening)
-        return bootstrap_spread(done.log.out_of_sample_errors(), widening, seed)
-
+    forecast, kept = done.prediction.curves[0], dict(done.state)
+    if sequence := _sequence_forecast(done.prediction, seed):
+        spread: Callable[[Floats], Spread] = sequence.spread
+        kept |= nest("sequence", sequence.save())
+    else:
+        spread = functools.partial(bootstrap_spread, done.log.out_of_sample_errors(), seed=seed)
     calibration, result = calibrated(name, forecast, spread, units, limits, history, state)
     if name == "auto" and past.is_daily:
         result = _raised(result, past.scale * peak_lift(done.log, forecast))
-    kept = dict(done.state)
     if done.prediction.save_filters:
         kept |= nest("filters", done.prediction.save_filters())
-    if sequence:
-        kept |= nest("sequence", sequence.save())
     details = dict(done.prediction.details)
     if len(past.covariates):
         details["missing_covariates"] = np.flatnonzero(past.covariate_leads == 0).tolist()
@@ -80,6 +79,11 @@ def revise(
         partial: Shape (n_points,), NaN where nothing is read yet. Where there is a reading, the
             forecast, bands and paths all equal it, as far as the limits allow.
     """
+    # Imported here, since a series without revisions does without them, and they load scipy.
+    from phasecast.models.forecast.revision.curves import revise_curves
+    from phasecast.models.forecast.revision.filters import filters_or_curves, resume
+    from phasecast.models.forecast.revision.sequence import revise_sequence
+
     partial = np.where(np.isfinite(partial), partial, np.nan)
     limits = limits_of(np.vstack([history.values, partial]), options.minimum, options.maximum)
     if flat := _constant_forecast(history, options):
@@ -87,10 +91,14 @@ def revise(
     past = prepare(history)
     name = next(name for name in MODELS if part(name, state))
     own, units = part(name, state), (past.centre, past.scale)
-    standing, begun = standardise(own["standing"], *units), standardise(partial, *units)
     filters, widening = part("filters", own), state["calibration/widening"]
     log = ForecastLog.load(past, part("record", own), options.horizon)
-    log = log.extended(len(past), standing[None])
+    begun = standardise(partial, *units)
+    if "standing" in own:
+        standing = standardise(own["standing"], *units)
+        log = log.extended(len(past), standing[None])
+    else:
+        standing = log.curves[-1]
     if sequence := part("sequence", own):
         forecast, spread = revise_sequence(log, filters, sequence, standing, begun, widening, seed)
         result = in_units(name, forecast, spread, units, limits)
@@ -108,7 +116,19 @@ def revise(
     return _with_readings(replace(result, reason=reason), partial, limits)
 
 
+def _sequence_forecast(prediction: Prediction, seed: int) -> "SequenceForecast | None":
+    """Return None if the prediction's bands are to be made from whole curves."""
+    if prediction.sequence is None:
+        return None
+    # Imported here, since days do without it, and it loads scipy.
+    from phasecast.models.forecast.revision.sequence import SequenceForecast
+
+    return SequenceForecast.of(prediction.curves[0], *prediction.sequence, seed)
+
+
 def _raised(result: ProbabilisticForecast, lift: Floats | float) -> ProbabilisticForecast:
+    if isinstance(lift, float) and not lift:
+        return result
     return replace(result, forecast=np.minimum(result.forecast + lift, result.band_high))
 
 
@@ -142,7 +162,8 @@ def make_model(name: str, options: ForecastOptions | None = None) -> Model:
 
 
 def _shortage(name: str, past: TrainingData, options: ForecastOptions) -> str | None:
-    needed, usable = make_model(name, options).periods_needed(past.season), int(past.usable.sum())
+    needed = make_model(name, options).periods_needed(past.season)
+    usable = np.count_nonzero(past.usable)
     if usable >= needed:
         return None
     return (

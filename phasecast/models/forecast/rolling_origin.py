@@ -22,9 +22,10 @@ class RollingOriginResult:
     Attributes:
         log: The forecasts from the latest origins, the present one last.
         prediction: From the present origin alone.
-        state: What the next run starts from. ``standing`` is the present forecast, in the series'
-            units. Its log keeps the first forecast from each origin, unless readings were revised,
-            since a rerun may know more of the covariates than was known at the time.
+        state: What the next run starts from. Its log keeps the first forecast from each origin,
+            unless readings were revised, since a rerun may know more of the covariates than was
+            known at the time. ``standing`` is the present forecast in the series' units, where the
+            log's last is not that, or is too coarse for filters to go on from.
     """
 
     log: ForecastLog
@@ -41,7 +42,8 @@ def rolling_origin(
     covariates = past.covariate_leads > 0
     # Errors made with a covariate say too little of those without it, so such a log is redone.
     if state and (
-        state["record/index"][-1] > past.origin or not np.array_equal(state["turn"][1:], covariates)
+        state["record/origins"][-1] > past.origin
+        or not np.array_equal(state["turn"][1:], covariates)
     ):
         state = {}
     log = ForecastLog.load(past, part("record", state), horizon)
@@ -57,7 +59,8 @@ def rolling_origin(
         present = first == len(past)
         stride = min(_LONGEST_STRIDE, 1 + first // 8)
         last = first if present else min(first + stride, len(past)) - 1
-        task = ForecastTask(past.until(last), first, horizon, seed, revised or (present and is_due))
+        known = past if present else past.until(last)
+        task = ForecastTask(known, first, horizon, seed, revised or (present and is_due))
         with np.errstate(all="ignore"):
             prediction = model.predict(task, memory)
         if not np.isfinite(prediction.curves).all():
@@ -65,8 +68,9 @@ def rolling_origin(
         log = log.extended(first, prediction.curves)
         first, memory, revised = last + 1, prediction.memory, False
         if present:
-            standing = past.centre + past.scale * prediction.curves[0]
-            kept = {"turn": np.append(refit_offset, covariates), "standing": standing}
+            kept = {"turn": np.array([refit_offset, *covariates.tolist()])}
+            if first_issued or prediction.save_filters:
+                kept["standing"] = past.centre + past.scale * prediction.curves[0]
             kept |= {**nest("record", (first_issued or log).save()), **nest("memory", memory)}
             return RollingOriginResult(log, prediction, kept)
 

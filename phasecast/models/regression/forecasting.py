@@ -13,8 +13,9 @@ import numpy as np
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats, Integers, State, nest, part
 from phasecast.models.forecast.result import ProbabilisticForecast, limits_of
-from phasecast.models.forecast.uncertainty.bands import OutOfSampleErrors, bootstrap_spread
+from phasecast.models.forecast.uncertainty.bands import bootstrap_spread
 from phasecast.models.forecast.uncertainty.calibration import calibrated
+from phasecast.models.forecast.uncertainty.error_sizes import OutOfSampleErrors
 from phasecast.models.gaps import well_read
 from phasecast.models.history import History
 from phasecast.models.regression.sliding_window import WindowFit, fit_window, winsorised

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats, State
@@ -93,21 +94,21 @@ def advance_window(
     random = np.random.default_rng(seed)
     ages, daily = history.origin - 1 - ordinary.numbers, history.season == WEEK
     # A row for each age. Periods that were not in the last window have no warp yet.
-    warps = np.full((options.periods, history.values.shape[1]), np.nan, np.float32)
+    rises = np.zeros((options.periods, history.values.shape[1] - 1), np.uint16)
     if state and 0 <= (passed := history.origin - int(state["schedule"][0])) < options.periods:
-        warps[passed:] = state["warps"][: options.periods - passed]
-    known = warps[ages].astype(np.float64)
+        rises[passed:] = state["rises"][: options.periods - passed]
+    known = _from_rises(rises[ages])
     state, fit = _advance(
         ordinary.curves, history.origin, state, options, random, known, daily=daily
     )
-    warps[ages] = fit.warps
+    rises[ages] = _to_rises(fit.warps)
     errors = _errors(ordinary.curves, fit.basis, block_length(None, count), random)
     result = _summarise(fit, errors / np.sqrt(ordinary.spread_kept), options.confidence)
     # The last one counts as new even in a rerun, since its readings may have been corrected.
     first = min(np.append(np.isnan(known[:, 0]), True).argmax(), count - 1)
     new = dict(zip(ordinary.numbers[first:].tolist(), fit.warps[first:], strict=True))
     seasonal = result.seasonal + ordinary.weekly
-    return {**state, "warps": warps}, replace(result, seasonal=seasonal, warps=new)
+    return {**state, "rises": rises}, replace(result, seasonal=seasonal, warps=new)
 
 
 def advance_group(
@@ -132,6 +133,19 @@ def advance_group(
     else:
         errors = _errors(rows, fit.basis, block_length(None, len(rows)), random)
     return state, _summarise(fit, errors, options.confidence)
+
+
+def _to_rises(warps: Floats) -> NDArray[np.uint16]:
+    """Return each cell's rise in 16-bit shares of the steepest, since all change each period."""
+    rises = warps[:, 1:] - warps[:, :-1]
+    return np.ceil(rises * (65534 / rises.max(axis=1, keepdims=True))).astype(np.uint16)
+
+
+def _from_rises(rises: NDArray[np.uint16]) -> Floats:
+    """Return the warps; NaN for a row of zeros."""
+    warps = np.zeros((len(rises), rises.shape[1] + 1))
+    np.cumsum(rises, axis=1, out=warps[:, 1:])
+    return np.asarray(warps / np.where(warps[:, -1:], warps[:, -1:], np.nan))
 
 
 def _candidates(options: WindowOptions, n_points: int, *, daily: bool) -> list[Basis]:

@@ -9,11 +9,8 @@ from phasecast.models.forecast.baseline.residuals import earlier, find_residuals
 from phasecast.models.forecast.baseline.stabiliser import Stabiliser, fit_stabiliser
 from phasecast.models.forecast.ensemble import arx, gaussian_process
 from phasecast.models.forecast.ensemble.member import BlendInputs
-from phasecast.models.forecast.ensemble.weights import _multiply_errors
 from phasecast.models.forecast.model import ForecastTask
 from phasecast.models.forecast.training_data import prepare
-from phasecast.models.forecast.uncertainty import bands
-from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
 from phasecast.models.linear import solve_positive
 from phasecast.models.ridge import fit_pointwise
 from phasecast.models.smoothing import running_mean, smoother
@@ -152,16 +149,6 @@ def ask(expert, *shared):
     return expert.predict(BlendInputs(*shared, 0, shared[0].past.curves), {}).curves
 
 
-def test_a_record_keeps_its_curves_through_a_change_of_units():
-    values = two_peaks(30)
-    one, other = prepare(history_of(values)), prepare(history_of(3 * values - 70))
-    curves = np.random.default_rng(0).normal(size=(5, 2, 24)) * [[0], [1]]
-    record = ForecastLog.load(other, ForecastLog.load(one, {}, 2).extended(20, curves).save(), 2)
-    in_units = other.centre + other.scale * record.curves
-    np.testing.assert_allclose(in_units, one.centre + one.scale * curves, atol=1e-4 * one.scale)
-    assert record.rows.tolist() == list(range(20, 25))
-
-
 @pytest.mark.parametrize("n_days", [60, 300])
 def test_analog_expert(n_days):
     first = n_days - 3
@@ -207,17 +194,6 @@ def test_the_stabiliser_compresses_the_levels_where_errors_are_large():
     )
     assert uneven[1] > 1.6 * uneven[-2]
     np.testing.assert_allclose(even, 1, atol=0.1)
-
-
-def test_weights_by_likeness():
-    rng = np.random.default_rng(0)
-    shapes = (2, 9, 5), (2, 9), (9, 9)
-    curves, reaches, nearness = (rng.random(shape, np.float32) for shape in shapes)
-    found = curves @ curves.mT
-    bands._weigh_by_likeness(found, np.vecdot(curves, curves), reaches, nearness)
-    apart = ((curves[:, None] - curves[:, :, None]) ** 2).sum(axis=3)
-    likeness = 1 / (1 + apart / np.minimum(reaches[:, None], reaches[..., None]))
-    np.testing.assert_allclose(found, nearness * (likeness + 0.03), atol=1e-4)
 
 
 def test_the_median_of_last_years_outcomes():
@@ -270,14 +246,3 @@ def test_removal_of_last_years_changes():
     np.testing.assert_allclose(found, reading - 3 * 0.7 * chances @ effects, atol=1e-5)
     np.testing.assert_allclose(after[1:], 0.7 * evidence, atol=1e-5)
     assert profile._deviation(effects) == pytest.approx(effects.std())
-
-
-def test_products_of_the_experts_errors():
-    rng = np.random.default_rng(0)
-    actuals, curves = (rng.normal(size=shape) for shape in ((5, 24), (5, 4, 24)))
-    actuals[1], actuals[3, 5:9] = np.nan, np.nan
-    peaks, products, scored = rng.normal(size=(5, 4)), np.empty((2, 5, 4, 4)), np.empty(5, bool)
-    _multiply_errors(actuals, curves, peaks, products, scored)
-    errors = np.nan_to_num(actuals[:, None] - curves), peaks[..., None]
-    np.testing.assert_allclose(products, [each @ each.mT for each in errors], atol=1e-4)
-    assert np.flatnonzero(~scored).tolist() == [1]

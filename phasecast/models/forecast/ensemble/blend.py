@@ -62,7 +62,9 @@ class Blend:
         names, curves = tuple(answers), np.array([own.curves for own in answers.values()])
 
         log = ForecastLog.load(past, part("record", memory), len(experts))
-        rows, before = [experts.index(name) for name in names], past.until(task.first)
+        rows = [experts.index(name) for name in names]
+        # Only a task of several origins holds curves from after its first.
+        before = past.until(task.first) if task.first < len(past) else past
         earlier = ForecastLog(
             before, log.origins, log.ticks.take(rows, 1), log.ranges.take(rows, 1)
         )
@@ -71,7 +73,8 @@ class Blend:
         blend = aligned_mean(curves, weights) if aligned else np.tensordot(weights, curves, 1)
         # The blend stands in for an expert that failed, which so gains and loses no weight.
         logged = [(answers[n].curves if n in answers else blend)[:, 0] for n in experts]
-        remembered = dict(nest("record", log.extended(task.first, np.stack(logged, 1)).save()))
+        log = log.extended(task.first, np.array(logged).swapaxes(0, 1))
+        remembered = dict(nest("record", log.save()))
         details: dict[str, object] = {
             "weights": dict(zip(names, weights.round(3).tolist(), strict=True))
         }

@@ -1,11 +1,12 @@
 """The experts' weights in the blend, from their recent out-of-sample errors."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
-from phasecast.models.arrays import Floats, Mask
-from phasecast.models.compiled import looped
+from phasecast.models.arrays import Floats, Integers
+from phasecast.models.compiled import inner, strict
 from phasecast.models.forecast.registry import EXPERTS, INSTALLED
 from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
 from phasecast.models.linear import least_on_simplex
@@ -22,46 +23,88 @@ _PEAK_WEIGHT = 1.5
 
 def blend_weights(log: ForecastLog, experts: tuple[str, ...]) -> Floats:
     """Return the weights under which recent forecasts would have erred least, in curve and peak."""
-    loss, rows = _prior_loss(experts, log.past.season), log.rows
-    products, scored = (
-        np.empty((2, len(rows), len(experts), len(experts))),
-        np.empty(len(rows), np.bool_),
+    loss, compared = _prior_loss(experts, log.past.season), log.by_expert()
+    (by_curve, by_peak), evidence = _error_moments(
+        compared.errors, compared.peaks, log.rows, log.past.curves
     )
-    highest = log.past.curves.take(rows, axis=0, mode="clip").max(axis=1)
-    peaks = highest[:, None] - log.peaks
-    _multiply_errors(log.actuals(rows), log.curves, peaks, products, scored)
-    if len(rows := rows[scored]) and len(experts) > 1:
-        products, recency = (
-            products.compress(scored, axis=1),
-            np.exp2((rows - rows[-1]) / _HALF_LIFE),
-        )
-        by_curve, by_peak = _relative_moments(products, recency)
+    if evidence and len(experts) > 1:
         # Squared error alone rewards a smeared peak. But a slightly higher peak may be mere
         # noise in the forecast, so peaks count only as far as the experts clearly differ in them.
         learners = [by_peak[k, k] + 1e-12 for k, name in enumerate(experts) if name != "baseline"]
         influence = _PEAK_WEIGHT * (1 - min(learners) / max(learners)) ** 2
-        loss = loss + recency.sum() * (by_curve + influence * by_peak)
+        loss = loss + evidence * (by_curve + influence * by_peak)
     return least_on_simplex(np.asarray(np.linalg.cholesky(loss).T))
 
 
-@looped
-def _multiply_errors(
-    actuals: Floats, curves: Floats, peaks: Floats, products: Floats, scored: Mask
-) -> None:
-    """Set each period's products of the experts' errors: over its read points, and of the peak."""
-    for row in range(len(curves)):
-        actual, read = actuals[row], 0
-        for t in range(len(actual)):
-            read += not np.isnan(actual[t])
-        scored[row] = read > 0
-        for i in range(curves.shape[1]):
+@strict
+def _error_moments(
+    errors: Floats, peaks: Floats, rows: Integers, curves: Floats
+) -> tuple[Floats, float]:
+    """Return the moments of the experts' errors in curve and peak, and the periods' total weight.
+
+    Args:
+        errors: With ``peaks``, as in a ``Comparison`` with these ``rows`` of ``curves``.
+    """
+    count, n_points, n = errors.shape
+    products, recency = np.zeros((2, count, count, n)), np.zeros(n)
+    for i in range(count):
+        for j in range(i + 1):
+            for t in range(n_points):
+                for k in range(n):
+                    product = errors[i, t, k] * errors[j, t, k]
+                    products[0, i, j, k] += 0.0 if math.isnan(product) else product
+    latest, evidence = -1, 0.0
+    for k in range(n - 1, -1, -1):
+        t = 0
+        while t < n_points and math.isnan(errors[0, t, k]):
+            t += 1
+        if t == n_points:
+            continue
+        latest, highest = max(latest, rows[k]), -math.inf
+        recency[k] = math.pow(2.0, (rows[k] - latest) / _HALF_LIFE)
+        evidence += recency[k]
+        for t in range(n_points):
+            highest = max(highest, curves[rows[k], t])
+        for i in range(count):
             for j in range(i + 1):
-                total = 0.0
-                for t in range(len(actual)):
-                    product = (actual[t] - curves[row, i, t]) * (actual[t] - curves[row, j, t])
-                    total += 0.0 if np.isnan(product) else product
-                products[0, row, i, j] = products[0, row, j, i] = total
-                products[1, row, i, j] = products[1, row, j, i] = peaks[row, i] * peaks[row, j]
+                products[1, i, j, k] = (highest - peaks[i, k]) * (highest - peaks[j, k])
+    moments = np.zeros((2, count, count))
+    for score in range(2 if evidence else 0):
+        _relative_moments(products[score], recency, moments[score])
+    return moments, evidence
+
+
+@inner
+def _relative_moments(products: Floats, recency: Floats, moments: Floats) -> None:
+    """Sum the experts' error products, each period scaled so that an odd one cannot rule.
+
+    Args:
+        products: Shape (n_experts, n_experts, n_periods), up to the diagonal.
+        recency: 0 for a period without errors.
+    """
+    count, _, n = products.shape
+    sizes, ordered, seen = np.zeros(n), np.empty(n), 0
+    for k in range(n):
+        for i in range(count):
+            sizes[k] += products[i, i, k]
+        sizes[k] = math.sqrt(sizes[k])
+        if recency[k]:
+            place, seen = seen, seen + 1
+            while place and ordered[place - 1] > sizes[k]:
+                ordered[place], place = ordered[place - 1], place - 1
+            ordered[place] = sizes[k]
+    typical, total, least = ordered[seen // 2] + 1e-6, 0.0, math.inf
+    for k in range(n):
+        weight = recency[k] / max(sizes[k], typical) / max(sizes[k] / (3 * typical), 1.0)
+        total += weight
+        for i in range(count):
+            for j in range(i + 1):
+                moments[i, j] += weight * products[i, j, k]
+    for i in range(count):
+        least = min(least, moments[i, i] + 1e-6 * total * typical * typical)
+    for i in range(count):
+        for j in range(i + 1):
+            moments[i, j] = moments[j, i] = moments[i, j] / least
 
 
 @lru_cache(maxsize=8)
@@ -75,19 +118,3 @@ def _prior_loss(experts: tuple[str, ...], season: int) -> Floats:
     strength = _STRENGTH_FOR_DAYS if days else _STRENGTH_OTHERWISE
     ties = 1e-6 * np.eye(len(experts))
     return np.asarray(_SHARES_STRENGTH * apart.T @ apart + strength * np.outer(off, off) + ties)
-
-
-def _relative_moments(products: Floats, recency: Floats) -> Floats:
-    """Sum the experts' error products, each period scaled so that an odd one cannot rule.
-
-    Args:
-        products: Shape (n_scores, n_periods, n_experts, n_experts).
-    """
-    count = products.shape[2]
-    flat = products.reshape(len(products), len(recency), -1)
-    sizes = np.sqrt(flat[..., :: count + 1] @ np.ones(count))
-    typical = np.sort(sizes)[:, len(recency) // 2, None] + 1e-6
-    weights = recency / np.maximum(sizes, typical) / np.maximum(sizes / (3 * typical), 1)
-    moments = (weights[:, None] @ flat)[:, 0]
-    least = moments[:, :: count + 1].min(axis=1) + 1e-6 * weights.sum(axis=1) * typical[:, 0] ** 2
-    return np.asarray(moments / least[:, None]).reshape(-1, count, count)

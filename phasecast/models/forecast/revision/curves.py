@@ -14,7 +14,7 @@ from phasecast.models.forecast.revision.analogs import analog_forecasts
 from phasecast.models.forecast.revision.delays import delayed_forecasts
 from phasecast.models.forecast.revision.held_out import combine, relative_sizes, ridge_influence
 from phasecast.models.forecast.revision.stage import Stage, latest_means
-from phasecast.models.forecast.uncertainty.bands import OutOfSampleErrors
+from phasecast.models.forecast.uncertainty.error_sizes import OutOfSampleErrors
 from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
 from phasecast.models.robust import median
 

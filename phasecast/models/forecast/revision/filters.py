@@ -13,7 +13,7 @@ from phasecast.models.forecast.long_periods.filters import Filter, load_filters,
 from phasecast.models.forecast.revision.delays import delayed_forecasts
 from phasecast.models.forecast.revision.held_out import combine
 from phasecast.models.forecast.revision.stage import Stage
-from phasecast.models.forecast.uncertainty.bands import OutOfSampleErrors
+from phasecast.models.forecast.uncertainty.error_sizes import OutOfSampleErrors
 from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
 
 # So many of the latest years, run through so many filters, show how long a surprise lasts.

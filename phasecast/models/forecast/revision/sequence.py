@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, State, nest, part
-from phasecast.models.forecast.model import Prediction
+from phasecast.models.forecast.model import SequenceRecord
 from phasecast.models.forecast.revision.filters import resume
 from phasecast.models.forecast.uncertainty.bands import Spread
 from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
@@ -28,12 +28,11 @@ class SequenceForecast:
     seed: int
 
     @classmethod
-    def of(cls, prediction: Prediction, seed: int) -> "SequenceForecast | None":
-        """Return None if the prediction's bands are to be made from whole curves."""
-        if prediction.sequence is None:
-            return None
-        median, record = prediction.sequence
-        lifts, errors = prediction.curves[0] - median, fit_sequence_errors(record)
+    def of(
+        cls, forecast: Floats, median: Floats, record: SequenceRecord, seed: int
+    ) -> "SequenceForecast":
+        """``median`` and ``record`` are the ``sequence`` of the prediction of ``forecast``."""
+        lifts, errors = forecast - median, fit_sequence_errors(record)
         return cls(median + record.zero, lifts, record.positions, errors, seed)
 
     def spread(self, widening: Floats) -> Spread:

@@ -27,18 +27,20 @@ def peak_lift(log: ForecastLog, present: Floats, read: Mask | None = None) -> Fl
     Args:
         read: The first period's points that have readings. A peak among them is not raised.
     """
-    curves = log.actuals(log.rows)
-    peaks, actual = log.peaks[:, 0], curves.max(axis=1)
-    rows = np.flatnonzero(np.isfinite(actual[7:] - actual[:-7])) + 7
-    if len(rows) < _FEWEST_DAYS:
+    forecasts, errors, highest = log.by_lead
+    curves = forecasts[0] + errors[0]
+    peaks, actual = highest[0], curves.max(axis=0)
+    changes = actual[7:] - actual[:-7]
+    week_before = np.isfinite(changes).nonzero()[0]
+    if len(rows := week_before + 7) < _FEWEST_DAYS:
         return 0.0
     misses = (actual - peaks)[rows]
-    own, naive = np.abs(misses).sum(), np.abs(actual[rows] - actual[rows - 7]).sum()
+    own, naive = np.abs(misses).sum(), np.abs(changes[week_before]).sum()
     if own <= _NEEDED_FROM * naive:
         return 0.0
     shortfall = float(median(misses))
-    at_peak_time = curves[rows, log.ticks[rows, 0].argmax(axis=1)]
-    if np.mean(at_peak_time >= peaks[rows] + shortfall) < _REACHED:
+    at_peak_time = curves[log.ticks[rows, 0].argmax(axis=1), rows]
+    if np.count_nonzero(at_peak_time >= peaks[rows] + shortfall) / len(rows) < _REACHED:
         return 0.0
     # Two guesses at a peak: the forecast's plus its usual shortfall, and the latest days' median.
     latest = median(

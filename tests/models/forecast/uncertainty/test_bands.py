@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from phasecast.models.forecast.scores import coverage
-from phasecast.models.forecast.uncertainty.bands import OutOfSampleErrors, bootstrap_spread
-from phasecast.models.forecast.uncertainty.calibration import recalibrate
+from phasecast.models.forecast.uncertainty.bands import bootstrap_spread
+from phasecast.models.forecast.uncertainty.calibration import issued, recalibrate
+from phasecast.models.forecast.uncertainty.error_sizes import OutOfSampleErrors
 from phasecast.models.forecast.uncertainty.summaries import summarise_paths
 from tests.models.forecast.series import history_of, step_through, two_peaks
 
@@ -58,11 +59,8 @@ def test_bands_grow_with_the_horizon_of_a_random_walk():
 
 def test_misses_widen_the_next_bands_and_hits_narrow_them():
     history = history_of(np.ones((5, 24)))
-    memory = {
-        "period": np.array([history.origin - 1]),
-        "widening": np.ones(2),
-        "bounds": np.array([[-3.0], [-2], [2], [3]]) * np.ones(24),
-    }
+    bounds = np.array([[-3.0], [-2], [2], [3]]) * np.ones(24)
+    memory = issued(history.origin - 1, bounds, np.ones(2))
     assert (recalibrate(history, memory) < 1).all()
     assert (recalibrate(replace(history, values=history.values * 4), memory) > 1).all()
     assert (recalibrate(replace(history, values=history.values * np.nan), memory) == 1).all()
