@@ -2,6 +2,7 @@
 
 import asyncio
 import ssl
+import sys
 import threading
 from collections.abc import Callable
 
@@ -15,6 +16,7 @@ from phasecast.daemon.web.access import Access
 from phasecast.daemon.web.address import Address, url_of
 from phasecast.daemon.web.app import create_app
 from phasecast.daemon.web.metrics import Metrics
+from phasecast.daemon.web.protocol import HttpProtocol
 from phasecast.daemon.web.tls import tls_context
 from phasecast.errors import InputError
 from phasecast.storage.database import Database
@@ -24,6 +26,8 @@ log = structlog.get_logger()
 # More would only fight for the interpreter, and leave the daemon no connection to the database.
 _READING_THREADS = 4
 _SECONDS_TO_FINISH = 5
+# After each read or write of a socket, a busy thread keeps the interpreter for this long.
+_SWITCH_SECONDS = 0.001
 
 
 class Server:
@@ -45,7 +49,7 @@ class Server:
         config = uvicorn.Config(
             self._answer,
             interface="asgi3",
-            http="h11",
+            http=HttpProtocol,
             ws="none",
             lifespan="off",
             # Its logs would quote what clients send.
@@ -66,6 +70,7 @@ class Server:
             to_thread.current_default_thread_limiter().total_tokens = _READING_THREADS
             await self._uvicorn.serve([listener])
 
+        sys.setswitchinterval(_SWITCH_SECONDS)
         self._thread = threading.Thread(target=lambda: asyncio.run(serve()), daemon=True)
         self._thread.start()
         log.info("serving", url=self.url)

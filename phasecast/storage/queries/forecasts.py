@@ -85,7 +85,7 @@ def _rows_as_of(connection: Connection, name: str, instant: datetime) -> list[Ro
     issued = query.selected_columns.issued_at
     query = query.where(issued.between(since, instant)).order_by(issued)
     # Revisions of the current period come later, and replace the instants that they cover.
-    standing = {row[4]: row for row in connection.execute(query, {"name": name}).all()}
+    standing = {row.valid_at: row for row in connection.execute(query, {"name": name}).all()}
     return [standing[valid_at] for valid_at in sorted(standing)]
 
 
