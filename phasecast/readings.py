@@ -38,9 +38,17 @@ class Readings:
 
     def between(self, start: int | None, end: int | None) -> Readings:
         """Return the readings from ``start`` up to but not including ``end``."""
-        low = None if start is None else int(np.searchsorted(self.times, start))
-        high = None if end is None else int(np.searchsorted(self.times, end))
+        low = None if start is None else self.times.searchsorted(start)
+        high = None if end is None else self.times.searchsorted(end)
         return Readings(self.times[low:high], self.values[low:high])
+
+    def replaced(self, start: int, end: int, news: Readings) -> Readings:
+        """Return these with ``news`` in place of those from ``start`` up to ``end``."""
+        low, high = self.times.searchsorted(start), self.times.searchsorted(end)
+        return Readings(
+            np.concatenate([self.times[:low], news.times, self.times[high:]]),
+            np.concatenate([self.values[:low], news.values, self.values[high:]]),
+        )
 
     def unlike(self, known: Readings) -> Readings:
         """Return those that ``known`` lacks, or has another value for."""
@@ -52,10 +60,12 @@ class Readings:
 
     def without(self, spans: Sequence[tuple[int, int]]) -> Readings:
         """Return those that lie in none of the ``spans``, each from a start up to an end."""
+        if not spans:
+            return self
         kept = np.ones(len(self), np.bool_)
         for span in spans:
             kept[slice(*self.times.searchsorted(span))] = False
-        return Readings(self.times[kept], self.values[kept]) if spans else self
+        return Readings(self.times[kept], self.values[kept])
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,11 @@ class Store:
         for suffix in ("", "-wal", "-shm"):
             Path(self.engine.url.database + suffix).unlink(missing_ok=True)
 
+    def stored_readings(self):
+        """Return how many versions of readings there are."""
+        in_runs = self.view("pc_runs").filter(regex=r"^v\d").count().sum()
+        return in_runs + self.row_counts()["pc_readings"]
+
     def row_counts(self):
         names = inspect(self.engine).get_table_names()
         return {name: self.read(f"SELECT count(*) FROM {name}").iloc[0, 0] for name in names}

@@ -176,6 +176,8 @@ def _engine(url: URL, schema_name: str | None) -> Engine:
     def configure(connection: sqlite3.Connection, _: object) -> None:
         connection.execute("PRAGMA foreign_keys = ON")
         connection.execute("PRAGMA synchronous = FULL")
+        # Some builds overwrite each page that is freed, which doubles what a replaced row writes.
+        connection.execute("PRAGMA secure_delete = FAST")
         # Or the log would stay as large as the largest import.
         connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
 

@@ -3,17 +3,40 @@
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, fields
 from datetime import datetime
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, delete, func, select, update
 
 from phasecast.config.series import Period
 from phasecast.storage.sql.bulk import grouped
 from phasecast.storage.sql.upserts import insert_if_absent, insert_or_replace
-from phasecast.storage.tables.inputs import series, states
+from phasecast.storage.tables.inputs import series, state_pieces, states
 
-# A state's JSON header, and its arrays.
-Saved = tuple[Mapping[str, Any], bytes]
+# A state has pieces for at most so many periods. Each takes the place of that long before.
+PIECES = 96
+# Stands for a period before all others.
+SNAPSHOT = -(2**62)
+
+
+class Piece(NamedTuple):
+    """Bytes for several arrays, and pairs of an array's number and how many are its."""
+
+    layout: bytes
+    data: bytes
+
+
+class Saved(NamedTuple):
+    """A state. Only the ``pieces`` that have changed need be saved, and all are loaded.
+
+    Attributes:
+        header: If there are pieces, its ``pieces`` are their first period and the one after them.
+        pieces: By period, in order.
+    """
+
+    header: Mapping[str, Any]
+    arrays: bytes
+    pieces: Mapping[int, Piece] = MappingProxyType({})
 
 
 @dataclass(frozen=True)
@@ -109,8 +132,20 @@ def remove_series(connection: Connection, series_id: int) -> None:
 
 
 def load_states(connection: Connection, ids: Iterable[int]) -> dict[int, Saved]:
-    rows = connection.execute(_STATES, {"ids": list(ids)})
-    return {row.series_id: (row.header, row.arrays) for row in rows}
+    """Return the states that there are. A piece that is missing is left out."""
+    heads = connection.execute(_STATES, {"ids": list(ids)}).all()
+    wanted = {key: _piece_ids(key, header) for key, header, _ in heads}
+    found = {}
+    # As literals, since thousands of parameters are slow to bind.
+    if listed := ",".join([str(piece) for own in wanted.values() for piece in own.values()]):
+        query = f"SELECT id, layout, data FROM {state_pieces.name} WHERE id IN ({listed})"
+        found = {row[0]: Piece(row[1], row[2]) for row in connection.exec_driver_sql(query).all()}
+    return {
+        key: Saved(
+            header, arrays, {p: found[own] for p, own in wanted[key].items() if own in found}
+        )
+        for key, header, arrays in heads
+    }
 
 
 def load_state(connection: Connection, series_id: int) -> Saved | None:
@@ -118,5 +153,24 @@ def load_state(connection: Connection, series_id: int) -> Saved | None:
 
 
 def save_states(connection: Connection, saved: Mapping[int, Saved]) -> None:
-    rows = [{"series_id": key, "header": own[0], "arrays": own[1]} for key, own in saved.items()]
-    insert_or_replace(connection, states, rows)
+    heads = [{"series_id": key, "header": s.header, "arrays": s.arrays} for key, s in saved.items()]
+    insert_or_replace(connection, states, heads)
+    pieces = [
+        {"id": _piece_id(key, period), "series_id": key, "layout": layout, "data": data}
+        for key, own in saved.items()
+        for period, (layout, data) in own.pieces.items()
+    ]
+    insert_or_replace(connection, state_pieces, pieces)
+
+
+def _piece_id(series_id: int, period: int) -> int:
+    return (PIECES if period == SNAPSHOT else period % PIECES) << 32 | series_id
+
+
+def _piece_ids(series_id: int, header: Mapping[str, Any]) -> dict[int, int]:
+    match header:
+        case {"pieces": [int(first), int(end)]} if end - first <= PIECES:
+            return {
+                period: _piece_id(series_id, period) for period in (SNAPSHOT, *range(first, end))
+            }
+    return {}

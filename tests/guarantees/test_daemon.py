@@ -87,7 +87,7 @@ def test_two_daemons_share_the_work_and_one_takes_over(daemon, db):
     feed(8)
     assert db.row_counts()["pc_forecasts"] == 12 * 8
     assert set(db.view("forecast_history").version) == {1}
-    assert db.row_counts()["pc_readings"] == 12 * 8 * 24
+    assert db.stored_readings() == 12 * 8 * 24
 
 
 def test_a_daemon_that_wakes_after_its_lease_cannot_commit(daemon, db):

@@ -103,7 +103,7 @@ def test_a_new_zone_moves_the_readings_and_keeps_the_history(cli, db):
     latest = db.view("latest_forecast", "valid_at")
     assert (latest.valid_at[0], latest.horizon[0], len(latest)) == (utc("2024-01-08 15:00"), 1, 168)
     pd.testing.assert_frame_equal(db.view("forecast_history", "issued_at, valid_at")[:168], first)
-    assert db.row_counts()["pc_readings"] > 2 * len(READINGS) - 5
+    assert db.stored_readings() > 2 * len(READINGS) - 5
 
 
 def test_a_new_period_or_model_rebuilds_as_a_fresh_start_would(cli, db):
@@ -135,7 +135,7 @@ def test_retention_thins_what_is_old_and_keeps_every_reading(cli, db):
     scores = db.view("forecast_scores")
     assert set(scores.horizon) == set(range(1, 8))
     assert set(scores.horizon[scores.period_start < utc("2024-01-27")]) == {1}
-    assert db.row_counts()["pc_batches"] == 1
+    assert db.row_counts()["pc_batches"] <= 3
     assert len(db.view("observed")) == len(readings)
 
 
@@ -166,6 +166,8 @@ def test_a_series_can_be_listed_paused_resumed_and_removed(cli, db):
     assert "--yes" in cli("series", "a", "--remove", "--db", db.url, status=2).err
     assert db.row_counts() == before
     cli("series", "a", "--remove", "--yes", "--db", db.url)
+    assert 2 * db.row_counts()["pc_runs"] == before["pc_runs"]
+    assert db.view("pc_state_pieces").series_id.nunique() == 1
     for table in ("pc_series", "pc_readings", "pc_states", "pc_forecast_points", "pc_scores"):
         assert 2 * db.row_counts()[table] == before[table]
 

@@ -13,7 +13,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from phasecast.daemon.cycle import journal
+from phasecast.daemon.cycle.state import unpack
+from phasecast.storage.database import open_database
 from phasecast.storage.queries.views import NAMES
+from phasecast.storage.series import all_series, load_state
 from tests.daemon.data import fleet, hourly, save
 
 KILLS = int(os.environ.get("PHASECAST_TEST_KILLS", "10"))
@@ -40,9 +44,18 @@ def stages():
     yield "correction and revision", fleet(a=a[: 24 * 29 + 9], b=b[: 24 * 30]), run
 
 
+def saved_states(db):
+    """Yield each state's arrays. How they are split into pieces depends on the series' id."""
+    with open_database(db.url) as database, database.reading() as connection:
+        for name, row in all_series(connection).items():
+            if saved := load_state(connection, row.id):
+                arrays = journal.read(saved)[0] if saved.pieces else unpack(*saved[:2])
+                yield name, sorted((key, own.shape, own.tobytes()) for key, own in arrays.items())
+
+
 def contents(db, receiver):
     tables = {}
-    for name in (*NAMES, "pc_readings", "pc_states", "pc_forecast_points"):
+    for name in (*NAMES, "pc_readings", "pc_runs", "pc_forecast_points"):
         table = db.view(name)
         for column in table.columns.intersection(WALL_CLOCK):
             table[column] = table[column].notna()
@@ -52,6 +65,7 @@ def contents(db, receiver):
             lambda cell: bytes(cell).hex() if isinstance(cell, memoryview) else repr(cell)
         )
         tables[name] = sorted(map(tuple, text.to_numpy()))
+    tables["states"] = sorted(saved_states(db))
     bodies = [json.loads(body)["data"]["alerts"] for body in receiver.accepted]
     tables["told"] = sorted({(a["id"], bool(a["resolved_at"])) for body in bodies for a in body})
     tables["messages"] = sorted(set(receiver.attempts))

@@ -55,7 +55,7 @@ def test_postgresqls_settings_change_nothing_that_is_stored(cli, setup):
         stored = db.view("latest_forecast", "valid_at").iloc[0]
         assert utc(point["valid_at"][:-1]) == stored.valid_at == utc("2024-01-05")
         assert point["forecast"] == stored.forecast
-        assert db.row_counts()["pc_readings"] == 2 * len(readings)
+        assert db.stored_readings() == 2 * len(readings)
 
 
 def test_a_name_that_the_encoding_lacks_is_refused_in_words(cli):

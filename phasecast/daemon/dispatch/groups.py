@@ -20,7 +20,14 @@ from phasecast.models.gaps import fill_gaps, well_read
 from phasecast.models.trend.windows import WindowOptions, advance_group
 from phasecast.storage.database import Database
 from phasecast.storage.results.trends import TrendWindow, store_windows
-from phasecast.storage.series import all_series, load_state, lock_series, save_states, update_series
+from phasecast.storage.series import (
+    Saved,
+    all_series,
+    load_state,
+    lock_series,
+    save_states,
+    update_series,
+)
 
 
 @dataclass
@@ -41,7 +48,7 @@ def update_group(database: Database, group: Group) -> Report:
         saved = {n: load_state(connection, rows[n].id) for n in group.members if n in rows}
         own = load_state(connection, rows[group.name].id) if group.name in rows else None
     curves = {n: state.curves for n, data in saved.items() if data and (state := decode(*data))}
-    progress = _Progress(own[0], unpack(*own)) if own else _Progress({}, {})
+    progress = _Progress(own.header, unpack(own.header, own.arrays)) if own else _Progress({}, {})
     report, settled = Report(), group.settled(rows)
     try:
         _check(group, curves)
@@ -65,7 +72,7 @@ def update_group(database: Database, group: Group) -> Report:
         if progress.windows:
             grid, (seal, data) = curves[group.members[0]].grid, pack(progress.memory)
             update_series(connection, row.id, **grid.calendar, timezone=grid.zone)
-            save_states(connection, {row.id: ({**progress.header, **seal}, data)})
+            save_states(connection, {row.id: Saved({**progress.header, **seal}, data)})
             scopes = RetentionScope(row.id, grid, progress.header["origin"], group.retention, 1)
             apply_retention(connection, [scopes])
     return report

@@ -9,6 +9,7 @@ from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING
 
+from phasecast.daemon.cycle.journal import Journal
 from phasecast.daemon.cycle.outcome import Outcome
 from phasecast.daemon.cycle.state import SeriesState, encode
 from phasecast.daemon.dispatch.commit.store import PendingCommit
@@ -32,6 +33,7 @@ class SeriesSnapshot:
 
     row: SeriesRow
     state: SeriesState | None
+    journal: Journal | None
     damaged: bool
     archive: StoredArchive
     changes: Changes
@@ -45,7 +47,7 @@ class SeriesRun:
     def __init__(self, series: Series, snapshot: SeriesSnapshot, clock: datetime | None) -> None:
         self.series, self.report = series, Report("unfinished")
         self._row, self._archive = snapshot.row, snapshot.archive
-        self._commits = snapshot.row.commits
+        self._commits, self._journal = snapshot.row.commits, snapshot.journal
         if snapshot.damaged:
             self.report.log(
                 "warning", "rebuilding", reason="its saved state is damaged or outdated"
@@ -78,7 +80,10 @@ class SeriesRun:
             grid = state.curves.grid
             actual = self._archive.between(grid.cutoff(closed.start), grid.cutoff(closed.stop))
             actual = actual.without(self.series.excluded)
-        saved = encode(replace(state, recent=self._archive.recent)) if state else None
+        saved = None
+        if state:  # A run whose commit fails goes no further, so the journal may run ahead.
+            whole = replace(state, recent=self._archive.recent)
+            saved, self._journal = encode(whole, self._journal, self._row.id)
         first = self._commits == self._row.commits
         stored = {"period": self._row.period, "period_start": self._row.period_start}
         changed = bool(first and state and state.curves.grid.calendar != stored)

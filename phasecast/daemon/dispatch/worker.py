@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
-from phasecast.daemon.cycle.state import decode
+from phasecast.daemon.cycle.state import resume
 from phasecast.daemon.dispatch.commit.store import PendingCommit, store_commits
 from phasecast.daemon.dispatch.series_run import SeriesRun, SeriesSnapshot
 from phasecast.daemon.dispatch.tasks import DatabaseAddress, Report, Task
@@ -16,7 +16,7 @@ from phasecast.daemon.series import Group, Series
 from phasecast.daemon.timegrid.deadlines import is_due
 from phasecast.daemon.timegrid.spacing import SAMPLE
 from phasecast.errors import StorageError
-from phasecast.readings import ALL_TIME, Readings
+from phasecast.readings import ALL_TIME
 from phasecast.storage.database import Database, open_database
 from phasecast.storage.inputs.archive import StoredArchive, renew_latest, unseen_changes
 from phasecast.storage.inputs.covariates import stored_covariates
@@ -105,17 +105,18 @@ class Worker:
             states, revised = load_states(connection, changes), revised_from(connection, changes)
             named = {name for series in fleet for name in series.shared}
             shared = stored_covariates(connection, named) if named else {}
-            for row in leased:
-                series, saved, news = by_name[row.name], states.pop(row.id, None), changes[row.id]
-                state = decode(*saved) if saved else None
-                known = state.recent if state else Readings()
-                recent = renew_latest(connection, row, known, news, SAMPLE)
-                archive = StoredArchive(self.database, row.id, row.batch, recent, shared, clock)
-                if not series.has_seen_editions(row):
-                    news = {**news, **dict.fromkeys(series.shared, ALL_TIME)}
-                damaged = saved is not None and state is None
-                own = SeriesSnapshot(row, state, damaged, archive, news, revised.get(row.id), now)
-                runs.append(SeriesRun(series, own, self.clock))
+            resumed = {key: resume(states.pop(key)) for key in list(states)}
+            known = {key: state.recent for key, (state, _) in resumed.items() if state}
+            recent = renew_latest(connection, leased, known, changes, SAMPLE)
+        for row in leased:
+            key, series, news = row.id, by_name[row.name], changes[row.id]
+            archive = StoredArchive(self.database, key, row.batch, recent[key], shared, clock)
+            if not series.has_seen_editions(row):
+                news = {**news, **dict.fromkeys(series.shared, ALL_TIME)}
+            state, journal = resumed.get(key, (None, None))
+            damaged = key in resumed and state is None
+            own = SeriesSnapshot(row, state, journal, damaged, archive, news, revised.get(key), now)
+            runs.append(SeriesRun(series, own, self.clock))
         reports.update({run.series.name: run.report for run in runs})
         return runs
 

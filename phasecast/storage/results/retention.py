@@ -6,10 +6,8 @@ from datetime import datetime
 from sqlalchemy import BindParameter, Connection, bindparam, delete, exists, select, update
 
 from phasecast.storage.results.forecasts import IS_REVISION
-from phasecast.storage.series import update_each
 from phasecast.storage.sql.bulk import execute_each
 from phasecast.storage.tables.alerts import alerts, outbox
-from phasecast.storage.tables.inputs import batches, readings, series
 from phasecast.storage.tables.results import (
     forecast_periods,
     forecasts,
@@ -52,12 +50,6 @@ _DROP_OLD_SCORES = delete(scores).where(
 _DROP_OTHER_SCORES = [
     _DROP_OLD_SCORES.where(h) for h in (scores.c.horizon < 1, scores.c.horizon > 1)
 ]
-_SEEN = select(series.c.seen_batch).where(series.c.id == batches.c.series_id).scalar_subquery()
-_DROP_SEEN_BATCHES = delete(batches).where(
-    batches.c.series_id.in_(bindparam("ids")),
-    batches.c.last_at < bindparam("before"),
-    batches.c.number <= _SEEN,
-)
 _EXPENDABLE = (
     select(trend_windows.c.id, trend_windows.c.window_periods)
     .where(trend_windows.c.series_id.in_(bindparam("ids")), trend_windows.c.expendable)
@@ -99,7 +91,7 @@ def thin_forecasts(connection: Connection, ids: Sequence[int], before: datetime)
     execute_each(connection, _DROP_FORECAST, [{"row": r.id} for r in rows if r.id not in kept])
     for statement in (_DROP_LATER_PERIODS, _MARK_THINNED):
         execute_each(connection, statement, [{"row": key} for key in last.values()])
-    for statement in (*_DROP_OTHER_SCORES, _DROP_SEEN_BATCHES):
+    for statement in _DROP_OTHER_SCORES:
         connection.execute(statement, old)
 
 
@@ -121,11 +113,3 @@ def drop_results(connection: Connection, ids: Sequence[int], before: datetime) -
     ended = delete(alerts).where(alerts.c.series_id.in_(ids), alerts.c.resolved_at.is_not(None))
     undelivered = exists().where(outbox.c.alert_id == alerts.c.id, outbox.c.delivered_at.is_(None))
     connection.execute(ended.where(alerts.c.period_start < before, ~undelivered))
-
-
-def drop_readings(connection: Connection, ids: Sequence[int], before: datetime) -> None:
-    # Or a source that still holds them would bring them back.
-    update_each(connection, {key: {"readings_from": before} for key in ids})
-    for column in (readings.c.valid_at, batches.c.last_at):
-        own = column.table.c.series_id.in_(ids)
-        connection.execute(delete(column.table).where(own, column < before))

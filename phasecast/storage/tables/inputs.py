@@ -89,6 +89,33 @@ readings = Table(
     sqlite_with_rowid=False,
 )
 
+RUN_VALUES = tuple(f"v{place}" for place in range(24))
+
+# Further versions of readings, each for an instant that had none standing; see inputs/runs.py.
+runs = Table(
+    "pc_runs",
+    metadata,
+    Column("start", BigInteger, primary_key=True, doc="The instant of v0, in Unix seconds."),
+    parent("series_id", "pc_series", key=True),
+    Column("channel", Text, primary_key=True),
+    Column("batch", Integer, primary_key=True),
+    Column("step", Integer, nullable=False),
+    Column("known_at", Instant, nullable=False),
+    *(Column(name, Double, doc="NULL where it has no reading.") for name in RUN_VALUES),
+    sqlite_with_rowid=False,
+)
+
+# Which runs may hold an instant, and in which place.
+run_stamps = Table(
+    "pc_run_stamps",
+    metadata,
+    Column("valid_at", Instant, primary_key=True),
+    Column("start", BigInteger, primary_key=True),
+    Column("step", Integer, primary_key=True),
+    Column("place", Integer, nullable=False),
+    sqlite_with_rowid=False,
+)
+
 covariates = Table(
     "pc_covariates",
     metadata,
@@ -115,4 +142,13 @@ states = Table(
     parent("series_id", "pc_series", key=True),
     Column("header", JSON, nullable=False),
     Column("arrays", LargeBinary, nullable=False),
+)
+
+# The parts of states that most cycles leave alone. A fleet's pieces of one period lie side by side.
+state_pieces = Table(
+    "pc_state_pieces",
+    metadata,
+    Column("id", ID, primary_key=True, autoincrement=False, doc="Its place << 32 | series_id."),
+    parent("series_id", "pc_series"),
+    *required(LargeBinary, "layout", "data"),
 )

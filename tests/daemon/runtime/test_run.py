@@ -77,7 +77,7 @@ def test_a_late_or_corrected_reading_makes_a_new_version(run, db, late):
     assert second.issued_at[0] > first.issued_at[0]
     assert (second.forecast != first.forecast).any()
     assert db.view("observed", "valid_at").value.tolist() == readings.tolist()
-    assert db.row_counts()["pc_readings"] == len(readings) + (not late)
+    assert db.stored_readings() == len(readings) + (not late)
 
 
 def test_missed_periods_are_caught_up_as_if_none_was_missed(cli, db, tmp_path):
@@ -107,7 +107,7 @@ def test_a_restart_resumes_from_saved_state(run, monkeypatch):
 def test_damaged_state_is_rebuilt_from_readings(run, db):
     readings = hourly(31)
     run(readings[:-24])
-    db.execute("UPDATE pc_states SET arrays = substr(arrays, 1, 999)")
+    db.execute("UPDATE pc_states SET arrays = substr(arrays, 1, 99)")
     assert "rebuilding" in run(readings).err
     assert db.view("latest_forecast").valid_at.min() == utc("2024-02-01")
 

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from phasecast.config.retention import RetentionSettings
 from phasecast.daemon.timegrid.grid import MOST_DAYS, Grid
 from phasecast.instants import moment
+from phasecast.storage.inputs.readings import drop_readings
 from phasecast.storage.results import retention
 from phasecast.storage.sql.bulk import grouped
 
@@ -43,7 +44,7 @@ def _limits(own: RetentionScope) -> Iterator[tuple[_Rule, int]]:
         (retention.thin_forecasts, max(kept.every_forecast, own.reach)),
         (retention.thin_windows, kept.every_window),
         (retention.drop_results, kept.results and max(kept.results, own.reach)),
-        (retention.drop_readings, kept.readings),
+        (drop_readings, kept.readings),
     ):
         if periods and periods * MOST_DAYS[own.grid.period] < _OLDEST_DAYS:
             yield rule, own.grid.start(own.origin - periods)
