@@ -2,12 +2,13 @@
 
 import gc
 
-from phasecast.daemon.memory import collect_seldom
+from phasecast.daemon.memory import collect_seldom, importing
 
 
 def main() -> None:
     collect_seldom()
-    from phasecast.daemon.cli import app
+    with importing():
+        from phasecast.daemon.cli import app
 
     try:
         app.main()

@@ -21,7 +21,7 @@ Zone = Annotated[str, AfterValidator(_known_zone)]
 class Section(BaseModel):
     """A part of the config. A mistyped key is refused, not ignored."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 class InputOptions(Section):

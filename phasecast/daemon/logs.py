@@ -2,12 +2,21 @@
 
 import logging
 import sys
-
-import structlog
-from structlog.typing import EventDict
+from typing import TYPE_CHECKING
 
 from phasecast.daemon.terminal import printable
 from phasecast.models.compiled import on_first_compilation
+
+if TYPE_CHECKING:
+    from structlog.typing import EventDict
+
+# structlog would import rich for tracebacks that we never show, which takes 45 ms of a start.
+_rich = sys.modules.setdefault("rich", None)  # type: ignore[arg-type]
+try:
+    import structlog
+finally:
+    if _rich is None:
+        del sys.modules["rich"]
 
 
 def start_logging(*, verbose: bool = False, as_json: bool = False) -> None:
@@ -35,7 +44,7 @@ def tell_of_compiling() -> None:
     structlog.get_logger().info("compiling the numeric kernels; later runs load them from a cache")
 
 
-def _one_line(_: object, __: str, event: EventDict) -> EventDict:
+def _one_line(_: object, __: str, event: "EventDict") -> "EventDict":
     return {
         key: printable(v) if isinstance(v, str) and key != "exception" else v
         for key, v in event.items()

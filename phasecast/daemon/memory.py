@@ -3,6 +3,8 @@
 import ctypes
 import gc
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
@@ -13,6 +15,18 @@ _MIB = 2**20
 def collect_seldom() -> None:
     """Imports make objects by the hundred thousand, and next to no garbage to look for."""
     gc.set_threshold(20_000)
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """Look for no garbage among what the imports make, now or at the next few collections."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.unfreeze()  # All of it is now in the oldest generation.
+        gc.enable()
 
 
 def share_one_heap() -> None:

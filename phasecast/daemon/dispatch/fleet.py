@@ -43,6 +43,7 @@ class Fleet:
         self.due_groups: list[Group] = []
         self._series: dict[str, Series] = {}
         self._due: list[Series] = []
+        self._groups: list[Group] | None = None
         self._unmatched = set(settings.series) - set(settings.groups)
         self._uses_covariates = any(s.covariates for s in settings.series_sections)
         self._editions: Mapping[str, str] = {}
@@ -97,13 +98,15 @@ class Fleet:
                 )
                 editions = "".join(f":{self._editions.get(other, '')}" for other in own.shared)
                 handled[name] = own if own.editions == editions else replace(own, editions=editions)
+        if self._groups is None or handled.keys() != self._series.keys():
+            self._groups = [Group.among(n, handled, self._settings) for n in self._settings.groups]
         self.rows, self._series = rows, handled
         self._due = [own for name, own in handled.items() if is_due(own, rows[name], now)]
-        coming = [at for own in handled.values() if (at := next_deadline(own, now))]
+        scheduled = (own for own in handled.values() if own.settings.issue_at)
+        coming = [at for own in scheduled if (at := next_deadline(own, now))]
         self._between_deadlines = range(now, min(coming)) if coming else range(*ALL_TIME)
         self.linked = [own for own in handled.values() if own.linked]
-        groups = (Group.among(name, handled, self._settings) for name in self._settings.groups)
-        self.due_groups = [group for group in groups if group.has_work(rows)]
+        self.due_groups = [group for group in self._groups if group.has_work(rows)]
 
     def _zone(self, row: SeriesRow) -> str | None:
         """Return the series' time zone, or None if it is not ours to handle."""

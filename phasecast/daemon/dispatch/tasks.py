@@ -53,6 +53,6 @@ class Report:
     def emit(self, series: str) -> None:
         import structlog  # Only here, so that workers do without it.
 
-        logger = structlog.get_logger()
+        logger = structlog.get_logger().bind(series=series)
         for level, event, fields in self.lines:
-            getattr(logger, level)(event, series=series, **fields)
+            getattr(logger, level)(event, **fields)

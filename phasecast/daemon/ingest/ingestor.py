@@ -25,7 +25,7 @@ from phasecast.storage.inputs.sources import (
     set_error_of_replaced_sources,
     update_source,
 )
-from phasecast.storage.series import SeriesRow, lock_all, update_series
+from phasecast.storage.series import SeriesRow, lock_all, update_each
 
 log = structlog.get_logger()
 
@@ -141,27 +141,37 @@ class Ingestor:
         self, connection: Connection, poller: SourcePoller, fleet: Sequence[SeriesData]
     ) -> int:
         rows = lock_all(connection, [data.name for data in fleet])
-        moved = {d.name for d in fleet if self._adopt(connection, poller, d, rows[d.name])}
+        moved = self._adopt(connection, poller, fleet, rows)
         return store_fleet(connection, fleet, rows, datetime.now(UTC), reread=moved)
 
     def _adopt(
-        self, connection: Connection, poller: SourcePoller, data: SeriesData, row: SeriesRow
-    ) -> bool:
-        """Make the series this source's, and tell whether it was not."""
-        moves = row.source != poller.key
-        taken = row.source in self.pollers or pushed_zone(row.source)
-        if data.name in self._settings.groups or (moves and taken):
-            raise InputError(
-                f"{poller.settings.label}: another source or a group has the name "
-                f"'{data.name}'; give this source a name of its own"
-            )
-        covariates = sorted({*data.covariates, *([] if moves else row.covariates)})
-        if moves or covariates != row.covariates:
-            update_series(connection, row.id, source=poller.key, covariates=covariates)
-        if moves and row.source:
-            # Should the old source be used again, it must not take this series for read.
-            update_source(connection, row.source, cursor={})
-        return moves
+        self,
+        connection: Connection,
+        poller: SourcePoller,
+        fleet: Sequence[SeriesData],
+        rows: Mapping[str, SeriesRow],
+    ) -> set[str]:
+        """Make the series this source's, and return the names of those that were not."""
+        moved, updates = set(), {}
+        for data in fleet:
+            row = rows[data.name]
+            moves = row.source != poller.key
+            taken = moves and (row.source in self.pollers or pushed_zone(row.source))
+            if taken or data.name in self._settings.groups:
+                raise InputError(
+                    f"{poller.settings.label}: another source or a group has the name "
+                    f"'{data.name}'; give this source a name of its own"
+                )
+            covariates = sorted({*data.covariates, *([] if moves else row.covariates)})
+            if moves or covariates != row.covariates:
+                updates[row.id] = {"source": poller.key, "covariates": covariates}
+            if moves:
+                moved.add(data.name)
+        update_each(connection, updates)
+        for source in sorted({source for name in moved if (source := rows[name].source)}):
+            # Should the old source be used again, it must not take these series for read.
+            update_source(connection, source, cursor={})
+        return moved
 
     def _note_error(self, poller: SourcePoller, error: str | None) -> None:
         if error:

@@ -81,4 +81,7 @@ def named_series(delivery: Delivery, source: SourceSettings) -> list[SeriesData]
     """Return the delivered series, each once, and as one if the source has a ``name``."""
     parts = grouped((source.name or data.name, data) for data in delivery.series)
     # In a fixed order, so that two daemons never lock series in opposite ones.
-    return [merged(name, parts[name]) for name in sorted(parts)]
+    return [
+        own[0] if len(own) == 1 and own[0].name == name else merged(name, own)
+        for name, own in sorted(parts.items())
+    ]

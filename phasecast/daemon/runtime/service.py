@@ -19,7 +19,7 @@ from phasecast.daemon.dispatch.fleet import Fleet
 from phasecast.daemon.ingest.covariates import check_fed
 from phasecast.daemon.ingest.ingestor import Ingestor
 from phasecast.daemon.ingest.read_once import NO_SOURCES
-from phasecast.daemon.runtime.scheduler import ClockJumpDetector, Job
+from phasecast.daemon.runtime.jobs import ClockJumpDetector, Job
 from phasecast.errors import ClusterError, InputError
 from phasecast.readings import END
 from phasecast.storage.database import Database, open_database, peek
@@ -156,8 +156,8 @@ class Service:
         if time.monotonic() >= self._grace_ends and not self._stopping():
             pollers = self._ingestor.pollers.items()
             polled = {key for key, own in pollers if own.has_answered and not own.paging}
-            version = self._fleet.edit_counter, polled
-            self._staleness.check(self._fleet.fed_by(polled), version, datetime.now(UTC))
+            fleet, version = self._fleet, (self._fleet.edit_counter, polled)
+            self._staleness.check(fleet.fed_by(polled), fleet.rows, version, datetime.now(UTC))
 
     def _may_group(self) -> bool:
         """Let the alerts of one round go out together, unless the round is a long one."""

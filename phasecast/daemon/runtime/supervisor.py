@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, TypeVar
 import structlog
 
 from phasecast.config.settings import Settings
-from phasecast.daemon.runtime.scheduler import BACKOFF, ClockJumpDetector, Scheduler
+from phasecast.daemon.runtime.jobs import BACKOFF, ClockJumpDetector
 from phasecast.daemon.runtime.service import Service
 from phasecast.daemon.runtime.signals import Requests, tell_systemd
 from phasecast.errors import InputError, StorageError
 from phasecast.storage.database import open_database
 
 if TYPE_CHECKING:
+    from phasecast.daemon.runtime.scheduler import Scheduler
     from phasecast.daemon.web.server import Server
 
 log = structlog.get_logger()
@@ -39,6 +40,7 @@ def run_forever(
     server: "Server | None" = None,
 ) -> None:
     """Run until a stop is requested. Only bad input at the very start makes this raise."""
+    from phasecast.daemon.runtime.scheduler import Scheduler  # A single run does without it.
 
     def start(settings: Settings) -> Service:
         if server is None:
@@ -120,7 +122,7 @@ def _watch(
     return None
 
 
-def _beat(service: Service, scheduler: Scheduler, clock: ClockJumpDetector) -> None:
+def _beat(service: Service, scheduler: "Scheduler", clock: ClockJumpDetector) -> None:
     if service.is_alive():
         tell_systemd("WATCHDOG=1")
     if jump := clock.jump():

@@ -24,8 +24,8 @@ def parent(name: str, table: str, *, key: bool = False) -> Column[int]:
 
 
 def partial_index(name: str, condition: str, *keys: str, unique: bool = False) -> Index:
-    where = text(condition)
-    return Index(name, *keys, unique=unique, sqlite_where=where, postgresql_where=where)
+    """The migrations give PostgreSQL the condition. Naming that dialect here would import it."""
+    return Index(name, *keys, unique=unique, sqlite_where=text(condition))
 
 
 def required(kind: Any, *names: str) -> list[Column[Any]]:

@@ -37,7 +37,7 @@ class Contents:
 
     def named(self, name: str) -> "Contents":
         """Return the contents with this name for a series that has none."""
-        series = tuple(replace(data, name=data.name or name) for data in self.series)
+        series = tuple(data if data.name else replace(data, name=name) for data in self.series)
         return replace(self, series=series)
 
     @property

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from phasecast.daemon.cli.options import HORIZON, INPUT, MODEL, Config, Db, Flags, with_flags
+from phasecast.daemon.memory import importing, refuse_huge_pages, share_one_heap
 from phasecast.daemon.runtime.signals import catching_signals
 from phasecast.errors import InputError
 
@@ -33,10 +34,10 @@ def run(
             "--once exits, so --serve would serve nothing; drop one, or use `phasecast serve`"
         )
     with catching_signals() as requests:
-        from phasecast.config.load import load_settings
-        from phasecast.daemon.logs import start_logging
-        from phasecast.daemon.memory import refuse_huge_pages, share_one_heap
-        from phasecast.daemon.runtime.supervisor import run_forever, run_once
+        with importing():
+            from phasecast.config.load import load_settings
+            from phasecast.daemon.logs import start_logging
+            from phasecast.daemon.runtime.supervisor import run_forever, run_once
 
         share_one_heap()
         if not once:

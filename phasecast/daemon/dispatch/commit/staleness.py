@@ -1,6 +1,6 @@
 """Notice that a series' readings have stopped coming."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime, timedelta
 
 from phasecast.config.calendar import recurrence
@@ -14,9 +14,11 @@ from phasecast.daemon.timegrid.zones import DAY
 from phasecast.storage.database import Database
 from phasecast.storage.results.alerts import open_alerts, series_with_open
 from phasecast.storage.results.outbox import Audience
-from phasecast.storage.series import SeriesRow, all_series, lock_series
+from phasecast.storage.series import SeriesRow, all_series, lock_known
 
 _NEVER = datetime.max.replace(tzinfo=UTC)
+# A fleet goes stale all at once, and a transaction for each series would take minutes.
+_SERIES_AT_ONCE = 200
 
 
 class StalenessCheck:
@@ -26,7 +28,13 @@ class StalenessCheck:
         self._database, self._audience = database, audience
         self._checked: tuple[object, datetime, datetime] | None = None
 
-    def check(self, handled: Iterable[Series], version: object, now: datetime) -> None:
+    def check(
+        self,
+        handled: Iterable[Series],
+        rows: Mapping[str, SeriesRow],
+        version: object,
+        now: datetime,
+    ) -> None:
         """Call ``check_staleness`` if need be. ``version`` changes with the series or rows."""
         if (
             self._checked
@@ -34,30 +42,46 @@ class StalenessCheck:
             and self._checked[1] <= now < self._checked[2]
         ):
             return
-        self._checked = version, now, check_staleness(self._database, handled, now, self._audience)
+        soonest = check_staleness(self._database, handled, now, self._audience, rows)
+        self._checked = version, now, soonest
 
 
 def check_staleness(
-    database: Database, handled: Iterable[Series], now: datetime, audience: Audience
+    database: Database,
+    handled: Iterable[Series],
+    now: datetime,
+    audience: Audience,
+    rows: Mapping[str, SeriesRow] | None = None,
 ) -> datetime:
     """Raise ``stale`` for the series that are late, and resolve it for those that are not.
+
+    Args:
+        rows: All series' rows, if they are at hand.
 
     Returns:
         When the next series will be late, unless readings come.
     """
     with database.reading() as connection:
-        rows, stale = all_series(connection), series_with_open(connection, "stale")
-    soonest = _NEVER
+        rows = all_series(connection) if rows is None else rows
+        stale = series_with_open(connection, "stale")
+    soonest, changed = _NEVER, []
     for series in handled:
         if (row := rows.get(series.name)) is None:
             continue
         due = _due(series, row)
         soonest = soonest if due < now else min(soonest, due)
         if (due < now) != (row.id in stale):
-            with database.writing() as connection:
-                alert_check = _alert_check(series, lock_series(connection, series.name), now)
-                standing = open_alerts(connection, [row.id])[row.id]
-                record_alerts(connection, series, standing, alert_check, now, audience)
+            changed.append(series)
+    for start in range(0, len(changed), _SERIES_AT_ONCE):
+        by_name = {series.name: series for series in changed[start : start + _SERIES_AT_ONCE]}
+        with database.writing() as connection:
+            locked = lock_known(connection, by_name)
+            standing = open_alerts(connection, [row.id for row in locked.values()])
+            for name, row in locked.items():
+                alert_check = _alert_check(by_name[name], row, now)
+                record_alerts(
+                    connection, by_name[name], standing[row.id], alert_check, now, audience
+                )
     return soonest
 
 

@@ -7,7 +7,6 @@ import sys
 import threading
 from contextlib import suppress
 from functools import partial
-from multiprocessing.synchronize import Semaphore
 from subprocess import DEVNULL, PIPE, Popen
 
 from phasecast.cores import available_cores
@@ -21,19 +20,19 @@ _INTERPRETED_SECONDS = 5
 _precompilers: list["Popen[bytes]"] = []
 
 
-def prepare(first_to_compile: Semaphore, as_json: bool) -> None:
+def prepare(is_first: bool, as_json: bool) -> None:
     collect_seldom()
     keep_scratch_space()
     allow_interpreting(_INTERPRETED_SECONDS)
-    on_first_compilation(partial(_begin_compiling, first_to_compile, as_json))
+    on_first_compilation(partial(_begin_compiling, is_first, as_json))
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
-def _begin_compiling(first: Semaphore, as_json: bool) -> None:
+def _begin_compiling(is_first: bool, as_json: bool) -> None:
     """Workers compile side by side. Only one says so, and calls for help."""
-    if first.acquire(block=False):
+    if is_first:
         if can_cache() and available_cores() > 1:
             _precompile_meanwhile()
         from phasecast.daemon.logs import start_logging, tell_of_compiling
