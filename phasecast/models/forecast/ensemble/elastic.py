@@ -33,9 +33,9 @@ def predict(inputs: BlendInputs, memory: State) -> Prediction:
     task = inputs.task
     oldest = int(task.past.usable[: task.first].nonzero()[0][-_PERIODS:][0])
     curves, reshaping = _with_their_timing(inputs, oldest)
-    task = replace(
-        task, past=replace(task.past.since(oldest), curves=curves), first=task.first - oldest
-    )
+    past = replace(task.past.since(oldest), curves=curves)
+    task = replace(task, past=past, first=task.first - oldest)
+    origins = task.origins
     timing = find_timing(task, part("timing", memory))
     # One more curve hardly moves the centres, so they are renewed with the template.
     centres = (
@@ -50,10 +50,8 @@ def predict(inputs: BlendInputs, memory: State) -> Prediction:
     residuals = find_residuals(task, baseline)
     amplitudes = baseline.restore(_forecast_amplitudes(task, residuals, labels, len(centres)))
     joint = JointStates(from_centres(centres), labels)
-    ahead = calendar_chain(
-        joint, timing.phases, season_places(task), residuals.weights, task.origins
-    )
-    forecasts = timing.recombine(amplitudes, ahead.phases, task.origins)
+    ahead = calendar_chain(joint, timing.phases, season_places(task), residuals.weights, origins)
+    forecasts = timing.recombine(amplitudes, ahead.phases, origins)
     whole = inputs.baseline
     if timing.expected_shifts is not None:
         # A shifted peak may reach a time of day that has been steady.
@@ -61,7 +59,7 @@ def predict(inputs: BlendInputs, memory: State) -> Prediction:
     if whole.inverse is not None:
         whole = replace(whole, inverse=None)
     return Prediction(
-        whole.restore(forecasts - reshaping[-len(forecasts) :, None]) + inputs.effects,
+        whole.restore(forecasts - reshaping[:, None]) + inputs.effects,
         {**nest("timing", timing.memory), "phases": centres, "labels": labels},
         phase_details(joint, ahead),
         phases=published_phases(timing, joint, ahead),
@@ -69,7 +67,9 @@ def predict(inputs: BlendInputs, memory: State) -> Prediction:
 
 
 def _with_their_timing(inputs: BlendInputs, oldest: int) -> tuple[Floats, Floats]:
-    """Return the cleaned curves from ``oldest`` on with their own timing, and the change of shape.
+    """Return the cleaned curves from ``oldest`` on with their own timing, and what is put back.
+
+    That is the change of shape at each of the task's origins.
 
     The baseline goes by the clock. To it one late day is an outlier, and two are a new level at
     each time of day. Only its mended readings, its scale and its mean level are kept here.
@@ -79,48 +79,50 @@ def _with_their_timing(inputs: BlendInputs, oldest: int) -> tuple[Floats, Floats
     if baseline.inverse is not None:
         # Waves add up, and peaks keep their shape, only in the series' own units.
         cleaned = baseline.inverse(cleaned)
-    curves, read, reshaping, rows = _undo_reshaping(
-        baseline.levels_and_scales[oldest:], cleaned, inputs.curves[oldest:]
+    curves, reshaping, rows, read = _undo_reshaping(
+        baseline.levels_and_scales[oldest:],
+        cleaned,
+        inputs.curves[oldest:],
+        inputs.task.first - oldest,
     )
     if len(rows):
         # An outlier is put back only if it has the usual values at other times.
-        own, usual = read[rows], curves[rows]
-        by_rank, by_time = np.abs(np.sort(own) - np.sort(usual)), np.abs(own - usual)
+        usual = curves[rows]
+        by_rank, by_time = np.abs(np.sort(read) - np.sort(usual)), np.abs(read - usual)
         moved = by_rank.sum(axis=1) < by_time.sum(axis=1) / 2
-        curves[rows[moved]] = own[moved]
+        curves[rows[moved]] = read[moved]
     return curves, reshaping
 
 
 @strict
 def _undo_reshaping(
-    levels_and_scales: Floats, cleaned: Floats, uncleaned: Floats
-) -> tuple[Floats, Floats, Floats, Integers]:
-    """Return both kinds of curve on one level and scale.
+    levels_and_scales: Floats, cleaned: Floats, uncleaned: Floats, first: int
+) -> tuple[Floats, Floats, Integers, Floats]:
+    """Add to the cleaned curves what the baseline's shifts hold beyond their mean.
 
-    After them come what each origin's shifts hold beyond their mean, and the rows in which the two
-    differ at most points.
+    Returns:
+        The sums; what is added at each origin from ``first`` on; the rows that were cleaned at most
+        points; and their uncleaned curves, on the sums' level and scale.
     """
-    n_points, count = cleaned.shape[1], 0
-    curves, read = np.empty(cleaned.shape), np.empty(cleaned.shape)
-    reshaping, outliers = np.empty((len(curves) + 1, n_points)), np.empty(len(curves), np.int64)
-    for origin in range(len(reshaping)):
-        level, scale = 0.0, 1 / levels_and_scales[origin, 0]
+    n_rows, n_points = cleaned.shape
+    curves, reshaping = np.empty(cleaned.shape), np.empty((n_rows + 1 - first, n_points))
+    outliers, read, count = np.empty(n_rows, np.int64), np.empty(cleaned.shape), 0
+    for origin in range(1, n_rows + 1):
+        shifts, scale = levels_and_scales[origin, 1:], 1 / levels_and_scales[origin, 0]
+        row, kept, level, differing = origin - 1, max(origin - first, 0), 0.0, 0
         for t in range(n_points):
-            level += levels_and_scales[origin, 1 + t]
+            level += shifts[t]
         level /= n_points
         for t in range(n_points):
-            reshaping[origin, t] = (levels_and_scales[origin, 1 + t] - level) * scale
-        if origin == 0:
-            continue
-        row, differing = origin - 1, 0
+            reshaping[kept, t] = (shifts[t] - level) * scale
+            curves[row, t] = cleaned[row, t] + reshaping[kept, t]
         for t in range(n_points):
-            curves[row, t] = cleaned[row, t] + reshaping[origin, t]
-            read[row, t] = (uncleaned[row, t] - level) * scale
-            differing += 1 if abs(read[row, t] - curves[row, t]) > 1e-6 else 0
+            read[count, t] = (uncleaned[row, t] - level) * scale
+            differing += 1 if abs(read[count, t] - curves[row, t]) > 1e-6 else 0
         if 2 * differing > n_points:
             outliers[count] = row
             count += 1
-    return curves, read, reshaping, outliers[:count]
+    return curves, reshaping, outliers[:count], read[:count]
 
 
 def _phase_centres(task: ForecastTask, roots: Floats, remembered: Floats | None) -> Floats:
@@ -136,42 +138,41 @@ def _forecast_amplitudes(
     task: ForecastTask, residuals: Residuals, labels: Integers, count: int
 ) -> Floats:
     """Apply one operator for all phase states, plus a shrunken one for the last period's own."""
-    first, summary = task.first, residuals.summary
-    axes = np.linalg.eigh(summary[:first].T * residuals.weights @ summary[:first])[1]
-    scores = summary @ axes[:, -_STATE_COMPONENTS:]
-    inputs, weighted, penalty = _lay_out(
-        summary, scores, labels, count, task.past.season, residuals.weights
-    )
-    solved = ridge_solve(weighted.T, inputs[:first], penalty, inputs[first:])
-    return residuals.forecast(solved @ weighted.T)
+    summary, roots = residuals.summary, np.sqrt(residuals.weights)
+    # A matrix times its own transpose takes half the work.
+    weighted = summary[: task.first] * roots[:, None]
+    scores = summary @ np.linalg.eigh(weighted.T @ weighted)[1][:, -_STATE_COMPONENTS:]
+    inputs, penalty = _lay_out(summary, scores, labels, count, task.past.season, roots)
+    weighted = inputs[: task.first]
+    solved = ridge_solve(weighted.T, weighted, penalty, inputs[task.first :])
+    return residuals.forecast(solved @ weighted.T * roots)
 
 
 @strict
 def _lay_out(
-    summary: Floats, scores: Floats, labels: Integers, count: int, season: int, weights: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Return each origin's inputs, the leading ones times ``weights``, and the inputs' penalties.
+    summary: Floats, scores: Floats, labels: Integers, count: int, season: int, roots: Floats
+) -> tuple[Floats, Floats]:
+    """Return each origin's inputs, the leading ones times ``roots``, and the inputs' penalties.
 
-    They are the summary, half the scores of the period before it and of a season before the next,
+    They are the summary, half the scores of the origin before it and of a season before the next,
     and its own scores in the columns of its state.
     """
     size, parts = summary.shape[1], scores.shape[1]
     shared = size + 2 * parts
-    inputs = np.zeros((len(summary), shared + count * parts))
+    inputs, penalty = (
+        np.zeros((len(summary), shared + count * parts)),
+        np.empty(shared + count * parts),
+    )
     for origin in range(len(summary)):
+        root = roots[origin] if origin < len(roots) else 1.0
         for k in range(size):
-            inputs[origin, k] = summary[origin, k]
+            inputs[origin, k] = root * summary[origin, k]
         for k in range(parts):
             if origin >= 1:
-                inputs[origin, size + k] = scores[origin - 1, k] / 2
-                inputs[origin, shared + labels[origin - 1] * parts + k] = scores[origin, k]
+                inputs[origin, size + k] = root * scores[origin - 1, k] / 2
+                inputs[origin, shared + labels[origin - 1] * parts + k] = root * scores[origin, k]
             if origin >= season - 1:
-                inputs[origin, size + parts + k] = scores[origin - season + 1, k] / 2
-    weighted, penalty = np.empty((len(weights), inputs.shape[1])), np.empty(inputs.shape[1])
-    for origin in range(len(weights)):
-        weight = weights[origin]
-        for k in range(inputs.shape[1]):
-            weighted[origin, k] = weight * inputs[origin, k]
+                inputs[origin, size + parts + k] = root * scores[origin - season + 1, k] / 2
     for k in range(len(penalty)):
         penalty[k] = _SHARED_PENALTY if k < shared else _STATE_PENALTY
-    return inputs, weighted, penalty
+    return inputs, penalty

@@ -162,10 +162,10 @@ def _misfits(template: Floats, srvfs: Floats, aligning: Floats) -> Floats:
 
 def _is_stale(memory: State, start: int, period: int) -> bool:
     """Tell whether the warps begin after ``start``, or the curves have left the template."""
-    if memory["periods"][1] - len(memory["ticks"]) > start:
+    (learnt_at, origin), (_, usual, recent) = memory["periods"].tolist(), memory["fit"].tolist()
+    if origin - len(memory["ticks"]) > start:
         return True
-    _, usual, recent = memory["fit"]
-    return bool(period - memory["periods"][0] >= _DRIFT_PERIODS and recent > _DRIFT_RATIO * usual)
+    return bool(period - learnt_at >= _DRIFT_PERIODS and recent > _DRIFT_RATIO * usual)
 
 
 def _learn_template(

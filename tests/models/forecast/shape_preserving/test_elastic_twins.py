@@ -87,13 +87,12 @@ def test_the_chains_steps():
 def test_the_amplitudes_regression_table():
     rng = np.random.default_rng(0)
     summary, scores = rng.normal(size=(21, 14)), rng.normal(size=(21, 4))
-    labels, weights = rng.integers(3, size=20), rng.random(18)
-    inputs, weighted, penalty = elastic._lay_out(summary, scores, labels, 3, 7, weights)
+    labels, roots = rng.integers(3, size=20), rng.random(18)
+    inputs, penalty = elastic._lay_out(summary, scores, labels, 3, 7, roots)
     last = np.vstack([np.zeros(3), np.eye(3)[labels]])
     by_state = np.einsum("ns,nc->nsc", last, scores).reshape(21, -1)
     plain = np.hstack([summary, earlier(scores, 1) / 2, earlier(scores, 6) / 2, by_state])
-    np.testing.assert_allclose(inputs, plain)
-    np.testing.assert_allclose(weighted, plain[:18] * weights[:, None])
+    np.testing.assert_allclose(inputs, plain * np.append(roots, [1, 1, 1])[:, None])
     assert penalty.tolist() == [1.5] * 22 + [3.0] * 12
 
 
@@ -103,9 +102,9 @@ def test_reshaping_is_undone():
     uncleaned, levels = rng.normal(size=(5, 10)), shifts.mean(axis=1, keepdims=True)
     mended = np.arange(10) < np.array([0, 5, 6, 1, 10])[:, None]
     cleaned = (uncleaned - shifts[1:]) / gains[1:] + mended
-    found = elastic._undo_reshaping(np.hstack([gains, shifts]), cleaned, uncleaned)
+    found = elastic._undo_reshaping(np.hstack([gains, shifts]), cleaned, uncleaned, 3)
     read = (uncleaned - levels[1:]) / gains[1:]
-    plain = read + mended, read, (shifts - levels) / gains, [2, 4]
+    plain = read + mended, ((shifts - levels) / gains)[3:], [2, 4], read[[2, 4]]
     for one, other in zip(found, plain, strict=True):
         np.testing.assert_allclose(one, other)
 
