@@ -67,9 +67,7 @@ def predict(inputs: BlendInputs, memory: State) -> Prediction:
 
 
 def _with_their_timing(inputs: BlendInputs, oldest: int) -> tuple[Floats, Floats]:
-    """Return the cleaned curves from ``oldest`` on with their own timing, and what is put back.
-
-    That is the change of shape at each of the task's origins.
+    """Return the cleaned curves from ``oldest`` in their own timing, and each origin's reshaping.
 
     The baseline goes by the clock. To it one late day is an outlier, and two are a new level at
     each time of day. Only its mended readings, its scale and its mean level are kept here.

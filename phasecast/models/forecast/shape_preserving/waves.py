@@ -126,7 +126,7 @@ def _periodogram(curves: Floats) -> tuple[Floats, Floats]:
 def _fast_length(least: int) -> int:
     """Return the first number from ``least`` on that has no prime factor but 2, 3 and 5."""
     powers = range(least.bit_length())
-    odd = (3**threes * 5**fives for threes in powers for fives in powers)
+    odd: list[int] = [3**threes * 5**fives for threes in powers for fives in powers]
     return min(factor << ((least - 1) // factor).bit_length() for factor in odd)
 
 
