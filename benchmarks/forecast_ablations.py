@@ -11,7 +11,7 @@ from phasecast.models.forecast.ensemble.blend import Blend
 from phasecast.models.forecast.long_periods import filter_bank
 from phasecast.models.forecast.long_periods.calendar_effects import calendar_effects
 from phasecast.models.forecast.registry import EXPERTS
-from phasecast.models.forecast.uncertainty.error_sizes import _describe
+from phasecast.models.forecast.uncertainty.error_scales import _describe
 
 DAILY = ("days", "prices")
 LONG = ("months", "seasons", "years")
@@ -41,13 +41,8 @@ def _plain_calendar(values, read, calendar):
 
 
 def _on_one_scale(*arguments):
-    centred, squares, reaches, scales, means = _describe(*arguments)
-    return centred, squares, reaches, scales**0, means * scales
-
-
-def _all_alike(*arguments):
-    centred, squares, reaches, scales, means = _describe(*arguments)
-    return centred, squares, 1e12 * reaches, scales, means
+    centred, squares, amplitudes, scales, means = _describe(*arguments)
+    return centred, squares, amplitudes, scales**0, means * scales
 
 
 ABLATIONS = [
@@ -58,8 +53,8 @@ ABLATIONS = [
     ("The transform of days", DAILY, {"baseline.expected.fit_stabiliser": lambda *_: None}),
     ("Steady times of day", DAILY, {"baseline.expected._steady_limits": lambda *_: None}),
     ("A new weekly pattern", DAILY, {"baseline.profile._CHANGED_PLACE_ERROR": 1e9}),
-    ("Bands by amplitude", DAILY, {"uncertainty.error_sizes._describe": _on_one_scale}),
-    ("Bands from like days", DAILY, {"uncertainty.error_sizes._describe": _all_alike}),
+    ("Bands by amplitude", DAILY, {"uncertainty.error_scales._describe": _on_one_scale}),
+    ("Bands from like days", DAILY, {"uncertainty.error_sizes._LIKE_REACH": 1e6}),
     ("Bands by the last curve", DAILY, {"uncertainty.error_sizes._MOVE_POWER": 0.0}),
     ("Wider bands at New Year", DAILY, {"uncertainty.forecast_log._YEAR_END": (0, 0)}),
     ("Breaks", ("months",), with_banks(_steady)),

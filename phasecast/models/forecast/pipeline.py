@@ -58,7 +58,7 @@ def advance(
         spread = functools.partial(bootstrap_spread, done.log.out_of_sample_errors(), seed=seed)
     calibration, result = calibrated(name, forecast, spread, units, limits, history, state)
     if name == "auto" and past.is_daily:
-        result = _raised(result, past.scale * peak_lift(done.log, forecast))
+        _raise(result, past.scale * peak_lift(done.log, forecast))
     if done.prediction.save_filters:
         kept |= nest("filters", done.prediction.save_filters())
     details = dict(done.prediction.details)
@@ -109,7 +109,7 @@ def revise(
             forecast = filters_or_curves(resume(log, filters, standing, begun), earlier)
         result = in_units(name, forecast, bootstrap_spread(earlier, widening, seed), units, limits)
         if name == "auto" and past.is_daily:
-            result = _raised(result, past.scale * peak_lift(log, forecast, np.isfinite(partial)))
+            _raise(result, past.scale * peak_lift(log, forecast, np.isfinite(partial)))
     reason = None
     if name != options.model:
         reason = _shortage(options.model, past, options) or f"{options.model} failed at this origin"
@@ -126,10 +126,9 @@ def _sequence_forecast(prediction: Prediction, seed: int) -> "SequenceForecast |
     return SequenceForecast.of(prediction.curves[0], *prediction.sequence, seed)
 
 
-def _raised(result: ProbabilisticForecast, lift: Floats | float) -> ProbabilisticForecast:
-    if isinstance(lift, float) and not lift:
-        return result
-    return replace(result, forecast=np.minimum(result.forecast + lift, result.band_high))
+def _raise(result: ProbabilisticForecast, lift: Floats | float) -> None:
+    """Raise the forecast of a result that no one else holds yet."""
+    np.minimum(result.forecast + lift, result.band_high, out=result.forecast)
 
 
 def _run_or_fall_back(

@@ -39,20 +39,18 @@ def rolling_origin(
     """Forecast from each origin that the log lacks, in order, and last from the present one."""
     # The first seed shifts the schedule of full refits, so that a fleet's do not fall on one day.
     refit_offset = int(state["turn"][0]) if state else seed % _REFIT_OFFSETS
-    covariates = past.covariate_leads > 0
+    turn = [refit_offset, *(int(leads > 0) for leads in past.covariate_leads.tolist())]
     # Errors made with a covariate say too little of those without it, so such a log is redone.
-    if state and (
-        state["record/origins"][-1] > past.origin
-        or not np.array_equal(state["turn"][1:], covariates)
-    ):
+    if state and (int(state["record/origins"][-1]) > past.origin or state["turn"].tolist() != turn):
         state = {}
     log = ForecastLog.load(past, part("record", state), horizon)
-    earliest = int(np.flatnonzero(past.usable)[model.periods_needed(past.season) - 1]) + 1
+    earliest = int(past.usable.nonzero()[0][model.periods_needed(past.season) - 1]) + 1
     first = max(earliest, len(past) + 1 - KEPT_ORIGINS)
     memory: State = {}
-    if len(log.origins) and log.rows[-1] + 1 >= first:
-        first, memory = min(int(log.rows[-1]) + 1, len(past)), part("memory", state)
-    first_issued = log if not revised and past.origin in log.origins[-1:] else None
+    latest = int(log.origins[-1]) - past.start if len(log.origins) else -1
+    if latest + 1 >= first:
+        first, memory = min(latest + 1, len(past)), part("memory", state)
+    first_issued = log if not revised and latest == len(past) else None
     is_due = not memory or _full_refit_is_due(model, past, refit_offset)
 
     while True:
@@ -68,7 +66,7 @@ def rolling_origin(
         log = log.extended(first, prediction.curves)
         first, memory, revised = last + 1, prediction.memory, False
         if present:
-            kept = {"turn": np.array([refit_offset, *covariates.tolist()])}
+            kept = {"turn": np.array(turn)}
             if first_issued or prediction.save_filters:
                 kept["standing"] = past.centre + past.scale * prediction.curves[0]
             kept |= {**nest("record", (first_issued or log).save()), **nest("memory", memory)}

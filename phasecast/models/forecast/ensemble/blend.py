@@ -6,23 +6,18 @@ from typing import ClassVar
 import numpy as np
 
 from phasecast.models.arrays import Floats, State, nest, part
-from phasecast.models.elastic.alignment import search
-from phasecast.models.elastic.kernel import SCOUT
-from phasecast.models.elastic.sampling import evaluate, grid, resample
-from phasecast.models.elastic.warps import compose, invert
 from phasecast.models.forecast.baseline.covariates import covariate_effects
 from phasecast.models.forecast.baseline.expected import find_baseline
 from phasecast.models.forecast.baseline.residuals import find_residuals
+from phasecast.models.forecast.ensemble.aligned_mean import aligned_mean
 from phasecast.models.forecast.ensemble.member import BlendInputs, left_out, load_member
 from phasecast.models.forecast.ensemble.weights import blend_weights
 from phasecast.models.forecast.long_periods.baseline import sequence_baseline
 from phasecast.models.forecast.long_periods.peaks import peak_phases, restore_peaks
 from phasecast.models.forecast.model import ForecastTask, Prediction
 from phasecast.models.forecast.registry import EXPERTS
-from phasecast.models.forecast.shape_preserving.separation import NODES, unit_srvfs
 from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
 
-_ALIGNMENT_PENALTY = 1.0
 _GAIN_PRIOR_PERIODS = 3
 
 
@@ -62,12 +57,13 @@ class Blend:
         names, curves = tuple(answers), np.array([own.curves for own in answers.values()])
 
         log = ForecastLog.load(past, part("record", memory), len(experts))
-        rows = [experts.index(name) for name in names]
         # Only a task of several origins holds curves from after its first.
-        before = past.until(task.first) if task.first < len(past) else past
-        earlier = ForecastLog(
-            before, log.origins, log.ticks.take(rows, 1), log.ranges.take(rows, 1)
-        )
+        earlier = log if task.first == len(past) else replace(log, past=past.until(task.first))
+        if failures:
+            rows = [experts.index(name) for name in names]
+            earlier = replace(
+                earlier, ticks=log.ticks.take(rows, 1), ranges=log.ranges.take(rows, 1)
+            )
         weights = blend_weights(earlier, names)
         aligned = self.aligned and past.is_daily
         blend = aligned_mean(curves, weights) if aligned else np.tensordot(weights, curves, 1)
@@ -76,7 +72,7 @@ class Blend:
         log = log.extended(task.first, np.array(logged).swapaxes(0, 1))
         remembered = dict(nest("record", log.save()))
         details: dict[str, object] = {
-            "weights": dict(zip(names, weights.round(3).tolist(), strict=True))
+            "weights": {name: round(w, 3) for name, w in zip(names, weights.tolist(), strict=True)}
         }
         for name, answer in answers.items():
             remembered |= nest(name, answer.memory)
@@ -120,22 +116,3 @@ def _gain(log: ForecastLog, names: tuple[str, ...], weights: Floats) -> float:
     )
     prior = _GAIN_PRIOR_PERIODS * plain / len(actual) + 1e-12
     return (blended + prior) / (plain + prior)
-
-
-def aligned_mean(curves: Floats, weights: Floats) -> Floats:
-    """Return the mean over the first axis of the curves' amplitudes, at their mean timing."""
-    heaviest_first = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
-    members, weights = curves[heaviest_first], weights[heaviest_first]
-    rows = members.reshape(-1, curves.shape[-1])
-    each = len(rows) // len(members)
-    srvfs = unit_srvfs(rows)
-    warps = np.empty((len(rows), NODES))
-    warps[:each] = grid(NODES)
-    if len(members) > 1:
-        leaders = np.concatenate([srvfs[:each]] * (len(members) - 1))
-        # Forecasts of one period are much alike, so a few slopes will do.
-        search(leaders, srvfs[each:], _ALIGNMENT_PENALTY, SCOUT, warps[each:])
-    mean_warps = (weights @ warps.reshape(len(members), -1)).reshape(each, NODES)
-    times = compose(warps, np.concatenate([invert(mean_warps)] * len(members)))
-    moved = evaluate(rows, resample(times, rows.shape[1]), cubic=True)
-    return np.asarray(weights @ moved.reshape(len(members), -1)).reshape(curves.shape[1:])

@@ -13,14 +13,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phasecast.models.arrays import Floats, Integers, Singles
+from phasecast.models.arrays import Floats, Singles
 from phasecast.models.compiled import inner, strict
 from phasecast.models.forecast.result import LEVELS
 from phasecast.models.forecast.scores import l2
 from phasecast.models.forecast.uncertainty.error_sizes import (
     WIDTH,
     OutOfSampleErrors,
-    Tally,
     expected_sizes,
     tally,
 )
@@ -28,7 +27,6 @@ from phasecast.models.smoothing import smoother
 
 N_PATHS = 200
 BAND_COVERAGE = 0.9
-_FEWEST_ERRORS = 12
 # An outlying period must not widen the next weeks' bands. This is in usual errors.
 _LARGEST_RESAMPLED = 10.0
 # A point's own errors are few, so its quantiles lean on those of all points together.
@@ -44,19 +42,19 @@ class Spread:
     """How far the curves may lie from their forecast. Each ends in (horizon, n_points).
 
     Attributes:
-        draws: Which of ``paths`` each published path is. None if each is drawn once.
+        paths: Up to ``N_PATHS``. If they are fewer, they are drawn in turn until there are so many,
+            which adds no sampling noise.
     """
 
     quantiles: Floats
     band: Floats
     paths: Floats
-    draws: Integers | None = None
 
     def moved(self, offsets: Floats) -> "Spread":
         """Return the same curves as seen from a forecast that is lower by ``offsets``."""
         low, high = self.band + offsets
         band = np.array([np.minimum(low, 0), np.maximum(high, 0)])
-        return Spread(self.quantiles + offsets, band, self.paths + offsets, self.draws)
+        return Spread(self.quantiles + offsets, band, self.paths + offsets)
 
 
 def bootstrap_spread(earlier: OutOfSampleErrors, widening: Floats, seed: int) -> Spread:
@@ -65,46 +63,45 @@ def bootstrap_spread(earlier: OutOfSampleErrors, widening: Floats, seed: int) ->
     Args:
         widening: Factors for the quantiles and for the whole-curve band.
     """
-    rng, known = np.random.default_rng(seed), tally(earlier)
-    horizon, n_points, _ = known.errors.shape
-    # Each period ahead has fewer errors than the one before; these have enough.
-    scored = (known.counts > 0).sum(axis=1).tolist()
-    enough = next((lead for lead in range(horizon) if scored[lead] < _FEWEST_ERRORS), horizon)
-    spreads = []
+    known, spreads = tally(earlier), []
+    (horizon, _, n_points), enough = earlier.errors.shape, len(known.errors)
     if enough:
-        known = Tally(*(each[:enough] for each in known))
         sizes = expected_sizes(earlier, known)
         pool = _standardise(known.errors, sizes, known.counts)
-        spreads.append(_resample(pool, sizes[..., -1].copy(), widening, rng))
+        spreads.append(_resample(pool, sizes[..., -1].astype(np.float64), widening))
+    if enough == horizon:
+        return spreads[0]
+    # The further periods' paths are made apart from the nearer ones', and are paired by chance.
+    rng = np.random.default_rng(seed)
+    paths = [spread.paths[rng.permutation(N_PATHS) % len(spread.paths)] for spread in spreads]
     for lead in range(enough, horizon):
         size, guesses = _guess_from_few(earlier.errors[: lead + 1].astype(np.float64), rng)
         pool = guesses.T[None].astype(np.float32, order="C")
-        spreads.append(_resample(pool, np.full((1, n_points), size), widening, rng))
-    if len(spreads) == 1:
-        return spreads[0]
+        spreads.append(_resample(pool, np.full((1, n_points), size), widening))
+        paths.append(spreads[-1].paths[rng.permutation(N_PATHS)])
     return Spread(
         np.concatenate([spread.quantiles for spread in spreads], axis=1),
         np.concatenate([spread.band for spread in spreads], axis=1),
-        np.concatenate([spread.paths[spread.draws] for spread in spreads], axis=1),
+        np.concatenate(paths, axis=1),
     )
 
 
 @strict
-def _standardise(errors: Floats, sizes: Floats, counts: Floats) -> Singles:
+def _standardise(errors: Singles, sizes: Singles, counts: Floats) -> Singles:
     """Return the pool. A gap in a curve takes the value before it, or else the curve's first."""
     horizon, n_points, n = errors.shape
     pool, ratios = np.empty(errors.shape, np.float32), np.empty((n_points, n))
     for lead in range(horizon):
         for t in range(n_points):
             for i in range(n):
-                ratios[t, i] = errors[lead, t, i] / sizes[lead, t, i]
+                ratios[t, i] = float(errors[lead, t, i]) / float(sizes[lead, t, i])
         for i in range(n):
             if 0 < counts[lead, i] < n_points:
                 source = 0
-                while not abs(errors[lead, source, i]) < math.inf:
+                while not math.isfinite(errors[lead, source, i]):
                     source += 1
                 for t in range(n_points):
-                    source = t if abs(errors[lead, t, i]) < math.inf else source
+                    source = t if math.isfinite(errors[lead, t, i]) else source
                     ratios[t, i] = ratios[source, i]
         kept = np.zeros(n)
         for t in range(n_points):
@@ -120,13 +117,11 @@ def _standardise(errors: Floats, sizes: Floats, counts: Floats) -> Singles:
     return pool
 
 
-def _resample(pool: Singles, sizes: Floats, widening: Floats, rng: np.random.Generator) -> Spread:
+def _resample(pool: Singles, sizes: Floats, widening: Floats) -> Spread:
     """Scale a pool to ``sizes``, shape (horizon, n_points)."""
     by_point = np.sort(pool)
     together = np.sort(by_point.reshape(len(pool), -1))
-    quantiles, band, paths = _spread(pool, by_point, together, sizes, *widening.tolist())
-    # Each curve is drawn equally often, as near as can be, which adds no sampling noise.
-    return Spread(quantiles, band, paths, rng.permutation(N_PATHS) % len(paths))
+    return Spread(*_spread(pool, by_point, together, sizes, *widening.tolist()))
 
 
 @strict

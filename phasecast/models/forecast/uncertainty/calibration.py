@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from phasecast.models.arrays import Floats, Singles, State, nest, part
-from phasecast.models.compiled import strict
+from phasecast.models.compiled import inner, strict
 from phasecast.models.forecast.result import LEVELS, ProbabilisticForecast
 from phasecast.models.forecast.training_data import FARTHEST
-from phasecast.models.forecast.uncertainty.bands import BAND_COVERAGE, Spread
+from phasecast.models.forecast.uncertainty.bands import BAND_COVERAGE, N_PATHS, Spread
 from phasecast.models.history import History
 
 Pair = tuple[float, float]
@@ -37,23 +37,28 @@ def calibrated(
     """
     widening = recalibrate(history, part("calibration", state))
     result = in_units(model, forecast, spread(widening), units, limits)
-    bounds = (
-        result.band_low[0],
-        result.quantiles[0, 0],
-        result.quantiles[-1, 0],
-        result.band_high[0],
-    )
-    return nest("calibration", issued(history.origin, np.array(bounds), widening)), result
+    memory = issued(history.origin, result.quantiles, result.band_low, result.band_high, widening)
+    return nest("calibration", memory), result
 
 
-def issued(period: int, bounds: Floats, widening: Floats) -> State:
-    """Return the memory of a period's ``bounds``: the band's and the outer quantiles, rising."""
-    # As shares of their range they fit in single precision, which halves what is written.
-    lowest = bounds.min()
-    offsets = bounds - lowest
-    span = offsets.max() or 1.0
-    shares, units = (offsets / span).astype(np.float32), np.array([lowest, span])
-    return {"period": np.array([period]), "bounds": shares, "units": units, "widening": widening}
+def issued(period: int, quantiles: Floats, low: Floats, high: Floats, widening: Floats) -> State:
+    """Return the memory of the first period's bounds: the band's and the outer quantiles."""
+    bounds, units = _bounds(quantiles, low, high)
+    return {"period": np.array([period]), "bounds": bounds, "units": units, "widening": widening}
+
+
+@strict
+def _bounds(quantiles: Floats, low: Floats, high: Floats) -> tuple[Singles, Floats]:
+    """Return them as shares of their range, which single precision holds, and that range."""
+    bounds, units = np.empty((4, low.shape[1]), np.float32), np.empty(2)
+    lowest, highest = math.inf, -math.inf
+    for t in range(low.shape[1]):
+        lowest, highest = min(lowest, low[0, t]), max(highest, high[0, t])
+    units[0], units[1] = lowest, highest - lowest if highest > lowest else 1.0
+    for t in range(low.shape[1]):
+        for k, bound in enumerate((low[0, t], quantiles[0, 0, t], quantiles[-1, 0, t], high[0, t])):
+            bounds[k, t] = (bound - lowest) / units[1]
+    return bounds, units
 
 
 def recalibrate(history: History, memory: State) -> Floats:
@@ -99,29 +104,44 @@ def in_units(
     model: str, forecast: Floats, spread: Spread, units: Pair, limits: Pair
 ) -> ProbabilisticForecast:
     """Add the spread to the forecast, and take both to the series' ``units``: centre and scale."""
-    base = np.array(forecast, np.float64, order="C").ravel()
-    numbers = [float(number) for number in (*units, *limits)]
-
-    def convert(offsets: Floats) -> Floats:
-        rows = np.ascontiguousarray(offsets, np.float64).reshape(-1, len(base))
-        return _convert(base, rows, *numbers).reshape(offsets.shape)
-
-    low, high = convert(spread.band)
-    middle, quantiles = convert(np.zeros(forecast.shape)), convert(spread.quantiles)
-    paths = convert(spread.paths)
-    if spread.draws is not None:
-        paths = paths.take(spread.draws, axis=0)
-    return ProbabilisticForecast(model, middle, quantiles, low, high, paths)
+    given = forecast, spread.quantiles, spread.band, spread.paths
+    curves = [np.ascontiguousarray(each, np.float64) for each in given]
+    middle, quantiles, band, paths = _convert(*curves, *map(float, (*units, *limits)))
+    return ProbabilisticForecast(model, middle[0], quantiles, band[0], band[1], paths)
 
 
 @strict
 def _convert(
-    forecast: Floats, offsets: Floats, centre: float, scale: float, least: float, most: float
+    forecast: Floats,
+    quantiles: Floats,
+    band: Floats,
+    paths: Floats,
+    centre: float,
+    scale: float,
+    least: float,
+    most: float,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    none, numbers = np.zeros((1, len(forecast), forecast.shape[1])), (centre, scale, least, most)
+    return (
+        _added(forecast, none, 1, numbers),
+        _added(forecast, quantiles, len(quantiles), numbers),
+        _added(forecast, band, len(band), numbers),
+        _added(forecast, paths, N_PATHS, numbers),
+    )
+
+
+@inner
+def _added(
+    forecast: Floats, offsets: Floats, count: int, numbers: tuple[float, float, float, float]
 ) -> Floats:
-    values = np.empty(offsets.shape)
-    for row in range(len(offsets)):
-        for t in range(len(forecast)):
-            value = (forecast[t] + offsets[row, t]) * scale + centre
+    """Return ``count`` curves about the forecast, taking the ``offsets`` in turn."""
+    (horizon, n_points), (centre, scale, least, most) = forecast.shape, numbers
+    values = np.empty((count, horizon, n_points))
+    middle = forecast.ravel()
+    for row in range(count):
+        own, found = offsets[row % len(offsets)].ravel(), values[row].ravel()
+        for t in range(len(middle)):
+            value = (middle[t] + own[t]) * scale + centre
             value = least if value < least else value
-            values[row, t] = most if value > most else value
+            found[t] = most if value > most else value
     return values

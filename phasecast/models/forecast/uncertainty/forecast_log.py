@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phasecast.models.arrays import Floats, Integers, Mask, State
-from phasecast.models.compiled import strict
+from phasecast.models.arrays import Floats, Integers, Mask, Singles, State
+from phasecast.models.compiled import inner, strict
 from phasecast.models.forecast.baseline.yearly import around_new_year
 from phasecast.models.forecast.training_data import FARTHEST, TrainingData
 from phasecast.models.forecast.uncertainty.error_sizes import OutOfSampleErrors
@@ -36,7 +36,7 @@ class Comparison(NamedTuple):
     """
 
     forecasts: Floats
-    errors: Floats
+    errors: Singles
     peaks: Floats
 
 
@@ -63,8 +63,7 @@ class ForecastLog:
             ticks = np.empty((0, n_kinds, past.curves.shape[1]), np.uint16)
             return cls(past, np.empty(0, np.int64), ticks, np.empty((0, n_kinds, 2)))
         inside = state["origins"].searchsorted(past.start)
-        # Copied, because a kernel would be compiled again for arrays that are read-only.
-        return cls(past, *(state[name][inside:].copy() for name in ("origins", "ticks", "ranges")))
+        return cls(past, *(state[name][inside:] for name in ("origins", "ticks", "ranges")))
 
     def save(self) -> State:
         """Return the arrays to remember."""
@@ -106,7 +105,9 @@ class ForecastLog:
     def _compared(self, stride: int) -> Comparison:
         past = self.past
         known = past.curves, past.read, past.usable, past.centre, past.scale
-        return Comparison(*_compare(self.ticks, self.ranges, self.rows, stride, *known))
+        # The kernel would be compiled again for arrays that are read-only, as a state's may be.
+        ticks, ranges = (a if a.flags.writeable else a.copy() for a in (self.ticks, self.ranges))
+        return Comparison(*_compare(ticks, ranges, self.rows, stride, *known))
 
     def actuals(self, rows: Integers) -> Floats:
         """Return the curves that came true in ``rows``; NaN where not read, or not yet."""
@@ -120,30 +121,48 @@ class ForecastLog:
     def out_of_sample_errors(self) -> OutOfSampleErrors:
         """Return what bands are made from, of a record whose kinds are the periods ahead."""
         past, (forecasts, errors, _), first = self.past, self.by_lead, self.rows[0]
-        special = past.special_periods[first:]
-        if past.is_daily:
-            # A working week's days at New Year may be holidays that no list has.
-            doubtful = _year_end(past.dates[first:, 0].astype(np.int64).tobytes())
-            if doubtful is not None and _has_working_week(forecasts[0]):
-                special = special | doubtful
-        targets = np.arange(-first, len(forecasts) - first)[:, None] + self.rows
-        return OutOfSampleErrors(
-            forecasts.mT, errors.mT, self.origins, special.take(targets), past.season
-        )
+        dates = np.asarray(past.dates[first:, 0], np.int64)
+        doubtful = _year_end(dates.tobytes(), *(_YEAR_END if past.is_daily else (0, 0)))
+        special = _special(forecasts, self.rows, past.special_periods[first:], doubtful)
+        return OutOfSampleErrors(forecasts.mT, errors.mT, self.origins, special, past.season)
 
 
 @lru_cache(maxsize=8)
-def _year_end(dates: bytes) -> Mask | None:
-    """Tell which of the dates lie around New Year; None if none does."""
-    marks = around_new_year(np.frombuffer(dates, np.int64), *_YEAR_END)
-    return marks if marks.any() else None
+def _year_end(dates: bytes, before: int, after: int) -> Mask:
+    return around_new_year(np.frombuffer(dates, np.int64), before, after)
 
 
+@strict
+def _special(forecasts: Floats, rows: Integers, listed: Mask, doubtful: Mask) -> Mask:
+    """Tell which forecasts are of special days, given the calendar from the first row on.
+
+    A working week's days at New Year, which are ``doubtful``, may be holidays that no list has.
+    """
+    special, counted = np.empty((len(forecasts), len(rows)), np.bool_), False
+    for row in range(len(doubtful)):
+        if doubtful[row]:
+            counted = _has_working_week(forecasts[0])
+            break
+    for lead in range(len(forecasts)):
+        for origin in range(len(rows)):
+            row = rows[origin] - rows[0] + lead
+            special[lead, origin] = listed[row] or (counted and doubtful[row])
+    return special
+
+
+@inner
 def _has_working_week(forecasts: Floats) -> bool:
-    """``forecasts`` has shape (n_points, n_days)."""
-    shapes = np.subtract(forecasts.T, forecasts.sum(axis=0)[:, None] / len(forecasts), order="C")
-    by_day, by_week = (np.abs(shapes[7:] - shapes[7 - lag : -lag]).sum() for lag in (1, 7))
-    return bool(by_week < _WEEKLY_SHARE * by_day)
+    n_points, n_days = forecasts.shape
+    levels, by_day, by_week = np.zeros(n_days), 0.0, 0.0
+    for t in range(n_points):
+        for day in range(n_days):
+            levels[day] += forecasts[t, day] / n_points
+    for t in range(n_points):
+        for day in range(7, n_days):
+            shape = forecasts[t, day] - levels[day]
+            by_day += abs(shape - forecasts[t, day - 1] + levels[day - 1])
+            by_week += abs(shape - forecasts[t, day - 7] + levels[day - 7])
+    return by_week < _WEEKLY_SHARE * by_day
 
 
 @strict
@@ -174,20 +193,27 @@ def _compare(
     usable: Mask,
     centre: float,
     scale: float,
-) -> tuple[Floats, Floats, Floats]:
+) -> tuple[Floats, Singles, Floats]:
     """Return a ``Comparison``'s arrays. Each kind is of the period ``stride`` after the last's."""
     n_origins, n_kinds, n_points = ticks.shape
     shape, reach = (n_kinds, n_points, n_origins), FARTHEST * scale
-    forecasts, errors, peaks = np.empty(shape), np.empty(shape), np.empty((n_kinds, n_origins))
+    forecasts, errors = np.empty(shape), np.empty(shape, np.float32)
+    peaks, lows, steps = np.empty((n_kinds, n_origins)), np.empty(n_origins), np.empty(n_origins)
+    # Unsigned, so that reading by them needs no check for a negative index.
+    places = np.empty(n_origins, np.uint32)
+    first, end = (rows[0], rows[-1] + stride * (n_kinds - 1) + 1) if n_origins else (0, 0)
+    actuals = np.empty((n_points, end - first))
+    for row in range(first, end):
+        is_known = row < len(curves) and usable[row]
+        for t in range(n_points):
+            actuals[t, row - first] = curves[row, t] if is_known and read[row, t] else math.nan
     for kind in range(n_kinds):
-        for origin in range(n_origins):
-            low = min(max(ranges[origin, kind, 0] - centre, -reach), reach) / scale
-            step = min(ranges[origin, kind, 1], reach) / scale
-            peaks[kind, origin] = low + _TICKS * step
-            row = rows[origin] + stride * kind
-            is_known = row < len(curves) and usable[row]
-            for t in range(n_points):
-                forecast = forecasts[kind, t, origin] = low + float(ticks[origin, kind, t]) * step
-                actual = curves[row, t] if is_known and read[row, t] else math.nan
-                errors[kind, t, origin] = actual - forecast
+        for i in range(n_origins):
+            lows[i] = min(max(ranges[i, kind, 0] - centre, -reach), reach) / scale
+            steps[i] = min(ranges[i, kind, 1], reach) / scale
+            peaks[kind, i], places[i] = lows[i] + _TICKS * steps[i], rows[i] - first + stride * kind
+        for t in range(n_points):
+            for i in range(n_origins):
+                forecast = forecasts[kind, t, i] = lows[i] + float(ticks[i, kind, t]) * steps[i]
+                errors[kind, t, i] = actuals[t, places[i]] - forecast
     return forecasts, errors, peaks

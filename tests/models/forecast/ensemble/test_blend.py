@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.studies.markov_simulation import markov_peaks
 from phasecast.models.elastic.distances import shape_distance
-from phasecast.models.forecast.ensemble.blend import aligned_mean
+from phasecast.models.forecast.ensemble.aligned_mean import aligned_mean
 from phasecast.models.forecast.registry import EXPERTS
 from phasecast.models.forecast.scores import coverage, l2, peak_error
 from tests.models.forecast.series import AHEAD, history_of, next_curves, step_through, two_peaks

@@ -2,8 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import nnls
 
+from phasecast.models.elastic.sampling import evaluate, grid, resample
+from phasecast.models.elastic.warps import compose, invert
 from phasecast.models.forecast.ensemble import weights
+from phasecast.models.forecast.ensemble.aligned_mean import _mean_at_mean_timing
 from phasecast.models.forecast.result import LEVELS
 from phasecast.models.forecast.training_data import prepare
 from phasecast.models.forecast.uncertainty import bands, calibration
@@ -48,7 +52,7 @@ def test_comparisons():
     log = logged()
     for stride, (forecasts, errors, peaks) in enumerate([log.by_expert(), log.by_lead]):
         actuals = log.actuals(log.rows + stride * np.arange(3)[:, None])
-        np.testing.assert_array_equal(errors, actuals.mT - forecasts)
+        np.testing.assert_array_equal(errors, (actuals.mT - forecasts).astype(np.float32))
         np.testing.assert_allclose(peaks, forecasts.max(axis=1))
 
 
@@ -134,11 +138,38 @@ def test_the_spread(gaps):
         plain = 1.1 * (mixed - mixed[3] / 2), 1.3 * band, 1.1 * paths
         for one, other in zip(found, plain, strict=True):
             np.testing.assert_allclose(one, other * sizes[-1], atol=1e-4)
-    assert np.ptp(np.bincount(spread.draws)) <= 1
 
 
-def test_misses_move_the_widening_and_a_reading_on_a_bound_is_no_miss():
-    bounds = np.array([[-0.3], [0.1], [60.1], [60.1]]) + np.zeros(4)
-    history = history_of(np.array([[60.1, 0.1, 0.0, np.nan]]))
-    found = calibration.recalibrate(history, calibration.issued(history.start, bounds, np.ones(2)))
-    np.testing.assert_allclose(np.log(found), [0.04 * (1 / 3 - 0.1), 0.04 * -0.1])
+def test_conversion_draws_each_path_in_turn_and_keeps_the_limits():
+    rng = np.random.default_rng(0)
+    forecast, spread = rng.normal(size=(2, 5)), [rng.normal(size=(k, 2, 5)) for k in (7, 2, 30)]
+    found = calibration.in_units("auto", forecast, bands.Spread(*spread), (10, 3), (7, 15))
+    pairs = zip(
+        (found.forecast, found.quantiles, [found.band_low, found.band_high], found.paths),
+        (0, *spread[:2], spread[2][np.arange(200) % 30]),
+        strict=True,
+    )
+    for curves, offsets in pairs:
+        np.testing.assert_allclose(curves, (10 + 3 * (forecast + offsets)).clip(7, 15))
+
+
+@pytest.mark.parametrize("size", [1, 2, 4, 9])
+def test_the_least_on_the_simplex_is_that_of_nonnegative_least_squares(size):
+    rng = np.random.default_rng(size)
+    for _ in range(20):
+        matrix = rng.normal(size=(size + 1, size)) + 2 * rng.normal(size=(size + 1, 1))
+        plain = nnls(np.vstack([matrix, np.ones(size)]), np.eye(size + 2)[-1])[0]
+        found = weights._least_on_simplex(matrix.T @ matrix * 10.0 ** rng.integers(-6, 6))
+        np.testing.assert_allclose(found, plain / plain.sum(), atol=1e-9)
+        np.testing.assert_array_equal(found == 0, plain == 0)
+
+
+def test_the_mean_at_the_mean_timing():
+    rng = np.random.default_rng(0)
+    curves, shares = rng.normal(size=(3, 2, 24)), np.array([0.5, 0.3, 0.2])
+    warps = grid(47) ** np.array([[1, 1], [0.8, 1.2], [1.5, 0.9]])[..., None]
+    centring = invert(np.tensordot(shares, warps, 1))
+    times = [resample(compose(own, centring), 24) for own in warps]
+    moved = [evaluate(*pair, cubic=True) for pair in zip(curves, times, strict=True)]
+    found = _mean_at_mean_timing(curves.reshape(6, 24), warps[1:].reshape(4, 47), shares)
+    np.testing.assert_allclose(found, np.tensordot(shares, moved, 1), atol=1e-12)

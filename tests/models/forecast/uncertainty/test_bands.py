@@ -57,10 +57,20 @@ def test_bands_grow_with_the_horizon_of_a_random_walk():
     assert widths[6] > 2 * widths[0]
 
 
+def flat_bounds(band_low, low, high, band_high, n_points):
+    ones = np.ones((1, n_points))
+    return np.array([low * ones, high * ones]), band_low * ones, band_high * ones
+
+
+def test_misses_move_the_widening_and_a_reading_on_a_bound_is_no_miss():
+    history = history_of(np.array([[60.1, 0.1, 0.0, np.nan]]))
+    memory = issued(history.start, *flat_bounds(-0.3, 0.1, 60.1, 60.1, 4), np.ones(2))
+    np.testing.assert_allclose(np.log(recalibrate(history, memory)), [0.04 * (1 / 3 - 0.1), -0.004])
+
+
 def test_misses_widen_the_next_bands_and_hits_narrow_them():
     history = history_of(np.ones((5, 24)))
-    bounds = np.array([[-3.0], [-2], [2], [3]]) * np.ones(24)
-    memory = issued(history.origin - 1, bounds, np.ones(2))
+    memory = issued(history.origin - 1, *flat_bounds(-3, -2, 2, 3, 24), np.ones(2))
     assert (recalibrate(history, memory) < 1).all()
     assert (recalibrate(replace(history, values=history.values * 4), memory) > 1).all()
     assert (recalibrate(replace(history, values=history.values * np.nan), memory) == 1).all()

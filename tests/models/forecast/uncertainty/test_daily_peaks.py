@@ -5,6 +5,9 @@ import pytest
 
 from phasecast.models.forecast import pipeline
 from phasecast.models.forecast.scores import l2, peak_error
+from phasecast.models.forecast.training_data import prepare
+from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
+from phasecast.models.forecast.uncertainty.peaks import peak_lift
 from tests.models.forecast.revision.test_revise import revised, until
 from tests.models.forecast.series import history_of, next_curves, step_through, two_peaks
 
@@ -33,6 +36,20 @@ def test_a_rooftops_peak_beats_last_weeks_at_little_cost(n_points, monkeypatch):
     errors = [peak_error(each, actual).mean() for each in (raised, naive, smooth)]
     assert errors == sorted(errors)
     assert l2(raised, actual).mean() < 1.06 * l2(smooth, actual).mean()
+
+
+def test_the_lift_equals_its_twin():
+    values = rooftop_solar(60, 24, seed=1) * np.linspace(1, 1.5, 60)[:, None]
+    values[30, 3] = np.nan
+    past = prepare(history_of(values))
+    smooth = np.tile(past.curves.mean(axis=0), (61, 1, 1))
+    log = ForecastLog.load(past, {}, 1).extended(0, smooth)
+    actual = log.actuals(log.rows).max(axis=1)
+    actual = actual[7:][np.isfinite(actual[7:] - actual[:-7])]
+    guess, windows = np.median(actual), np.lib.stride_tricks.sliding_window_view(actual, 7)
+    mixed = guess + np.linspace(0, 1, 5)[:, None] * (np.median(windows, axis=1) - guess)
+    height = mixed[np.abs(mixed[:, :-1] - actual[7:]).sum(axis=1).argmin(), -1]
+    assert (smooth[0] + peak_lift(log, smooth[0])).max() == pytest.approx(height)
 
 
 def test_peaks_that_are_forecast_well_are_left_alone(monkeypatch):
