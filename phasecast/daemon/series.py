@@ -21,7 +21,7 @@ if TYPE_CHECKING:  # Workers do without it, and it is slow to import.
 
 # Raise this when a forecaster changes what it saves. Each series is then forecast afresh, and its
 # trend windows and alerts keep their state.
-FORECASTER_VERSION = 3
+FORECASTER_VERSION = 4
 
 _DEFAULT_HORIZON: dict[Period, int] = {"day": 7, "week": 1, "month": 1, "year": 1}
 

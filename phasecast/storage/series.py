@@ -1,8 +1,10 @@
 """A series' own row and its saved state."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, fields
 from datetime import datetime
+from itertools import chain
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -17,13 +19,8 @@ from phasecast.storage.tables.inputs import series, state_pieces, states
 PIECES = 96
 # Stands for a period before all others.
 SNAPSHOT = -(2**62)
-
-
-class Piece(NamedTuple):
-    """Bytes for several arrays, and pairs of an array's number and how many are its."""
-
-    layout: bytes
-    data: bytes
+# Pairs of an array's number and how many of the bytes are its, and the bytes.
+Piece = tuple[bytes, bytes]
 
 
 class Saved(NamedTuple):
@@ -63,6 +60,8 @@ class SeriesRow:
     deadlines_met_at: datetime | None
 
 
+# The upper half of a piece's id, by its period modulo PIECES. The last is the snapshot's.
+_PLACES = [place << 32 for place in range(PIECES + 1)]
 _NAMES_AT_ONCE = 10_000
 _ROWS = select(*(series.c[field.name] for field in fields(SeriesRow)))
 _NAMED = _ROWS.where(series.c.name.in_(bindparam("names")))
@@ -137,12 +136,14 @@ def load_states(connection: Connection, ids: Iterable[int]) -> dict[int, Saved]:
     wanted = {key: _piece_ids(key, header) for key, header, _ in heads}
     found = {}
     # As literals, since thousands of parameters are slow to bind.
-    if listed := ",".join([str(piece) for own in wanted.values() for piece in own.values()]):
+    if listed := ",".join(map(str, chain.from_iterable(own for _, own in wanted.values()))):
         query = f"SELECT id, layout, data FROM {state_pieces.name} WHERE id IN ({listed})"
-        found = {row[0]: Piece(row[1], row[2]) for row in connection.exec_driver_sql(query).all()}
+        found = {key: (layout, data) for key, layout, data in _fetch_bytes(connection, query)}
     return {
         key: Saved(
-            header, arrays, {p: found[own] for p, own in wanted[key].items() if own in found}
+            header,
+            arrays,
+            {period: found[own] for period, own in zip(*wanted[key], strict=True) if own in found},
         )
         for key, header, arrays in heads
     }
@@ -156,21 +157,30 @@ def save_states(connection: Connection, saved: Mapping[int, Saved]) -> None:
     heads = [{"series_id": key, "header": s.header, "arrays": s.arrays} for key, s in saved.items()]
     insert_or_replace(connection, states, heads)
     pieces = [
-        {"id": _piece_id(key, period), "series_id": key, "layout": layout, "data": data}
+        {
+            "id": _PLACES[PIECES if period == SNAPSHOT else period % PIECES] | key,
+            "series_id": key,
+            "layout": layout,
+            "data": data,
+        }
         for key, own in saved.items()
         for period, (layout, data) in own.pieces.items()
     ]
     insert_or_replace(connection, state_pieces, pieces)
 
 
-def _piece_id(series_id: int, period: int) -> int:
-    return (PIECES if period == SNAPSHOT else period % PIECES) << 32 | series_id
-
-
-def _piece_ids(series_id: int, header: Mapping[str, Any]) -> dict[int, int]:
+def _piece_ids(series_id: int, header: Mapping[str, Any]) -> tuple[list[int], list[int]]:
+    """Return the periods of a state's pieces, and their ids."""
     match header:
         case {"pieces": [int(first), int(end)]} if end - first <= PIECES:
-            return {
-                period: _piece_id(series_id, period) for period in (SNAPSHOT, *range(first, end))
-            }
-    return {}
+            places = [_PLACES[PIECES], *(_PLACES[period % PIECES] for period in range(first, end))]
+            return [SNAPSHOT, *range(first, end)], [place | series_id for place in places]
+    return [], []
+
+
+def _fetch_bytes(connection: Connection, query: str) -> Sequence[tuple[Any, ...]]:
+    """Ask the driver itself. Otherwise PostgreSQL would send the bytes as hexadecimal text."""
+    driver: Any = connection.connection
+    options = {} if connection.dialect.name == "sqlite" else {"binary": True}
+    with closing(driver.cursor(**options)) as cursor:
+        return list(cursor.execute(query).fetchall())

@@ -11,7 +11,7 @@ from phasecast.daemon.cycle.outcome import Outcome, Status
 from phasecast.daemon.cycle.state import SeriesState
 from phasecast.daemon.cycle.step import announce, check_alerts, revise_remainder, run_cycle
 from phasecast.daemon.series import Series
-from phasecast.daemon.timegrid.curves import WINDOW, Archive, current_opening_hours, slide
+from phasecast.daemon.timegrid.curves import WINDOW, Archive, own_curves, slide
 from phasecast.daemon.timegrid.grid import Grid
 from phasecast.daemon.timegrid.opening_hours import stale_after
 from phasecast.daemon.timegrid.spacing import find_origin, grid_of, without_stray_stamps
@@ -62,7 +62,8 @@ def catch_up(
         window = grid.start(state.curves.origin - WINDOW[grid.period]), END
         changes = {**changes, **dict.fromkeys(series.own_channels, window)}
     known = state.curves if state else slide(None, series, grid, target, archive, {})
-    hours = current_opening_hours(known, series, target, archive, changes)
+    latest = own_curves(known, series, target, archive, changes)
+    hours = latest.opening_hours(series)
     last, patience = int(times[-1]), stale_after(series.settings, grid.period)
     if closure := hours.closure_after(last):
         # A period in which no further reading is due is complete.
@@ -77,7 +78,10 @@ def catch_up(
     for origin in origins:
         old = state.curves if state else None
         as_of = grid.start(origin) if origin < target else None
-        curves = slide(known, series, grid, origin, archive, changes, as_of=as_of)
+        if latest is not known and latest.origin == origin and not series.covariates:
+            curves = latest
+        else:
+            curves = slide(known, series, grid, origin, archive, changes, as_of=as_of)
         if not len(curves.values):
             yield finish(Outcome(status=Status("waiting", _too_few(series, grid))))
             return
@@ -94,8 +98,8 @@ def catch_up(
             outcome = _keeping_threshold_alerts(outcome)
         closed = range(max(curves.start, min(changed, old.origin)), origin) if old else range(0)
         news = established and target - origin < _LONGEST_DELAY
-        outcome = replace(outcome, closed=closed, news=news)
-        yield finish(outcome) if origin == target and not len(begun) else outcome
+        mark = finish if origin == target and not len(begun) else replace
+        yield mark(outcome, closed=closed, news=news)
         state, known, changes = outcome.state, curves, {}
 
     if state and len(begun):

@@ -1,6 +1,6 @@
 """Find the rows that an array has kept, although its first rows may have been dropped."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,49 +16,39 @@ _SHORTEST_EXTENT = 32
 def kept_rows(old: bytes, new: bytes, width: int) -> tuple[int, list[Extent]]:
     """Return a shift, and the extents of ``new`` that ``old`` has so many bytes further on.
 
+    There are none unless they make up half of ``new``.
+
     Args:
         width: The bytes in a row.
     """
-    if old == new:
-        return 0, [(0, len(new))]
-    best: tuple[int, list[Extent]] = 0, []
-    for shift in _shifts(old, new, width):
+    rows, probe = len(new) // width, max(width, min(_PROBE_BYTES, len(new) // 4))
+    # A stretch may have changed, or be repeated. So try a second.
+    for at in (rows // 8 * width, rows // 3 * width):
+        shift = old.find(new[at : at + probe], at) - at
+        if shift < 0 or shift % width:
+            continue
         overlap = memoryview(old)[shift : shift + len(new)]
         if new.startswith(overlap):
-            extents = [(0, len(overlap))]
+            extents, kept = [(0, len(overlap))], len(overlap)
         else:
             extents = _equal_rows(overlap, new, width)
-        if 2 * length(extents) >= len(new):
+            kept = sum(end - start for start, end in extents)
+        if 2 * kept >= len(new):
             return shift, extents
-        best = max(best, (shift, extents), key=lambda found: length(found[1]))
-    return best
-
-
-def length(extents: Sequence[Extent]) -> int:
-    total = 0
-    for start, end in extents:
-        total += end - start
-    return total
+    return 0, []
 
 
 def within(extents: Sequence[Extent], first: int, last: int) -> list[Extent]:
     """Return where the bytes from ``first`` up to ``last`` of the joined ``extents`` lie."""
     found = []
     for start, end in extents:
-        if first < end - start and last > 0:
-            found.append((start + max(first, 0), min(start + last, end)))
-        first, last = first - (end - start), last - (end - start)
+        size = end - start
+        if first < size and last > 0:
+            found.append(
+                (start + first if first > 0 else start, start + last if last < size else end)
+            )
+        first, last = first - size, last - size
     return found
-
-
-def _shifts(old: bytes, new: bytes, width: int) -> Iterator[int]:
-    """Yield how much further on ``old`` has some stretches of ``new``."""
-    rows, size = len(new) // width, max(width, min(_PROBE_BYTES, len(new) // 4))
-    for row in dict.fromkeys((rows // 4, rows // 2, 0)):
-        at = row * width
-        shift = old.find(new[at : at + size], at) - at
-        if shift >= 0 and shift % width == 0:
-            yield shift
 
 
 def _equal_rows(old: memoryview, new: bytes, width: int) -> list[Extent]:

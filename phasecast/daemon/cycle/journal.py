@@ -2,38 +2,33 @@
 
 Each array has a *stream* of bytes, which the snapshot begins and later pieces add rows to. The head
 says which extents of its stream make up each array, and itself holds the arrays that are tiny or
-mostly new. Stream 0 lists the arrays' names, types and shapes, as lines of JSON.
+mostly new. Stream 0 lists the arrays' names, types and shapes, in JSON.
 """
 
 import json
-import zlib
-from collections.abc import Mapping, Sequence
+import struct
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from xxhash import xxh3_64, xxh3_64_hexdigest
 
-from phasecast.daemon.cycle.differences import Extent, kept_rows, length, within
+from phasecast.daemon.cycle.differences import Extent, kept_rows, within
 from phasecast.models.arrays import State
 from phasecast.storage.series import PIECES, SNAPSHOT, Piece, Saved
 
 _SMALLEST_STREAM = 64
 # A new snapshot is due once so many bytes would be read for each that is in use.
 _MOST_READ = 3
-_NUMBER = "<i4"
-_NOTHING = Piece(b"", b"")
+_NOTHING: Piece = b"", b""
 
 # An array's name, its type, and its shape with -1 for the number of rows.
 _Kind = tuple[str, np.dtype[Any], tuple[int, ...]]
-
-
-class _Stored(NamedTuple):
-    """An array's bytes, and where its stream has them. None if they are in the head."""
-
-    data: bytes
-    extents: Sequence[Extent] | None
+# An array's bytes, and where its stream has them. Nowhere if they are in the head.
+_Stored = tuple[bytes, Sequence[Extent]]
 
 
 @dataclass(frozen=True)
@@ -52,7 +47,7 @@ class Journal:
     arrays: Mapping[int, _Stored] = field(default_factory=dict)
     periods: range = range(0)
     last: Piece = _NOTHING
-    checksums: tuple[int, int] = (0, 0)
+    checksums: tuple[xxh3_64, xxh3_64] = field(default_factory=lambda: (xxh3_64(), xxh3_64()))
 
 
 def write(arrays: State, old: Journal | None, period: int, turn: int) -> tuple[Saved, Journal]:
@@ -68,7 +63,7 @@ def write(arrays: State, old: Journal | None, period: int, turn: int) -> tuple[S
             draft = _Draft(arrays, old)
             if len(periods) <= PIECES and not draft.is_wasteful():
                 piece, before = draft.piece(), old.last if again else _NOTHING
-                last = Piece(before.layout + piece.layout, before.data + piece.data)
+                last = before[0] + piece[0], before[1] + piece[1]
                 return draft.sealed(piece, {period: last}, periods, last)
     draft = _Draft(arrays, Journal())
     piece = draft.piece()
@@ -78,22 +73,24 @@ def write(arrays: State, old: Journal | None, period: int, turn: int) -> tuple[S
 def read(saved: Saved) -> tuple[State, Journal] | None:
     """Return the arrays and their journal, or None if anything is damaged or missing."""
     header, head, pieces = saved
-    layout = b"".join([piece.layout for piece in pieces.values()])
-    data = b"".join([piece.data for piece in pieces.values()])
-    checksums = zlib.crc32(layout), zlib.crc32(data)
-    if not pieces or header.get("checksum") != _checksum(head, checksums):
+    if SNAPSHOT not in pieces:
         return None
-    data, starts = _by_stream(layout, data)
-    kinds, streams = _kinds(data[: starts[1]])
-    starts += [len(data)] * (len(kinds) + 2 - len(starts))
-    stored = _unpack_head(head, data, starts)
-    arrays = {}
-    for number, own in stored.items():
+    layouts, datas = zip(*pieces.values(), strict=True)
+    layout = b"".join(layouts)
+    checksums = xxh3_64(layout), xxh3_64(datas[0])
+    checksums[1].update(b"".join(datas[1:]))
+    if header.get("checksum") != _checksum(head, checksums):
+        return None
+    data = _streams(layout, pieces.values())
+    kinds, streams = _kinds(data[0])
+    sizes = [*map(len, data), *[0] * (len(kinds) + 1 - len(data))]
+    stored, arrays = _unpack_head(head, data), {}
+    for number, (own, _) in stored.items():
         name, dtype, shape = kinds[number - 1]
-        arrays[name] = np.frombuffer(bytearray(own.data), dtype).reshape(shape)
+        values = np.frombuffer(bytearray(own), dtype)
+        arrays[name] = values if shape == (-1,) else values.reshape(shape)
     periods = range(*header["pieces"])
     last = pieces.get(periods.stop - 1, _NOTHING)
-    sizes = [end - start for start, end in pairwise(starts)]
     return arrays, Journal(streams, sizes, stored, periods, last, checksums)
 
 
@@ -105,60 +102,60 @@ class _Draft:
         self._layout: list[int] = []
         self._data: list[bytes] = []
         self._arrays: dict[int, _Stored] = {}
-        for name, given in arrays.items():
-            values = np.asarray(given)
+        self._used = self._in_head = 0
+        for name, values in arrays.items():
             data, shape = values.tobytes(), values.shape
-            rows = (-1, *shape[1:]) if data and shape else shape
-            number, extents = self._number((name, values.dtype, rows)), None
-            if len(data) >= _SMALLEST_STREAM:
-                extents = self._place(number, data, len(data) // len(values))
-            self._arrays[number] = _Stored(data, extents)
+            kind = name, values.dtype, (-1, *shape[1:]) if data and shape else shape
+            number, size = self._streams.get(kind) or self._add_stream(kind), len(data)
+            extents = (
+                self._place(number, data, size // shape[0]) if size >= _SMALLEST_STREAM else ()
+            )
+            self._arrays[number] = data, extents
+            self._used += size
+            self._in_head += 0 if extents else size
 
     def is_wasteful(self) -> bool:
         """Tell whether a snapshot would cost little more to write, or much less to read."""
-        used = in_head = 0
-        for data, extents in self._arrays.values():
-            used += len(data)
-            in_head += 0 if extents else len(data)
-        added = sum(self._layout[1::2])
-        return 4 * (in_head + added) > 3 * used or sum(self._sizes) > _MOST_READ * used
+        written = self._in_head + sum(self._layout[1::2])
+        return 4 * written > 3 * self._used or sum(self._sizes) > _MOST_READ * self._used
 
     def piece(self) -> Piece:
-        return Piece(np.array(self._layout, _NUMBER).tobytes(), b"".join(self._data))
+        return struct.pack(f"<{len(self._layout)}i", *self._layout), b"".join(self._data)
 
     def sealed(
         self, added: Piece, pieces: Mapping[int, Piece], periods: range, last: Piece
     ) -> tuple[Saved, Journal]:
-        layouts, data = self._old.checksums
-        checksums = zlib.crc32(added.layout, layouts), zlib.crc32(added.data, data)
+        checksums = self._old.checksums[0].copy(), self._old.checksums[1].copy()
+        checksums[0].update(added[0])
+        checksums[1].update(added[1])
         head = _pack_head(self._arrays)
         header = {"checksum": _checksum(head, checksums), "pieces": [periods.start, periods.stop]}
         journal = Journal(self._streams, self._sizes, self._arrays, periods, last, checksums)
         return Saved(header, head, pieces), journal
 
-    def _number(self, kind: _Kind) -> int:
-        number = self._streams.get(kind)
-        if number is None:
-            number = self._streams[kind] = len(self._sizes)
-            self._sizes.append(0)
-            self._append(0, json.dumps([kind[0], kind[1].str, kind[2]]).encode() + b"\n")
+    def _add_stream(self, kind: _Kind) -> int:
+        number = self._streams[kind] = len(self._sizes)
+        self._sizes.append(0)
+        self._append(0, json.dumps([kind[0], kind[1].str, kind[2]]).encode() + b",")
         return number
 
-    def _place(self, number: int, data: bytes, width: int) -> Sequence[Extent] | None:
+    def _place(self, number: int, data: bytes, width: int) -> Sequence[Extent]:
         """Add the rows that the stream lacks, unless they are so many that the head takes all."""
         if not self._old.streams:
             return [self._append(number, data)]
-        old = self._old.arrays.get(number)
-        shift, kept = kept_rows(old.data, data, width) if old else (0, [])
-        if not old or 2 * length(kept) < len(data):
-            return None
-        if old.extents is None:
+        old, lay = self._old.arrays.get(number, (b"", ()))
+        if lay and old == data:
+            return lay
+        shift, kept = kept_rows(old, data, width)
+        if not kept:
+            return ()
+        if not lay:
             return [self._append(number, data)]
         extents, done = [], 0
         for start, end in kept:
             if start > done:
                 extents.append(self._append(number, data[done:start]))
-            extents += within(old.extents, start + shift, end + shift)
+            extents += within(lay, start + shift, end + shift)
             done = end
         if done < len(data):
             start, end = self._append(number, data[done:])
@@ -180,48 +177,55 @@ def _pack_head(arrays: Mapping[int, _Stored]) -> bytes:
     """
     table, own, size = list[int](), [], 0
     for number, (data, extents) in arrays.items():
-        if extents is None:
+        if not extents:
             table += -number, size, size + len(data)
             own.append(data)
             size += len(data)
-        for start, end in extents or ():
+        for start, end in extents:
             table += number, start, end
-    return np.array([len(table), *table], _NUMBER).tobytes() + b"".join(own)
+    return struct.pack(f"<{len(table) + 1}i", len(table), *table) + b"".join(own)
 
 
-def _unpack_head(head: bytes, data: bytes, starts: Sequence[int]) -> dict[int, _Stored]:
+def _unpack_head(head: bytes, streams: Sequence[bytes]) -> dict[int, _Stored]:
     count = int.from_bytes(head[:4], "little")
-    table = iter(np.frombuffer(head, _NUMBER, count, 4).tolist())
+    table = iter(struct.unpack_from(f"<{count}i", head, 4))
     own, stored = head[4 + 4 * count :], dict[int, _Stored]()
     for number, start, end in zip(table, table, table, strict=True):
         if number < 0:
-            stored[-number] = _Stored(own[start:end], None)
+            stored[-number] = own[start:end], ()
             continue
-        part = data[starts[number] + start : starts[number] + end]
-        if before := stored.get(number):
-            stored[number] = _Stored(before.data + part, [*(before.extents or ()), (start, end)])
+        part = streams[number][start:end]
+        if number in stored:
+            stored[number] = stored[number][0] + part, [*stored[number][1], (start, end)]
         else:
-            stored[number] = _Stored(part, [(start, end)])
+            stored[number] = part, [(start, end)]
     return stored
 
 
-def _by_stream(layout: bytes, data: bytes) -> tuple[bytes, list[int]]:
-    """Return ``data`` in the order of the streams, and where each begins."""
-    numbers, sizes = np.frombuffer(layout, _NUMBER).reshape(-1, 2).T.astype(np.int64)
-    order = numbers.argsort(kind="stable")
-    ends = sizes.cumsum()[order]
-    chunks = zip((ends - sizes[order]).tolist(), ends.tolist(), strict=True)
-    totals = np.bincount(numbers, sizes).cumsum().astype(np.int64)
-    return b"".join([data[start:end] for start, end in chunks]), [0, *totals.tolist()]
+def _streams(layout: bytes, pieces: Iterable[Piece]) -> list[bytes]:
+    """Return each stream's bytes, from the ``pieces`` and their joined ``layout``."""
+    chunks: list[bytes] = []
+    for own, data in pieces:
+        chunks += _splitter(own).unpack(data)
+    numbers = np.frombuffer(layout, "<i4")[::2]
+    ordered = np.fromiter(chunks, object, len(chunks))[numbers.argsort(kind="stable")].tolist()
+    ends = np.bincount(numbers).cumsum().tolist()
+    return [b"".join(ordered[start:end]) for start, end in pairwise([0, *ends])]
+
+
+@lru_cache(maxsize=512)
+def _splitter(layout: bytes) -> struct.Struct:
+    """Cached, as most periods add as much to each stream."""
+    return struct.Struct("".join(f"{size}s" for _, size in struct.iter_unpack("<2i", layout)))
 
 
 @lru_cache(maxsize=16)
 def _kinds(listing: bytes) -> tuple[Sequence[_Kind], Mapping[_Kind, int]]:
     """Cached, as a fleet's series have the same arrays."""
-    lines = map(json.loads, listing.splitlines())
-    kinds = [(name, np.dtype(dtype), tuple(shape)) for name, dtype, shape in lines]
+    listed = json.loads(b"[%b]" % listing[:-1])
+    kinds = [(name, np.dtype(dtype), tuple(shape)) for name, dtype, shape in listed]
     return kinds, {kind: number for number, kind in enumerate(kinds, 1)}
 
 
-def _checksum(head: bytes, checksums: tuple[int, int]) -> int:
-    return zlib.crc32(head, checksums[0] ^ checksums[1])
+def _checksum(head: bytes, checksums: tuple[xxh3_64, xxh3_64]) -> str:
+    return xxh3_64_hexdigest(head + checksums[0].digest() + checksums[1].digest())

@@ -18,6 +18,8 @@ from phasecast.models.history import History
 
 # Among the memories while the regression's forecast stands.
 _REGRESSED = "regressed"
+# By the settings' fingerprint, which a fleet's series share.
+_known_options: dict[tuple[object, ...], tuple[ForecastOptions, str]] = {}
 
 
 def predict(
@@ -115,13 +117,20 @@ def _regress(
 def _options(series: Series, period: Period) -> tuple[ForecastOptions, str]:
     """Return the options, and the prefix of the memory that was made with them."""
     own = series.settings
-    sp = SpOptions(**own.sp.model_dump())
-    model, added = ("auto", ()) if own.model == PRETRAINED else (own.model, own.experts)
-    pooled = {PRETRAINED, *quantile_experts(own)}
-    blended = tuple(name for name in added if name not in pooled)
-    options = ForecastOptions(model, series.reach(period), own.minimum, own.maximum, blended, sp)
-    calendar = own.holidays, own.special_days, *series.excluded
-    return options, f"forecast:{digest(FORECASTER_VERSION, options, *calendar)}"
+    added, pooled = () if own.model == PRETRAINED else own.experts, quantile_experts(own)
+    blended = tuple(name for name in added if name != PRETRAINED and name not in pooled)
+    key = series.fingerprint, period, blended
+    if key not in _known_options:
+        model, sp = (
+            "auto" if own.model == PRETRAINED else own.model,
+            SpOptions(**own.sp.model_dump()),
+        )
+        options = ForecastOptions(
+            model, series.reach(period), own.minimum, own.maximum, blended, sp
+        )
+        calendar = own.holidays, own.special_days, *series.excluded
+        _known_options[key] = options, f"forecast:{digest(FORECASTER_VERSION, options, *calendar)}"
+    return _known_options[key]
 
 
 def _unlinked(series: Series, history: History) -> History:

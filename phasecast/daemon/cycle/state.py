@@ -1,6 +1,7 @@
 """What a series carries from one cycle to the next. All of it can be rebuilt from readings."""
 
 import json
+import struct
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -92,7 +93,7 @@ def resume(saved: Saved) -> tuple[SeriesState | None, Journal | None]:
         for k in range(len(covariates)):
             covariates[k] = arrays[f"covariates/{k}"]
         return _state(facts, start, covariates, arrays), found[1]
-    except (KeyError, TypeError, ValueError):
+    except (KeyError, TypeError, ValueError, struct.error):
         return None, None
 
 

@@ -84,6 +84,8 @@ class SeriesRun:
         if state:  # A run whose commit fails goes no further, so the journal may run ahead.
             whole = replace(state, recent=self._archive.recent)
             saved, self._journal = encode(whole, self._journal, self._row.id)
+        if outcome.final:
+            self._journal = None  # The task's next series can use its memory.
         first = self._commits == self._row.commits
         stored = {"period": self._row.period, "period_start": self._row.period_start}
         changed = bool(first and state and state.curves.grid.calendar != stored)

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from datetime import date
+from functools import lru_cache, partial
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phasecast.config.series import Period
 from phasecast.daemon.series import Series
@@ -14,7 +16,7 @@ from phasecast.daemon.timegrid.opening_hours import OpeningHours, learn_opening_
 from phasecast.daemon.timegrid.resampling import MARGIN, onto_grid
 from phasecast.daemon.timegrid.spacing import SAMPLE
 from phasecast.daemon.timegrid.special_days import holiday_numbers, special_of
-from phasecast.models.arrays import Floats
+from phasecast.models.arrays import Floats, Integers, Mask
 from phasecast.models.history import History
 from phasecast.readings import OWN, Changes, Readings, Versions
 
@@ -85,22 +87,34 @@ class Curves:
         return self.start + int(self.covariates.shape[1])
 
     def history(self, series: Series) -> History:
-        count = self.covariates.shape[1]
-        holiday = holiday_numbers(self.grid, self.start, count, series.settings)
+        grid, own = self.grid, series.settings
+        weekday, special, dates, holiday = _calendar(
+            grid, grid.offset, range(self.start, self.end), own.holidays, own.special_days
+        )
         return History(
             self.start,
             self.values,
-            SEASON[self.grid.period],
-            self.grid.weekdays(self.start, count),
-            special_of(self.grid, holiday),
+            SEASON[grid.period],
+            weekday,
+            special,
             self.covariates,
-            self.grid.dates(self.start, count),
+            dates,
             holiday,
             self.covariates_at,
         )
 
     def opening_hours(self, series: Series) -> OpeningHours:
         return learn_opening_hours(self.grid, self.start, self.values, series.settings)
+
+
+@lru_cache(maxsize=4)
+def _calendar(
+    grid: Grid, _offset: int, periods: range, region: str | None, special_days: tuple[date, ...]
+) -> tuple[NDArray[np.int8], Mask, Integers, Integers]:
+    """Series share these arrays. The offset is in the key, as grids that differ in it are equal."""
+    span = periods.start, len(periods)
+    holiday = holiday_numbers(grid, *span, region, special_days)
+    return grid.weekdays(*span), special_of(grid, holiday), grid.dates(*span), holiday
 
 
 def slide(
@@ -121,47 +135,55 @@ def slide(
     first = origin - WINDOW[grid.period]
     end = origin + series.reach(grid.period)
 
-    def rows(channel: str, known: Floats | None, end: int) -> Floats:
-        curves = np.full((end - first, grid.n_points), np.nan)
-        stale = first
+    def rows(channel: str, known: Floats | None, first: int, end: int) -> Floats:
+        """Return the curves up to ``end``, less any empty ones before ``old``."""
+        parts, stale = [], first
         if old is not None and known is not None:
             changed = grid.period_at(changes[channel][0]) if channel in changes else end
             stale = max(first, min(old.start + len(known), changed, end))
-            kept = np.arange(max(first, old.start), stale)
-            curves[kept - first] = known[kept - old.start]
+            parts.append(known[max(first - old.start, 0) : max(stale - old.start, 0)])
         if stale < end:
             readings = archive.between(grid.cutoff(stale), grid.cutoff(end), channel)
             if channel in series.own_channels:
                 readings = readings.without(series.excluded)
-            curves[stale - first :] = grid.cut(readings, stale, end - stale)
-        return curves
+            parts.append(grid.cut(readings, stale, end - stale))
+        return np.concatenate(parts)
 
-    values = rows(OWN, old.values if old else None, origin)
-    read = np.isfinite(values).any(axis=1)
-    skipped = int(read.argmax()) if read.any() else len(values)
-    covariates = np.empty((len(series.covariates), end - first - skipped, grid.n_points))
-    reusable = old if old and first + skipped >= old.start else None
-    start = first + skipped
+    values = _from_first_read(rows(OWN, old.values if old else None, first, origin))
+    start = origin - len(values)
+    covariates = np.empty((len(series.covariates), end - start, grid.n_points))
+    reusable = old if old and start >= old.start else None
     for k, name in enumerate(series.covariates):
         if name not in series.shared:
-            covariates[k] = rows(name, reusable.covariates[k] if reusable else None, end)[skipped:]
+            known = reusable.covariates[k] if reusable else None
+            covariates[k] = rows(name, known, start, end)
         elif old and name not in changes and (old.start, old.end) == (start, end):
             covariates[k] = old.covariates[k]
         else:
             covariates[k] = _named(archive, name, grid, range(start, end), as_of)
     earlier = partial(_covariates_at, series, grid, archive, origin) if series.shared else None
-    return Curves(grid, start, values[skipped:], covariates, earlier)
+    return Curves(grid, start, values, covariates, earlier)
 
 
-def current_opening_hours(
+def _from_first_read(curves: Floats) -> Floats:
+    if np.isfinite(curves[:1]).any():
+        return curves
+    read = np.isfinite(curves).any(axis=1)
+    return curves[int(read.argmax()) if read.any() else len(curves) :]
+
+
+def own_curves(
     known: Curves, series: Series, origin: int, archive: Archive, changes: Changes
-) -> OpeningHours:
-    """Return what the periods before ``origin`` show, with the readings that ``known`` lacks."""
+) -> Curves:
+    """Return the periods before ``origin``, with the readings that ``known`` lacks.
+
+    Its covariates are not to be relied on.
+    """
     grid, origin = known.grid, max(origin, known.origin)
     if origin > known.origin or (OWN in changes and changes[OWN][0] < grid.cutoff(origin)):
-        alone = replace(series, covariates=(), shared=())
-        known = slide(known, alone, grid, origin, archive, changes)
-    return known.opening_hours(series)
+        alone = replace(series, covariates=(), shared=()) if series.covariates else series
+        return slide(known, alone, grid, origin, archive, changes)
+    return known
 
 
 def _named(archive: Archive, name: str, grid: Grid, periods: range, as_of: int | None) -> Floats:

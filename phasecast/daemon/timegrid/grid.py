@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from phasecast.config.calendar import MIDNIGHT, Period, Recurrence
 from phasecast.daemon.timegrid.zones import DAY, every_instant, first_instant, to_wall
-from phasecast.models.arrays import Floats, Integers
+from phasecast.models.arrays import Floats, Integers, Mask
 from phasecast.models.history import MONDAY_SHIFT
 from phasecast.readings import Readings
 
@@ -25,6 +25,8 @@ WEEK = 7 * DAY
 MONTH = 2_629_746
 MOST_DAYS: dict[Period, int] = {"day": 1, "week": 7, "month": 31, "year": 366}
 SEASON: dict[Period, int] = {"day": 7, "week": 52, "month": 12, "year": 1}
+# A fleet's series share the stamps of their new readings. Longer stretches would hold memory.
+_MOST_CACHED = 10_000
 
 
 @dataclass(frozen=True)
@@ -100,12 +102,12 @@ class Grid:
 
     def period_at(self, instant: int) -> int:
         """Return the period that a stamp counts towards."""
-        return int(self.locate(np.array([instant]))[0][0])
+        return _period_at(self, instant + self.lead)
 
     def locate(self, instants: Integers) -> tuple[Integers, Integers]:
         """Return the period and the point of each stamp."""
-        periods, slots = self._slots(instants)
-        if self.step > DAY:
+        periods, slots = self._slots(instants + self.lead)
+        if self._has_a_point_a_slot:
             return periods, slots
         day, within = np.divmod(slots, DAY // self.step)
         day = _stretch(day, self._day_counts(periods), MOST_DAYS[self.period])
@@ -113,14 +115,12 @@ class Grid:
 
     def cut(self, readings: Readings, first: int, count: int) -> Floats:
         """Return ``count`` curves from period ``first`` on, with NaN where nothing was read."""
-        periods, slots = self._slots(readings.times)
-        inside = (periods >= first) & (periods < first + count)
-        cells = (periods[inside] - first) * self.n_points + slots[inside]
-        totals = np.bincount(cells, readings.values[inside], count * self.n_points)
-        counts = np.bincount(cells, minlength=len(totals))
-        means = np.divide(totals, counts, out=np.full(len(totals), np.nan), where=counts > 0)
-        curves: Floats = means.reshape(count, self.n_points)
-        if self.step > DAY:
+        times = readings.times.astype(np.int64, copy=False) + self.lead
+        find = _cells if len(times) <= _MOST_CACHED else _cells.__wrapped__
+        inside, cells, counts = find(self, times.tobytes(), first, count)
+        totals = np.bincount(cells, readings.values[inside], len(counts))
+        curves: Floats = (totals / counts).reshape(count, self.n_points)
+        if self._has_a_point_a_slot:
             return curves
         within = np.arange(self.n_points) % (DAY // self.step)
         sources = self._days_into(first, count) * (DAY // self.step) + within
@@ -178,7 +178,8 @@ class Grid:
         return first_instant(wall + self.period_start.seconds, self.zone)
 
     def _slots(self, instants: Integers) -> tuple[Integers, Integers]:
-        walls = self._walls(instants + self.lead)
+        """Return the period and the slot of each stamp, to which ``lead`` has been added."""
+        walls = self._walls(instants)
         periods = self._periods(walls // DAY)
         if self.step >= MONTH:
             months = walls.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
@@ -211,6 +212,10 @@ class Grid:
         return (months - self.period_start.months) // self._months
 
     @property
+    def _has_a_point_a_slot(self) -> bool:
+        return self.step > DAY or self.period in ("day", "week")
+
+    @property
     def _months(self) -> int:
         return 1 if self.period == "month" else 12
 
@@ -223,6 +228,21 @@ def weekdays_of(dates: Integers) -> NDArray[np.int8]:
 def _start(grid: Grid, period: int) -> int:
     """Cached, as a fleet's series ask for the same few periods."""
     return grid.after_start(period, 0)
+
+
+@lru_cache(maxsize=1024)
+def _period_at(grid: Grid, instant: int) -> int:
+    return int(grid._periods(grid._walls(np.array([instant])) // DAY)[0])
+
+
+@lru_cache(maxsize=16)
+def _cells(grid: Grid, instants: bytes, first: int, count: int) -> tuple[Mask, Integers, Floats]:
+    """Return which stamps lie in the periods, their cells, and each cell's count or else NaN."""
+    periods, slots = grid._slots(np.frombuffer(instants, np.int64))
+    inside = (periods >= first) & (periods < first + count)
+    cells = (periods[inside] - first) * grid.n_points + slots[inside]
+    counts = np.bincount(cells, minlength=count * grid.n_points)
+    return inside, cells, np.where(counts > 0, counts, np.nan)
 
 
 @lru_cache(maxsize=8)

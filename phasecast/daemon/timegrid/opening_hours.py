@@ -86,7 +86,7 @@ def learn_opening_hours(
 ) -> OpeningHours:
     """Return what the curves from period ``first`` on show."""
     read = np.isfinite(values)
-    if read.all():
+    if read.all() or _always_open(grid, read, settings):
         return OpeningHours(grid, settings)
     never = _never_read(read, *_YEARS) if grid.period == "year" else None
     yearly = never if never is not None and never.any() else None
@@ -107,6 +107,16 @@ def learn_opening_hours(
         needed = max(_FEWEST_HOLIDAYS, _beyond_chance(had_readings[~special], 1))
         on_holidays = bool(special.sum() >= needed and not had_readings[special].any())
     return OpeningHours(grid, settings, weekly if weekly.any() else None, yearly, on_holidays)
+
+
+def _always_open(grid: Grid, read: Mask, settings: SeriesSettings) -> bool:
+    """Tell quickly if days lack only stray readings: recent weeks have had every time of each."""
+    days = 7 * _WEEKS[1]
+    if grid.period != "day" or len(read) < days:
+        return False
+    if (settings.holidays or settings.special_days) and not read.any(axis=1).all():
+        return False
+    return bool(read[-days:].reshape(_WEEKS[1], -1).any(axis=0).all())
 
 
 def _never_read(cycles: Mask, fewest: int, latest: int) -> Mask:

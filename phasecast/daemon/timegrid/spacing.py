@@ -1,6 +1,8 @@
 """Find a series' grid from the spacing of its latest readings."""
 
+import math
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -34,17 +36,25 @@ def find_grid(
     times: Integers, zone: str, period: Period | None, period_start: str | None = None
 ) -> Grid:
     """Return the grid for increasing stamps ``times``, or raise InputError if none fits."""
-    begins = recurrence(period_start)
+    return _find_grid(_sample(times), zone, period, period_start)
+
+
+def _sample(times: Integers) -> bytes:
+    """Return the latest stamps as a key, since a fleet's series mostly share them."""
+    return times[-SAMPLE:].astype(np.int64, copy=False).tobytes()
+
+
+@lru_cache(maxsize=16)
+def _find_grid(sample: bytes, zone: str, period: Period | None, period_start: str | None) -> Grid:
+    times, begins = np.frombuffer(sample, np.int64), recurrence(period_start)
     period = period or begins.period
     if len(times) < 2:
         raise InputError(
             f"it has {len(times)} reading{'' if len(times) == 1 else 's'}, and a forecast needs "
             f"at least one complete {period or 'period'}, better 14 or more; add history, or wait"
         )
-    times = times[-SAMPLE:]
-    gaps = np.diff(times)
     # Below the median, because missing readings only ever lengthen gaps.
-    typical = float(np.quantile(gaps, 0.4, method="lower"))
+    typical = float(np.sort(times[1:] - times[:-1])[int(0.4 * (len(times) - 2))])
     spacing = _nearest_step(typical)
     period = period or ("day" if spacing < DAY else "month" if spacing == DAY else "year")
     span = MOST_DAYS[period] * DAY
@@ -73,7 +83,9 @@ def without_stray_stamps(grid: Grid, times: Integers, present: int | None) -> In
 
     A mistyped date must not carry the origin past periods that are yet to be read.
     """
-    gaps = np.flatnonzero(np.diff(times) > MOST_DAYS[grid.period] * DAY + grid.step) + 1
+    gaps = (times[1:] - times[:-1] > MOST_DAYS[grid.period] * DAY + grid.step).nonzero()[0] + 1
+    if not len(gaps):
+        return times
     few = len(times) - gaps <= min(_STRAYS, grid.n_points // 4)
     strays = gaps[few | (times[gaps] > (np.inf if present is None else present))]
     return times[: strays[0]] if len(strays) else times
@@ -85,12 +97,18 @@ def find_origin(grid: Grid, times: Integers) -> int:
     A period is complete once its last reading is in, or any later one. For a series that falls
     silent each evening, that is the last one that its recent periods had.
     """
-    periods, points = grid.locate(times[-SAMPLE:])
-    current = int(periods[-1])
     if grid.spacing:
         return grid.period_at(int(times[-1]) + grid.spacing)
+    return _find_origin(grid, grid.offset, _sample(times))
+
+
+@lru_cache(maxsize=16)
+def _find_origin(grid: Grid, _offset: int, sample: bytes) -> int:
+    """The offset is part of the key, as grids that differ in it are equal."""
+    periods, points = grid.locate(np.frombuffer(sample, np.int64))
+    current = int(periods[-1])
     earlier = periods < current
-    habitual = len(np.unique(periods[earlier])) >= _HABIT
+    habitual = len(set(periods[earlier].tolist())) >= _HABIT
     final = points[earlier].max() if habitual else grid.n_points - 1
     return current + 1 if points[-1] >= final else current
 
@@ -105,7 +123,7 @@ def describe(seconds: float) -> str:
 
 def _nearest_step(seconds: float) -> int:
     """Allow for jitter and for months of unequal length; otherwise round up, to leave no holes."""
-    nearest = min(_STEPS, key=lambda step: abs(np.log(step / seconds)))
+    nearest = min(_STEPS, key=lambda step: abs(math.log(step / seconds)))
     if abs(nearest / seconds - 1) < 0.1:
         return nearest
     return next((step for step in _STEPS if step > seconds), _STEPS[-1])
@@ -124,7 +142,10 @@ def _usual_offset(walls: Integers, step: int) -> int:
         offsets = walls - months.astype("datetime64[s]").astype(np.int64)
     else:
         offsets = walls % step
-    values, counts = np.unique(offsets, return_counts=True)
+    if (offsets == offsets[0]).all():
+        values, counts = offsets[:1], np.array([len(offsets)])
+    else:
+        values, counts = np.unique(offsets, return_counts=True)
     usual = int(values[counts.argmax()])
     # A stamp on the 31st is no offset that every month has.
     return usual if 2 * counts.max() >= len(walls) and usual < 28 * DAY else 0

@@ -20,9 +20,12 @@ def to_wall(instants: Integers, zone: str) -> Integers:
     """Return what the zone's clock shows at each instant."""
     if zone == "UTC":
         return instants
-    stretches = np.unique(instants // _STRETCH).tolist()
-    if not stretches:
+    if not instants.size:
         return instants
+    first, last = int(instants.min()) // _STRETCH, int(instants.max()) // _STRETCH
+    stretches = (
+        range(first, last + 1) if last - first < 2 else np.unique(instants // _STRETCH).tolist()
+    )
     starts, offsets = np.concatenate([_offsets(zone, number) for number in stretches], axis=1)
     return np.asarray(instants + offsets[np.searchsorted(starts, instants, side="right") - 1])
 
