@@ -1,10 +1,10 @@
 """Time a simulated fleet's daily update, by whole processes, beside statsforecast's MSTL.
 
-usage: python benchmarks/fleet.py [--peer PYTHON] [--postgres URL] [--scale]
+usage: python benchmarks/fleet.py [--peer PYTHON] [--postgres URL] [--many] [--long] [--scale]
 
 --peer is a Python that has statsforecast, whose newest release wants an older pandas than ours.
---postgres is an empty database. --scale adds ten times the history and ten times the series,
-which takes 20 minutes and 6 GB of disk.
+--postgres is an empty database. --many adds ten times the series, --long ten times the history,
+and --scale both. Each takes about ten minutes and 3 GB of disk.
 """
 
 import argparse
@@ -84,7 +84,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("--peer", default=sys.executable)
     parser.add_argument("--postgres")
-    parser.add_argument("--scale", action="store_true")
+    for flag in ("--many", "--long", "--scale"):
+        parser.add_argument(flag, action="store_true")
     arguments = parser.parse_args()
     # As an installation would have it.
     compileall.compile_dir(Path(phasecast.__file__).parent, quiet=1)
@@ -100,8 +101,9 @@ def main() -> None:
         if arguments.postgres:
             (other := folder / "postgres").mkdir()
             fleets["… on PostgreSQL"] = settle(Fleet(other, SERIES, DAYS, arguments.postgres))
-        if arguments.scale:
+        if arguments.long or arguments.scale:
             fleets["… with ten years of history"] = settle(Fleet(folder, SERIES, 10 * DAYS))
+        if arguments.many or arguments.scale:
             fleets["… for 2,000 series"] = settle(Fleet(folder, 10 * SERIES, DAYS))
         print("Timing the new days", file=sys.stderr)
         rounds = [

@@ -2,9 +2,10 @@
 
 import os
 import select
-import subprocess
 import sys
+import tempfile
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,26 +22,40 @@ SPARE_DAYS = 60
 
 @dataclass(frozen=True)
 class Cost:
-    """Seconds from a process's start to its end, and the most MiB that it and its workers held."""
+    """A process with its workers: seconds from start to end, the most MiB held, and CPU seconds."""
 
     seconds: float
     memory: float
+    cpu: float
 
 
-def measure(*command: object, core: int | None = None) -> Cost:
+def measure(
+    *command: object, core: int | None = None, variables: Mapping[str, str] | None = None
+) -> Cost:
     """Run ``command``, which must succeed, on one ``core`` or on all."""
     pin = None if core is None else lambda: os.sched_setaffinity(0, {core})
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    began, peak = time.perf_counter(), 0
-    process = psutil.Popen(list(map(str, command)), preexec_fn=pin, **quiet)
-    with os.fdopen(os.pidfd_open(process.pid), "rb") as ended:
-        while not select.select([ended], [], [], 0.1)[0]:
-            with suppress(psutil.NoSuchProcess):
-                peak = max(peak, sum(p.memory_info().rss for p in (process, *process.children())))
-    seconds = time.perf_counter() - began
-    if process.wait():
-        raise RuntimeError(f"failed: {' '.join(map(str, command))}")
-    return Cost(seconds, peak / 2**20)
+    environment = {**os.environ, **(variables or {})}
+    with tempfile.TemporaryFile("w+") as log:
+        began, peak, cpu = time.perf_counter(), 0, _children_cpu()
+        process = psutil.Popen(
+            list(map(str, command)), preexec_fn=pin, env=environment, stdout=log, stderr=log
+        )
+        with os.fdopen(os.pidfd_open(process.pid), "rb") as ended:
+            while not select.select([ended], [], [], 0.1)[0]:
+                with suppress(psutil.NoSuchProcess):
+                    family = (process, *process.children(recursive=True))
+                    peak = max(peak, sum(own.memory_info().rss for own in family))
+        seconds = time.perf_counter() - began
+        if process.wait():
+            log.seek(0)
+            faults = [line for line in log if "[info" not in line][-10:]
+            raise RuntimeError(f"failed: {' '.join(map(str, command))}\n{''.join(faults)}")
+    return Cost(seconds, peak / 2**20, _children_cpu() - cpu)
+
+
+def _children_cpu() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 class Fleet:
@@ -57,14 +72,24 @@ class Fleet:
         self.append(days)
 
     def append(self, days: int) -> None:
-        hours = range(24 * self.days, 24 * (self.days + days))
+        # Spelling each distinct value once is several times as fast as formatting each row.
+        cents = np.rint(100 * self.values[:, 24 * self.days : 24 * (self.days + days)]).astype(int)
+        spelled = np.array([f"{cent / 100}\n" for cent in range(cents.max(initial=0) + 1)], object)
+        cells = np.empty((self.size, 3), object)
+        cells[:, 1] = [f",meter-{k}," for k in range(self.size)]
         with self.file.open("a") as stream:
-            for hour in hours:
-                stamp = (self._dates[0] + pd.Timedelta(hours=hour)).isoformat()
-                own = enumerate(self.values[:, hour].tolist())
-                stream.write("".join(f"{stamp},meter-{k},{value}\n" for k, value in own))
+            for hour, own in enumerate(cents.T, 24 * self.days):
+                cells[:, 0], cells[:, 2] = self.stamp(hour), spelled[own]
+                stream.write("".join(cells.ravel().tolist()))
         self.days += days
 
-    def run(self, core: int | None = None) -> Cost:
-        options = ("--series-column", "series", "--db", self.db, "--once")
-        return measure(*PHASECAST, "run", self.file, *options, core=core)
+    def stamp(self, hour: int) -> str:
+        return (self._dates[0] + pd.Timedelta(hours=hour)).isoformat()
+
+    @property
+    def command(self) -> tuple[object, ...]:
+        """That of a daemon that watches the file."""
+        return (*PHASECAST, "run", self.file, "--series-column", "series", "--db", self.db)
+
+    def run(self, core: int | None = None, variables: Mapping[str, str] | None = None) -> Cost:
+        return measure(*self.command, "--once", core=core, variables=variables)

@@ -16,6 +16,7 @@ from phasecast.config.settings import Settings
 from phasecast.daemon.dispatch.pools.pool import Reports, WorkerLostError
 from phasecast.daemon.dispatch.tasks import DatabaseAddress, Task
 from phasecast.daemon.dispatch.worker import database_at, run_at
+from phasecast.daemon.memory import collect_seldom, keep_scratch_space
 from phasecast.errors import ClusterError
 
 log = structlog.get_logger()
@@ -117,6 +118,8 @@ def _check_worker(expected: str, place: DatabaseAddress) -> None:
     if expected != _VERSION:
         raise ClusterError(f"it runs phasecast {_VERSION}; install {expected}, and restart it")
     database_at(place)
+    collect_seldom()
+    keep_scratch_space()
 
 
 def _pass_on(result: Future[Reports], remote: Any) -> None:
