@@ -10,15 +10,9 @@ NORMAL_SPREAD = 1.4826
 
 def median(rows: Floats) -> Floats:
     """Return what ``np.median(rows, axis=0)`` does, in a fifth of the time on small arrays."""
-    ranked = np.sort(rows, axis=0)
+    ranked = rows.copy(order="K")
+    ranked.sort(axis=0)
     return np.asarray((ranked[len(rows) // 2] + ranked[(len(rows) - 1) // 2]) / 2)
-
-
-def running_median(rows: Floats, width: int) -> Floats:
-    """Return the median of the odd number of rows about each one. The end rows are repeated."""
-    around = np.arange(len(rows))[:, None] + np.arange(width) - width // 2
-    table = rows.T[:, around.clip(0, len(rows) - 1)]
-    return np.asarray(np.sort(table)[:, :, width // 2].T)
 
 
 class Groups:

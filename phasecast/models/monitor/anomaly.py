@@ -1,10 +1,12 @@
 """Judge each period against the forecast that was made for it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from phasecast.models.arrays import Floats, State
+from phasecast.models.arrays import Floats, Singles, State
+from phasecast.models.compiled import strict
 from phasecast.models.forecast.result import ProbabilisticForecast
 from phasecast.models.history import History
 from phasecast.models.monitor.budget import Sensitivity, critical_value
@@ -21,6 +23,10 @@ _PERIODS_JUDGED = 2
 _FEWEST_PERIODS = 14
 # The remembered periods begin with the onset of the open run, or with this.
 _NO_RUN = -(2**40)
+
+# A forecast, followed by the unit of its widths and by the centres and spreads of its paths' two
+# scores. And those widths, which need less precision.
+_Expectation = tuple[Floats, Singles]
 
 
 @dataclass(frozen=True)
@@ -62,10 +68,15 @@ def follow_anomalies(
     origin = history.origin
     onset, *periods = memory["periods"].tolist() if memory else [_NO_RUN]
     judged = range(origin - _PERIODS_JUDGED, origin - stuck)
-    kept = {period: memory["rows"][k] for k, period in enumerate(periods) if period in judged}
+    rows = [k for k, period in enumerate(periods) if period in judged]
+    periods, kept = [periods[k] for k in rows], [_saved(memory, k) for k in rows]
     if len(history.values) >= _FEWEST_PERIODS and not stuck:
-        kept[origin] = _expectation(result)
-    memory = {"periods": np.array([onset, *kept]), "rows": np.array(list(kept.values()))}
+        periods, kept = [*periods, origin], [*kept, _expectation(result)]
+    memory = {
+        "periods": np.array([onset, *periods]),
+        "forecasts": np.array([forecast for forecast, _ in kept]),
+        "widths": np.array([widths for _, widths in kept], np.float32),
+    }
     anomaly = latest_anomaly(history, memory, sensitivity)
     memory["periods"][0] = anomaly.onset if anomaly else _NO_RUN
     return memory, anomaly
@@ -79,49 +90,86 @@ def latest_anomaly(history: History, memory: State, sensitivity: Sensitivity) ->
     """
     first, *periods = memory["periods"].tolist()
     onset, anomaly = None if first == _NO_RUN else first, None
-    for period, expected in zip(periods, memory["rows"], strict=True):
+    for k, period in enumerate(periods):
         if history.start <= period < history.origin:
-            anomaly = _judge(history, period, expected, sensitivity, onset) or anomaly
+            anomaly = _judge(history, period, _saved(memory, k), sensitivity, onset) or anomaly
             onset = anomaly.onset if anomaly else onset
     return anomaly
 
 
-def _expectation(result: ProbabilisticForecast) -> Floats:
-    """Return the forecast, its widths, and the centre and spread of its paths' scores, in a row."""
-    forecast = result.forecast[0]
+def _saved(memory: State, row: int) -> _Expectation:
+    if "rows" in memory:  # Earlier versions kept the widths between the forecast and the scores.
+        (forecast, widths), scores = (
+            memory["rows"][row, :-4].reshape(2, -1),
+            memory["rows"][row, -4:],
+        )
+        return np.hstack([forecast, widths.max(), scores]), (widths / widths.max()).astype(
+            np.float32
+        )
+    return memory["forecasts"][row], memory["widths"][row]
+
+
+def _expectation(result: ProbabilisticForecast) -> _Expectation:
+    forecast = np.array(result.forecast[0], np.float64)
     widths = result.quantiles[-1, 0] - result.quantiles[0, 0]
     # Where the forecast is all but sure, as for solar at night, a trifle must not look vast.
-    widths = widths + widths.mean() / 2 + 1e-9 * np.abs(forecast).max() + 1e-100
-    scores = _scores((result.paths[:, 0] - forecast) / widths)
-    centre = median(scores)
-    spread = np.maximum(NORMAL_SPREAD * median(np.abs(scores - centre)), 0.1)
-    return np.concatenate([forecast, widths, centre, spread])
+    unit = float(widths.sum()) / len(widths) / 2 + 1e-9 * float(np.abs(forecast).max()) + 1e-100
+    shares = (1 + widths / unit).astype(np.float32)
+    errors, _ = _errors(np.array(result.paths[:, 0], np.float64, order="C"), forecast, shares, unit)
+    centres = [float(median(errors[k])) for k in range(2)]
+    spreads = [NORMAL_SPREAD * float(median(np.abs(errors[k] - centres[k]))) for k in range(2)]
+    return np.concatenate([forecast, [unit, *centres, *(max(own, 0.1) for own in spreads)]]), shares
 
 
-def _scores(errors: Floats) -> Floats:
-    """Return the logarithms of each row's mean and of its largest absolute error."""
-    sizes = np.abs(errors.T, order="C")
-    return np.asarray(
-        np.log(np.array([sizes.sum(axis=0) / len(sizes), sizes.max(axis=0)]) + 1e-3).T
-    )
+@strict
+def _errors(curves: Floats, forecast: Floats, widths: Singles, unit: float) -> tuple[Floats, float]:
+    """Return four measures of each curve's absolute errors, and the forecast's mean size.
+
+    The first two are scores: the logarithms of the mean and of the largest, in ``unit · widths``.
+    Then come the plain mean and the plain largest. What is unread has no error.
+    """
+    errors, n_points, level = np.empty((4, len(curves))), len(forecast), 0.0
+    for row in range(len(curves)):
+        total = largest = scaled_total = scaled_largest = 0.0
+        for t in range(n_points):
+            size = abs(curves[row, t] - forecast[t]) if math.isfinite(curves[row, t]) else 0.0
+            total, largest, scaled = (
+                total + size,
+                max(largest, size),
+                size / (unit * float(widths[t])),
+            )
+            scaled_total, scaled_largest = scaled_total + scaled, max(scaled_largest, scaled)
+        errors[0, row] = math.log(scaled_total / n_points + 1e-3)
+        errors[1, row] = math.log(scaled_largest + 1e-3)
+        errors[2, row], errors[3, row] = total / n_points, largest
+    for value in forecast:
+        level += abs(value)
+    return errors, level / n_points
 
 
 def _judge(
-    history: History, period: int, expected: Floats, sensitivity: Sensitivity, onset: int | None
+    history: History,
+    period: int,
+    expected: _Expectation,
+    sensitivity: Sensitivity,
+    onset: int | None,
 ) -> Anomaly | None:
     """Return the anomaly if the period is odd, or still odd after the ``onset`` of a run."""
     values, run = history.values[period - history.start], onset is not None and onset < period
-    read = np.isfinite(values)
-    (forecast, widths), (centre, spread) = expected[:-4].reshape(2, -1), expected[-4:].reshape(2, 2)
-    errors = np.where(read, values - forecast, 0)
-    sizes, smallest = np.abs(errors), sensitivity.anomaly * np.abs(forecast).sum() / len(forecast)
-    large = np.array([sizes.sum() / len(sizes) > smallest, sizes.max() > _SPIKE * smallest])
-    if not large.any():
+    forecast, widths = expected[0][:-5].copy(), expected[1].copy()
+    unit, *usual = expected[0][-5:].tolist()
+    found, level = _errors(values[None].copy(), forecast, widths, unit)
+    *scores, mean, largest = found.ravel().tolist()
+    smallest = sensitivity.anomaly * level
+    large = mean > smallest, largest > _SPIKE * smallest
+    if not any(large):
         return None
     critical = critical_value(sensitivity.false_alerts, 2 * PACES[history.season].per_year)
-    limits = centre + spread * (min(_STILL_ODD, critical) if run else critical)
-    if not (large & (_scores(errors / widths) > limits)).any():
+    reach = min(_STILL_ODD, critical) if run else critical
+    if not any(large[k] and scores[k] > usual[k] + usual[2 + k] * reach for k in range(2)):
         return None
+    read = np.isfinite(values)
+    errors = np.where(read, values - forecast, 0)
     point = int(np.abs(errors / widths).argmax())
     return Anomaly(
         onset=period if onset is None else onset,

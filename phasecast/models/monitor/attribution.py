@@ -8,14 +8,9 @@ from phasecast.models.arrays import Floats, Integers
 from phasecast.models.monitor.budget import Sensitivity
 from phasecast.models.monitor.change import Aspect, Estimate
 from phasecast.models.monitor.limits import aspect_of, smallest
-from phasecast.models.monitor.measures import (
-    FEWEST_POINTS_OF_A_SHAPE,
-    MEAN,
-    WHOLE,
-    Measures,
-    at_level_zero,
-)
+from phasecast.models.monitor.measures import FEWEST_POINTS_OF_A_SHAPE, MEAN, WHOLE, Measures
 from phasecast.models.monitor.screen import Shift
+from phasecast.models.monitor.templates import at_level_zero
 from phasecast.models.monitor.trend import compare_trends
 from phasecast.models.monitor.warps import slopes_of, smooth, tilt_line, warp_onto
 from phasecast.models.robust import NORMAL_SPREAD, median

@@ -70,13 +70,15 @@ class Change:
     estimate: Estimate
 
 
+_OWN = fields(Change)[:-1]
+_KINDS = [field.type for field in (*_OWN, *fields(Estimate)) if callable(field.type)]
+
+
 def save_changes(changes: Sequence[Change]) -> Floats:
     rows = [[*[*vars(own).values()][:-1], *vars(own.estimate).values()] for own in changes]
     return np.array(rows, np.float64)
 
 
 def load_changes(rows: Floats) -> list[Change]:
-    own = fields(Change)[:-1]
-    kinds = [field.type for field in (*own, *fields(Estimate)) if callable(field.type)]
-    saved = [[kind(n) for kind, n in zip(kinds, row, strict=True)] for row in rows.tolist()]
-    return [Change(*row[: len(own)], Estimate(*row[len(own) :])) for row in saved]  # type: ignore[call-arg]
+    saved = [[kind(n) for kind, n in zip(_KINDS, row, strict=True)] for row in rows.tolist()]
+    return [Change(*row[: len(_OWN)], Estimate(*row[len(_OWN) :])) for row in saved]  # type: ignore[call-arg]

@@ -1,7 +1,7 @@
 """Go through a series' new periods, or all of an imported history, for lasting changes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -70,8 +70,9 @@ def follow_changes(
         stride = min(longest, max((start - history.start) // 4, 1))
         # The latest periods are on trial, and do not get to say what is normal.
         own = periods.between(start - reach, start + stride)
-        if measures := measure(own, history.season, start - pace.brief):
+        on_trial = len(own.numbers) and own.numbers[-1] >= start
+        if on_trial and (measures := measure(own, history.season, start - pace.brief)):
             tracker = Tracker(measures, pace, wanted, aspects, known.news_from)
             changes = tracker.through(changes, start)
         start += stride
-    return replace(known, changes=changes, origin=origin)
+    return Findings(changes, origin, known.complete_from, known.news_from)

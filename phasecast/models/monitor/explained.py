@@ -3,34 +3,19 @@
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers
+from phasecast.models.monitor.weighted_fits import departures
 from phasecast.models.robust import median
-from phasecast.models.smoothing import running_mean
 
 _YEAR = 365.25
 # The response may bend at these quantiles of a covariate, as load does between cold and heat.
 _BENDS = (0.2, 0.5, 0.8)
 _RIDGE = 3.0
 _FEWEST_FOR_A_TERM = 4
-# Departures are taken from a running mean that forgets at this rate.
-_FORGETTING = 0.15
-# A row that departs this many times as far as usual starts to lose weight.
-_OUTLYING = 1.5
 _FEWEST_YEARS = 3
 # The seasons are taken out if that leaves less than this share of the changes from week to week.
 _WORTHWHILE = 0.97
 # A step recurs if another year had this share of it, within this share of a year of its date.
 _RECURRING, _SAME_DATE = 0.6, 0.02
-
-
-def departures(rows: Floats) -> tuple[Floats, Floats]:
-    """Return each row less the mean of those just before it, and a weight that tames outliers.
-
-    Fits are made to these, because a slow drift of two things is no evidence of a link.
-    """
-    centred = rows - median(rows[:14])
-    moves = centred - running_mean(centred, _FORGETTING, 1)[:-1]
-    sizes = np.vecdot(moves, moves) + 1e-18
-    return moves, np.minimum(1, _OUTLYING**2 * median(sizes) / sizes)
 
 
 def covariate_effects(residuals: Floats, covariates: Floats, learnt: int) -> Floats:
@@ -40,13 +25,17 @@ def covariate_effects(residuals: Floats, covariates: Floats, learnt: int) -> Flo
         return np.zeros(residuals.shape)
     design = np.column_stack(terms)
     moves, targets = departures(design[:learnt])[0], departures(residuals[:learnt])[0]
-    weights = np.ones(learnt)
-    for _ in range(3):
-        weighted = moves.T * weights
-        gram = weighted @ moves + _RIDGE * np.eye(len(terms))
-        coefficients = np.linalg.solve(gram, weighted @ targets)
+    coefficients = _ridge(moves, targets, np.ones(learnt))
+    for _ in range(2):
         weights = departures(targets - moves @ coefficients)[1]
+        coefficients = _ridge(moves, targets, weights)
     return np.asarray((design - design[:learnt].mean(axis=0)) @ coefficients)
+
+
+def _ridge(design: Floats, targets: Floats, weights: Floats) -> Floats:
+    weighted = design.T * weights
+    gram = weighted @ design + _RIDGE * np.eye(len(weighted))
+    return np.asarray(np.linalg.solve(gram, weighted @ targets), np.float64)
 
 
 def _terms(covariate: Floats, learnt: int) -> list[Floats]:
@@ -62,14 +51,14 @@ def _terms(covariate: Floats, learnt: int) -> list[Floats]:
     return [now, lagged, *(np.maximum(own - bend, 0) for bend in bends for own in (now, lagged))]
 
 
-def yearly_cycle(levels: Floats, days: Integers, learnt: int) -> Floats:
-    """Return for each day the median of what other years did at that date; 0 if that is no help.
+def yearly_cycle(levels: Floats, days: Integers, learnt: int) -> Floats | None:
+    """Return for each day the median of what other years did at that date; None if no help.
 
     Only the first ``learnt`` days are used, and each year's own level is left out.
     """
+    if int(days[learnt - 1] - days[0]) < _FEWEST_YEARS * _YEAR - 31:
+        return None
     since = days - days[0]
-    if since[learnt - 1] < _FEWEST_YEARS * _YEAR - 31:
-        return np.zeros(len(days))
     every = np.interp(np.arange(since[learnt - 1] + 1), since[:learnt], levels[:learnt])
     seasons = _centred_mean(every, 9) - _centred_mean(every, 365)
     count = int(since[-1] / _YEAR) + 1
@@ -83,7 +72,7 @@ def yearly_cycle(levels: Floats, days: Integers, learnt: int) -> Floats:
     counts += counts < _FEWEST_YEARS
     cycle = np.take_along_axis(ranked, np.array([counts // 2, (counts - 1) // 2]), 0).mean(axis=0)
     plain, left = (_fortnightly_moves(own[:learnt]) for own in (levels, levels - cycle))
-    return np.asarray(cycle * (left < _WORTHWHILE * plain))
+    return np.asarray(cycle) if left < _WORTHWHILE * plain else None
 
 
 def recurs(values: Floats, numbers: Integers, step: tuple[Integers, Integers], year: float) -> bool:

@@ -40,15 +40,15 @@ def find_flatline(history: History, shortest: float) -> Flatline | None:
         shortest: The share of a period that it must cover, habitually flat points aside.
     """
     values, n_points = history.values, history.values.shape[1]
-    read = np.isfinite(values).ravel()
-    if not read.any():
+    last_row = next((k for k in range(len(values))[::-1] if np.isfinite(values[k]).any()), None)
+    if last_row is None:
         return None
-    last_row = (len(read) - 1 - int(read[::-1].argmax())) // n_points
     fewest = max(_FEWEST_REPEATS, round(shortest * n_points) - 1)
     latest = values[max(last_row - fewest // n_points - 1, 0) :].ravel()
-    if np.count_nonzero(np.diff(latest[np.isfinite(latest)]) == 0) < min(fewest, n_points - 1):
+    latest = latest[np.isfinite(latest)]
+    if np.count_nonzero(latest[1:] == latest[:-1]) < min(fewest, n_points - 1):
         return None
-    places = np.flatnonzero(read)
+    places = np.flatnonzero(np.isfinite(values))
     readings = values.ravel()[places]
     starts = np.flatnonzero(np.append(True, readings[1:] != readings[:-1]))
     ends = np.append(starts[1:], len(places))
@@ -79,13 +79,15 @@ def stuck_periods(values: Floats, season: int) -> Mask:
     """Tell which periods stood still for a quarter of their length, where most others moved."""
     repeats = _repeats(values)
     least = max(_FEWEST_REPEATS, values.shape[1] / 4)
-    if np.bincount(repeats.ravel().nonzero()[0] // values.shape[1], minlength=1).max() < least:
+    places = repeats.ravel().nonzero()[0]
+    if len(places) < least or np.bincount(places // values.shape[1]).max() < least:
         return np.zeros(len(values), np.bool_)
     highest = np.fmax.reduce(values, axis=None)
-    if (lower := np.where(values < highest, values, np.nan))[np.isfinite(lower)].size:
-        repeats &= ~((values == highest) & _reaches_ceiling(lower, np.nanmax(lower), highest))
+    if (held := repeats & (values == highest)).any() and (values < highest).any():
+        lower = np.where(values < highest, values, np.nan)
+        repeats &= ~(held & _reaches_ceiling(lower, np.nanmax(lower), highest))
     rests = _rates(repeats, np.isfinite(values), season) >= 0.5
-    unusual = (repeats & ~rests[np.arange(len(values)) % len(rests)]).sum(axis=1)
+    unusual = (repeats & ~rests.take(np.arange(len(values)) % len(rests), 0)).sum(axis=1)
     usual = 2 * np.sort(unusual)[len(unusual) // 2]
     return np.asarray(unusual >= usual + least)
 
@@ -103,15 +105,21 @@ def _reaches_ceiling(habit: Floats, before: float, value: float) -> Mask:
 
 
 def _repeats(values: Floats) -> Mask:
-    readings = values.ravel()
-    return np.append(False, readings[1:] == readings[:-1]).reshape(values.shape)
+    readings, repeats = values.ravel(), np.zeros(values.size, np.bool_)
+    np.equal(readings[1:], readings[:-1], out=repeats[1:])
+    return repeats.reshape(values.shape)
 
 
 def _rates(repeats: Mask, read: Mask, season: int) -> Floats:
     """Return how often each point repeats: a row for each weekday from the first row's, or one."""
     types = WEEK if season == WEEK else 1
-    members = (np.arange(len(repeats)) % types == np.arange(types)[:, None]).astype(np.float64)
-    return np.asarray(members @ repeats / np.maximum(members @ read, 1))
+    whole = len(repeats) // types * types
+    counts = []
+    for marks in (repeats, read):
+        total = marks[:whole].reshape(-1, types, marks.shape[1]).sum(axis=0, dtype=np.int32)
+        total[: len(marks) - whole] += marks[whole:]
+        counts.append(total)
+    return np.asarray(counts[0] / np.maximum(counts[1], 1))
 
 
 def _third_longest(marks: Mask) -> int:

@@ -1,9 +1,12 @@
 """Find where readings leap from one to the next, as they do at a switch and never with weather."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers
-from phasecast.models.monitor.explained import departures
+from phasecast.models.monitor.weighted_fits import departures
 from phasecast.models.robust import median
 
 # A jump is this many times the median move at its time of day, and this many times further than
@@ -11,26 +14,41 @@ from phasecast.models.robust import median
 _LEAST_SCORE, _BEYOND, _FEW = 10.0, 1.5, 0.04
 
 
-def find_jumps(residuals: Floats, numbers: Integers, learnt: int) -> Floats:
-    """Return each period's clearest jump, or 0 if it has none.
+@dataclass(frozen=True)
+class Jumps:
+    """Each period's clearest jump. Few days need to know, so nothing is computed until asked for.
 
-    Args:
+    Attributes:
         residuals: The curves less their templates, a row for each of the ``numbers``.
         learnt: How many of the first rows say what is normal.
     """
-    flat = residuals.ravel()
-    moves = np.diff(flat, prepend=flat[0]).reshape(residuals.shape)
-    moves[np.diff(numbers, prepend=numbers[0]) != 1, 0] = 0
-    moves = departures(moves)[0]
-    usual = median(np.abs(moves[:learnt]))
-    usual = np.maximum(usual, usual.mean() / 2) + 1e-9
-    # A spike is taken back at once, and so is no jump on its way up or down.
-    flat = moves.ravel()
-    sides = (
-        np.sign(flat) * (flat + np.append(flat[1:], 0)),
-        np.sign(flat) * (flat + np.roll(flat, 1)),
-    )
-    scores = np.minimum(np.abs(flat), np.minimum(*sides)).reshape(moves.shape) / usual
-    clearest = np.arange(len(moves)), scores.argmax(axis=1)
-    record = np.sort(scores[clearest][:learnt])[-1 - int(_FEW * learnt)]
-    return np.where(scores[clearest] > max(_LEAST_SCORE, _BEYOND * record), moves[clearest], 0)
+
+    residuals: Floats
+    numbers: Integers
+    learnt: int
+
+    def may_be_under(self, size: float) -> bool:
+        """Tell whether there is a time of day so steady that a smaller move would be a jump."""
+        calm = np.abs(self._moves[: self.learnt]) < size / _LEAST_SCORE
+        return bool(2 * np.add.reduce(calm, dtype=np.int32).max() >= self.learnt)
+
+    @cached_property
+    def _moves(self) -> Floats:
+        flat, moves = self.residuals.ravel(), np.empty(self.residuals.shape)
+        np.subtract(flat[1:], flat[:-1], out=moves.reshape(-1)[1:])
+        moves[0, 0] = moves[1:, 0][self.numbers[1:] - self.numbers[:-1] != 1] = 0
+        return departures(moves)[0]
+
+    @cached_property
+    def clearest(self) -> Floats:
+        """In the unit of the level; mostly 0."""
+        usual = median(np.abs(self._moves[: self.learnt].T, order="C").T)
+        usual = np.maximum(usual, usual.sum() / len(usual) / 2) + 1e-9
+        moves, flat = self._moves, self._moves.ravel()
+        # A spike is taken back at once, and so is no jump on its way up or down.
+        signs, sizes = np.sign(flat), np.abs(flat)
+        sides = np.minimum(signs * np.append(flat[1:], 0), signs * np.append(flat[-1], flat[:-1]))
+        scores = np.minimum(sizes, sizes + sides).reshape(moves.shape) / usual
+        clearest = np.arange(len(moves)), scores.argmax(axis=1)
+        record = np.sort(scores[clearest][: self.learnt])[-1 - int(_FEW * self.learnt)]
+        return np.where(scores[clearest] > max(_LEAST_SCORE, _BEYOND * record), moves[clearest], 0)

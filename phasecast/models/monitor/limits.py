@@ -1,12 +1,17 @@
 """What a step in each measure must reach, from the budget of false alerts and from the record."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtri
 
 from phasecast.models.arrays import Floats
-from phasecast.models.monitor.budget import Sensitivity, critical_value, student_quantile
+from phasecast.models.monitor.budget import (
+    Sensitivity,
+    critical_value,
+    normal_deviate,
+    student_quantile,
+)
 from phasecast.models.monitor.change import Aspect, Change
 from phasecast.models.monitor.measures import SHAPE, TILT
 from phasecast.models.monitor.paces import Pace
@@ -24,6 +29,8 @@ _COLUMNS = (
     (Aspect.TIMING, 0.2, 0.005),
     (Aspect.SHAPE, 0.4, 0.000002),
 )
+# The screen's sizes are rough, so it passes on what has this share of the smallest change.
+_NEARLY = 0.7
 # Trying every onset in every period gives no more false alerts than this many independent
 # one-sided tests a period would. Found by simulation; benchmarks/alerts_simulated.py checks it.
 _TESTS_A_PERIOD = 1.7
@@ -51,6 +58,7 @@ def aspect_of(column: int) -> Aspect:
     return _COLUMNS[min(column, SHAPE)][0]
 
 
+@lru_cache(maxsize=32)
 def assumed_correlations(n_columns: int) -> Floats:
     return np.array([_COLUMNS[min(column, SHAPE)][1] for column in range(n_columns)])
 
@@ -59,16 +67,36 @@ def smallest(aspect: Aspect, wanted: Sensitivity) -> float:
     return {Aspect.TIMING: wanted.timing, Aspect.SHAPE: wanted.shape}.get(aspect, wanted.trend)
 
 
-def normal_limits(column: int, pace: Pace, wanted: Sensitivity, degrees: float) -> Floats:
+@lru_cache(maxsize=256)
+def smallest_steps(
+    n_columns: int, aspects: tuple[Aspect, ...], wanted: Sensitivity
+) -> tuple[Floats, Floats]:
+    """Return the smallest step to pass on in each column, and the least range to examine it for.
+
+    Both are infinite for other aspects. The levels are always examined, as each one's limit
+    depends on the other's noise.
+    """
+    own = [aspect_of(column) for column in range(n_columns)]
+    steps = np.array([_NEARLY * smallest(one, wanted) if one in aspects else np.inf for one in own])
+    return steps, np.where([one == Aspect.LEVEL and one in aspects for one in own], 0, steps)
+
+
+def lowest_limit(pace: Pace, false_alerts: float) -> float:
+    """Return a score below all ``normal_limits``."""
+    return critical_value(false_alerts, _TESTS_A_PERIOD * pace.per_year)
+
+
+@lru_cache(maxsize=4096)
+def normal_limits(column: int, pace: Pace, false_alerts: float, degrees: float) -> Floats:
     """Return the score that each window must reach if the noise is normal."""
-    budget = wanted.false_alerts * _COLUMNS[min(column, SHAPE)][2]
+    budget = false_alerts * _COLUMNS[min(column, SHAPE)][2]
     tests = _TESTS_A_PERIOD * pace.per_year
     deviate = critical_value(budget, tests if column < TILT else max(tests, _FEWEST_TESTS))
     windows = np.array(pace.windows)
     factors = np.where(
         windows > pace.brief + 1, _PATIENCE, (pace.brief / windows).clip(1) ** _HASTE
     )
-    return np.asarray(factors * student_quantile(np.array(deviate), degrees))
+    return np.asarray(factors * student_quantile(deviate, degrees))
 
 
 def heaviness(scores: Floats) -> Floats:
@@ -84,7 +112,7 @@ def heaviness(scores: Floats) -> Floats:
     ranks, ranked = (_TAIL * counts).astype(np.int64), np.sort(scores, axis=0)
     seen = np.array([-ranked[ranks, windows], ranked[-1 - ranks, windows]])
     chance = 1 + _BY_CHANCE * np.sqrt(365 / np.maximum(counts, 1))
-    return np.asarray(np.maximum(seen / (-ndtri(_TAIL) * chance), 1))
+    return np.asarray(np.maximum(seen / (normal_deviate(_TAIL) * chance), 1))
 
 
 def for_falls(values: Floats) -> float:

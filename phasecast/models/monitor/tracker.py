@@ -40,7 +40,7 @@ class Tracker:
     def through(self, changes: list[Change], first: int) -> list[Change]:
         """Close and open changes with each period from ``first`` on."""
         numbers, screened, shifts = self.measures.numbers, None, {}
-        for now in numbers[numbers >= first].tolist():
+        for now in numbers[numbers.searchsorted(first) :].tolist():
             for change in _open_at(changes, now):
                 changes = self._closed(changes, change, now)
             for change in _open_at(changes, now):

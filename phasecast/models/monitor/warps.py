@@ -10,9 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers
-from phasecast.models.compiled import looped
 from phasecast.models.elastic.sampling import evaluate, grid
-from phasecast.models.linear import solve_positive
 from phasecast.models.robust import median
 
 _KNOTS = 5
@@ -78,7 +76,7 @@ def smooth(curves: Floats) -> Floats:
 
 def warp_onto(curves: Floats, templates: Floats, types: Integers) -> Warped:
     """Align ``curves[i]`` with ``templates[types[i]]``. All should be of about unit size."""
-    count, n_points = curves.shape
+    n_points = curves.shape[1]
     hats = np.maximum(1 - np.abs(grid(n_points) - grid(_KNOTS)[:, None]) * (_KNOTS - 1), 0)
     shapes = templates - templates.mean(axis=1, keepdims=True)
     slopes = slopes_of(shapes) * (n_points - 1)
@@ -88,23 +86,20 @@ def warp_onto(curves: Floats, templates: Floats, types: Integers) -> Warped:
     penalty = _STIFFNESS * np.vecdot(slopes, slopes)[:, None, None] * _ROUGHNESS
     gram = design @ design.mT + _RIDGE * np.eye(_TERMS)
     # A step is this matrix times the aligned curve and the present knots, set end to end.
-    sides = np.concatenate([design.mT, -penalty[:, _PLAIN:]], axis=1)
-    solver = np.ascontiguousarray(solve_positive(gram + penalty, sides).mT)
-    unwarped = solve_positive(gram[:, :_PLAIN, :_PLAIN], design[:, :_PLAIN].mT).mT.copy()
-
-    curves, starts = np.ascontiguousarray(curves), _best_shifts(curves, shapes, types)
-    rows, tilts = np.empty((4, count, n_points)), np.empty((2, count))
-    scratch = np.empty((3, n_points + _TERMS))
-    _fit_warps(curves, types, starts, hats, design, solver, unwarped, scratch, rows, tilts)
-    delays, aligned, residuals, plain = rows
+    sides = np.concatenate([design, -penalty[:, :, _PLAIN:]], axis=2)
+    solvers = np.linalg.solve(gram + penalty, sides)[types]
+    unwarped = np.linalg.solve(gram[:, :_PLAIN, :_PLAIN], design[:, :_PLAIN])[types]
+    warped = _fit_warps(curves, _best_shifts(curves, shapes, types), hats, design[types], solvers)
 
     # Curves of another shape are left unwarped, as their warps would only hide a new peak.
-    misfits = np.vecdot(residuals, residuals)
+    weights = np.vecdot(unwarped, curves[:, None])
+    plain = curves - (weights[:, None] @ design[types, :_PLAIN])[:, 0]
+    misfits = np.vecdot(warped.residuals, warped.residuals)
     bars = np.maximum(_MISFIT * median(misfits), _LEFT_BY_A_GOOD_WARP * np.vecdot(plain, plain))
     if len(other := (misfits > bars).nonzero()[0]):
-        delays[other], aligned[other], residuals[other] = 0, curves[other], plain[other]
-        tilts[0, other] = tilts[1, other]
-    return Warped(delays, aligned, tilts[0], residuals)
+        warped.delays[other], warped.aligned[other] = 0, curves[other]
+        warped.tilts[other], warped.residuals[other] = weights[other, 1], plain[other]
+    return warped
 
 
 def _best_shifts(curves: Floats, shapes: Floats, types: Integers) -> Floats:
@@ -117,74 +112,21 @@ def _best_shifts(curves: Floats, shapes: Floats, types: Integers) -> Floats:
     return np.asarray(_STARTS[products[np.arange(len(curves)), types].argmax(axis=1)])
 
 
-@looped
-def _apply(matrix: Floats, vector: Floats, result: Floats) -> None:
-    for k in range(len(matrix)):
-        total = 0.0
-        for t in range(matrix.shape[1]):
-            total += matrix[k, t] * vector[t]
-        result[k] = total
-
-
-@looped
 def _fit_warps(
-    curves: Floats,
-    types: Integers,
-    starts: Floats,
-    hats: Floats,
-    designs: Floats,
-    solvers: Floats,
-    unwarped: Floats,
-    scratch: Floats,
-    rows: Floats,
-    tilts: Floats,
-) -> None:
-    """Take the Gauss-Newton steps, and also fit each curve without a warp.
-
-    Args:
-        rows: Receives the delays, the aligned curves, their residuals, and the unwarped ones'.
-        tilts: Receives those with the warps, and those without.
-    """
-    n_points = curves.shape[1]
-    cells, known, weights, knots = n_points - 1, scratch[0], scratch[1], scratch[2]
-    for row in range(len(curves)):
-        curve, design = curves[row], designs[types[row]]
-        delays, fitted, residuals, plain = rows[0, row], rows[1, row], rows[2, row], rows[3, row]
-        _apply(unwarped[types[row]], curve, weights)
-        tilts[1, row], offset, tilt, gain = weights[1], weights[0], weights[1], weights[2]
-        for t in range(n_points):
-            plain[t] = curve[t] - offset - tilt * design[1, t] - gain * design[2, t]
-            delays[t] = starts[row]
-        for k in range(_KNOTS):
-            knots[k] = known[n_points + k] = starts[row]
-        for step in range(_STEPS):
-            for t in range(n_points):
-                position = t + delays[t] * cells
-                inside = -0.25 <= position <= cells + 0.25
-                position = min(max(position, 0.0), cells)
-                cell = min(int(position), cells - 1)
-                share, rise = position - cell, curve[cell + 1] - curve[cell]
-                left = curve[cell] - curve[cell - 1] - rise if cell > 0 else 0.0
-                right = curve[cell + 2] - curve[cell + 1] - rise if cell < cells - 1 else 0.0
-                bend = (1 - share) * ((1 - share) * left - share * right) / 2
-                # Where a warp reaches outside the period, the last fit stands in for the readings.
-                known[t] = curve[cell] + share * (rise + bend) if inside or not step else fitted[t]
-                residuals[t] = inside
-            _apply(solvers[types[row]], known, weights)
-            offset, tilt, gain = weights[0], weights[1], weights[2]
-            for t in range(n_points):
-                fitted[t] = offset + tilt * design[1, t] + gain * design[2, t]
-                delays[t] = 0.0
-            gain = max(gain, _FAINTEST)
-            for k in range(_KNOTS):
-                knot = min(max(knots[k] + weights[_PLAIN + k] / gain, -_FURTHEST), _FURTHEST)
-                knots[k], known[n_points + k] = knot, gain * knot
-                for t in range(n_points):
-                    delays[t] += knot * hats[k, t]
-        tilts[0, row] = tilt
-        for t in range(n_points):
-            rest = known[t] - fitted[t]
-            for k in range(_PLAIN, _TERMS):
-                rest -= weights[k] * design[k, t]
-            residuals[t] *= rest
-            fitted[t] += residuals[t]
+    curves: Floats, starts: Floats, hats: Floats, designs: Floats, solvers: Floats
+) -> Warped:
+    """Take the Gauss-Newton steps. Each curve has its own start, design and solver."""
+    times, knots = grid(curves.shape[1]), starts[:, None].repeat(_KNOTS, axis=1)
+    gains, fitted = np.ones((len(curves), 1)), curves
+    for step in range(_STEPS):
+        warps = times + knots @ hats
+        inside = np.abs(warps - 0.5) <= 0.5 + times[1] / 4
+        aligned = evaluate(curves, warps, cubic=True)
+        # Where a warp reaches outside the period, the last fit stands in for the readings.
+        aligned = np.where(inside, aligned, fitted) if step else aligned
+        weights = np.vecdot(solvers, np.hstack([aligned, gains * knots])[:, None])
+        fitted = (weights[:, None, :_PLAIN] @ designs[:, :_PLAIN])[:, 0]
+        gains = np.maximum(weights[:, 2:_PLAIN], _FAINTEST)
+        knots = (knots + weights[:, _PLAIN:] / gains).clip(-_FURTHEST, _FURTHEST)
+    residuals = inside * (aligned - (weights[:, None] @ designs)[:, 0])
+    return Warped(knots @ hats, fitted + residuals, weights[:, 1], residuals)

@@ -9,6 +9,7 @@ from phasecast.models.history import History
 from phasecast.models.monitor.budget import Sensitivity
 from phasecast.models.monitor.change import Aspect
 from phasecast.models.monitor.changes import Findings, follow_changes
+from phasecast.models.monitor.noise import estimate_noise
 from phasecast.models.monitor.paces import PACES
 from phasecast.models.simulation import simulate_days
 
@@ -42,6 +43,13 @@ def outlook_around(forecast, spread):
     return ProbabilisticForecast(
         "naive", forecast[None], quantiles, quantiles[0], quantiles[-1], paths
     )
+
+
+def record_of(table, learnt=None):
+    """Return the noise of every column."""
+    (count, width), learnt = table.shape, learnt or len(table)
+    every = 0, np.zeros(width)
+    return estimate_noise(table, np.arange(count), learnt, every, np.full(width, 0.5), 180.0, 56)
 
 
 def follow(past, known=None, **wanted):

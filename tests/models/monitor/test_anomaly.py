@@ -32,6 +32,24 @@ def test_a_run_of_odd_periods_is_one_anomaly():
     assert onsets(errors, anomaly=0.05) == [None, 21, 21, 21, 21, 21, None, None, 28]
 
 
+def test_the_scores_of_the_paths_are_those_that_numpy_gives():
+    memory, _ = step(np.tile(FORECAST, (20, 1)), {})
+    widths = OUTLOOK.quantiles[-1, 0] - OUTLOOK.quantiles[0, 0]
+    errors = np.abs(OUTLOOK.paths[:, 0] - FORECAST) / (widths + widths.mean() / 2)
+    scores = np.log(np.array([errors.mean(axis=1), errors.max(axis=1)]) + 1e-3)
+    centres = np.median(scores, axis=1)
+    spreads = 1.4826 * np.median(np.abs(scores - centres[:, None]), axis=1)
+    np.testing.assert_allclose(memory["forecasts"][0, -4:], [*centres, *spreads], 1e-6)
+
+
+def test_a_run_goes_on_from_the_memory_of_an_earlier_version():
+    row = np.hstack([FORECAST, np.full(24, 20), -1.8, -1, 0.4, 0.3])
+    memory = {"periods": np.array([19, 20]), "rows": row[None]}
+    memory, anomaly = step(np.tile(FORECAST + 30, (21, 1)), memory)
+    assert (anomaly.onset, anomaly.period, anomaly.expected_mean) == (19, 20, 100)
+    assert "rows" not in memory
+
+
 def test_one_wild_reading_is_enough():
     assert onsets([60 * np.eye(24)[5]]) == [20]
 

@@ -5,10 +5,11 @@ import pytest
 from scipy import ndimage
 
 from phasecast.models.elastic.sampling import evaluate, grid
+from phasecast.models.monitor.noise import Record, estimate_noise
 from phasecast.models.monitor.steps import size_steps
 from phasecast.models.monitor.warps import tilt_line, warp_onto
-from phasecast.models.robust import Groups, running_median
-from tests.models.monitor.days import days
+from phasecast.models.robust import Groups
+from tests.models.monitor.days import days, record_of
 
 
 def plain_warp(curve, template):
@@ -51,9 +52,10 @@ def test_warps():
 @pytest.mark.parametrize("rho", [0.0, 0.6])
 def test_steps(rho):
     values = np.random.default_rng(0).normal(size=40) + 3 * (np.arange(40) >= 30)
-    starts, windows = np.maximum(np.arange(40) - 20, 0), np.array([2, 4, 10])
-    found = size_steps(values, values, 5.0, rho, starts, windows, np.array([32, 40]))
-    for (row, k), size in np.ndenumerate(found.sizes):
+    starts, windows, one = np.maximum(np.arange(40) - 20, 0), np.array([2, 4, 10]), np.ones(1)
+    record = Record([0], values[None], values[None], 5 * one, rho * one, np.array([20]), 30.0)
+    found = size_steps(record, slice(1), 0 * starts, windows, np.array([32, 40]), one)
+    for (row, k), size in np.ndenumerate(found.sizes[0]):
         end = (32, 40)[row]
         onset = end - windows[k]
         # Generalised least squares on the eve and the window, with the reference's mean as known.
@@ -61,13 +63,54 @@ def test_steps(rho):
         step = whiten @ np.append(0, np.ones(windows[k]))
         rest = values[onset - 1 : end] - values[starts[onset] : onset].mean()
         assert size == pytest.approx(step @ whiten @ rest / (step @ step))
-    np.testing.assert_equal(found.lasting[[0, 1, 0], [0, 2, 2]], [1, 1, 0])
+    np.testing.assert_equal(found.lasting[0, [0, 1, 0], [0, 2, 2]] > 0, [True, True, False])
 
 
-def test_running_median():
-    rows = np.random.default_rng(0).normal(size=(20, 3))
-    plain = ndimage.median_filter(rows, (5, 1), mode="nearest")
-    np.testing.assert_equal(running_median(rows, 5), plain)
+def plain_mean_square(values, lags):
+    sizes = np.abs(np.concatenate([values[lag:] - values[:-lag] for lag in lags]))
+    most = 2 * max(1.4826 * np.median(sizes), sizes.mean() / 2)
+    return np.mean(np.minimum(sizes, most) ** 2) / 0.921 + 1e-12
+
+
+@pytest.mark.parametrize("learnt", [8, 21, 150])
+def test_noise(learnt):
+    table = np.random.default_rng(learnt).standard_t(3, (learnt + 6, 4))
+    table[:, 1], table[:, 2] = table[:, 1].cumsum(), (table[:, 2] / 4).round()
+    table[:, 3] += 0.2 * table[:, 1]
+    record, rhos = record_of(table, learnt), np.linspace(0, 0.75, 31)
+    ratios = (1 - rhos) / (1 - np.mean([rhos**lag for lag in range(3, 7)], axis=0))
+    for k, values in enumerate(table.T):
+        near, far = (plain_mean_square(values[:learnt], lags) for lags in ([1], range(3, 7)))
+        rho = (learnt * np.interp(-near / far, -ratios, rhos) + 60 * 0.5) / (learnt + 60)
+        spread = np.sqrt(near / (2 * (1 - rho) * (1 - 1 / 180)))
+        assert (record.correlation[k], record.spread[k]) == pytest.approx((rho, spread))
+        around = ndimage.median_filter(values, 5, mode="nearest")
+        tamed = np.where(np.abs(values - around) > 2.5 * spread, around, values)
+        np.testing.assert_equal(record.tamed[k], tamed)
+        misses = [
+            sum(
+                abs(tamed[t : t + 7].mean() - tamed[max(t - length, 0) : t].mean())
+                for t in range(14, learnt - 7)
+            )
+            for length in (56, 28, 14)
+        ]
+        assert record.references[k] == (56, 28, 14)[np.argmin(misses / 0.9 ** np.arange(3))]
+
+
+def test_only_the_columns_that_have_lately_moved_are_examined():
+    table = np.zeros((40, 3))
+    table[19, 0] = table[20, 1] = table[30, 2] = 1
+    rows, moving = np.delete(np.arange(40), 30), (20, np.ones(3))
+    record = estimate_noise(table, rows, 30, moving, np.zeros(3), 10.0, 56)
+    assert record.columns.tolist() == [1]
+    np.testing.assert_equal(record.values, [table[rows, 1]])
+
+
+def test_no_step_exceeds_the_range_of_the_periods_that_the_screen_looks_at():
+    table = np.random.default_rng(0).standard_t(1, (120, 300)).cumsum(axis=0)
+    windows, floors = np.arange(2, 29), np.zeros(120, np.int64)
+    steps = size_steps(record_of(table), slice(300), floors, windows, np.array([120]), table[0])
+    assert (np.abs(steps.sizes).max(axis=(1, 2)) <= np.ptp(table[-28 - 56 - 2 :], axis=0)).all()
 
 
 def test_groups():

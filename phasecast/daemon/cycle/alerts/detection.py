@@ -59,8 +59,8 @@ class Detector:
         changes, findings = known.advanced(history, self._wanted)
         stuck = self._flatline(changes)
         expected = part("anomalies", memory)
-        expected, _ = follow_anomalies(history, result, expected, self._wanted, stuck=bool(stuck))
-        check = self._check(changes, stuck, expected)
+        expected, odd = follow_anomalies(history, result, expected, self._wanted, stuck=bool(stuck))
+        check = self._check(changes, stuck, self._anomaly(expected) if self._so_far[1] else odd)
         if not check.changes and (first or known.periods.changes != changes.periods.changes):
             check = replace(check, changes=changes.listed(self._words))
         return {**nest("findings", findings), **nest("anomalies", expected)}, check
@@ -70,7 +70,9 @@ class Detector:
         if not (saved := part("findings", memory)):
             return None
         changes = SeriesChanges.load(self.grid, saved)
-        return self._check(changes, self._flatline(changes), part("anomalies", memory))
+        return self._check(
+            changes, self._flatline(changes), self._anomaly(part("anomalies", memory))
+        )
 
     @cached_property
     def _wanted(self) -> Sensitivity:
@@ -83,8 +85,8 @@ class Detector:
     @cached_property
     def _so_far(self) -> tuple[History, int]:
         """The history with a row for the period that has begun, and the points that have passed."""
-        begun, history = self.begun.without(self.series.excluded), self.history
-        if not len(begun):
+        history = self.history
+        if not len(self.begun) or not len(begun := self.begun.without(self.series.excluded)):
             return history, 0
         row = self.grid.cut(begun, history.origin, 1)
         if self.grid.spacing:  # The last slot's mean may still change.
@@ -99,17 +101,19 @@ class Detector:
         imported = self.history.origin == changes.periods.news_from
         return None if flatline and imported and not flatline.ongoing else flatline
 
+    def _anomaly(self, expected: State) -> Anomaly | None:
+        return latest_anomaly(self._so_far[0], expected, self._wanted)
+
     def _check(
-        self, changes: SeriesChanges, flatline: Flatline | None, expected: State
+        self, changes: SeriesChanges, flatline: Flatline | None, anomaly: Anomaly | None
     ) -> AlertCheck:
         grid, wanted, (so_far, n_read) = self.grid, self._wanted, self._so_far
         changes = changes.within(so_far, n_read, wanted)
         flatline = (find_flatline(so_far, wanted.flatline) if n_read else None) or flatline
-        anomaly = latest_anomaly(so_far, expected, wanted)
         news = [own for own in changes.news() if own.kind in self.series.settings.alerts.kinds]
         causes = [own for own in news if anomaly and self._explains(own, anomaly)]
         # A month that arrives in one piece may hold a change from its onset until it has settled.
-        unseen = grid.start(self.history.origin - 1)
+        unseen = grid.start(self.history.origin - 1) if news else 0
         conditions = [
             replace(self._of_change(own, changes), explains=not anomaly or own in causes)
             for own in news
