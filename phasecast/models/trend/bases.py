@@ -1,7 +1,7 @@
 """The spaces that a trend may lie in, and the inner product that they are orthonormal under."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -30,7 +30,11 @@ class Basis:
 
     def coefficients(self, curves: Floats) -> Floats:
         """Return each curve's inner products with the functions, shape (..., size)."""
-        return curves @ (self.functions * trapezoid_weights(curves.shape[-1])).T
+        return curves @ self._weighted
+
+    @cached_property
+    def _weighted(self) -> Floats:
+        return (self.functions * trapezoid_weights(self.functions.shape[1])).T.copy()
 
     def project(self, curves: Floats) -> Floats:
         """Return the part of each curve that the basis can express."""

@@ -20,15 +20,19 @@ def usable_curves(curves: ArrayLike, fewest: int, name: str = "curves") -> Float
             f"too few curves: {len(rows)}, where at least {fewest} are needed; "
             f"add {fewest - len(rows)} more"
         )
-    height = np.abs(rows).max()
+    check_extent(np.abs(rows).max(), np.ptp(rows, axis=1).max())
+    return rows
+
+
+def check_extent(height: float, widest: float) -> None:
+    """Refuse curves by their largest absolute value, and by the widest range that one spans."""
     if height > _LARGEST or 0 < height < _SMALLEST:
         raise InputError(f"the curves' largest value is {height:.3g}; rescale them to nearer 1")
-    if np.ptp(rows, axis=1).max() <= 1e-12 * height:
+    if widest <= 1e-12 * height:
         raise InputError(
             "every curve is flat, so there is no shape to tell from a trend; "
             "check that the source is not stuck"
         )
-    return rows
 
 
 def check_share(value: float, name: str) -> None:

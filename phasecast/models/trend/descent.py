@@ -5,30 +5,33 @@ have only a few slopes, and √γ' would carry their corners into the fit. So th
 refined before they are used.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from phasecast.models.arrays import Floats
-from phasecast.models.elastic.alignment import align_srvfs
-from phasecast.models.elastic.sampling import evaluate, grid, resample
+from phasecast.models.elastic.sampling import evaluate, grid
 from phasecast.models.trend import kernel
 from phasecast.models.trend.bases import Basis, integral, l2_norm
+from phasecast.models.trend.search import search_warps
 
 # One over the variance that log γ' is expected to gain across a period.
 _STIFFNESS = 2.0
 # Curves whose levels differ differ in height in other ways too, which is no business of the warps.
 _STIFFNESS_WITH_OWN_LEVELS = 20.0
 
-# The search only has to land within reach of the refinement, so a coarse grid will do.
-_SEARCH_CELLS = 127
-_SEARCH_PENALTY = 0.05
 _ROUNDS_BETWEEN_SEARCHES = 4
 _REFINEMENTS = 4
 _ROUNDS_FOR_EACH = 12
 # Warps alone seldom put more than a tenth of the variance between curves into their levels.
 _LEVEL_SHARE = 0.25
+# A fit better than this share of the curves' variance counts as exact, so that λ stays positive.
+_EXACT = 1e-6
+# However smooth the residuals, a curve is worth this many independent readings.
+_FEWEST_READINGS = 4.0
+_PENALTY_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -91,9 +94,8 @@ def levels_differ(curves: Floats) -> bool:
 
 def warp_seasonal(seasonal: Floats, warps: Floats) -> Floats:
     """Return (g ∘ γ)√γ' for each warp, shape (n_curves, n_points)."""
-    warped = np.empty(warps.shape)
-    kernel.act(np.array(seasonal), np.array(warps, order="C"), warped)
-    return warped
+    slopes = np.gradient(warps, 1 / (warps.shape[1] - 1), axis=1)
+    return np.asarray(evaluate(seasonal, warps, cubic=True) * np.sqrt(slopes))
 
 
 def fit_cold(curves: Floats, basis: Basis, settings: Settings, *, threads: int | None = 1) -> Fit:
@@ -125,11 +127,15 @@ def fit_onward(
         warps: One for each curve, from that fit. NaN for a curve that it did not have.
     """
     trends, seasonal = _first_split(curves, basis, settings, seasonal)
-    # Rounding may also have left a stored warp with a flat stretch, which no step could leave.
-    new, warps = ~(warps[:, 1:] > warps[:, :-1]).all(axis=1), warps.copy()
-    if new.any():
-        warps[new] = search_warps(curves[new] - trends[new], seasonal)
-    return fit_warm(curves, basis, replace(settings, searches=0), trends, seasonal, warps)
+    new, warps = np.isnan(warps[:, 0]).nonzero()[0], warps.copy()
+    if len(new):
+        warps[new] = search_warps((curves - trends).take(new, axis=0), seasonal)
+    return fit_warm(curves, basis, _without_searches(settings), trends, seasonal, warps)
+
+
+@lru_cache(maxsize=4)
+def _without_searches(settings: Settings) -> Settings:
+    return replace(settings, searches=0)
 
 
 def fit_each(
@@ -146,19 +152,28 @@ def fit_each(
         own: How many leading coefficients each curve has to itself. By default, all.
     """
     rows, shape = np.array(curves, order="C"), np.array(seasonal)
-    shares, trends = np.full(len(rows), 1 / len(rows)), np.empty(rows.shape)
+    trends = np.empty(rows.shape)
     warps = np.tile(grid(rows.shape[1]), (len(rows), 1))
     own = basis.size if own is None else own
     for round_ in range(_ROUNDS_FOR_EACH + 1):
         if round_ == 1:
             adopt_better_warps(rows - trends, shape, warps, penalty)
         elif round_:
-            kernel.refine(rows - trends, shape, warps, penalty, 1)
+            refine(rows - trends, shape, warps, penalty, 1)
         warped = warp_seasonal(shape, warps)
-        kernel.update_trends(rows, shares, basis.functions, own, warped, trends)
+        trends = _trends(rows - warped, basis, own)
     costs = integral((rows - trends - warped) ** 2)
     return Fit(
-        basis, own, shares @ trends, trends, shape, warps, warped, costs, penalty, converged=True
+        basis,
+        own,
+        trends.mean(axis=0),
+        trends,
+        shape,
+        warps,
+        warped,
+        costs,
+        penalty,
+        converged=True,
     )
 
 
@@ -176,10 +191,14 @@ def _first_split(
     curves: Floats, basis: Basis, settings: Settings, shape: Floats
 ) -> tuple[Floats, Floats]:
     """Return the trends and the seasonal shape, as they would be without warps."""
+    return _trends(curves, basis, settings.own_in(basis)), shape - basis.project(shape)
+
+
+def _trends(curves: Floats, basis: Basis, own: int) -> Floats:
+    """Project the curves, which share all but their ``own`` leading coefficients."""
     coefficients = basis.coefficients(curves)
-    shared = coefficients[:, settings.own_in(basis) :]
-    shared[:] = shared.mean(axis=0)
-    return coefficients @ basis.functions, shape - basis.project(shape)
+    coefficients[:, own:] = coefficients[:, own:].sum(axis=0) / len(curves)
+    return coefficients @ basis.functions
 
 
 def fit_warm(
@@ -199,37 +218,66 @@ def fit_warm(
         trend: Shape (n_points,), or one for each curve.
         counts: How often each curve is in the sample. By default once.
     """
-    unit = float(curves.std()) or 1.0
-    rows, shape = np.ascontiguousarray(curves / unit), seasonal / unit
-    trends, warped = np.empty(rows.shape), np.empty(rows.shape)
-    trends[:] = trend / unit
-    warps = np.array(warps, order="C")
-    shares = np.full(len(rows), 1 / len(rows)) if counts is None else counts / counts.sum()
-    own = settings.own_in(basis)
+    rows, shape, warps = (np.array(each, order="C") for each in (curves, seasonal, warps))
+    (count, points), own = rows.shape, settings.own_in(basis)
+    trends, warped, targets = np.empty((3, count, points))
+    trends[:], mean, costs, room = trend, np.zeros(points), np.empty(count), np.empty((4, points))
+    np.subtract(rows, trends, out=targets)
+    shares = np.full(count, 1 / count) if counts is None else counts / counts.sum()
     stiffness = settings.stiffness * (_STIFFNESS_WITH_OWN_LEVELS if own else _STIFFNESS)
+    offsets = rows - rows.sum() / rows.size
+    exact = _EXACT * (float(np.vdot(offsets, offsets)) / rows.size or 1.0)
 
     def descend(rounds: int) -> tuple[float, bool]:
-        model = (rows, shares, basis.functions, own, stiffness)
-        return kernel.descend(*model, settings.tolerance, rounds, trends, shape, warps, warped)
+        """Centring can raise the cost, so convergence is judged by how far h and g move."""
+        fitted, penalty = (trends, shape, warps, warped, targets, costs, mean), 0.0
+        for round_ in range(rounds):
+            if round_:
+                refine(targets, shape, warps, penalty, 1)
+            square, lagged, roughness, moved = kernel.update(
+                rows, shares, basis.functions, own, *fitted, room
+            )
+            penalty, noise = choose_penalty(square + exact, lagged, roughness, points, stiffness)
+            if round_ > 1 and moved < settings.tolerance**2 * noise / count:
+                return penalty, True
+        return penalty, False
 
     for _ in range(settings.searches):
         penalty, _ = descend(_ROUNDS_BETWEEN_SEARCHES)
-        if not adopt_better_warps(rows - trends, shape, warps, penalty, threads=threads):
+        if not adopt_better_warps(targets, shape, warps, penalty, threads=threads):
             break
     penalty, converged = descend(settings.max_rounds)
-    costs = integral((rows - trends - warped) ** 2) * unit**2
-    return Fit(
-        basis=basis,
-        own=own,
-        trend=shares @ trends * unit,
-        trends=trends * unit,
-        seasonal=shape * unit,
-        warps=warps,
-        warped=warped * unit,
-        costs=costs,
-        penalty=penalty * unit**2,
-        converged=converged,
-    )
+    return Fit(basis, own, mean, trends, shape, warps, warped, costs, penalty, converged)
+
+
+def choose_penalty(
+    square: float, lagged: float, roughness: float, points: int, stiffness: float
+) -> tuple[float, float]:
+    """Return λ, and the residuals' variance over the number of independent readings in a curve.
+
+    A λ in proportion to the latter is a Brownian prior on log γ'. Residuals that are smooth, as
+    when a whole day is high, count as few readings and so bend the warps little.
+
+    Args:
+        square: With ``lagged`` and ``roughness``, as ``kernel.update`` returns them. Where heights
+            differ, rough warps would be making up for that, so their roughness earns them nothing.
+    """
+    correlation = max(lagged, 0.0) / square
+    readings = max(points * (1 - correlation) / (1 + correlation), min(_FEWEST_READINGS, points))
+    noise = square / readings
+    # Warps that are really rough, once held back, leave smooth residuals, which would hold them
+    # back further. So the penalty gives way before it rivals the cost, unless they are white.
+    least = stiffness * square * (1 - correlation) / points
+    most = max(_PENALTY_SHARE * square / roughness, least) if roughness else math.inf
+    return min(stiffness * noise, most), noise
+
+
+def refine(targets: Floats, seasonal: Floats, warps: Floats, penalty: float, steps: int) -> Floats:
+    """Improve each warp in place, as ``kernel.refine`` does, and return its objective."""
+    count, points = warps.shape
+    objectives, system, room = np.empty(count), np.empty((points, 4)), np.empty((2, points))
+    kernel.refine(targets, seasonal, warps, penalty, steps, objectives, system, room)
+    return objectives
 
 
 def adopt_better_warps(
@@ -237,41 +285,9 @@ def adopt_better_warps(
 ) -> bool:
     """Refine ``warps`` in place, swap in any that a search does better, and tell if one gained."""
     found = search_warps(targets, seasonal, threads=threads)
-    theirs = kernel.refine(targets, seasonal, found, penalty, _REFINEMENTS)
-    ours = kernel.refine(targets, seasonal, warps, penalty, _REFINEMENTS)
+    theirs = refine(targets, seasonal, found, penalty, _REFINEMENTS)
+    ours = refine(targets, seasonal, warps, penalty, _REFINEMENTS)
     # A smaller gain is the same optimum, reached a little more closely.
     better = theirs < 0.95 * ours
     warps[better] = found[better]
     return bool(better.any())
-
-
-def search_warps(targets: Floats, seasonal: Floats, *, threads: int | None = 1) -> Floats:
-    """Return smooth warps near the best over all warps for (g ∘ γ)√γ' to match each target."""
-    references = _cell_means(targets)
-    shapes = _cell_means(seasonal[None]).repeat(len(references), axis=0)
-    warps = align_srvfs(references, shapes, penalty=_SEARCH_PENALTY, threads=threads)
-    smooth = resample(warps @ _smoother(warps.shape[1]), targets.shape[1])
-    smooth[:, 0], smooth[:, -1] = 0.0, 1.0
-    return smooth
-
-
-def _cell_means(curves: Floats) -> Floats:
-    cells = curves.shape[1] - 1
-    means = (curves[:, 1:] + curves[:, :-1]) / 2
-    if cells <= _SEARCH_CELLS:
-        return means
-    areas = np.zeros(curves.shape)
-    np.cumsum(means, axis=1, out=areas[:, 1:])
-    return np.diff(evaluate(areas, grid(_SEARCH_CELLS + 1)))
-
-
-@lru_cache(maxsize=16)
-def _smoother(n_points: int) -> Floats:
-    """Return the matrix that blurs a warp's slopes over a few cells and keeps its ends."""
-    cells = np.arange(n_points - 1)
-    blur = sum(
-        np.exp(-(((cells[:, None] - image) / 2.0) ** 2) / 2)
-        for image in (cells, -1 - cells, 2 * len(cells) - 1 - cells)
-    )
-    slopes = np.diff(np.eye(n_points)) @ (blur / np.sum(blur, axis=1, keepdims=True))
-    return np.pad(np.cumsum(slopes, axis=1), ((0, 0), (1, 0)))

@@ -3,8 +3,8 @@
 import numpy as np
 
 from phasecast.errors import InputError
-from phasecast.models.arrays import Floats
-from phasecast.models.compiled import looped
+from phasecast.models.arrays import Floats, Integers
+from phasecast.models.compiled import strict
 from phasecast.models.trend.checks import check_count
 
 # Beyond this a window cannot tell correlation from drift, and the correction has no bound.
@@ -15,7 +15,7 @@ _FEWEST_DEGREES = 3.0
 def block_length(block: int | None, n_curves: int) -> int:
     """Return how many consecutive curves are drawn together. None asks for the usual n^(1/3)."""
     if block is None:
-        return max(2, round(float(np.cbrt(n_curves))))
+        return max(2, round(n_curves ** (1 / 3)))
     check_count(block, "block", 1)
     if block > n_curves // 2:
         raise InputError(f"block is {block} for {n_curves} curves; pass at most {n_curves // 2}")
@@ -35,13 +35,28 @@ def draw_counts(n_curves: int, block: int, replicates: int, random: np.random.Ge
 
 def draw_means(scores: Floats, block: int, replicates: int, random: np.random.Generator) -> Floats:
     """Return ``draw_counts(...) @ scores / n_curves``, from sums over blocks and with no counts."""
-    count = len(scores)
-    starts = random.integers(count, size=(replicates, -(-count // block))).T
-    sums = scores.T.take(np.arange(block)[:, None] + np.arange(count), axis=1, mode="wrap")
-    # The last block is cut short where the sample is full.
-    whole, last = sums.sum(axis=1), sums[:, : count - block * (len(starts) - 1)].sum(axis=1)
-    totals = whole.take(starts[:-1], axis=1).sum(axis=1) + last.take(starts[-1], axis=1)
-    return np.asarray(totals.T / count)
+    starts = random.integers(len(scores), size=(replicates, -(-len(scores) // block)))
+    return _block_means(np.array(scores, order="C"), int(block), starts).T
+
+
+@strict
+def _block_means(scores: Floats, block: int, starts: Integers) -> Floats:
+    (count, n_columns), (replicates, n_blocks) = scores.shape, starts.shape
+    means = np.empty((n_columns, replicates))
+    for k in range(n_columns):
+        whole, last = np.zeros(count), np.zeros(count)
+        for start in range(count):
+            for step in range(block):
+                whole[start] += scores[(start + step) % count, k] / count
+                # The last block is cut short where the sample is full.
+                if step < count - block * (n_blocks - 1):
+                    last[start] = whole[start]
+        for replicate in range(replicates):
+            total = last[starts[replicate, n_blocks - 1]]
+            for drawn in range(n_blocks - 1):
+                total += whole[starts[replicate, drawn]]
+            means[k, replicate] = total
+    return means
 
 
 def widen(deviations: Floats, scores: Floats, block: int, random: np.random.Generator) -> Floats:
@@ -65,11 +80,11 @@ def widen(deviations: Floats, scores: Floats, block: int, random: np.random.Gene
         shortfall = np.empty(scores.shape[1])
         degrees = _block_shortfall(np.array(scores.T, order="C"), int(block), shortfall)
     degrees = max(degrees, _FEWEST_DEGREES)
-    student = degrees / random.chisquare(degrees, size=(len(deviations), 1))
-    return np.asarray(deviations * np.sqrt(shortfall * student))
+    student = degrees / random.chisquare(degrees, size=len(deviations))
+    return np.asarray(deviations.T * np.sqrt(shortfall[:, None] * student)).T
 
 
-@looped
+@strict
 def _block_shortfall(columns: Floats, block: int, shortfall: Floats) -> float:
     """Set each column's true variance over the bootstrap's, and return the degrees of freedom."""
     count, degrees, weights = columns.shape[1], 0.0, 0.0
@@ -79,16 +94,16 @@ def _block_shortfall(columns: Floats, block: int, shortfall: Floats) -> float:
             mean += column[row] / count
         for row in range(count):
             centred = column[row] - mean
-            square, lagged, last = square + centred**2, lagged + centred * last, centred
+            square, lagged, last = square + centred * centred, lagged + centred * last, centred
         plain = lagged / square if square > 0 else 0.0
         correlation = min(max(plain + (1 + 4 * plain) / count, 0.0), _MOST_CORRELATION)
         # The variances of the whole sample's mean and of a block's, for values of variance 1.
         whole, within, power = 1 / count, 1 / block, 1.0
         for lag in range(1, count):
             power *= correlation
-            whole += 2 * power * (count - lag) / count**2
+            whole += 2 * power * (count - lag) / (count * count)
             # The blocks that wrap round the end are two shorter ones.
-            within += 2 * power * max(block - lag, 0) * (1 - lag / count) / block**2
+            within += 2 * power * max(block - lag, 0) * (1 - lag / count) / (block * block)
         shortfall[k] = whole / ((within - whole) * block / count)
         # From the variance of log(σ² / (1 − ρ)²) when both are estimated.
         weight = shortfall[k] * square / count + 1e-300

@@ -1,22 +1,21 @@
 """The trend of a series' latest periods, brought up to date once a period."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats, State
 from phasecast.models.elastic.sampling import resample
 from phasecast.models.history import History
-from phasecast.models.trend.bands import simultaneous_width
 from phasecast.models.trend.bases import FAMILIES, Basis, integral, largest_size, make_basis
-from phasecast.models.trend.checks import FEWEST_TO_RESAMPLE, usable_curves
+from phasecast.models.trend.checks import FEWEST_TO_RESAMPLE, check_extent, usable_curves
 from phasecast.models.trend.day_types import WEEK, ordinary_curves
 from phasecast.models.trend.descent import Fit, Settings, fit_cold, fit_from_shape, fit_onward
 from phasecast.models.trend.resampling import block_length, draw_means, widen
 from phasecast.models.trend.selection import candidate_bases, first_good_fit, fit_all
+from phasecast.models.trend.window_kernels import extent, from_rises, largest_errors, to_rises
 
 # A day's level comes from the weather and says nothing of its timing, so each curve has its own.
 WINDOW_SETTINGS = Settings(own_levels=True, tolerance=0.1, max_rounds=30)
@@ -89,26 +88,21 @@ def advance_window(
             f"ordinary, where a trend needs {FEWEST_TO_RESAMPLE}; {mend}"
         )
     # Flatness is judged on the readings, before the weekdays are taken out or leave a trace.
-    read = history.values[ordinary.numbers - history.start]
-    usable_curves(np.where(np.isfinite(read), read, np.nanmax(read, axis=1)[:, None]), count)
-    random = np.random.default_rng(seed)
-    ages, daily = history.origin - 1 - ordinary.numbers, history.season == WEEK
-    # A row for each age. Periods that were not in the last window have no warp yet.
-    rises = np.zeros((options.periods, history.values.shape[1] - 1), np.uint16)
-    if state and 0 <= (passed := history.origin - int(state["schedule"][0])) < options.periods:
-        rises[passed:] = state["rises"][: options.periods - passed]
-    known = _from_rises(rises[ages])
+    check_extent(*extent(history.values.take(ordinary.numbers - history.start, axis=0)))
+    random, ages = np.random.default_rng(seed), history.origin - 1 - ordinary.numbers
+    # Periods that were not in the last window have no warp yet. The last one counts as new even in
+    # a rerun, since its readings may have been corrected.
+    known, first = np.full(ordinary.curves.shape, np.nan), 0
+    if state and (passed := history.origin - int(state["schedule"][0])) >= 0:
+        known, first = from_rises(state["rises"].copy(), ages - passed)
     state, fit = _advance(
-        ordinary.curves, history.origin, state, options, random, known, daily=daily
+        ordinary.curves, history.origin, state, options, random, known, daily=history.season == WEEK
     )
-    rises[ages] = _to_rises(fit.warps)
     errors = _errors(ordinary.curves, fit.basis, block_length(None, count), random)
-    result = _summarise(fit, errors / np.sqrt(ordinary.spread_kept), options.confidence)
-    # The last one counts as new even in a rerun, since its readings may have been corrected.
-    first = min(np.append(np.isnan(known[:, 0]), True).argmax(), count - 1)
+    errors /= ordinary.spread_kept**0.5
     new = dict(zip(ordinary.numbers[first:].tolist(), fit.warps[first:], strict=True))
-    seasonal = result.seasonal + ordinary.weekly
-    return {**state, "rises": rises}, replace(result, seasonal=seasonal, warps=new)
+    result = _summarise(fit, errors, options.confidence, fit.seasonal + ordinary.weekly, new)
+    return {**state, "rises": to_rises(fit.warps, ages, options.periods)}, result
 
 
 def advance_group(
@@ -132,20 +126,7 @@ def advance_group(
         errors = _errors(means, fit.basis, 1, random)
     else:
         errors = _errors(rows, fit.basis, block_length(None, len(rows)), random)
-    return state, _summarise(fit, errors, options.confidence)
-
-
-def _to_rises(warps: Floats) -> NDArray[np.uint16]:
-    """Return each cell's rise in 16-bit shares of the steepest, since all change each period."""
-    rises = warps[:, 1:] - warps[:, :-1]
-    return np.ceil(rises * (65534 / rises.max(axis=1, keepdims=True))).astype(np.uint16)
-
-
-def _from_rises(rises: NDArray[np.uint16]) -> Floats:
-    """Return the warps; NaN for a row of zeros."""
-    warps = np.zeros((len(rises), rises.shape[1] + 1))
-    np.cumsum(rises, axis=1, out=warps[:, 1:])
-    return np.asarray(warps / np.where(warps[:, -1:], warps[:, -1:], np.nan))
+    return state, _summarise(fit, errors, options.confidence, fit.seasonal, {})
 
 
 def _candidates(options: WindowOptions, n_points: int, *, daily: bool) -> list[Basis]:
@@ -175,7 +156,8 @@ def _advance(
         basis = make_basis(FAMILIES[family], size, curves.shape[1])
         if now >= due:
             bases = _candidates(options, curves.shape[1], daily=daily)
-            fit, due = _select(curves, [basis, *bases]), now + interval
+            others = [other for other in bases if other is not basis]
+            fit, due = _select(curves, [basis, *others]), now + interval
         elif warps is None:
             fit = fit_from_shape(curves, basis, WINDOW_SETTINGS, state["seasonal"])
         else:
@@ -190,14 +172,16 @@ def _advance(
 
 def _select(curves: Floats, bases: list[Basis]) -> Fit:
     """Fit in the first of ``bases`` that is good enough."""
-    n_points = curves.shape[1]
-    chosen = bases[0]
+    n_points, chosen = curves.shape[1], bases[0]
     if len(bases) > 1:
         points = min(n_points, max(_POINTS_TO_SELECT_ON, 4 * chosen.size))
         coarse = [make_basis(basis.family, basis.size, points) for basis in bases]
-        fits = fit_all(resample(curves, points), coarse, WINDOW_SETTINGS)
+        rows = curves if points == n_points else resample(curves, points)
         # A change of basis breaks the comparison of windows, so it has to gain a good deal.
-        chosen = first_good_fit(fits, margin=0.1).basis
+        fit = first_good_fit(fit_all(rows, coarse, WINDOW_SETTINGS), margin=0.1)
+        if points == n_points:
+            return fit
+        chosen = fit.basis
     return fit_cold(curves, make_basis(chosen.family, chosen.size, n_points), WINDOW_SETTINGS)
 
 
@@ -207,24 +191,30 @@ def _errors(curves: Floats, basis: Basis, block: int, random: np.random.Generato
     Holding their mean fixed, and not drawing each with its curve, keeps the variation in mean
     timing, which centring passes on to the trend.
     """
-    scores = basis.coefficients(curves - curves.mean(axis=0))
+    scores = basis.coefficients(curves - curves.sum(axis=0) / len(curves))
     return widen(draw_means(scores, block, _REPLICATES, random), scores, block, random)
 
 
-def _summarise(fit: Fit, errors: Floats, confidence: float) -> WindowResult:
-    trend, functions = fit.trend, fit.basis.functions
-    width = simultaneous_width((functions.T @ errors.T).T, confidence)
-    level = float(integral(trend))
-    reach = float(simultaneous_width(errors @ integral(functions)[:, None], confidence)[0])
+def _summarise(
+    fit: Fit, errors: Floats, confidence: float, seasonal: Floats, warps: Mapping[int, Floats]
+) -> WindowResult:
+    """The band holds so many of the replicates whole, as in ``bands.simultaneous_width``."""
+    trend, functions, errors = fit.trend, fit.basis.functions, np.ascontiguousarray(errors.T)
+    scales, largest = largest_errors(errors, functions)
+    ranked = np.array([largest, np.abs(integral(functions) @ errors)])
+    ranked.sort()
+    multiple, reach = ranked[:, int(confidence * len(largest))].tolist()
+    width, level = multiple * scales, float(integral(trend))
     return WindowResult(
         trend=trend,
         trend_low=trend - width,
         trend_high=trend + width,
-        seasonal=fit.seasonal,
+        seasonal=seasonal,
         level=level,
         level_low=level - reach,
         level_high=level + reach,
         basis=fit.basis.family,
         size=fit.basis.size,
         n_curves=len(fit.warps),
+        warps=warps,
     )

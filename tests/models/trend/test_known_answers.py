@@ -8,8 +8,8 @@ from benchmarks.trend_simulated import history_of, simulate
 from phasecast.models.elastic.sampling import evaluate, grid
 from phasecast.models.trend.bases import integral, make_basis
 from phasecast.models.trend.day_types import ordinary_curves
-from phasecast.models.trend.descent import search_warps
 from phasecast.models.trend.resampling import block_length, widen
+from phasecast.models.trend.search import search_warps
 from phasecast.models.trend.windows import WindowOptions, advance_group
 
 TIMES = grid(60)
