@@ -33,7 +33,7 @@ def stored_version(connection: Connection, label: str) -> str | None:
 
 
 def migrate(connection: Connection, name: str | None) -> None:
-    """Apply the missing migrations, all in the caller's transaction, in the schema ``name``."""
+    """Apply the missing migrations, in the caller's new transaction, in the schema ``name``."""
     from alembic import command
     from alembic.config import Config
 
@@ -42,6 +42,17 @@ def migrate(connection: Connection, name: str | None) -> None:
         connection.execute(select(func.pg_advisory_xact_lock(_LOCK)))
         if name and not inspect(connection).has_schema(name):
             connection.execute(CreateSchema(name))
+    else:
+        _ignore_foreign_keys(connection)
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
     command.upgrade(config, "head")
+
+
+def _ignore_foreign_keys(connection: Connection) -> None:
+    """SQLite alters a table by replacing it, which would delete the rows that refer to it."""
+    # The setting cannot change within a transaction. This one has yet to do anything.
+    for statement in ("COMMIT", "PRAGMA foreign_keys = OFF", "BEGIN IMMEDIATE"):
+        connection.exec_driver_sql(statement)
+    # So that it is closed afterwards, and not used again.
+    connection.detach()

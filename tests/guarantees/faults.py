@@ -24,7 +24,7 @@ from tests.support import require
 FULL_DISK = """
 CREATE FUNCTION no_space() RETURNS trigger LANGUAGE plpgsql AS
 $$ BEGIN RAISE disk_full USING MESSAGE = 'No space left on device'; END $$;
-CREATE TRIGGER no_space BEFORE INSERT ON pc_trend_points EXECUTE FUNCTION no_space();
+CREATE TRIGGER no_space BEFORE INSERT ON pc_trend_windows EXECUTE FUNCTION no_space();
 CREATE TRIGGER no_space BEFORE INSERT ON pc_states EXECUTE FUNCTION no_space();
 """
 

@@ -168,7 +168,7 @@ def test_a_series_can_be_listed_paused_resumed_and_removed(cli, db):
     cli("series", "a", "--remove", "--yes", "--db", db.url)
     assert 2 * db.row_counts()["pc_runs"] == before["pc_runs"]
     assert db.view("pc_state_pieces").series_id.nunique() == 1
-    for table in ("pc_series", "pc_readings", "pc_states", "pc_forecast_points", "pc_scores"):
+    for table in ("pc_series", "pc_readings", "pc_states", "pc_forecast_blocks", "pc_scores"):
         assert 2 * db.row_counts()[table] == before[table]
 
 

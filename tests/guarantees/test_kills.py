@@ -55,7 +55,7 @@ def saved_states(db):
 
 def contents(db, receiver):
     tables = {}
-    for name in (*NAMES, "pc_readings", "pc_runs", "pc_forecast_points"):
+    for name in (*NAMES, "pc_readings", "pc_runs", "pc_forecast_blocks"):
         table = db.view(name)
         for column in table.columns.intersection(WALL_CLOCK):
             table[column] = table[column].notna()

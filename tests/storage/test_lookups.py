@@ -2,35 +2,20 @@
 
 import sqlite3
 from contextlib import closing
-from datetime import UTC, datetime
 
-import numpy as np
+import pytest
 
-from phasecast.storage.database import open_database
-from phasecast.storage.results.forecasts import Forecast, store_forecasts
-from phasecast.storage.series import lock_all
-from phasecast.storage.tables.results import forecast_periods, forecast_points
+from tests.storage import stored
 
-QUERY = "SELECT * FROM latest_forecast WHERE series = 's7'"
 NAMES = [f"s{k}" for k in range(40)]
 
 
-def forecast(day):
-    def columns(table, count):
-        return {c.name: np.ones(count, int) for c in table.c if c.name != "forecast_id"}
-
-    points = columns(forecast_points, 2) | {"valid_at": 86400 * day + np.arange(2)}
-    return Forecast(86400 * day, "naive", {}, columns(forecast_periods, 1), points)
+def publish(db, days, names=NAMES, noise=2):
+    two_points = {"noise": noise, "horizon": 1, "closed": range(2, 24)}
+    stored.publish(db, names, *(stored.simulated(day, **two_points) for day in days))
 
 
-def publish(db, days, names=NAMES):
-    with open_database(db.url, create=True) as database, database.writing() as connection:
-        ids = [row.id for row in lock_all(connection, names).values()]
-        for day in days:
-            store_forecasts(connection, dict.fromkeys(ids, forecast(day)), datetime.now(UTC))
-
-
-def work(db, query=QUERY):
+def work(db, query):
     """Return the steps of SQLite's machine, or the rows that PostgreSQL's plan touches."""
     assert len(db.read(query)) == 2
     if db.engine.dialect.name == "sqlite":
@@ -52,16 +37,22 @@ def work(db, query=QUERY):
     return sum(rows * node["Actual Loops"] for rows, node in zip(touched, nodes, strict=True))
 
 
-def test_the_latest_forecast_is_an_index_look_up(db):
-    publish(db, range(20))
-    short = work(db)
-    publish(db, range(20, 120))
-    assert work(db) <= min(1.1 * short, 500)
+# Unpacking a block's numbers takes steps of its own, which say nothing of how it was found.
+@pytest.mark.parametrize(
+    ("noise", "columns"), [(1e-9, "*"), (2, "valid_at")], ids=["rows", "blocks"]
+)
+def test_the_latest_forecast_is_an_index_look_up(db, noise, columns):
+    query = f"SELECT {columns} FROM latest_forecast WHERE series = 's7'"
+    publish(db, range(20), noise=noise)
+    short = work(db, query)
+    publish(db, range(20, 120), noise=noise)
+    assert work(db, query) <= min(1.1 * short, 500)
 
 
 def test_one_series_history_is_read_without_the_others(sqlite):
     query = "SELECT * FROM forecast_history WHERE series = 's7' AND horizon = 1"
-    publish(sqlite, [0], ["s7"])
+    query += " AND period_start < '1969-12-30'"
+    publish(sqlite, range(5), ["s7"])
     alone = work(sqlite, query)
     publish(sqlite, range(5), NAMES[8:])
     assert work(sqlite, query) <= 1.1 * alone

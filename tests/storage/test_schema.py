@@ -36,8 +36,13 @@ def create(db):
 
 def test_migrated_schema_equals_the_declared_one(db):
     create(db)
+    partitions = "_kept", "_thinned"
+    options = {
+        "version_table": "pc_version",
+        "include_name": lambda name, kind, _: kind != "table" or not name.endswith(partitions),
+    }
     with db.engine.connect() as connection:
-        context = MigrationContext.configure(connection, opts={"version_table": "pc_version"})
+        context = MigrationContext.configure(connection, opts=options)
         assert compare_metadata(context, tables.metadata) == []
         assert context.get_current_revision() == schema.HEAD
     assert ScriptDirectory(str(schema.MIGRATIONS)).get_current_head() == schema.HEAD

@@ -1,16 +1,38 @@
 """Convert a forecast from the model's grid to rows with UTC timestamps."""
 
 from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
+from phasecast.daemon.cycle.rounding import Limits, Numbers, rounded
 from phasecast.daemon.timegrid.grid import Grid
 from phasecast.models.arrays import Floats, Integers, Mask
 from phasecast.models.forecast.result import ProbabilisticForecast
 from phasecast.models.forecast.uncertainty.summaries import summarise_paths
-from phasecast.storage.results.forecasts import Forecast
-from phasecast.storage.sql.bulk import Columns
-from phasecast.storage.tables.results import FORECAST_COLUMNS, QUANTILES
+from phasecast.storage.results.points import NUMBERS, Forecast
+from phasecast.storage.tables.results import PEAK_COLUMNS
+
+
+class _Layout(NamedTuple):
+    """Where a forecast's points fall in time. The series of a fleet share it, so it is read-only.
+
+    Attributes:
+        cells: For each of ``instants``, its place among the points of all periods.
+        published: The periods that have any instants, counted from the origin.
+        weights: For each period and point, how many real instants it stands for.
+        instant_of: In the same shape, the last of them.
+    """
+
+    instants: Integers
+    horizons: Integers
+    cells: Integers
+    published: Integers
+    period_starts: Integers
+    period_horizons: Integers
+    weights: Floats
+    instant_of: Integers
 
 
 def to_rows(
@@ -22,8 +44,9 @@ def to_rows(
     details: Mapping[str, object],
     *,
     after: int | None = None,
+    limits: Limits = (None, None),
 ) -> Forecast | None:
-    """Return the forecast of as many periods as ``naive``, its yardstick, has rows.
+    """Return the rounded forecast of as many periods as ``naive``, its yardstick, has rows.
 
     None is returned if nothing is left of the first.
 
@@ -31,49 +54,62 @@ def to_rows(
         closed: The points that never have readings. They are left out.
         after: The last reading of a period that has begun. Only later instants are published,
             and that period's have horizon 0.
+        limits: Those of the series' settings, which rounding must not cross.
     """
-    instants = grid.instants(origin, len(naive))
-    periods, points = grid.locate(instants)
-    is_open = ~closed[periods - origin, points]
-    instants, ahead, points = instants[is_open], periods[is_open] - origin, points[is_open]
-    stacked = [result.forecast, *result.quantiles, result.band_low, result.band_high]
-    columns = {name: a[ahead, points] for name, a in zip(FORECAST_COLUMNS, stacked, strict=True)}
-    if not all(np.isfinite(column).all() for column in columns.values()):
+    count = len(naive)
+    # Grids are equal even if their stamps differ.
+    stamps = grid.offset, grid.spacing, grid.offset_months
+    layout = _layout(grid, stamps, origin, count, closed[:count].tobytes(), after)
+    if layout is None:
+        return None
+    parts = result.forecast, *result.quantiles, result.band_low, result.band_high, naive
+    stacked = np.array([part[:count] for part in parts], np.float64)
+    points = stacked.reshape(len(parts), -1).take(layout.cells, axis=1)
+    summary = summarise_paths(result.paths[:, :count], layout.weights)
+    peaks, totals = summary.peak[:, layout.published], summary.total[:, layout.published]
+    if not all(np.isfinite(own).all() for own in (points, peaks, totals)):
         raise FloatingPointError(f"the forecast of '{result.model}' is not finite")
-    horizons = np.arange(1, len(naive) + 1)
+    peak_at = layout.instant_of[layout.published, summary.peak_point[:, layout.published]]
+    (points, peaks, totals), step = rounded(Numbers(points, peaks, totals), limits)
+    periods = {"horizon": layout.period_horizons, "period_start": layout.period_starts}
+    periods |= zip(PEAK_COLUMNS, (*peaks, *totals, *peak_at), strict=True)
+    columns = dict(zip(NUMBERS, points, strict=True))
+    columns |= {"valid_at": layout.instants, "horizon": layout.horizons}
+    return Forecast(grid.start(origin), result.model, details, periods, columns, step)
+
+
+@lru_cache(maxsize=16)
+def _layout(
+    grid: Grid, stamps: object, origin: int, count: int, closed: bytes, after: int | None
+) -> _Layout | None:
+    instants = grid.instants(origin, count)
+    periods, points = grid.locate(instants)
+    is_open = ~np.frombuffer(closed, np.bool_).reshape(count, -1)[periods - origin, points]
+    instants, ahead, points = instants[is_open], periods[is_open] - origin, points[is_open]
+    horizons = np.arange(1, count + 1)
     later = np.ones(len(instants), np.bool_)
     if after is not None:
         horizons[0] = 0
         later = (ahead > 0) | ((instants > after) & (points != grid.locate(np.array([after]))[1]))
     if not (ahead[later] == 0).any():
         return None
-    columns |= {"naive": naive[ahead, points], "valid_at": instants, "horizon": horizons[ahead]}
-    summaries = {"horizon": horizons, **_summaries(result, grid, origin, instants, len(naive))}
-    published = np.unique(ahead)
-    return Forecast(
-        grid.start(origin),
-        result.model,
-        details,
-        {name: column[published] for name, column in summaries.items()},
-        {name: column[later] for name, column in columns.items()},
-    )
-
-
-def _summaries(
-    result: ProbabilisticForecast, grid: Grid, origin: int, instants: Integers, count: int
-) -> Columns:
-    """Return each period's start, and the quantiles of its peak, the peak's time and its total."""
-    periods, points = grid.locate(instants)
-    # A point counts once for each real instant that it stands for.
     weights = np.zeros((count, grid.n_points))
-    np.add.at(weights, (periods - origin, points), 1)
-    instant_of = np.zeros(weights.shape, np.int64)
-    instant_of[periods - origin, points] = instants
+    np.add.at(weights, (ahead, points), 1)
     # A period that is closed throughout is not published, but must not come out infinite.
     weights[~weights.any(axis=1)] = 1
-    summary = summarise_paths(result.paths[:, :count], weights)
-    peak_at = instant_of[np.arange(count), summary.peak_point]
-    columns = {"period_start": np.array([grid.start(origin + k) for k in range(count)])}
-    for name, rows in (("peak", summary.peak), ("peak_at", peak_at), ("total", summary.total)):
-        columns |= {f"{name}_{q}": row for q, row in zip(QUANTILES, rows, strict=True)}
-    return columns
+    instant_of = np.zeros(weights.shape, np.int64)
+    instant_of[ahead, points] = instants
+    published = np.unique(ahead)
+    layout = _Layout(
+        instants[later],
+        horizons[ahead[later]],
+        (ahead * grid.n_points + points)[later],
+        published,
+        np.array([grid.start(origin + k) for k in published.tolist()]),
+        horizons[published],
+        weights,
+        instant_of,
+    )
+    for array in layout:
+        array.flags.writeable = False
+    return layout

@@ -3,16 +3,15 @@
 import numpy as np
 
 from phasecast.daemon.timegrid.grid import Grid
-from phasecast.models.arrays import State
+from phasecast.models.arrays import Integers, State
 from phasecast.models.forecast.result import Phases
-from phasecast.storage.results.phases import OBSERVED
 from phasecast.storage.sql.bulk import Columns
 
 
 def phase_rows(
     phases: Phases | None, grid: Grid, origin: int, horizon: int, stored: State
 ) -> tuple[State, Columns]:
-    """Return which states are then stored, and the rows to write; none without ``phases``.
+    """Return which states are then stored, and what ``store_phases`` takes; nothing without phases.
 
     Args:
         stored: What the last call returned. Empty, if all is to be written.
@@ -21,16 +20,22 @@ def phase_rows(
         return {}, {}
     # One number for a period and its state. When the states are found anew, many of them change.
     marks = (phases.periods * 16 + phases.states).astype(np.int32)
-    changed = np.flatnonzero(~np.isin(marks, stored.get("marks", marks[:0])))
-    first = changed[0] if len(changed) else len(marks)
-    leads, states = np.nonzero(phases.chances[:horizon] > 0)
-    periods = np.append(phases.periods[first:], origin + leads)
-    delays = np.append(phases.delays[first:], phases.state_delays[leads, states])
-    count = len(marks) - first
+    first = _first_new(marks, stored.get("marks", marks[:0]))
+    seconds, chances = grid.n_points * grid.step, phases.chances[:horizon]
+    starts = [grid.start(period) for period in phases.periods[first:].tolist()]
+    observed = starts, phases.states[first:] + 1, np.rint(phases.delays[first:] * seconds)
+    delays = np.where(chances > 0, phases.state_delays[:horizon], 0)
     return {"marks": marks}, {
-        "horizon": np.append(np.full(count, OBSERVED), leads + 1),
-        "period_start": np.array([grid.start(period) for period in periods.tolist()]),
-        "state": np.append(phases.states[first:], states) + 1,
-        "probability": np.append(np.ones(count), phases.chances[leads, states]),
-        "shift_seconds": np.rint(delays * grid.n_points * grid.step).astype(np.int64),
+        "observed": np.array(observed, np.int64).T,
+        "period_start": np.array([grid.start(origin + k) for k in range(len(chances))]),
+        "probability": chances,
+        "shift_seconds": np.rint(delays * seconds).astype(np.int64),
     }
+
+
+def _first_new(marks: Integers, known: Integers) -> int:
+    """Return how many of ``marks`` are among the ``known``, from the first on. Both rise."""
+    if not len(known):
+        return 0
+    new = np.flatnonzero(known.take(known.searchsorted(marks), mode="clip") != marks)
+    return int(new[0]) if len(new) else len(marks)

@@ -10,6 +10,8 @@ from phasecast.daemon.timegrid.grid import Grid
 from phasecast.models.arrays import Floats
 from phasecast.models.forecast import scores
 from phasecast.readings import Readings
+from phasecast.storage.results.points import NUMBERS, StoredPeriod
+from phasecast.storage.results.scores import MEASURES, Issue, Score
 from phasecast.storage.sql.bulk import Columns, grouped
 from phasecast.storage.tables.results import QUANTILES
 
@@ -32,15 +34,18 @@ def score(points: Columns, actual: Floats) -> dict[str, NDArray[Any]]:
 
 
 def score_forecasts(
-    forecasts: Sequence[tuple[Mapping[str, Any], Columns]], grid: Grid, readings: Readings
-) -> Iterator[dict[str, Any]]:
-    """Yield each forecast's key with its scores, unless nothing was read at its instants."""
-    for alike in grouped((own[1]["valid_at"].tobytes(), own) for own in forecasts).values():
-        keys, points = zip(*alike, strict=True)
-        actual = grid.values_at(readings, points[0]["valid_at"])
-        if np.isfinite(actual).any():
-            stacked = {name: np.array([own[name] for own in points]) for name in points[0]}
-            columns = score(stacked, np.tile(actual, (len(keys), 1)))
-            rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-            for key, row in zip(keys, rows, strict=True):
-                yield {**key, **dict(zip(columns, row, strict=True))}
+    forecasts: Sequence[tuple[Issue, StoredPeriod]], read: Mapping[int, tuple[Grid, Readings]]
+) -> Iterator[Score]:
+    """Yield each forecast's scores, unless nothing was ``read`` of its series at its instants."""
+    for alike in grouped((own[1].valid_at.tobytes(), own) for own in forecasts).values():
+        instants, keys = alike[0][1].valid_at, [issue.series_id for issue, _ in alike]
+        actual = {key: read[key][0].values_at(read[key][1], instants) for key in set(keys)}
+        stacked = np.array([period.values for _, period in alike]).transpose(1, 0, 2)
+        points = dict(zip(NUMBERS, stacked, strict=True))
+        columns = score(points, np.array([actual[key] for key in keys]))
+        rows = zip(*(columns[name].tolist() for name in MEASURES), strict=True)
+        for (issue, period), row, count in zip(
+            alike, rows, columns["readings"].tolist(), strict=True
+        ):
+            if count:
+                yield Score(issue, period.horizon, row)

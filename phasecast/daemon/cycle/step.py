@@ -13,6 +13,7 @@ from phasecast.daemon.cycle.forecast_rows import to_rows
 from phasecast.daemon.cycle.outcome import Outcome, Status
 from phasecast.daemon.cycle.phase_rows import phase_rows
 from phasecast.daemon.cycle.prediction import predict, predict_remainder, questions
+from phasecast.daemon.cycle.rounding import Limits
 from phasecast.daemon.cycle.state import SeriesState
 from phasecast.daemon.cycle.trend_windows import run_trend_windows
 from phasecast.daemon.series import Series
@@ -65,7 +66,7 @@ def run_cycle(
     return Outcome(
         SeriesState(curves, series.covariates, series.fingerprint, remembered, series.excluded),
         Status("degraded" if fallback else "ok", ". Also, ".join(reasons) or None),
-        to_rows(result, naive, closed, grid, origin, result.details),
+        to_rows(result, naive, closed, grid, origin, result.details, limits=_limits(series)),
         tuple(windows.results),
         AlertCheck(_CHECKED, tuple(conditions), grid.start(origin - 1), changes),
         phases,
@@ -99,12 +100,18 @@ def revise_remainder(series: Series, curves: Curves, memories: State, begun: Rea
     after = int(begun.times[-1])
     naive = naive_forecast(history, min(series.horizon(grid.period), len(result.forecast)))
     closed = curves.opening_hours(series).closed(origin, len(naive))
-    forecast = to_rows(result, naive, closed, grid, origin, details, after=after)
+    forecast = to_rows(
+        result, naive, closed, grid, origin, details, after=after, limits=_limits(series)
+    )
     if forecast is None:
         return Outcome()
     # A revision can raise a threshold's alert but ends none, or it would flap all day.
     conditions = tuple(crossings(series, grid, origin, result.paths[:, : len(naive)], closed))
     return Outcome(forecast=forecast, alert_check=AlertCheck((), conditions, grid.start(origin)))
+
+
+def _limits(series: Series) -> Limits:
+    return series.settings.minimum, series.settings.maximum
 
 
 def _partial(series: Series, curves: Curves, begun: Readings) -> Floats:

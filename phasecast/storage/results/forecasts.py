@@ -1,29 +1,38 @@
 """Forecasts, each issued once and never changed."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, bindparam, exists, func, select
+import numpy as np
+from sqlalchemy import Connection, Row, and_, bindparam, func, select
 
 from phasecast.instants import moment
+from phasecast.models.arrays import Floats, Integers
+from phasecast.storage.results.points import Forecast, StoredPeriod, read_periods, write_points
+from phasecast.storage.results.steps import Step
 from phasecast.storage.series import update_each
-from phasecast.storage.sql.bulk import Columns, grouped, insert_columns, insert_numbered
+from phasecast.storage.sql.bulk import execute_in_parts, grouped, insert_numbered
+from phasecast.storage.sql.days import day_of
 from phasecast.storage.sql.instants import UnixSeconds
 from phasecast.storage.tables.inputs import series
-from phasecast.storage.tables.results import forecast_periods, forecast_points, forecasts
+from phasecast.storage.tables.results import FORECAST_COLUMNS, forecasts
 
-# The index has this column before the origin.
-THINNED_OR_NOT = forecasts.c.thinned.in_([False, True])
-_remainder = forecast_periods.alias("remainder").c
-IS_REVISION = exists().where(_remainder.forecast_id == forecasts.c.id, _remainder.horizon == 0)
+__all__ = [
+    "Forecast",
+    "StandingPeriod",
+    "add_versions",
+    "latest_forecasts",
+    "revised_from",
+    "step_of",
+    "store_forecasts",
+]
 
+_own, _NEWEST, _WHOLE = forecasts.c, forecasts.alias("newest"), forecasts.alias("whole")
 _AMONG = series.c.id.in_(bindparam("ids"))
-_NEWEST = forecasts.alias("newest")
 _WITH_NEWEST = series.outerjoin(_NEWEST, _NEWEST.c.id == series.c.newest_id)
-_LAST_VERSION = select(func.max(forecasts.c.version)).where(
-    forecasts.c.series_id == series.c.id, THINNED_OR_NOT, forecasts.c.origin == bindparam("origin")
+_LAST_VERSION = select(func.max(_own.version)).where(
+    _own.day == bindparam("day"), _own.series_id == series.c.id, _own.origin == bindparam("origin")
 )
 _PREVIOUS = (
     select(series.c.id, _NEWEST.c.issued_at, _LAST_VERSION.scalar_subquery())
@@ -35,70 +44,65 @@ _REVISED = (
     .select_from(_WITH_NEWEST)
     .where(_AMONG, series.c.newest_id > series.c.forecast_id)
 )
+_SAME_ORIGIN = and_(*(_own[name] == _WHOLE.c[name] for name in ("day", "series_id", "origin")))
+_STANDING = (
+    select(_own.id, _own.series_id, _own.version, _own.issued_at, _own.model)
+    .add_columns(_own.step_numerator, _own.step_denominator)
+    .add_columns(*(UnixSeconds(_own[at]).label(at) for at in ("origin", "first_at", "last_at")))
+    .add_columns(_own.id.in_([series.c.forecast_id, series.c.newest_id]).label("reaches_on"))
+    .join_from(series, _WHOLE, _WHOLE.c.id == series.c.forecast_id)
+    .join(forecasts, and_(_SAME_ORIGIN, _own.version >= _WHOLE.c.version))
+    .where(_AMONG)
+)
 
 
-@dataclass(frozen=True)
-class Forecast:
-    """A forecast on real instants, all of them in Unix seconds.
+class StandingPeriod(NamedTuple):
+    """Rows of ``latest_forecast``. ``values`` has a column for each of ``FORECAST_COLUMNS``."""
 
-    Attributes:
-        origin: The start of the first period that was not complete.
-        periods: The columns of ``forecast_periods``.
-        points: The columns of ``forecast_points``.
-    """
-
-    origin: int
+    issued_at: datetime
     model: str
-    details: Mapping[str, object]
-    periods: Columns
-    points: Columns
+    period_start: int
+    horizon: int
+    valid_at: Integers
+    values: Floats
 
 
-def store_forecasts(connection: Connection, issued: Mapping[int, Forecast], now: datetime) -> None:
-    """Add each series' forecast, by the series' id, as the next version from its origin."""
+def store_forecasts(
+    connection: Connection,
+    issued: Mapping[int, Forecast],
+    now: datetime,
+    also: Mapping[int, Mapping[str, Any]] | None = None,
+) -> None:
+    """Add each series' forecast, by the series' id, as the next version from its origin.
 
-    def fill(numbers: Mapping[int, int]) -> None:
-        keyed = [({"forecast_id": numbers[key]}, own) for key, own in issued.items()]
-        insert_columns(connection, forecast_periods, [{**key, **own.periods} for key, own in keyed])
-        insert_columns(connection, forecast_points, [{**key, **own.points} for key, own in keyed])
-
-    whole = {key for key, own in issued.items() if own.periods["horizon"][0] > 0}
-    add_versions(connection, [_head(own, key) for key, own in issued.items()], whole, fill, now)
+    Args:
+        also: Other new values for any series' rows, which saves them a second update.
+    """
+    numbers = add_versions(connection, [_head(own, key) for key, own in issued.items()], now, also)
+    write_points(connection, {numbers[key]: own for key, own in issued.items()})
 
 
 def add_versions(
     connection: Connection,
     heads: Sequence[Mapping[str, Any]],
-    whole: Collection[int],
-    fill: Callable[[Mapping[int, int]], None],
     now: datetime,
+    also: Mapping[int, Mapping[str, Any]] | None = None,
 ) -> Mapping[int, int]:
-    """Make each of ``heads`` its series' newest forecast, and return their ids by series.
-
-    Args:
-        whole: The series for which it is no revision.
-        fill: Stores the periods and the points under the new ids.
-    """
+    """Make each of ``heads`` its series' newest forecast, and return their ids by series."""
     rows = []
-    for origin, alike in grouped((head["origin"], head) for head in heads).items():
+    for (day, origin), alike in grouped(((h["day"], h["origin"]), h) for h in heads).items():
         by_series = {head["series_id"]: head for head in alike}
-        earlier = connection.execute(_PREVIOUS, {"ids": list(by_series), "origin": origin})
-        for key, previous, version in earlier:
+        wanted = {"ids": list(by_series), "day": day, "origin": origin}
+        for key, previous, version in connection.execute(_PREVIOUS, wanted).all():
             marks = {"issued_at": _issue_time(now, previous), "version": (version or 0) + 1}
-            rows.append({**by_series[key], **marks, "thinned": False})
-    if not rows:
-        return {}
-    made = insert_numbered(connection, forecasts, rows)
-    numbers = {row["series_id"]: number for row, number in zip(rows, made, strict=True)}
-    fill(numbers)
-    update_each(
-        connection,
-        {
-            key: {"newest_id": number, **({"forecast_id": number} if key in whole else {})}
-            for key, number in numbers.items()
-        },
-    )
-    return numbers
+            rows.append({**by_series[key], **marks})
+    made = insert_numbered(connection, forecasts, rows) if rows else []
+    values = {key: dict(own) for key, own in (also or {}).items()}
+    for row, number in zip(rows, made, strict=True):
+        pointers = ("newest_id",) if row["revises"] else ("newest_id", "forecast_id")
+        values.setdefault(row["series_id"], {}).update(dict.fromkeys(pointers, number))
+    update_each(connection, values)
+    return {row["series_id"]: number for row, number in zip(rows, made, strict=True)}
 
 
 def revised_from(connection: Connection, ids: Iterable[int]) -> dict[int, int]:
@@ -106,14 +110,57 @@ def revised_from(connection: Connection, ids: Iterable[int]) -> dict[int, int]:
     return dict(connection.execute(_REVISED, {"ids": list(ids)}).all())
 
 
-def _head(own: Forecast, series_id: int) -> dict[str, Any]:
+def latest_forecasts(
+    connection: Connection, ids: Collection[int]
+) -> dict[int, list[StandingPeriod]]:
+    """Return what ``latest_forecast`` holds of these series, in order of time, but much faster."""
+    heads = execute_in_parts(connection, _STANDING, list(ids))
+    periods: list[StoredPeriod] = []
+    # Of the versions between the first and the newest, only the period that has begun can stand.
+    for start, alike in grouped((None if h.reaches_on else h.origin, h) for h in heads).items():
+        periods += read_periods(connection, {head.id: step_of(head) for head in alike}, start)
+    by_forecast = grouped((period.forecast_id, period) for period in periods)
     return {
+        key: sorted(_standing(versions, by_forecast), key=lambda own: own.valid_at[0])
+        for key, versions in grouped((head.series_id, head) for head in heads).items()
+    }
+
+
+def step_of(head: Row[*tuple[Any, ...]]) -> Step | None:
+    numerator = head.step_numerator
+    return None if numerator is None else Step(numerator, head.step_denominator)
+
+
+def _standing(
+    versions: Sequence[Row[*tuple[Any, ...]]], periods: Mapping[int, Sequence[StoredPeriod]]
+) -> Iterator[StandingPeriod]:
+    """Yield what no later version covers."""
+    covered: list[tuple[int, int]] = []
+    for head in sorted(versions, key=lambda head: -head.version):
+        for _, start, horizon, valid_at, values in periods.get(head.id, ()):
+            values = values[: len(FORECAST_COLUMNS)].T
+            if covered:
+                firsts, lasts = np.array(covered).T[:, :, None]
+                stands = ((valid_at < firsts) | (valid_at > lasts)).all(axis=0)
+                valid_at, values = valid_at[stands], values[stands]
+            if len(valid_at):
+                yield StandingPeriod(head.issued_at, head.model, start, horizon, valid_at, values)
+        covered.append((head.first_at, head.last_at))
+
+
+def _head(own: Forecast, series_id: int) -> dict[str, Any]:
+    numerator, denominator = own.step or (None, None)
+    return {
+        "day": day_of(own.origin),
         "series_id": series_id,
         "origin": moment(own.origin),
         "first_at": moment(int(own.points["valid_at"][0])),
         "last_at": moment(int(own.points["valid_at"][-1])),
         "model": own.model,
         "details": dict(own.details),
+        "revises": bool(own.periods["horizon"][0] == 0),
+        "step_numerator": numerator,
+        "step_denominator": denominator,
     }
 
 

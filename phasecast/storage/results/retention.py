@@ -1,115 +1,123 @@
-"""Thin out and drop what has grown old. Each function takes the instant before which it is."""
+"""Thin out and drop what has grown old.
 
-from collections.abc import Sequence
-from datetime import datetime
+Each rule takes the Unix times ``since`` which, and ``before`` which, results have come of age. A
+series' marks say where each rule left off, so that none passes through all its years again.
+"""
 
-from sqlalchemy import BindParameter, Connection, bindparam, delete, exists, select, update
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-from phasecast.storage.results.forecasts import IS_REVISION
-from phasecast.storage.sql.bulk import execute_each
+from sqlalchemy import Connection, Table, bindparam, delete, exists, select
+
+from phasecast.instants import moment
+from phasecast.storage.results.phases import drop_observed
+from phasecast.storage.results.trends import drop_curves, drop_windows
+from phasecast.storage.results.warps import drop_warps
+from phasecast.storage.sql.bulk import execute_in_parts
+from phasecast.storage.sql.days import EARLIEST, LATEST, days_between, in_days
+from phasecast.storage.sql.upserts import insert_or_replace
 from phasecast.storage.tables.alerts import alerts, outbox
 from phasecast.storage.tables.results import (
+    forecast_blocks,
     forecast_periods,
     forecasts,
-    phases,
+    retention_marks,
     scheduled_scores,
     scores,
-    trend_points,
-    trend_warps,
     trend_windows,
 )
 
-_ROW: BindParameter[int] = bindparam("row")
-_DUE = (
-    select(forecasts.c.id, forecasts.c.series_id, forecasts.c.origin, forecast_periods.c.horizon)
-    .add_columns(forecasts.c.deadline)
-    .join(forecast_periods)
-    .where(forecasts.c.series_id.in_(bindparam("ids")), ~forecasts.c.thinned)
-    .where(forecasts.c.origin < bindparam("before"), forecast_periods.c.horizon <= 1)
-    .order_by(forecasts.c.id)
-)
-_DROP_FORECAST = delete(forecasts).where(forecasts.c.id == _ROW)
-_DROP_LATER_PERIODS = delete(forecast_periods).where(
-    forecast_periods.c.forecast_id == _ROW, forecast_periods.c.horizon > 1
-)
-_OLD_REVISIONS = select(forecasts.c.id).where(
-    forecasts.c.series_id.in_(bindparam("ids")),
-    ~forecasts.c.thinned,
-    forecasts.c.origin < bindparam("before"),
-    forecasts.c.deadline.is_(None),
-    IS_REVISION,
-)
-_SHORTEN_REVISIONS = delete(forecast_periods).where(
-    forecast_periods.c.forecast_id.in_(_OLD_REVISIONS), forecast_periods.c.horizon > 1
-)
-_MARK_THINNED = update(forecasts).where(forecasts.c.id == _ROW).values(thinned=True)
-_DROP_OLD_SCORES = delete(scores).where(
-    scores.c.series_id.in_(bindparam("ids")), scores.c.period_start < bindparam("before")
-)
-# Apart, so that neither walks through the years of horizon 1.
-_DROP_OTHER_SCORES = [
-    _DROP_OLD_SCORES.where(h) for h in (scores.c.horizon < 1, scores.c.horizon > 1)
+
+def _old(table: Table, instant: str) -> tuple[Any, ...]:
+    return in_days(table), table.c[instant] < bindparam("before")
+
+
+_MARKS = select(retention_marks).where(retention_marks.c.series_id.in_(bindparam("ids")))
+_FORECASTS = select(forecasts.c.id).where(*_old(forecasts, "origin"))
+_UNSCHEDULED = _FORECASTS.where(forecasts.c.deadline.is_(None))
+_REVISIONS = _UNSCHEDULED.where(forecasts.c.revises)
+_VERSIONS = _UNSCHEDULED.add_columns(forecasts.c.series_id, forecasts.c.origin, forecasts.c.revises)
+_DROP_PERIODS = [
+    delete(table).where(table.c.forecast_id.in_(bindparam("ids")), table.c.horizon > bindparam("h"))
+    for table in (forecast_blocks, forecast_periods)
 ]
-_EXPENDABLE = (
-    select(trend_windows.c.id, trend_windows.c.window_periods)
-    .where(trend_windows.c.series_id.in_(bindparam("ids")), trend_windows.c.expendable)
-    .where(trend_windows.c.window_end < bindparam("before"))
-)
-_MARK_EXPENDED = update(trend_windows).where(trend_windows.c.id == _ROW).values(expendable=False)
-_DROP_TREND_POINTS = delete(trend_points).where(trend_points.c.window_id == _ROW)
-_DROP_OLD_WARPS = delete(trend_warps).where(
-    trend_warps.c.series_id.in_(bindparam("ids")),
-    # Naming the lengths lets the key's next column narrow the search.
-    trend_warps.c.window_periods.in_(bindparam("lengths")),
-    trend_warps.c.valid_at < bindparam("before"),
-)
+_DROP_FORECASTS = delete(forecasts).where(forecasts.c.id.in_(bindparam("ids")))
+_DROP_SCORES = [delete(own).where(*_old(own, "period_start")) for own in (scores, scheduled_scores)]
+_DROP_OTHER_SCORES = _DROP_SCORES[0].where(scores.c.horizon != 1)
+_WINDOWS = select(trend_windows.c.id).where(*_old(trend_windows, "window_end"))
+_EXPENDABLE = _WINDOWS.where(trend_windows.c.expendable)
 
 
-def shorten_revisions(connection: Connection, ids: Sequence[int], before: datetime) -> None:
-    """Keep of each revision only horizon 0. Every reading adds one, with a week's rows."""
-    connection.execute(_SHORTEN_REVISIONS, {"ids": ids, "before": before})
+def load_marks(connection: Connection, ids: Sequence[int]) -> dict[int, dict[str, int]]:
+    """Return, by series and rule, the time up to which it has been applied."""
+    stored = {row[0]: row[1:] for row in connection.execute(_MARKS, {"ids": ids}).all()}
+    rules = retention_marks.c.keys()[1:]
+    never = [EARLIEST] * len(rules)
+    return {key: dict(zip(rules, stored.get(key, never), strict=True)) for key in ids}
 
 
-def thin_forecasts(connection: Connection, ids: Sequence[int], before: datetime) -> None:
+def save_marks(connection: Connection, marks: Mapping[int, Mapping[str, int]]) -> None:
+    rows = [{"series_id": key, **own} for key, own in marks.items()]
+    insert_or_replace(connection, retention_marks, rows)
+
+
+def shorten_revisions(connection: Connection, ids: Sequence[int], since: int, before: int) -> None:
+    """Keep of each revision only horizon 0. Every reading adds one, with a week's points."""
+    _keep_horizons(connection, connection.scalars(_REVISIONS, _span(ids, since, before)).all(), 1)
+
+
+def thin_forecasts(connection: Connection, ids: Sequence[int], since: int, before: int) -> None:
     """Keep of each origin only horizon 1, in the last version from before its period began.
 
     The forecasts of deadlines stay whole.
     """
-    old = {"ids": ids, "before": before}
-    rows = connection.execute(_DUE, old).all()
-    if not rows:
-        return
-    execute_each(connection, _MARK_THINNED, [{"row": row.id} for row in rows if row.deadline])
-    rows = [row for row in rows if not row.deadline]
+    span = _span(ids, since, before)
+    versions = sorted(connection.execute(_VERSIONS, span).all())
     last, begun = {}, set()
-    for row in rows:
-        if row.horizon == 0:
-            begun.add((row.series_id, row.origin))
-        elif (row.series_id, row.origin) not in begun:
-            last[row.series_id, row.origin] = row.id
+    for number, key, origin, revises in versions:
+        if revises:
+            begun.add((key, origin))
+        elif (key, origin) not in begun:
+            last[key, origin] = number
     kept = set(last.values())
-    execute_each(connection, _DROP_FORECAST, [{"row": r.id} for r in rows if r.id not in kept])
-    for statement in (_DROP_LATER_PERIODS, _MARK_THINNED):
-        execute_each(connection, statement, [{"row": key} for key in last.values()])
-    for statement in _DROP_OTHER_SCORES:
-        connection.execute(statement, old)
+    _drop_forecasts(connection, [row[0] for row in versions if row[0] not in kept])
+    _keep_horizons(connection, sorted(kept), 1)
+    connection.execute(_DROP_OTHER_SCORES, span)
 
 
-def thin_windows(connection: Connection, ids: Sequence[int], before: datetime) -> None:
+def thin_windows(connection: Connection, ids: Sequence[int], since: int, before: int) -> None:
     """Drop the curves of the windows that are not landmarks, and the warps. Every level stays."""
-    old = connection.execute(_EXPENDABLE, {"ids": ids, "before": before}).all()
-    for statement in (_DROP_TREND_POINTS, _MARK_EXPENDED):
-        execute_each(connection, statement, [{"row": key} for key, _ in old])
-    if lengths := sorted({periods for _, periods in old}):
-        connection.execute(_DROP_OLD_WARPS, {"ids": ids, "lengths": lengths, "before": before})
+    drop_curves(connection, connection.scalars(_EXPENDABLE, _span(ids, since, before)).all())
+    drop_warps(connection, ids, before)
 
 
-def drop_results(connection: Connection, ids: Sequence[int], before: datetime) -> None:
-    timing = phases.c.period_start, trend_warps.c.valid_at
-    scored = scores.c.period_start, scheduled_scores.c.period_start
-    for column in (forecasts.c.origin, *scored, trend_windows.c.window_end, *timing):
-        own = column.table.c.series_id.in_(ids)
-        connection.execute(delete(column.table).where(own, column < before))
+def drop_results(connection: Connection, ids: Sequence[int], since: int, before: int) -> None:
+    span = _span(ids, since, before)
+    _drop_forecasts(connection, connection.scalars(_FORECASTS, span).all())
+    drop_windows(connection, connection.scalars(_WINDOWS, span).all())
+    for statement in _DROP_SCORES:
+        connection.execute(statement, span)
+    drop_warps(connection, ids, before)
+    drop_observed(connection, ids, before)
     ended = delete(alerts).where(alerts.c.series_id.in_(ids), alerts.c.resolved_at.is_not(None))
     undelivered = exists().where(outbox.c.alert_id == alerts.c.id, outbox.c.delivered_at.is_(None))
-    connection.execute(ended.where(alerts.c.period_start < before, ~undelivered))
+    connection.execute(ended.where(alerts.c.period_start < moment(before), ~undelivered))
+
+
+def drop_all_results(connection: Connection, series_id: int) -> None:
+    """Call this before removing a series, since no foreign key takes its results with it."""
+    drop_results(connection, [series_id], EARLIEST, LATEST)
+
+
+def _span(ids: Sequence[int], since: int, before: int) -> dict[str, Any]:
+    return {"ids": ids, "before": moment(before), **days_between(since, before - 1)}
+
+
+def _keep_horizons(connection: Connection, forecast_ids: Sequence[int], last: int) -> None:
+    for statement in _DROP_PERIODS:
+        execute_in_parts(connection, statement, forecast_ids, h=last)
+
+
+def _drop_forecasts(connection: Connection, forecast_ids: Sequence[int]) -> None:
+    _keep_horizons(connection, forecast_ids, -1)
+    execute_in_parts(connection, _DROP_FORECASTS, forecast_ids)

@@ -1,21 +1,47 @@
 """Trend windows. They are derived, so a correction replaces the window that it changes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from sqlalchemy import Connection, bindparam, delete
+import numpy as np
+from sqlalchemy import Connection, bindparam, delete, select
 
 from phasecast.instants import moment
-from phasecast.storage.sql.bulk import Columns, execute_each, insert_columns, insert_numbered
-from phasecast.storage.tables.results import trend_points, trend_warps, trend_windows
-
-_KEY = ("series_id", "window_end", "window_periods")
-_DROP = delete(trend_windows).where(*(trend_windows.c[name] == bindparam(name) for name in _KEY))
-_DROP_WARPS = delete(trend_warps).where(
-    trend_warps.c.series_id == bindparam("id"),
-    trend_warps.c.window_periods == bindparam("periods"),
-    trend_warps.c.valid_at.between(bindparam("first"), bindparam("last")),
+from phasecast.models.arrays import Floats
+from phasecast.storage.results.blocks import blocks_of
+from phasecast.storage.results.steps import Step, steps_below
+from phasecast.storage.results.warps import store_warps
+from phasecast.storage.sql.bulk import (
+    Columns,
+    execute_in_parts,
+    grouped,
+    insert_columns,
+    insert_numbered,
+    insert_rows,
 )
+from phasecast.storage.sql.days import day_of
+from phasecast.storage.sql.packing import pack
+from phasecast.storage.tables.results import (
+    TREND_COLUMNS,
+    trend_blocks,
+    trend_points,
+    trend_windows,
+)
+
+# The curves are rounded to at most this share of their range, and a thousandth of the band's width.
+_RESOLUTION = 1e-6
+
+_KEY = ("day", "window_end", "window_periods")
+_SAME = select(trend_windows.c.id).where(
+    *(trend_windows.c[name] == bindparam(name) for name in _KEY),
+    trend_windows.c.series_id.in_(bindparam("ids")),
+)
+_DROP_CURVES = [
+    delete(table).where(table.c.window_id.in_(bindparam("ids")))
+    for table in (trend_blocks, trend_points)
+]
+_DROP_WINDOWS = delete(trend_windows).where(trend_windows.c.id.in_(bindparam("ids")))
 
 
 @dataclass(frozen=True)
@@ -26,7 +52,7 @@ class TrendWindow:
         end: The end of that period, in Unix seconds.
         summary: The other columns of ``trend_windows``.
         points: The columns of ``trend_points``.
-        warps: The columns of ``trend_warps``, for the periods that are new to the window.
+        warps: As ``store_warps`` takes them, for the periods that are new to the window.
     """
 
     end: int
@@ -38,26 +64,64 @@ class TrendWindow:
 
 def store_windows(connection: Connection, windows: Sequence[tuple[int, TrendWindow]]) -> None:
     """Store each window for the series whose id stands beside it."""
-    # Two windows of one length, with different bases, share a key. The later one stands.
-    keyed = {(series_id, moment(own.end), own.periods): own for series_id, own in windows}
-    if not keyed:
-        return
-    keys = [dict(zip(_KEY, key, strict=True)) for key in keyed]
-    connection.execute(_DROP, keys)
-    rows = [{**key, **own.summary} for key, own in zip(keys, keyed.values(), strict=True)]
-    made = zip(insert_numbered(connection, trend_windows, rows), keyed.values(), strict=True)
-    points = [{"window_id": number, **own.points} for number, own in made]
-    insert_columns(connection, trend_points, points)
-    warped = [(key, periods, own.warps) for (key, _, periods), own in keyed.items() if own.warps]
-    spans = [
-        {
-            "id": key,
-            "periods": periods,
-            "first": moment(int(own["valid_at"][0])),
-            "last": moment(int(own["valid_at"][-1])),
-        }
-        for key, periods, own in warped
-    ]
-    execute_each(connection, _DROP_WARPS, spans)
-    parts = [{"series_id": key, "window_periods": periods, **own} for key, periods, own in warped]
-    insert_columns(connection, trend_warps, parts)
+    alike = grouped(
+        ((own.end, own.periods, own.points["valid_at"].tobytes()), (key, own))
+        for key, own in windows
+    )
+    for (end, periods, _), members in alike.items():
+        # Two windows of one length, with different bases, share a key. The later one stands.
+        _store_alike(connection, end, periods, dict(members))
+    store_warps(connection, [(key, own.periods, own.warps) for key, own in windows if own.warps])
+
+
+def drop_curves(connection: Connection, window_ids: Sequence[int]) -> None:
+    for statement in _DROP_CURVES:
+        execute_in_parts(connection, statement, window_ids)
+
+
+def drop_windows(connection: Connection, window_ids: Sequence[int]) -> None:
+    drop_curves(connection, window_ids)
+    execute_in_parts(connection, _DROP_WINDOWS, window_ids)
+
+
+def _store_alike(
+    connection: Connection, end: int, periods: int, windows: Mapping[int, TrendWindow]
+) -> None:
+    key = dict(zip(_KEY, (day_of(end), moment(end), periods), strict=True))
+    drop_windows(connection, connection.scalars(_SAME, {**key, "ids": list(windows)}).all())
+    curves = np.array([[own.points[name] for name in TREND_COLUMNS] for own in windows.values()])
+    steps = list(_steps(curves))
+    rows = []
+    for (series_id, own), step in zip(windows.items(), steps, strict=True):
+        fraction = dict(
+            zip(("step_numerator", "step_denominator"), step or (None,) * 2, strict=True)
+        )
+        rows.append({**key, "series_id": series_id, **own.summary, **fraction})
+    ids = insert_numbered(connection, trend_windows, rows)
+    made = list(zip(ids, windows.values(), steps, strict=True))
+    exact = [{"window_id": number, **own.points} for number, own, step in made if not step]
+    insert_columns(connection, trend_points, exact)
+    if rounded := {k: step for k, step in enumerate(steps) if step}:
+        counts = np.array([step.count(curves[k]) for k, step in rounded.items()])
+        instants, numbers = made[0][1].points["valid_at"], [ids[k] for k in rounded]
+        blocks = _block_rows(connection.dialect.name, numbers, instants, counts)
+        insert_rows(connection, trend_blocks, list(blocks))
+
+
+def _steps(curves: Floats) -> Iterator[Step | None]:
+    """Yield the step of each window in a stack, or None if it is best left unrounded."""
+    spans = np.maximum(*(np.ptp(own, axis=(1, 2)) for own in (curves[:, :-1], curves[:, -1:])))
+    widths, largest = (curves[:, 2] - curves[:, 1]).mean(axis=1), np.abs(curves).max(axis=(1, 2))
+    for span, width, size in zip(spans.tolist(), widths.tolist(), largest.tolist(), strict=True):
+        yield next(steps_below(min(_RESOLUTION * span, width / 1000), span, size), None)
+
+
+def _block_rows(
+    dialect: str, ids: Sequence[int], instants: np.ndarray, counts: np.ndarray
+) -> Iterator[tuple[Any, ...]]:
+    lifts = counts[:, :-1].min(axis=(1, 2)) - counts[:, -1].min(axis=1)
+    counts[:, -1] += lifts[:, None]
+    for where, _, first_at, spacing, points in blocks_of(instants, np.zeros_like(instants)):
+        packed = pack(dialect, counts[:, :, where])
+        for key, lift, (base, *bits) in zip(ids, lifts.tolist(), packed, strict=True):
+            yield key, first_at, base, lift, spacing, points, *bits

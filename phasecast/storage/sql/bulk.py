@@ -1,21 +1,21 @@
 """Statements on many rows at once, which each database takes in its own way."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from datetime import UTC, datetime
+from datetime import datetime
 from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Connection, Executable, Table, insert
+from sqlalchemy import Connection, Executable, Row, Table, insert
 
-from phasecast.storage.sql.instants import Instant
+from phasecast.storage.sql.instants import Instant, as_stored
 
 Columns = Mapping[str, NDArray[Any]]
 Key = TypeVar("Key", bound=Hashable)
 Item = TypeVar("Item")
 
-_CHUNK = 50_000
+_CHUNK, _IDS_AT_ONCE = 50_000, 10_000
 
 
 def grouped(pairs: Iterable[tuple[Key, Item]]) -> dict[Key, list[Item]]:
@@ -63,18 +63,40 @@ def insert_columns(
     if not parts:
         return
     arrays = _joined(parts)
-    names = ", ".join([*arrays, *common])
-    chunks = _chunks(table, arrays, [at.astimezone(UTC).isoformat() for at in common.values()])
+    for rows in _chunks(table, arrays, [as_stored(at) for at in common.values()]):
+        insert_rows(connection, table, rows, [*arrays, *common])
+
+
+def insert_rows(
+    connection: Connection,
+    table: Table,
+    rows: list[tuple[Any, ...]],
+    names: Sequence[str] | None = None,
+) -> None:
+    """Insert values as the driver takes them, for the named columns or for all in their order."""
+    if not rows:
+        return
+    names = names or table.c.keys()
+    target = f"{table.name} ({', '.join(names)})"
     if connection.dialect.name == "sqlite":
-        marks = ", ".join("?" * (len(arrays) + len(common)))
-        for rows in chunks:
-            connection.exec_driver_sql(f"INSERT INTO {table.name} ({names}) VALUES ({marks})", rows)
+        marks = ", ".join("?" * len(names))
+        connection.exec_driver_sql(f"INSERT INTO {target} VALUES ({marks})", rows)
         return
     cursor: Any = connection.connection.cursor()
-    with cursor, cursor.copy(f"COPY {table.name} ({names}) FROM STDIN") as copy:
-        for rows in chunks:
-            for row in rows:
-                copy.write_row(row)
+    with cursor, cursor.copy(f"COPY {target} FROM STDIN") as copy:
+        for row in rows:
+            copy.write_row(row)
+
+
+def execute_in_parts(
+    connection: Connection, statement: Executable, ids: Sequence[int], **values: Any
+) -> list[Row[*tuple[Any, ...]]]:
+    """Run a statement that takes a list of ``ids``, however long, and return any rows."""
+    rows: list[Row[*tuple[Any, ...]]] = []
+    for start in range(0, len(ids), _IDS_AT_ONCE):
+        result = connection.execute(statement, {"ids": ids[start : start + _IDS_AT_ONCE], **values})
+        rows += result.all() if result.returns_rows else []
+    return rows
 
 
 def _joined(parts: Sequence[Mapping[str, Any]]) -> Columns:

@@ -10,6 +10,11 @@ from sqlalchemy.sql.functions import FunctionElement
 from sqlalchemy.types import TypeEngine
 
 
+def as_stored(instant: datetime) -> str:
+    """Return the text that SQLite holds, and that PostgreSQL reads."""
+    return instant.astimezone(UTC).isoformat()
+
+
 class Instant(TypeDecorator[datetime]):
     """An aware datetime. The text ends in +00:00, which, unlike Z, sorts before a fraction."""
 
@@ -22,7 +27,7 @@ class Instant(TypeDecorator[datetime]):
     def process_bind_param(self, value: datetime | None, dialect: Dialect) -> Any:
         if value is None or dialect.name != "sqlite":
             return value
-        return value.astimezone(UTC).isoformat()
+        return as_stored(value)
 
     def process_result_value(self, value: Any, dialect: Dialect) -> datetime | None:
         if value is None:

@@ -1,7 +1,8 @@
 """The tables. They are private: programs read the views, which the migrations define.
 
-PostgreSQL reuses an index page only once it is empty. So a key sets what retention will drop apart
-from what it keeps, by ``horizon`` or ``thinned``.
+A changed row costs a write of its whole page. So results are keyed by day before series (see
+``sql/days.py``), and have no foreign key to their series, which could only be served by a scan.
+On PostgreSQL, what retention will drop has a partition, and so pages, of its own.
 """
 
 from phasecast.storage.tables import alerts, inputs, results

@@ -27,6 +27,7 @@ def series(
     """List the series; or pause, resume or remove one."""
     from phasecast.daemon.cli.database import chosen_series, reading_database, writing_database
     from phasecast.storage.inputs.sources import update_source
+    from phasecast.storage.results.retention import drop_all_results
     from phasecast.storage.series import lock_series, remove_series, update_series
 
     if not (pause or resume or remove):
@@ -46,6 +47,7 @@ def series(
             raise InputError(f"this deletes '{name}' and all its history; add --yes to do so")
         row = lock_series(connection, name)
         if remove:
+            drop_all_results(connection, row.id)
             remove_series(connection, row.id)
             if row.source:
                 update_source(connection, row.source, cursor={})

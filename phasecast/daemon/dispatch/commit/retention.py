@@ -1,7 +1,6 @@
 """Apply series' retention. Ages go by their own periods, so no fault of the clock can drop data."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from datetime import datetime
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -13,7 +12,12 @@ from phasecast.storage.inputs.readings import drop_readings
 from phasecast.storage.results import retention
 from phasecast.storage.sql.bulk import grouped
 
-_Rule = Callable[[Connection, Sequence[int], datetime], None]
+_RULES: dict[str, Callable[[Connection, Sequence[int], int, int], None]] = {
+    "every_revision": retention.shorten_revisions,
+    "every_forecast": retention.thin_forecasts,
+    "every_window": retention.thin_windows,
+    "results": retention.drop_results,
+}
 
 # No series reaches further back, and a datetime may not.
 _OLDEST_DAYS = 500 * 366
@@ -29,22 +33,42 @@ class RetentionScope(NamedTuple):
     reach: int
 
 
-def apply_retention(connection: Connection, fleet: Iterable[RetentionScope]) -> None:
+def apply_retention(connection: Connection, fleet: Sequence[RetentionScope]) -> None:
     """Thin or drop what is too old."""
-    alike = grouped((limit, own.series_id) for own in fleet for limit in _limits(own))
-    for (rule, before), ids in alike.items():
-        rule(connection, ids, moment(before))
+    if not fleet:
+        return
+    limits = {own.series_id: _limits(own) for own in fleet}
+    marks = retention.load_marks(connection, list(limits))
+    for name, rule in _RULES.items():
+        spans = (((marks[key][name], own[name]), key) for key, own in limits.items() if name in own)
+        for (since, before), ids in grouped(spans).items():
+            if since < before:
+                rule(connection, ids, since, before)
+    cuts = grouped((own["readings"], key) for key, own in limits.items() if "readings" in own)
+    for before, ids in cuts.items():
+        drop_readings(connection, ids, moment(before))
+    for own in fleet:
+        # New settings can take the origin back, and what is stored from there on is yet to age.
+        key, origin = own.series_id, own.grid.start(own.origin)
+        marks[key] = {
+            name: limits[key].get(name, min(at, origin)) for name, at in marks[key].items()
+        }
+    retention.save_marks(connection, marks)
 
 
-def _limits(own: RetentionScope) -> Iterator[tuple[_Rule, int]]:
+def _limits(own: RetentionScope) -> dict[str, int]:
+    """Return, for each setting that applies, the Unix time before which things are too old."""
     kept = own.kept
     # A forecast stays whole until it is scored.
-    for rule, periods in (
-        (retention.shorten_revisions, kept.every_revision),
-        (retention.thin_forecasts, max(kept.every_forecast, own.reach)),
-        (retention.thin_windows, kept.every_window),
-        (retention.drop_results, kept.results and max(kept.results, own.reach)),
-        (drop_readings, kept.readings),
-    ):
-        if periods and periods * MOST_DAYS[own.grid.period] < _OLDEST_DAYS:
-            yield rule, own.grid.start(own.origin - periods)
+    ages = {
+        "every_revision": kept.every_revision,
+        "every_forecast": max(kept.every_forecast, own.reach),
+        "every_window": kept.every_window,
+        "results": kept.results and max(kept.results, own.reach),
+        "readings": kept.readings,
+    }
+    return {
+        name: own.grid.start(own.origin - periods)
+        for name, periods in ages.items()
+        if periods and periods * MOST_DAYS[own.grid.period] < _OLDEST_DAYS
+    }

@@ -1,19 +1,18 @@
 """Write the outcomes of several series' cycles, all in the caller's transaction."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
 
 from sqlalchemy import Connection
 
 from phasecast.config.alerts import KINDS
 from phasecast.daemon.cycle.outcome import Outcome
-from phasecast.daemon.cycle.scoring import score_forecasts
 from phasecast.daemon.dispatch.commit.alerts import record_alerts
 from phasecast.daemon.dispatch.commit.retention import RetentionScope, apply_retention
+from phasecast.daemon.dispatch.commit.scores import ClosedPeriods, score_closed_periods
 from phasecast.daemon.series import Series
-from phasecast.daemon.timegrid.grid import Grid
+from phasecast.daemon.timegrid.curves import Curves
 from phasecast.readings import Readings
 from phasecast.storage.results.alerts import open_alerts
 from phasecast.storage.results.changes import store_changes
@@ -21,7 +20,6 @@ from phasecast.storage.results.forecasts import store_forecasts
 from phasecast.storage.results.outbox import Audience
 from phasecast.storage.results.phases import drop_phases, store_phases
 from phasecast.storage.results.scheduled import publish_scheduled
-from phasecast.storage.results.scores import drop_scores, forecasts_of_period, store_scores
 from phasecast.storage.results.trends import store_windows
 from phasecast.storage.series import Saved, save_states
 from phasecast.storage.sql.bulk import grouped
@@ -49,8 +47,12 @@ def store_commits(
     connection: Connection, commits: Sequence[PendingCommit], now: datetime, audience: Audience
 ) -> None:
     """Store everything in the entries, of which no two are of one series."""
+    curves = [(pending, state.curves) for pending in commits if (state := pending.outcome.state)]
+    summaries = score_closed_periods(connection, [_closed(e, own) for e, own in curves])
+    # Before anything is added, which then takes the freed pages and so saves writing them twice.
+    apply_retention(connection, [_scope(e, own) for e, own in curves])
     issued = {e.series_id: e.outcome.forecast for e in commits if e.outcome.forecast}
-    store_forecasts(connection, issued, now)
+    store_forecasts(connection, issued, now, summaries)
     published = set(issued)
     due = grouped((deadline, e.series_id) for e in commits for deadline in e.deadlines)
     for deadline in sorted(due):
@@ -70,21 +72,17 @@ def store_commits(
     save_states(
         connection, {pending.series_id: pending.saved for pending in commits if pending.saved}
     )
-    curves = [(pending, state.curves) for pending in commits if (state := pending.outcome.state)]
-    grids = [(pending, own.grid) for pending, own in curves]
-    drop_scores(connection, list(_with_excluded_spans(grids)))
-    store_scores(connection, list(_scores(connection, grids)))
-    scopes = [
-        RetentionScope(
-            e.series_id,
-            c.grid,
-            c.origin,
-            e.series.settings.retention,
-            e.series.reach(c.grid.period),
-        )
-        for e, c in curves
-    ]
-    apply_retention(connection, scopes)
+
+
+def _closed(pending: PendingCommit, curves: Curves) -> ClosedPeriods:
+    own = pending.series, pending.series_id, curves.grid, curves.origin
+    return ClosedPeriods(*own, pending.outcome.closed, pending.actual)
+
+
+def _scope(pending: PendingCommit, curves: Curves) -> RetentionScope:
+    series, grid = pending.series, curves.grid
+    kept, reach = series.settings.retention, series.reach(grid.period)
+    return RetentionScope(pending.series_id, grid, curves.origin, kept, reach)
 
 
 def _kinds_to_send(outcome: Outcome, now: datetime) -> tuple[str, ...]:
@@ -94,35 +92,3 @@ def _kinds_to_send(outcome: Outcome, now: datetime) -> tuple[str, ...]:
     points = outcome.forecast.points if outcome.forecast else None
     ahead = points and points["valid_at"][points["horizon"] <= 1][-1] > now.timestamp()
     return ("threshold",) if ahead else ()
-
-
-def _with_excluded_spans(
-    commits: Sequence[tuple[PendingCommit, Grid]],
-) -> Iterator[tuple[int, int]]:
-    """Yield the series and start of each closed period that may have scores of such readings."""
-    for pending, grid in commits:
-        for period in pending.outcome.closed if pending.series.excluded else ():
-            start, end = grid.start(period), grid.start(period + 1)
-            if any(first < end and start < after for first, after in pending.series.excluded):
-                yield pending.series_id, start
-
-
-def _scores(
-    connection: Connection, commits: Sequence[tuple[PendingCommit, Grid]]
-) -> Iterator[dict[str, Any]]:
-    """Yield the score of every forecast of the periods that have closed."""
-    alike = grouped(
-        (
-            (grid.start(period), grid.start(period - e.series.reach(grid.period) + 1)),
-            (e, grid, period),
-        )
-        for e, grid in commits
-        for period in e.outcome.closed
-    )
-    for (start, earliest), members in alike.items():
-        ids = [pending.series_id for pending, _, _ in members]
-        found = forecasts_of_period(connection, ids, start, earliest)
-        by_series = grouped((head["series_id"], (head, points)) for head, points in found)
-        for pending, grid, period in members:
-            readings = pending.actual.between(grid.cutoff(period), grid.cutoff(period + 1))
-            yield from score_forecasts(by_series.get(pending.series_id, []), grid, readings)

@@ -1,0 +1,1 @@
+"""The parts of migration 0006. Like every migration they stand alone, and never change."""

@@ -1,0 +1,57 @@
+"""Decimal steps. Numbers that are rounded to one can be stored as small whole numbers."""
+
+import math
+from collections.abc import Iterator
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from phasecast.models.arrays import Floats, Integers
+from phasecast.storage.sql.packing import WIDEST_SPAN
+
+# Up to so many steps, a float gives back the count that it was made from.
+_MOST_STEPS = 2.0**49
+_SMALLEST, _LARGEST = 1e-290, 1e290
+
+
+class Step(NamedTuple):
+    """1, 2 or 5 times a power of ten. As a fraction, it gives 0.3 and not 0.30000000000000004."""
+
+    numerator: float
+    denominator: float
+
+    def count(self, values: Floats) -> Integers:
+        """Return the nearest number of steps."""
+        return np.asarray(np.rint(values * (self.denominator / self.numerator)), np.int64)
+
+    def value(self, counts: Integers) -> Floats:
+        """Return what the views make of so many steps, bit for bit."""
+        return counts * self.numerator / self.denominator
+
+
+def steps_below(coarsest: float, span: float, largest: float) -> Iterator[Step]:
+    """Yield ever finer steps, for as long as the numbers could be packed.
+
+    Args:
+        span: How far apart the numbers are. If they are all equal, the finest step is the only one.
+        largest: The greatest of their magnitudes.
+    """
+    finest = finest_size(span, largest)
+    coarsest = coarsest if span else 2.5 * finest
+    if not _SMALLEST < finest <= coarsest < _LARGEST:
+        return
+    for exponent in count(math.floor(math.log10(coarsest)), -1):
+        power = float(f"1e{abs(exponent)}")
+        for digit in (5.0, 2.0, 1.0):
+            step = Step(digit, power) if exponent < 0 else Step(digit * power, 1.0)
+            if (size := step.numerator / step.denominator) < finest:
+                return
+            if size <= coarsest:
+                yield step
+
+
+def finest_size(span: float, largest: float) -> float:
+    """Return the size of the finest step at which such numbers could be packed."""
+    # Rounding may widen the span by a step at each end.
+    return max(span / (WIDEST_SPAN - 4), (largest or 1.0) / _MOST_STEPS)

@@ -1,0 +1,114 @@
+"""The views give back, bit for bit, what was packed."""
+
+import numpy as np
+import pytest
+
+from phasecast.daemon.timegrid.grid import MONTH, Grid
+from phasecast.storage.database import open_database
+from phasecast.storage.results import phases, warps
+from phasecast.storage.results.forecasts import latest_forecasts
+from phasecast.storage.tables.results import FORECAST_COLUMNS
+from tests.storage.stored import HOURLY, publish, seconds, simulated
+
+DAY, ORIGIN = 86400, 20_000
+BERLIN = Grid("day", 900, "Europe/Berlin")
+CASES = {
+    "hourly": lambda: simulated(ORIGIN),
+    "a long day": lambda: simulated(BERLIN.period_at(1729987200), BERLIN),
+    "closed hours": lambda: simulated(ORIGIN, closed=[0, 1, 12, 14, 23]),
+    "months before 1970": lambda: simulated(-30, Grid("year", MONTH)),
+    "negative and large": lambda: simulated(ORIGIN, offset=-1e9, size=1e7),
+    "tiny": lambda: simulated(ORIGIN, offset=0, size=1e-30),
+    "far from zero": lambda: simulated(ORIGIN, offset=1e9),
+    "20 bits": lambda: simulated(ORIGIN, noise=0.1),
+    "24 bits": lambda: simulated(ORIGIN, noise=0.01),
+    "zero": lambda: simulated(ORIGIN, offset=0, size=0),
+    "unrounded": lambda: simulated(ORIGIN, noise=1e-9),
+}
+
+
+def test_the_views_hold_each_forecast_exactly(db):
+    for name, make in CASES.items():
+        forecast = make()
+        assert (forecast.step is None) == (name == "unrounded"), name
+        publish(db, [name], forecast)
+        for view, columns, order in (
+            ("latest_forecast", forecast.points, "valid_at"),
+            ("forecast_history", forecast.points, "valid_at"),
+            ("latest_peaks", forecast.periods, "horizon"),
+            ("peak_history", forecast.periods, "horizon"),
+        ):
+            table = db.read(f"SELECT * FROM {view} WHERE series = :s ORDER BY {order}", s=name)
+            for key in columns.keys() - {"naive"}:
+                stored = (
+                    seconds(table[key]) if table[key].dtype.kind == "M" else table[key].tolist()
+                )
+                assert stored == columns[key].tolist(), (name, view, key)
+
+
+def test_the_fast_reader_equals_the_view_through_revisions(db):
+    start = HOURLY.start(ORIGIN)
+    issued = [simulated(ORIGIN - 1), simulated(ORIGIN, offset=70), simulated(ORIGIN)]
+    for hour, noise in ((2, 1), (9, 1e-9), (5, 3), (20, 4)):
+        issued.append(simulated(ORIGIN, noise=noise, after=start + 3600 * hour))
+    ids = {f"s{k}": publish(db, [f"s{k}"], *issued[:k])[0] for k in range(len(issued) + 1)}
+    with open_database(db.url) as database, database.reading() as connection:
+        found = latest_forecasts(connection, ids.values())
+    assert ids.pop("s0") not in found
+    for name, table in db.view("latest_forecast", "valid_at").groupby("series"):
+        rows = [
+            (own.issued_at, own.model, own.period_start, own.horizon, at, *values)
+            for own in found[ids.pop(name)]
+            for at, values in zip(own.valid_at, own.values, strict=True)
+        ]
+        table = table.assign(period_start=seconds(table.period_start), at=seconds(table.valid_at))
+        names = ["issued_at", "model", "period_start", "horizon", "at", *FORECAST_COLUMNS]
+        assert rows == list(table[names].itertuples(index=False, name=None))
+        assert len(rows) == 48
+    assert not ids
+
+
+def test_observed_phases_are_replaced_from_the_first_given_and_dropped_when_old(db):
+    rng, expected, [key] = np.random.default_rng(0), {}, publish(db, ["s"])
+    spans = [(0, 150), *((day, day + 1) for day in range(150, 190)), (188, 191), (120, 185)]
+    with open_database(db.url) as database:
+        for step, (first, end) in enumerate([*spans, (185, 186), (186, 186), (186, 187)]):
+            days = np.arange(first, end)
+            observed = np.array([DAY * days, 1 + days % 5, rng.integers(-999, 999, len(days))]).T
+            coming = {
+                "period_start": DAY * (end + np.arange(2)),
+                "probability": np.array([[1 / 3, 1 / 3, 1 / 3], [0, 0, 1]]),
+                "shift_seconds": np.array([[1, 2, 3], [4, 5, -6]]),
+            }
+            expected = {at: own for at, own in expected.items() if DAY * first > at >= DAY * step}
+            expected |= {row[0]: row for row in observed.tolist()}
+            with database.writing() as connection:
+                phases.store_phases(connection, {key: {"observed": observed, **coming}})
+                phases.drop_observed(connection, [key], DAY * step)
+    table = db.view("phase_history", "period_start, state")
+    table["period_start"] = seconds(table.period_start)
+    rows = table[["period_start", "state", "shift_seconds"]].to_numpy().tolist()
+    assert rows[:-4] == list(expected.values())
+    assert rows[-4:] == [*([DAY * 187, k, k] for k in (1, 2, 3)), [DAY * 188, 3, -6]]
+    assert table.horizon[-4:].tolist() == [1, 1, 1, 2]
+    assert table.probability[-5:].tolist() == pytest.approx([1, 1 / 3, 1 / 3, 1 / 3, 1], abs=1e-5)
+
+
+def test_new_warps_replace_only_the_time_that_they_cover(db):
+    expected, [key] = {}, publish(db, ["s"])
+    with open_database(db.url) as database:
+        for shift, (first, end, step) in enumerate([(0, 200, 2), (61, 70, 1), (20, 130, 12)]):
+            instants = 1800 * np.arange(first, end, step)
+            new = {
+                "valid_at": instants,
+                "period": instants // DAY,
+                "shift_seconds": shift - instants,
+            }
+            expected = {t: s for t, s in expected.items() if not instants[0] <= t <= instants[-1]}
+            expected |= zip(instants.tolist(), new["shift_seconds"].tolist(), strict=True)
+            with database.writing() as connection:
+                warps.store_warps(connection, [(key, 28, new)])
+    table = db.view("trend_warps", "valid_at")
+    assert list(zip(seconds(table.valid_at), table.shift_seconds, strict=True)) == sorted(
+        expected.items()
+    )
