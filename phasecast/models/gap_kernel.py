@@ -1,13 +1,13 @@
 """The compiled loops of ``fill_gaps``."""
 
 from phasecast.models.arrays import Floats, Integers, Mask
-from phasecast.models.compiled import looped
+from phasecast.models.compiled import inner, strict
 
 # A gap up to this share of the period is bridged by a line; a longer one would lose its peak.
 _SHORT_GAP = 1 / 12
 
 
-@looped
+@inner
 def _bridge(curve: Floats, seen: Mask) -> int:
     """Join the seen points by lines, hold the outermost ones, and return the longest gap."""
     last, longest = -1, 0
@@ -21,13 +21,14 @@ def _bridge(curve: Floats, seen: Mask) -> int:
     return longest
 
 
-@looped
+@inner
 def _donors_median(bridged: Floats, good: Integers, row: int, season: int, median: Floats) -> None:
     """Of the curves that stand in for ``row``: earlier ones if there are any, and like ones."""
     step, any_earlier = 1, good[0] < row
     for other in good:
         if other < row and (row - other) % season == 0:
             step = season
+            break
     a = b = c = d = -1
     for k in range(len(good)):
         other = good[len(good) - 1 - k] if any_earlier else good[k]
@@ -47,7 +48,7 @@ def _donors_median(bridged: Floats, good: Integers, row: int, season: int, media
         median[t] = (low + high) / 2
 
 
-@looped
+@strict
 def fill_rows(
     curves: Floats,
     seen: Mask,

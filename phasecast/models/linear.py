@@ -1,46 +1,26 @@
-"""Small systems of equations, and least squares over probability vectors."""
+"""Small systems of equations, and the nearest probability vectors."""
 
 import math
 
 import numpy as np
 
 from phasecast.models.arrays import Floats, Singles
-from phasecast.models.compiled import looped
-
-# Far more than are needed, unless rounding makes the search go round in a circle.
-_STEPS_AN_ENTRY = 10
+from phasecast.models.compiled import strict
+from phasecast.models.lanes import WIDTH, in_lanes
 
 
 def solve_positive(matrices: Floats | Singles, sides: Floats | Singles) -> Floats:
-    """Return sides·matrices⁻¹, for positive definite (..., n, n) and any (..., m, n)."""
-    factors, solved = (np.array(a, np.float64, order="C") for a in (matrices, sides))
-    _solve(factors.reshape(-1, *factors.shape[-2:]), solved.reshape(-1, *solved.shape[-2:]))
-    return solved
+    """Return sides·matrices⁻¹, for positive definite (..., n, n) and any (..., m, n).
 
-
-def least_on_simplex(matrix: Floats) -> Floats:
-    """Return the probability vector w with the least ‖matrix · w‖. Columns must be independent.
-
-    It is the x ≥ 0 with the least ‖matrix · x‖² − 2 Σx, rescaled. That is found by Lawson and
-    Hanson's active sets, starting with every entry free, since few end at 0.
+    Only the lower triangles are read.
     """
-    gram = matrix.T @ matrix
-    size = len(gram)
-    weights, free = np.ones(size), np.ones(size, np.bool_)
-    for _ in range(_STEPS_AN_ENTRY * size):
-        best = np.linalg.solve(np.where(free & free[:, None], gram, np.eye(size)), free)
-        if best.min() < 0:
-            # Go toward it until an entry reaches 0.
-            falling = (best < 0).nonzero()[0]
-            shares = weights[falling] / (weights - best)[falling]
-            free[falling[shares.argmin()]] = False
-            weights = np.maximum(weights + shares.min() * (best - weights), 0) * free
-            continue
-        weights, gains = best, (1 - gram @ best) * ~free
-        if gains.max() < 1e-10:
-            break
-        free[gains.argmax()] = True
-    return np.asarray(weights / weights.sum())
+    count, size = sides.shape[-2:]
+    begin = size + -size % WIDTH
+    systems = np.zeros((*sides.shape[:-2], size, begin + count + -count % WIDTH))
+    solved = systems[..., begin : begin + count].mT
+    systems[..., :size], solved[...] = matrices.mT, sides
+    _solve(systems.reshape(-1, *systems.shape[-2:]))
+    return solved.copy()
 
 
 def project_to_simplex(rows: Floats) -> Floats:
@@ -51,23 +31,27 @@ def project_to_simplex(rows: Floats) -> Floats:
     return np.asarray(np.maximum(rows - lowered, 0))
 
 
-@looped
-def _solve(matrices: Floats, sides: Floats) -> None:
-    """By Cholesky's method, in place. A call to LAPACK would cost more than the work."""
-    size = matrices.shape[1]
-    for k in range(len(matrices)):
-        factor = matrices[k]
-        for i in range(size + sides.shape[1]):
-            row = factor[i] if i < size else sides[k, i - size]
-            for j in range(min(i + 1, size)):
-                rest, other = row[j], factor[j]
-                for m in range(j):
-                    rest -= row[m] * other[m]
-                row[j] = rest * other[j] if j < i else 1 / math.sqrt(rest)  # Kept inverted.
-        for i in range(sides.shape[1]):
-            row = sides[k, i]
-            for j in range(size - 1, -1, -1):
-                other = factor[j]
-                solved = row[j] = row[j] * other[j]
-                for m in range(j):
-                    row[m] -= solved * other[m]
+@strict
+def _solve(systems: Floats) -> None:
+    """By Gauss's elimination, in place. A call to LAPACK would cost more than the work.
+
+    Args:
+        systems: Each has the matrix in its first strips, and the right-hand sides in the others.
+    """
+    size = systems.shape[1]
+    strips, inverses = systems.shape[2] // WIDTH, np.empty(size)
+    for k in range(len(systems)):
+        rows = in_lanes(systems)[k]
+        for i in range(size):
+            for s in range(i // WIDTH, strips):
+                rest = rows[i, s]
+                for j in range(i):
+                    rest = rest - systems[k, j, i] * inverses[j] * rows[j, s]
+                rows[i, s] = rest
+            inverses[i] = 1 / systems[k, i, i] if systems[k, i, i] > 0 else math.nan
+        for i in range(size - 1, -1, -1):
+            for s in range((size + WIDTH - 1) // WIDTH, strips):
+                rest = rows[i, s]
+                for j in range(size - 1, i, -1):
+                    rest = rest - systems[k, i, j] * rows[j, s]
+                rows[i, s] = rest * inverses[i]

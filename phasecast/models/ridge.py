@@ -3,6 +3,8 @@
 import numpy as np
 
 from phasecast.models.arrays import Floats, Singles
+from phasecast.models.compiled import strict
+from phasecast.models.lanes import in_lanes, padded, total
 from phasecast.models.linear import solve_positive
 from phasecast.models.smoothing import smoother
 
@@ -34,23 +36,52 @@ def fit_pointwise(
     weighted = inputs * weights.astype(np.float32)
     moments = np.concatenate([side @ weighted.mT for side in (inputs, targets)], axis=1)
     variance = targets[:, 0] ** 2 @ weights / max(weights.sum(), 1e-9)
-    return solve_pointwise(moments, variance, strength=strength, width=width).mT
+    return solve_pointwise(moments.transpose(1, 2, 0), variance, strength=strength, width=width).T
 
 
 def solve_pointwise(
     moments: Floats | Singles, variance: Floats, *, strength: float, width: float
 ) -> Floats:
-    """Finish ``fit_pointwise``, and return shape (n_points, n_targets, n_inputs).
+    """Finish ``fit_pointwise``, and return shape (n_targets, n_inputs, n_points).
 
     Args:
-        moments: Weighted sums of products, shape (n_points, n_inputs + n_targets, n_inputs).
+        moments: Weighted sums of products, shape (n_inputs + n_targets, n_inputs, n_points). Of
+            the inputs' products only the lower triangle is read.
         variance: Of the first target, shape (n_points,).
     """
-    n_points, _, n_inputs = moments.shape
-    sharing = smoother(n_points, width)
-    flat, variance = sharing @ moments.reshape(n_points, -1), sharing @ variance
-    diagonals = flat[:, : n_inputs**2 : n_inputs + 1]
-    rounding = 1e-6 * diagonals.sum(axis=1)
-    diagonals += (strength * variance + rounding + (1e-4 * variance.mean() + 1e-12))[:, None]
-    pooled = flat.reshape(moments.shape)
-    return solve_positive(pooled[:, :n_inputs], pooled[:, n_inputs:])
+    count, n_inputs, n_points = moments.shape
+    sharing = smoother(n_points, width).T
+    pooled = padded(moments.reshape(-1, n_points).astype(np.float64) @ sharing)
+    pooled = pooled.reshape(count, n_inputs, -1)
+    _solve_points(pooled, padded(variance @ sharing), n_points, strength)
+    return pooled[n_inputs:, :, :n_points]
+
+
+@strict
+def _solve_points(moments: Floats, variance: Floats, n_points: int, strength: float) -> None:
+    """Add the penalty, and replace the targets' moments with their slopes, by LDLᵀ.
+
+    Above the diagonal goes Lᵀ, and below it stays LD.
+    """
+    size, cells, variances = moments.shape[1], in_lanes(moments), in_lanes(variance)
+    least = 1e-12
+    for s in range(len(variances)):
+        least += 1e-4 * total(variances[s]) / n_points
+    for s in range(len(variances)):
+        penalty = strength * variances[s] + least
+        for i in range(size):
+            penalty = penalty + 1e-6 * cells[i, i, s]  # More than single precision's rounding.
+        for i in range(size):
+            for j in range(i, len(moments)):
+                rest = cells[j, i, s]
+                for k in range(i):
+                    rest = rest - cells[j, k, s] * cells[k, i, s]
+                cells[j, i, s] = 1 / (rest + penalty) if j == i else rest
+                if i < j < size:
+                    cells[i, j, s] = rest * cells[i, i, s]
+        for j in range(size, len(moments)):
+            for i in range(size - 1, -1, -1):
+                rest = cells[j, i, s] * cells[i, i, s]
+                for k in range(i + 1, size):
+                    rest = rest - cells[i, k, s] * cells[j, k, s]
+                cells[j, i, s] = rest

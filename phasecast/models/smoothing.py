@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from phasecast.models.arrays import Floats
-from phasecast.models.compiled import looped
+from phasecast.models.compiled import strict
 
 
 @lru_cache(maxsize=8)
@@ -27,13 +27,13 @@ def smoother(n_points: int, width: float) -> Floats:
 def running_mean(values: Floats, rate: float, step: int) -> Floats:
     """Return for each row, and one more, the exponential mean of every ``step``-th before it."""
     means = np.zeros((len(values) + 1, values.shape[1]))
-    _follow(np.ascontiguousarray(values), rate, step, means)
+    _follow(np.ascontiguousarray(values, np.float64), rate, step, means)
     return means
 
 
-@looped
+@strict
 def _follow(values: Floats, rate: float, step: int, means: Floats) -> None:
     for row in range(len(means) - step):
-        before, new, after = means[row], values[row], means[row + step]
-        for point in range(len(new)):
-            after[point] = before[point] + rate * (new[point] - before[point])
+        for point in range(values.shape[1]):
+            before = means[row, point]
+            means[row + step, point] = before + rate * (values[row, point] - before)

@@ -1,16 +1,13 @@
 import numpy as np
 import pytest
-from scipy.optimize import nnls
 
-from phasecast.models.linear import least_on_simplex
+from phasecast.models.linear import solve_positive
 
 
-@pytest.mark.parametrize("size", [1, 2, 4, 9])
-def test_least_on_simplex_is_that_of_nonnegative_least_squares(size):
-    rng = np.random.default_rng(size)
-    for _ in range(50):
-        matrix = rng.normal(size=(size + 1, size)) + 2 * rng.normal(size=(size + 1, 1))
-        plain = nnls(np.vstack([matrix, np.ones(size)]), np.eye(size + 2)[-1])[0]
-        found = least_on_simplex(matrix * 10.0 ** rng.integers(-6, 6))
-        np.testing.assert_allclose(found, plain / plain.sum(), atol=1e-9)
-        np.testing.assert_array_equal(found == 0, plain == 0)
+@pytest.mark.parametrize(("size", "count"), [(1, 1), (21, 2), (24, 24), (29, 62)])
+def test_positive_systems(size, count):
+    rng = np.random.default_rng(0)
+    roots, sides = rng.normal(size=(3, size, size + 9)), rng.normal(size=(3, count, size))
+    matrices = roots @ roots.mT
+    found = solve_positive(np.tril(matrices), sides)
+    np.testing.assert_allclose(found, sides @ np.linalg.inv(matrices))

@@ -61,6 +61,11 @@ def before(history, row, horizon=1):
     )
 
 
+def earlier(rows, lag):
+    """Return ``rows`` delayed by ``lag``, with zeros in front."""
+    return np.concatenate([0 * rows[:lag], rows[:-lag]])
+
+
 def stored(state):
     """Return ``state`` as it comes back from the database."""
     arrays = load(save({name: np.ascontiguousarray(array) for name, array in state.items()}))

@@ -30,10 +30,11 @@ def covariate_effects(task: ForecastTask) -> tuple[Floats, Floats]:
     """
     past = task.past
     n_rows, n_points = len(past) + task.horizon, past.curves.shape[1]
-    used = np.flatnonzero(past.covariate_leads > 0)
-    rows = np.flatnonzero(past.usable[: task.first] & ~past.special_periods[: task.first])
+    used = past.covariate_leads.nonzero()[0]
+    rows = (past.usable[: task.first] & ~past.special_periods[: task.first]).nonzero()[0]
     if not len(used) or len(rows) < _FEWEST_PERIODS:
-        return np.zeros_like(past.curves), np.zeros((*task.targets.shape, n_points))
+        n_origins = len(past) + 1 - task.first
+        return np.zeros(past.curves.shape), np.zeros((n_origins, task.horizon, n_points))
     terms = np.stack([_terms(task, k, past.covariates[k, :n_rows]) for k in used.tolist()], axis=1)
     coefficients = _fit(past, rows, terms.reshape(n_points, -1, n_rows)).reshape(terms.shape[:3])
     effects = np.einsum("pktr,pkt->krp", terms, coefficients)

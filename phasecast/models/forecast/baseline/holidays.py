@@ -3,9 +3,9 @@
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, Mask, Singles
+from phasecast.models.forecast.baseline.medians import window_medians
 from phasecast.models.forecast.baseline.profile import Baseline
 from phasecast.models.forecast.training_data import TrainingData
-from phasecast.models.robust import median
 
 # A rest day differs from the middle weekday by at least this share of the most that any does.
 _REST_SHARE = 0.45
@@ -30,9 +30,10 @@ def find_rest_day(past: TrainingData, first: int) -> int:
     if n_weeks < 2:
         return 6
     begin = first - 7 * n_weeks
-    usual = median(past.curves[begin:first].reshape(n_weeks, 7, -1))
-    apart = np.roll(np.abs(usual - median(usual)).sum(axis=1), past.start + begin)
-    return int(np.flatnonzero(apart >= _REST_SHARE * apart.max())[-1])
+    usual = window_medians(past.curves[begin:first].reshape(n_weeks, -1), n_weeks).reshape(7, -1)
+    apart = np.abs(usual - window_medians(usual, 7)).sum(axis=1).tolist()
+    least = _REST_SHARE * max(apart)
+    return max((past.start + begin + day) % 7 for day in range(7) if apart[day] >= least)
 
 
 def split_changes(

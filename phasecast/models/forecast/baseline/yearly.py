@@ -6,15 +6,17 @@ adds the evidence of the latest days: a spell that has begun on time is likely t
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers, Mask
-from phasecast.models.compiled import looped
-from phasecast.models.forecast.baseline.holidays import split_changes
-from phasecast.models.forecast.baseline.profile import EVIDENCE_KEPT, Baseline, Recurrences
+from phasecast.models.compiled import inner, strict
+from phasecast.models.forecast.baseline.medians import window_medians
+from phasecast.models.forecast.baseline.profile import Baseline, Recurrences
+from phasecast.models.forecast.baseline.tracker import EVIDENCE_KEPT
 from phasecast.models.forecast.model import ForecastTask
-from phasecast.models.robust import median
+from phasecast.models.lanes import Lanes, in_lanes, padded, total
 
 _YEAR_OF_WEEKS = 364
 # A day is compared with the median of its weekday over this many weeks around it.
@@ -34,6 +36,9 @@ _YEAR_END = (12, 6)
 _YEAR_END_ODDS = 3.0
 _MEDIAN_STEPS = 5
 _TINY = 1e-12
+# What is noted of each day of last year: the squared norms of its change, of its step toward a rest
+# day and of what that leaves unexplained, the share of the step taken, and the share beyond chance.
+_SIZE, _LENGTH, _UNEXPLAINED, _SHARE, _REAL = range(5)
 
 
 def find_recurrences(task: ForecastTask, curves: Floats, rest_day: int) -> Recurrences | None:
@@ -44,57 +49,159 @@ def find_recurrences(task: ForecastTask, curves: Floats, rest_day: int) -> Recur
     count = min(n_rows - _YEAR_OF_WEEKS, 7 * n_weeks)
     if count <= 0 or n_weeks < _WEEKS:
         return None
-    weeks = curves[: 7 * n_weeks].reshape(n_weeks, 7, -1)
-    around = np.arange(_WEEKS)[:, None] + np.arange(n_weeks - _WEEKS + 1)
-    usual = median(weeks[around])[(np.arange(n_weeks) - _WEEKS // 2).clip(0, around.shape[1] - 1)]
-    # In units of the week's amplitude, which may have changed since.
-    amplitudes = usual.std(axis=(1, 2), keepdims=True) + _TINY
-    changes = ((weeks - usual) / amplitudes).reshape(7 * n_weeks, -1)
-    rest = usual[:, (rest_day - past.start) % 7, None]
-    steps = ((rest - usual) / amplitudes).reshape(changes.shape)
-    sizes, lengths = np.vecdot(changes, changes), np.vecdot(steps, steps)
-    noise = float(median(sizes[: 7 * _WEEKS])) + _TINY
-    ordinary = (past.usable & ~past.special_periods[: len(past)])[: len(sizes)]
-    beyond_chance = ordinary * np.maximum(1 - _CHANCE * noise / (sizes + _TINY), 0)
-    shares, leftovers = split_changes(changes, steps, noise, 1.0)
-    day_off = (shares > _DAY_OFF_SHARE) & (lengths > _CLEAR_STEP * noise)
-    unexplained = np.vecdot(leftovers, leftovers)
-    day_off &= unexplained < (1 - _DAY_OFF_FIT) * sizes
+    days = padded(curves[: 7 * n_weeks])
+    usual = window_medians(days.reshape(n_weeks, -1), _WEEKS).reshape(-1, 7, days.shape[1])
+    compared = max(count, 7 * _WEEKS)
+    ordinary = past.usable[:compared] & ~past.special_periods[:compared]
+    changes, steps = np.empty((2, compared, days.shape[1]))
+    rest = (rest_day - past.start) % 7
+    facts, noise = _compare(days, curves.shape[1], usual, rest, ordinary, changes, steps)
 
-    by_weekday = np.arange(count)
-    dates = past.dates[_YEAR_OF_WEEKS : _YEAR_OF_WEEKS + count, 0]
-    by_date = (by_weekday + _YEAR_OF_WEEKS - _days_in_the_year_before(dates)).clip(0)
+    this_year = slice(_YEAR_OF_WEEKS, _YEAR_OF_WEEKS + count)
+    calendar = *_calendar(past.dates[this_year, 0].astype(np.int64).tobytes()), past.start % 7
+    effects, odds = np.empty((count, 2, days.shape[1])), np.empty((count, 2))
+    _carry_over(changes, steps, facts, noise, ordinary, calendar, effects, odds)
+    effects[past.special_periods[this_year]] = 0
+    return Recurrences(_YEAR_OF_WEEKS, np.ascontiguousarray(effects[..., : curves.shape[1]]), odds)
+
+
+@lru_cache(maxsize=8)
+def _calendar(packed: bytes) -> tuple[Integers, Mask]:
+    """Return for each of some dates the row of its date last year, and whether a year is ending."""
+    dates = np.frombuffer(packed, np.int64)
+    rows = np.arange(len(dates)) + _YEAR_OF_WEEKS - _days_in_the_year_before(dates)
+    return rows.clip(0), around_new_year(dates, *_YEAR_END)
+
+
+@strict
+def _compare(
+    days: Floats,
+    n_points: int,
+    medians: Floats,
+    rest_day: int,
+    ordinary: Mask,
+    changes: Floats,
+    steps: Floats,
+) -> tuple[Floats, float]:
+    """Set each day's change from its usual curve, and the step from that to the rest day's.
+
+    Both are in units of the week's amplitude, which may have changed since. Returns the days'
+    facts, and the squared norm of a usual change.
+    """
+    facts, scale = np.zeros((len(changes), 5)), 1.0
+    for day in range(len(changes)):
+        usual = in_lanes(medians)[min(max(day // 7 - _WEEKS // 2, 0), len(medians) - 1)]
+        if day % 7 == 0:
+            scale = 1 / (_amplitude(usual, n_points) + _TINY)
+        for s in range(len(usual[0])):
+            in_lanes(changes)[day, s] = change = (
+                in_lanes(days)[day, s] - usual[day % 7, s]
+            ) * scale
+            in_lanes(steps)[day, s] = step = (usual[rest_day, s] - usual[day % 7, s]) * scale
+            facts[day, _SIZE] += total(change * change)
+            facts[day, _LENGTH] += total(step * step)
+            facts[day, _SHARE] += total(step * change)
+    noise = _middle_size(facts) + _TINY
+    for day in range(len(changes)):
+        size, length, along = facts[day, _SIZE], facts[day, _LENGTH], facts[day, _SHARE]
+        # As in ``split_changes``. A day whose step is lost in the noise has taken all of it.
+        facts[day, _SHARE] = share = min(max((along + noise) / (length + noise), 0.0), 1.0)
+        facts[day, _UNEXPLAINED] = size - 2 * share * along + share * share * length
+        if ordinary[day]:
+            facts[day, _REAL] = max(1 - _CHANCE * noise / (size + _TINY), 0.0)
+    return facts, noise
+
+
+@inner
+def _amplitude(week: Lanes, n_points: int) -> float:
+    mean = square = 0.0
+    for day in range(7):
+        for s in range(len(week[day])):
+            mean += total(week[day, s]) / (7 * n_points)
+            square += total(week[day, s] * week[day, s]) / (7 * n_points)
+    return math.sqrt(max(square - mean * mean, 0.0))
+
+
+@inner
+def _middle_size(facts: Floats) -> float:
+    """Return the median size of the changes in the first weeks."""
+    middle = 0.0
+    for day in range(7 * _WEEKS):
+        size, smaller = facts[day, _SIZE], 0
+        if size > middle:
+            for other in range(7 * _WEEKS):
+                smaller += 1 if facts[other, _SIZE] < size else 0
+            middle = size if smaller <= 7 * _WEEKS // 2 else middle
+    return middle
+
+
+@strict
+def _carry_over(
+    changes: Floats,
+    steps: Floats,
+    facts: Floats,
+    noise: float,
+    ordinary: Mask,
+    calendar: tuple[Integers, Mask, int],
+    effects: Floats,
+    odds: Floats,
+) -> None:
+    """Set the effects and odds of each day's repeating last year's date, and its weekday."""
+    same_dates, year_end, first_weekday = calendar
+    moves, toward_rest = in_lanes(changes), in_lanes(steps)
+    for day in range(len(odds)):
+        by_date = same_dates[day]
+        if not ordinary[by_date] or _weekday_says_more(facts[by_date], facts[day], noise):
+            by_date = day
+        for way in range(2):
+            source, lift = day if way else by_date, 0.0
+            share, real = facts[source, _SHARE], facts[source, _REAL]
+            for s in range(len(moves[day])):
+                leftover = moves[source, s] - share * toward_rest[source, s]
+                in_lanes(effects)[day, way, s] = (share * toward_rest[day, s] + leftover) * real
+                lift += total(moves[source, s])
+            if way == 0 and year_end[day] and lift < 0 and real > 0.5:
+                odds[day, way] = _YEAR_END_ODDS
+            elif not _is_day_off(facts[source], noise):
+                odds[day, way] = _ODDS[way]
+            elif (first_weekday + source) % 7:
+                odds[day, way] = _DAY_OFF_ODDS[way]
+            else:
+                odds[day, way] = _MONDAY_OFF_ODDS[way]
+
+
+@inner
+def _weekday_says_more(date: Floats, weekday: Floats, noise: float) -> bool:
+    """Tell from their facts whether last year's weekday should stand in for its date."""
     # A rest day cannot show whether its date is a day off, so the next working day stands in.
-    silent = (lengths[by_date] < lengths[by_weekday] / 4) & (beyond_chance[by_date] < 0.5)
-    silent &= unexplained[by_weekday] < _CHANCE * noise + 0.05 * sizes[by_weekday]
+    silent = date[_LENGTH] < weekday[_LENGTH] / 4 and date[_REAL] < 0.5
+    if silent and weekday[_UNEXPLAINED] < _CHANCE * noise + 0.05 * weekday[_SIZE]:
+        return True
     # Within a spell, the same weekday has the better shape.
-    within = np.minimum(beyond_chance[by_date], beyond_chance[by_weekday]) > 0.5
-    within &= np.abs(lengths[by_date] - lengths[by_weekday]) > _CLEAR_STEP * noise
-    by_date = np.where(silent | within | ~ordinary[by_date], by_weekday, by_date)
-    sources = np.column_stack([by_date, by_weekday])
-    effects = shares[sources, None] * steps[:count, None] + leftovers[sources]
-    effects *= beyond_chance[sources, None]
-    effects[past.special_periods[_YEAR_OF_WEEKS : _YEAR_OF_WEEKS + count]] = 0
+    within = min(date[_REAL], weekday[_REAL]) > 0.5
+    return bool(within and abs(date[_LENGTH] - weekday[_LENGTH]) > _CLEAR_STEP * noise)
 
-    mondays = (past.start + sources) % 7 == 0
-    odds = np.where(day_off[sources], np.where(mondays, _MONDAY_OFF_ODDS, _DAY_OFF_ODDS), _ODDS)
-    dips = (changes.sum(axis=1) < 0) & (beyond_chance > 0.5)
-    odds[around_new_year(dates, *_YEAR_END) & dips[by_date], 0] = _YEAR_END_ODDS
-    return Recurrences(_YEAR_OF_WEEKS, effects, odds)
+
+@inner
+def _is_day_off(day: Floats, noise: float) -> bool:
+    went_far = day[_SHARE] > _DAY_OFF_SHARE and day[_LENGTH] > _CLEAR_STEP * noise
+    return bool(went_far and day[_UNEXPLAINED] < (1 - _DAY_OFF_FIT) * day[_SIZE])
 
 
 def expected_recurrences(
     task: ForecastTask, recurrences: Recurrences, baseline: Baseline
 ) -> Floats:
     """Return the change to expect in each of the task's forecasts."""
-    changes = np.zeros((*task.targets.shape, recurrences.effects.shape[2]))
+    changes = np.zeros(
+        (len(task.past) + 1 - task.first, task.horizon, recurrences.effects.shape[2])
+    )
     first_day, latest = task.first - recurrences.start, slice(task.first, None)
     known = baseline.evidence[latest], baseline.usual_errors[latest]
     _median_outcomes(recurrences.effects, recurrences.odds, first_day, *known, changes)
     return changes
 
 
-@looped
+@strict
 def _median_outcomes(
     effects: Floats, odds: Floats, first_day: int, evidence: Floats, usual: Floats, changes: Floats
 ) -> None:
@@ -103,24 +210,27 @@ def _median_outcomes(
     Their mean would be a half-holiday that never happens. A usual error is added to each distance.
     """
     for origin in range(len(changes)):
-        amplitude, noise = evidence[origin, 0], changes.shape[2] * usual[origin] ** 2 + _TINY
+        amplitude = evidence[origin, 0]
+        noise = changes.shape[2] * usual[origin] * usual[origin] + _TINY
         for lead in range(changes.shape[1]):
-            day, change = first_day + origin + lead, changes[origin, lead]
+            day, kept = first_day + origin + lead, math.pow(EVIDENCE_KEPT, float(lead))
             if day < 0 or day >= len(odds):
                 continue
-            by_date = odds[day, 0] * math.exp(evidence[origin, 1] * EVIDENCE_KEPT**lead)
-            by_weekday = odds[day, 1] * math.exp(evidence[origin, 2] * EVIDENCE_KEPT**lead)
+            by_date = odds[day, 0] * math.exp(evidence[origin, 1] * kept)
+            by_weekday = odds[day, 1] * math.exp(evidence[origin, 2] * kept)
             to_none = to_date = to_weekday = 1.0
             for _ in range(_MEDIAN_STEPS):
-                date_pull, weekday_pull = by_date / to_date**0.5, by_weekday / to_weekday**0.5
-                total = 1 / to_none**0.5 + date_pull + weekday_pull
+                date_pull = by_date / math.sqrt(to_date)
+                weekday_pull = by_weekday / math.sqrt(to_weekday)
+                share = 1 / (1 / math.sqrt(to_none) + date_pull + weekday_pull)
                 to_none = to_date = to_weekday = noise
-                for t in range(len(change)):
+                for t in range(changes.shape[2]):
                     one, other = amplitude * effects[day, 0, t], amplitude * effects[day, 1, t]
-                    change[t] = (date_pull * one + weekday_pull * other) / total
-                    to_none += change[t] ** 2
-                    to_date += (change[t] - one) ** 2
-                    to_weekday += (change[t] - other) ** 2
+                    change = (date_pull * one + weekday_pull * other) * share
+                    changes[origin, lead, t] = change
+                    to_none += change * change
+                    to_date += (change - one) * (change - one)
+                    to_weekday += (change - other) * (change - other)
 
 
 def _days_in_the_year_before(dates: Integers) -> Integers:

@@ -5,116 +5,138 @@ and ended alike, and if the same was expected of them. It compares the curves th
 their residuals, so it can tell that an evening like a Friday's leads to a day like a Saturday.
 """
 
+import math
+from functools import lru_cache
+
 import numpy as np
-from scipy.linalg.blas import ssyrk
-from scipy.linalg.lapack import sposv
 
 from phasecast.models.arrays import Floats, Integers, Singles, State
-from phasecast.models.compiled import looped
+from phasecast.models.compiled import strict
 from phasecast.models.forecast.baseline.residuals import Residuals, block_means, span_mean
+from phasecast.models.forecast.ensemble.covariance import LARGEST_FEATURE, Features, influences
 from phasecast.models.forecast.ensemble.member import BlendInputs
 from phasecast.models.forecast.model import Prediction
-from phasecast.models.smoothing import running_mean
 
-# Variances: of noise, of what similar periods share, and of what they share besides if they are
-# near in time.
-_NOISE, _SIMILAR, _NEARBY = 1.2, 30.0, 0.8
-# In periods.
-_NEARBY_REACH = 40
+# A variance.
+_NOISE = 1.2
 # The noise of an odd period grows with this power of its error.
 _ODD_POWER = 1.5
 _LEVEL_RATE = 0.15
 # The cost grows with the cube of the periods consulted.
 _CONSULTED = 420
 # What a usual residual's worth of each feature counts for in the distance between two periods.
-_DISTANCES = {"expected": 0.18, "level": 0.06, "end": 0.14, "shape": 0.15}
+_EXPECTED_DISTANCE, _LEVEL_DISTANCE, _END_DISTANCE, _SHAPE_DISTANCE = 0.18, 0.06, 0.14, 0.15
 # The standard deviations of the slopes that all periods share, and that similar ones share.
-_SLOPES = {"expected": 1.7, "second half": 2.4, "end": 1.7}
+_EXPECTED_SLOPE, _SECOND_HALF_SLOPE, _END_SLOPE = 1.7, 2.4, 1.7
 _LOCAL_SLOPE = 1.1
 # With each period further ahead, the forecast's departure from the baseline is shrunk by this much.
 _LEAD_SHRINKAGE = 0.3
-# Features are kept within this, and mostly far within, or single precision would lose the noise
-# beside them and the covariance of a very regular series would be singular.
-_LARGEST_FEATURE = 100.0
 
 
 def predict(inputs: BlendInputs, memory: State) -> Prediction:
     task, residuals = inputs.task, inputs.residuals
-    first, expected = task.first, residuals.expected[:, 0]
-    means = residuals.cleaned.mean(axis=1, keepdims=True)
-    level = running_mean(means - means[0], _LEVEL_RATE, 1) + means[0]
-    rows = np.flatnonzero(residuals.trust)[-_CONSULTED:]
-    periods = np.append(rows, task.origins)
-    positions, shared, local = (each[periods] for each in _features(residuals, level, first))
-    covariance = covariance_of(positions, shared, local, periods)
-
-    influence = np.zeros((len(task.origins), first))
-    if known := len(rows):
-        among = covariance[:known, :known]
-        among[np.diag_indices(known)] += _NOISE / residuals.trust[rows] ** _ODD_POWER
-        _, solved, failed = sposv(among.T, covariance[known:, :known].T)
-        if failed:
+    first, expected = task.first, residuals.expected
+    rows = residuals.trust.nonzero()[0][-_CONSULTED:]
+    features, level = _features(residuals, np.concatenate([rows, task.origins]))
+    influence = np.zeros((len(expected) - first, first))
+    if len(rows):
+        solved = influences(features, _NOISE / residuals.trust[rows] ** _ODD_POWER)
+        if solved is None:
             raise ValueError("its covariance is singular")
-        influence[:, rows] = solved.T
-    change = residuals.forecast(influence) - residuals.expected[first:]
-    change /= 1 + _LEAD_SHRINKAGE * np.arange(task.horizon)[:, None]
+        influence[:, rows] = solved
+    usual = expected[first:].astype(np.float64)
+    change = (residuals.forecast(influence) - usual) * _lead_shares(task.horizon)
     # The next day is made of the analogs' own curves, which frees it of the baseline's faults.
-    shapes = expected - level
+    shapes = expected[:, 0] - level[:, None]
     change[:, 0] += influence @ shapes[:first] - shapes[first:]
-    # A few analogs bring their noise along. This takes out what alternates from point to point.
-    change[..., 2:-2] -= np.diff(change, 4) / 16
-    return Prediction(inputs.restore(residuals.expected[first:] + change))
+    return Prediction(inputs.restore(usual + change @ _smoothing(expected.shape[2])))
 
 
-def _features(residuals: Residuals, level: Floats, first: int) -> tuple[Singles, ...]:
-    """Describe each origin: for distances, for shared slopes, and for similar periods' slopes."""
-    n_points = residuals.cleaned.shape[1]
-    blocks = block_means(n_points)
-    count = blocks.shape[1]
-    ends = np.column_stack([span_mean(n_points, begin, 1) for begin in (1, 7 / 8)]) / np.sqrt(2)
-    last = np.vstack([residuals.cleaned[:1], residuals.cleaned]) - level
-    expected, before = (residuals.expected[:, 0] - level) @ blocks, last @ blocks
-    parts = {
-        "expected": expected,
-        "level": level,
-        "end": last @ ends,
-        "shape": before - before.mean(axis=1, keepdims=True),
-        "second half": before[:, count // 2 :],
-    }
-    unit = max(residuals.usual, 16 * float(np.abs(before[:first]).mean()) / _LARGEST_FEATURE)
-    groups = (
-        [parts[name] * (weight / unit) for name, weight in _DISTANCES.items()],
-        [parts[name] * (weight / unit) for name, weight in _SLOPES.items()],
-        [residuals.summary[:, count // 2 : count] * (_LOCAL_SLOPE * residuals.usual / unit)],
-    )
-    tables = (np.concatenate(group, axis=1, dtype=np.float32) for group in groups)
-    return tuple(table.clip(-_LARGEST_FEATURE, _LARGEST_FEATURE, out=table) for table in tables)
+def _features(residuals: Residuals, periods: Integers) -> tuple[Features, Floats]:
+    """Describe the origins ``periods``, and return the level at every origin too."""
+    means, blocks = _means(residuals.cleaned.shape[1])
+    actual, expected = residuals.cleaned @ means, residuals.expected[:, 0] @ blocks
+    count, first = blocks.shape[1], len(residuals.trust)
+    n_positions, n_local = 2 * count + 3, count - count // 2
+    table = np.empty((len(periods), n_positions + count + 2 * n_local + 2), np.float32)
+    level = _describe(actual, expected, residuals.summary, residuals.usual, first, periods, table)
+    return Features(table, n_positions, n_local, periods), level
 
 
-def covariance_of(
-    positions: Singles, shared: Singles, local: Singles, periods: Integers
-) -> Singles:
-    """Return shared·shared' + (nearness + local·local') / (1 + ‖position − position'‖²).
+@strict
+def _describe(
+    actual: Floats,
+    expected: Singles,
+    summary: Floats,
+    usual: float,
+    first: int,
+    periods: Integers,
+    table: Singles,
+) -> Floats:
+    """Fill ``table`` with the features of the origins ``periods``, and return every origin's level.
 
-    Only the lower triangle is right. ``periods`` must rise.
+    Args:
+        actual: Each curve's ``_means``. ``expected`` has only the block means.
     """
-    covariance = ssyrk(1.0, shared.T, trans=1).T
-    times = (periods - periods[-1]).clip(-50 * _NEARBY_REACH) / _NEARBY_REACH
-    products = ssyrk(1.0, positions.T, trans=1).T, ssyrk(1.0, local.T, trans=1).T
-    _add_similarity(
-        *products, products[0].diagonal().copy(), np.exp(times, dtype=np.float32), covariance
-    )
-    return np.asarray(covariance)
+    count = expected.shape[1]
+    half, norm = count // 2, 1 / math.sqrt(count)
+    levels, height = np.empty(len(expected)), 0.0
+    levels[0] = actual[0, -1]
+    for row in range(len(actual)):
+        levels[row + 1] = levels[row] + _LEVEL_RATE * (actual[row, -1] - levels[row])
+    for row in range(first):
+        last, level, size = max(row - 1, 0), norm * float(levels[row]), 0.0
+        for k in range(count):
+            size += abs(actual[last, k] - level)
+        height += size / (first * count)
+    scale = 1 / max(usual, 16 * height / LARGEST_FEATURE)
+
+    local = 2 * count + 3
+    shared = local + count - half
+    for row in range(len(periods)):
+        origin = periods[row]
+        last, level = max(origin - 1, 0), float(levels[origin])
+        for k in range(count):
+            above = scale * (float(expected[origin, k]) - norm * level)
+            table[row, k], table[row, shared + k] = (
+                _EXPECTED_DISTANCE * above,
+                _EXPECTED_SLOPE * above,
+            )
+            table[row, count + k] = (
+                _SHAPE_DISTANCE * scale * (actual[last, k] - actual[last, count + 2])
+            )
+        for k in range(count - half):
+            table[row, local + k] = _LOCAL_SLOPE * usual * scale * summary[origin, half + k]
+            above = scale * (actual[last, half + k] - norm * level)
+            table[row, shared + count + 2 + k] = _SECOND_HALF_SLOPE * above
+        for k in range(2):
+            above = scale / math.sqrt(2) * (actual[last, count + k] - level)
+            table[row, 2 * count + k] = _END_DISTANCE * above
+            table[row, shared + count + k] = _END_SLOPE * above
+        table[row, 2 * count + 2] = _LEVEL_DISTANCE * scale * level
+    return levels
 
 
-@looped
-def _add_similarity(
-    positions: Singles, local: Singles, squares: Singles, freshness: Singles, covariance: Singles
-) -> None:
-    """The first two arguments are products of features. Ratios of ``freshness`` fade with time."""
-    for i in range(len(squares)):
-        row, products, slopes = covariance[i], positions[i], local[i]
-        own, nearby = np.float32(1 + squares[i]), np.float32(_NEARBY / freshness[i])
-        for j in range(i + 1):
-            amplitude = np.float32(_SIMILAR) + nearby * freshness[j] + slopes[j]
-            row[j] += amplitude / (own + squares[j] - products[j] - products[j])
+@lru_cache(maxsize=8)
+def _means(n_points: int) -> tuple[Floats, Singles]:
+    """Return what takes a curve to its means, and what takes it to the first kind alone.
+
+    They are block means, two means at its end, the mean of the block means, and its own mean.
+    """
+    blocks = block_means(n_points)
+    ends = [span_mean(n_points, begin, 1) for begin in (1, 7 / 8)]
+    means = np.column_stack([blocks, *ends, blocks.mean(axis=1), span_mean(n_points, 0, 1)])
+    return means, blocks.astype(np.float32)
+
+
+@lru_cache(maxsize=8)
+def _lead_shares(horizon: int) -> Floats:
+    return 1 / (1 + _LEAD_SHRINKAGE * np.arange(horizon)[:, None])
+
+
+@lru_cache(maxsize=2)
+def _smoothing(n_points: int) -> Floats:
+    """A few analogs bring their noise along. This takes out what alternates from point to point."""
+    matrix = np.eye(n_points)
+    matrix[:, 2:-2] -= np.diff(matrix, 4) / 16
+    return matrix

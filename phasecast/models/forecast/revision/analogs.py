@@ -5,13 +5,11 @@ learns from the history, which has several times as many days as the forecast lo
 """
 
 import numpy as np
-from scipy.linalg.blas import strsm
-from scipy.linalg.lapack import spotrf
 
 from phasecast.models.arrays import Floats, Integers, Singles
 from phasecast.models.forecast.baseline.expected import profile_baseline
 from phasecast.models.forecast.baseline.residuals import block_means
-from phasecast.models.forecast.ensemble.gaussian_process import covariance_of
+from phasecast.models.forecast.ensemble.covariance import LARGEST_FEATURE, Features, cholesky_factor
 from phasecast.models.forecast.model import ForecastTask
 from phasecast.models.forecast.revision.stage import Stage, latest_means
 from phasecast.models.forecast.training_data import TrainingData
@@ -27,8 +25,6 @@ _DISTANCES = {"next": 0.18, "tomorrow": 0.09, "level": 0.06, "shape": 0.15, "end
 # The standard deviations of the slopes that all days share, and that similar ones share.
 _SLOPES = {"next": 1.2, "tomorrow": 1.2, "shape": 0.3, "end": 1.2, "end residual": 2.5}
 _LOCAL_SLOPES = {"end residual": 0.5}
-# Features are kept within this, or single precision would lose the noise beside them.
-_LARGEST_FEATURE = 100.0
 # Little is expected of each weekday's first curve.
 _SETTLING = 8
 # The cost grows with the cube of the days consulted, so those this many days ago are left out.
@@ -64,7 +60,7 @@ def analog_forecasts(
     misses[rows, -end:] = (readings - shifts[:, :end]) / gains - expected[0, rows, :end]
     latest = misses + day_before_stage(expected[0], expected[0, :, :end])
     usual = float(median(_sizes(residuals)))
-    positions, shared, local = _features(latest, misses, expected, end, usual)
+    positions, local, shared = _features(latest, misses, expected, end, usual)
 
     # A day is odd if its past was, or if its last error does not explain the rest.
     unexplained = residuals[:, end - 1 :] - 0.5 * residuals[:, end - 1 : end]
@@ -74,44 +70,43 @@ def analog_forecasts(
     consulted = (trust > 0) & (np.digitize(np.arange(count, 0, -1), _OPPOSITE_SEASON) != 1)
     consulted[max(rows[0] - 1, 0) :] = True
     days = np.flatnonzero(consulted)
-    covariance = covariance_of(positions[days], shared[days], local[days], days)
-    covariance[np.diag_indices(len(days))] += _NOISE / (trust[days] + 1e-4) ** _ODD_POWER
-    wanted = [targets[0, days, end:], *targets[1:, days]]
-    changes = predict_in_order(covariance, wanted, days.searchsorted(rows))
-    if changes is None:
+    table = np.concatenate([positions, local, shared], axis=1, dtype=np.float32).take(days, axis=0)
+    features = Features(table, positions.shape[1], local.shape[1], days)
+    factor = cholesky_factor(features, _NOISE / (trust[days] + 1e-4) ** _ODD_POWER)
+    if factor is None:
         return None
+    wanted = [targets[0, days, end:], *targets[1:, days]]
+    changes = predict_in_order(factor, wanted, days.searchsorted(rows))
     forecasts = expected[:, rows]
     forecasts[0, :, end:] += changes[0]
     forecasts[1:] += changes[-1] if leads > 1 else 0
     return np.asarray(forecasts * gains + shifts)
 
 
-def predict_in_order(
-    covariance: Singles, targets: list[Singles], rows: Integers
-) -> list[Singles] | None:
+def predict_in_order(factor: Singles, targets: list[Singles], rows: Integers) -> list[Singles]:
     """Predict the ``targets`` of ``rows``, each from those that were complete before it began.
 
     With a Cholesky factor L of the days in their order, the prediction of day i from the first m
     is the sum of L[i, j] (L⁻¹ targets)[j] over j < m. So one factor serves every origin.
 
     Args:
-        covariance: Its lower triangle is read, and overwritten.
+        factor: L.
         targets: For each lead, a row for each day.
     """
-    upper, failed = spotrf(covariance.T, overwrite_a=True)
-    if failed:
-        return None
-    factors, changes = upper.T[rows], []
+    # Imported here, so that a series without revisions does without it.
+    from scipy.linalg.blas import strsm
+
+    factors, changes = factor[rows], []
     for lead, own in enumerate(targets):
         factors[np.arange(len(rows)), np.maximum(rows - lead, 0)] = 0
-        changes.append(factors @ strsm(1.0, upper, own.T, side=1).T)
+        changes.append(factors @ strsm(1.0, factor.T, own.T, side=1).T)
     return changes
 
 
 def _features(
     latest: Singles, misses: Singles, expected: Singles, end: int, usual: float
 ) -> tuple[Singles, Singles, Singles]:
-    """Describe each day: for distances, for shared slopes, and for similar days' slopes.
+    """Describe each day: for distances, for similar days' slopes, and for shared slopes.
 
     Args:
         latest: A day's worth of values up to each one's stage; ``misses`` are their residuals.
@@ -130,13 +125,12 @@ def _features(
         "end": latest @ ends,
         "end residual": misses @ ends,
     }
-    unit = max(usual, 16 * float(median(_sizes(parts["shape"]))) / _LARGEST_FEATURE)
+    unit = max(usual, 16 * float(median(_sizes(parts["shape"]))) / LARGEST_FEATURE)
 
     def table(weights: dict[str, float]) -> Singles:
-        own = np.concatenate([parts[name] * (weights[name] / unit) for name in weights], axis=1)
-        return np.asarray(own.clip(-_LARGEST_FEATURE, _LARGEST_FEATURE, out=own))
+        return np.concatenate([parts[name] * (weights[name] / unit) for name in weights], axis=1)
 
-    return table(_DISTANCES), table(_SLOPES), table(_LOCAL_SLOPES)
+    return table(_DISTANCES), table(_LOCAL_SLOPES), table(_SLOPES)
 
 
 def _sizes(rows: Singles) -> Floats:

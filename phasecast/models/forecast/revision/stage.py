@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from phasecast.models.arrays import Floats, Mask
-from phasecast.models.forecast.baseline.profile import spikes
+from phasecast.models.forecast.baseline.tracker import median_of_five
 
 _OUTLIER_FACTOR = 3.0
 
@@ -33,9 +33,12 @@ class Stage:
 
     def spikes(self, errors: Floats) -> Floats:
         """Return the spikes at each row's read points that are far beyond most rows' largest."""
-        rows = np.ascontiguousarray(errors[:, self.read])
-        found = np.empty(rows.shape)
-        largest = sorted(list(map(spikes, rows, found))[:-1]) or [np.inf]
+        rows = errors[:, self.read]
+        if (count := rows.shape[1] - 4) < 1:
+            return np.zeros(rows.shape)
+        medians = median_of_five(*(rows[:, at : at + count] for at in range(5)))
+        found = rows - medians.take(np.arange(-2, count + 2), axis=1, mode="clip")
+        largest = sorted(np.abs(found[:-1]).max(axis=1).tolist()) or [np.inf]
         limit = _OUTLIER_FACTOR * largest[int(0.9 * len(largest))]
         return np.where(np.abs(found) > limit, found, 0)
 

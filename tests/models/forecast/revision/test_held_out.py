@@ -18,7 +18,9 @@ def test_one_factor_gives_what_a_gaussian_process_at_each_origin_would():
         ]
         for lead, own in enumerate(targets)
     ]
-    found = predict_in_order(np.float32(np.tril(covariance)), list(np.float32(targets)), rows)
+    found = predict_in_order(
+        np.float32(np.linalg.cholesky(covariance)), list(np.float32(targets)), rows
+    )
     np.testing.assert_allclose(found, plain, atol=1e-4)
 
 

@@ -8,7 +8,6 @@ import pytest
 from phasecast.models.elastic.distances import squared_shape_distance
 from phasecast.models.elastic.sampling import resample
 from phasecast.models.elastic.srvf import norm, to_srvf
-from phasecast.models.forecast.baseline.residuals import earlier
 from phasecast.models.forecast.ensemble import elastic
 from phasecast.models.forecast.ensemble.blend import Blend
 from phasecast.models.forecast.model import ForecastTask
@@ -16,7 +15,7 @@ from phasecast.models.forecast.shape_preserving import chain_kernel, separation,
 from phasecast.models.forecast.shape_preserving.separation import separate, unit_srvfs
 from phasecast.models.forecast.training_data import prepare
 from phasecast.models.linear import project_to_simplex
-from tests.models.forecast.series import history_of, stored, two_peaks
+from tests.models.forecast.series import earlier, history_of, stored, two_peaks
 from tests.models.forecast.shape_preserving.simulated import peaks_at, task_of
 
 
