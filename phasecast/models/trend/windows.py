@@ -93,7 +93,7 @@ def advance_window(
     # Periods that were not in the last window have no warp yet. The last one counts as new even in
     # a rerun, since its readings may have been corrected.
     known, first = np.full(ordinary.curves.shape, np.nan), 0
-    if state and (passed := history.origin - int(state["schedule"][0])) >= 0:
+    if "rises" in state and (passed := history.origin - int(state["schedule"][0])) >= 0:
         known, first = from_rises(state["rises"].copy(), ages - passed)
     state, fit = _advance(
         ordinary.curves, history.origin, state, options, random, known, daily=history.season == WEEK

@@ -147,3 +147,13 @@ def test_days_that_differ_only_in_height_keep_their_shape():
             until(history, count), state, WindowOptions(28, "cosine", 3), 0
         )
     np.testing.assert_allclose(result.trend + result.seasonal, values[28:].mean(axis=0), atol=0.05)
+
+
+def test_a_state_without_warps_finds_them_afresh():
+    history = days(41)
+    state, _ = advance_window(until(history, 40), {}, MONTH, 0)
+    _, warm = advance_window(history, state, MONTH, 1)
+    kept = {name: state[name] for name in ("schedule", "seasonal")}
+    _, afresh = advance_window(history, kept, MONTH, 1)
+    assert (len(warm.warps), len(afresh.warps)) == (1, 28)
+    assert (np.abs(afresh.trend - warm.trend) < (warm.trend_high - warm.trend) / 4).all()

@@ -63,7 +63,7 @@ def _error_moments(
         for j in range(i + 1):
             for t in range(n_points):
                 for k in range(n):
-                    product = float(errors[i, t, k]) * float(errors[j, t, k])
+                    product = np.float64(errors[i, t, k]) * np.float64(errors[j, t, k])
                     products[0, i, j, k] += 0.0 if math.isnan(product) else product
     latest, evidence = -1, 0.0
     for k in range(n - 1, -1, -1):

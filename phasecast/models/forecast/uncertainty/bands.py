@@ -94,7 +94,7 @@ def _standardise(errors: Singles, sizes: Singles, counts: Floats) -> Singles:
     for lead in range(horizon):
         for t in range(n_points):
             for i in range(n):
-                ratios[t, i] = float(errors[lead, t, i]) / float(sizes[lead, t, i])
+                ratios[t, i] = np.float64(errors[lead, t, i]) / np.float64(sizes[lead, t, i])
         for i in range(n):
             if 0 < counts[lead, i] < n_points:
                 source = 0
@@ -189,8 +189,8 @@ def _quantile(ordered: Singles, count: int, level: float) -> float:
     """Return the value of rank p(n + 1), which a new one stays under with chance p."""
     rank = min(max(level * (count + 1) - 1, 0.0), count - 1.0)
     below = min(int(rank), count - 2)
-    low, high = float(ordered[below]), float(ordered[below + 1])
-    return low + (rank - below) * (high - low)
+    low, high = np.float64(ordered[below]), np.float64(ordered[below + 1])
+    return float(low + (rank - below) * (high - low))
 
 
 def _guess_from_few(errors: Floats, rng: np.random.Generator) -> tuple[float, Floats]:

@@ -70,7 +70,8 @@ def recalibrate(history: History, memory: State) -> Floats:
     if not memory or memory["period"][0] > history.origin:
         return np.ones(2)
     widening, row = memory["widening"], int(memory["period"][0]) - history.start
-    if not 0 <= row < len(history.values):
+    # A regression's memory outlives an upgrade, and may have its bounds in an earlier form.
+    if not 0 <= row < len(history.values) or "units" not in memory:
         return widening
     actual, bounds = np.array(history.values[row], np.float64), memory["bounds"].copy()
     return _moved(widening.copy(), actual, bounds, *memory["units"].tolist())
@@ -81,16 +82,18 @@ def _moved(widening: Floats, actual: Floats, bounds: Singles, lowest: float, spa
     """Move ``widening`` in place by how the readings fell, and return it."""
     n_points, total = len(actual), 0.0
     for t in range(n_points):
-        total += float(bounds[2, t]) - float(bounds[1, t])
+        total += np.float64(bounds[2, t]) - np.float64(bounds[1, t])
     judged, outside, beyond, widths, rounded = 0, 0, 0.0, 0.0, np.empty(1, np.float32)
     for t in range(n_points):
-        low, high = float(bounds[1, t]), float(bounds[2, t])
+        low, high = np.float64(bounds[1, t]), np.float64(bounds[2, t])
         # A reading on a bound without width, such as solar at night, says nothing about widths.
         if math.isfinite(actual[t]) and high - low > 0.01 * total / n_points:
             # Rounded as the bounds were, so that a reading on one stays on it.
             rounded[0] = min(max(actual[t] - lowest, -FARTHEST * span), FARTHEST * span) / span
-            value = float(rounded[0])
-            beyond += max(max(float(bounds[0, t]) - value, value - float(bounds[3, t])), 0.0)
+            value = np.float64(rounded[0])
+            beyond += max(
+                max(np.float64(bounds[0, t]) - value, value - np.float64(bounds[3, t])), 0.0
+            )
             judged, widths = judged + 1, widths + (high - low)
             outside += 0 if low <= value <= high else 1
     if judged and beyond <= _HOPELESS * widths:

@@ -63,7 +63,7 @@ def _describe(
             for i in range(n):
                 centred[lead, t, i] = forecasts[lead, t, i] - level
             for i in range(n):
-                value = float(centred[lead, t, i])
+                value = np.float64(centred[lead, t, i])
                 sums[lead, i] += value
                 squares[lead, i] += value * value
         for i in range(n):

@@ -226,7 +226,7 @@ def _to_means(
     ratios = np.zeros(n)
     for t in range(n_points):
         for i in range(n):
-            size = sizes[0, t, i] = float(sizes[0, t, i]) * float(by_move[t, i])
+            size = sizes[0, t, i] = np.float64(sizes[0, t, i]) * np.float64(by_move[t, i])
             ratios[i] += size if abs(float(errors[0, t, i])) < math.inf else 0.0
     for i in range(n):
         ratios[i] = totals[0, i] / (ratios[i] + 1e-30)

@@ -68,6 +68,16 @@ def test_misses_move_the_widening_and_a_reading_on_a_bound_is_no_miss():
     np.testing.assert_allclose(np.log(recalibrate(history, memory)), [0.04 * (1 / 3 - 0.1), -0.004])
 
 
+def test_bounds_that_were_saved_in_an_earlier_form_leave_the_widening_as_it_was():
+    history = history_of(np.ones((5, 24)))
+    memory = {
+        "period": np.array([history.origin - 1]),
+        "bounds": np.eye(4, 24),
+        "widening": np.full(2, 1.2),
+    }
+    assert recalibrate(history, memory).tolist() == [1.2, 1.2]
+
+
 def test_misses_widen_the_next_bands_and_hits_narrow_them():
     history = history_of(np.ones((5, 24)))
     memory = issued(history.origin - 1, *flat_bounds(-3, -2, 2, 3, 24), np.ones(2))
