@@ -1,8 +1,10 @@
 """Choose which of the due series may run now, and batch them into tasks."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Collection, Sequence
+from itertools import pairwise
 
 from phasecast.daemon.dispatch.fleet import Fleet
 from phasecast.daemon.dispatch.tasks import Report
@@ -10,8 +12,9 @@ from phasecast.daemon.series import Group, Series
 
 # A series that has failed waits this long, or for new readings.
 _COOLDOWN_SECONDS = 600
-# Series that share a task share its transactions. Each worker gets several, to even out the end.
-_MOST_IN_A_TASK, _TASKS_A_WORKER = 32, 4
+# A task costs about 10 ms of its own, and holds all its series' states in memory. Each of several
+# workers gets several tasks, to even out the end.
+_MOST_IN_A_TASK, _TASKS_A_WORKER = 64, 4
 # The pretrained model takes so long that more would near a shared task's time limit.
 _MOST_WITH_PRETRAINED = 8
 
@@ -32,8 +35,10 @@ class Backlog:
         routine = tuple(series for series in due if series.name not in alone)
         costly = any(series.uses_pretrained for series in routine)
         most = _MOST_WITH_PRETRAINED if costly else _MOST_IN_A_TASK
-        size = min(len(routine) // (_TASKS_A_WORKER * workers), most) or 1
-        together = [routine[start : start + size] for start in range(0, len(routine), size)]
+        fewest = math.ceil(len(routine) / most)
+        count = min(len(routine), max(fewest, _TASKS_A_WORKER * workers if workers > 1 else 1))
+        cuts = [len(routine) * k // count for k in range(1, count + 1)]
+        together = [routine[start:end] for start, end in pairwise([0, *cuts])]
         return together + [(series,) for series in due if series.name in alone]
 
     def groups(self, running: Collection[str]) -> Sequence[Group]:

@@ -153,7 +153,11 @@ class Dispatcher:
                 self._lease.give_up(connection, unfinished)
 
     def _ages(self) -> list[float]:
-        return [time.monotonic() - began for _, began in self._running.values()]
+        """A shared task counts as new: its short time limit keeps it from being stuck."""
+        now = time.monotonic()
+        return [
+            now - began if len(task.names) == 1 else 0 for task, began in self._running.values()
+        ]
 
     def _start(self, pool: Pool, task: Task) -> None:
         shared = len(task.names) > 1
