@@ -10,7 +10,7 @@ from phasecast.backoff import Backoff
 from phasecast.config.outputs import OutputSettings
 from phasecast.daemon.series import digest
 from phasecast.storage.database import Database
-from phasecast.storage.queries import views
+from phasecast.storage.queries.forecasts import latest_points
 from phasecast.storage.results.exports import mark_exported, unexported
 
 log = structlog.get_logger()
@@ -42,7 +42,7 @@ class Exporter:
             if not wanted(name) or time.monotonic() < retry_at:
                 continue
             with database.reading() as connection:
-                rows = views.latest_forecast(connection, name)
+                rows = latest_points(connection, name)
             try:
                 self._output.write(name, rows)
             except SeriesRefusedError as error:

@@ -1,17 +1,17 @@
 """Read several series' forecasts at once, and tell cheaply whether one has changed."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import datetime
-from itertools import groupby
-from operator import itemgetter
 from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-from sqlalchemy import Connection, Row, Select, bindparam, func, select
+from sqlalchemy import Connection, Row, bindparam, func, select
 
-from phasecast.storage.queries.views import select_from
-from phasecast.storage.sql.instants import UnixSeconds
+from phasecast.instants import moment
+from phasecast.storage.queries.views import Record
+from phasecast.storage.results.forecasts import StandingPeriod, latest_forecasts, step_of
+from phasecast.storage.results.points import StoredPeriod, read_periods
+from phasecast.storage.sql.bulk import grouped
+from phasecast.storage.sql.days import EARLIEST, LATEST, days_between, in_days
 from phasecast.storage.tables.inputs import series
 from phasecast.storage.tables.results import FORECAST_COLUMNS, forecasts
 
@@ -22,6 +22,21 @@ _HEADS = (
     .add_columns(series.c.newest_id, forecasts.c.issued_at)
     .outerjoin_from(series, forecasts, forecasts.c.id == series.c.newest_id)
     .where(series.c.name.in_(bindparam("names")))
+)
+_own = forecasts.c
+_BY_THEN = in_days(forecasts), _own.issued_at <= bindparam("as_of")
+_LAST_WHOLE = (
+    select(_own.series_id, func.max(_own.issued_at).label("issued_at"))
+    .where(*_BY_THEN, ~_own.revises)
+    .group_by(_own.series_id)
+    .subquery()
+)
+_VERSIONS_AS_OF = (
+    select(_own.id, _own.series_id, _own.issued_at, _own.model)
+    .add_columns(_own.step_numerator, _own.step_denominator)
+    .join(_LAST_WHOLE, _LAST_WHOLE.c.series_id == _own.series_id)
+    .where(*_BY_THEN, _own.issued_at >= _LAST_WHOLE.c.issued_at)
+    .order_by(_own.issued_at.desc(), _own.id.desc())
 )
 
 
@@ -42,21 +57,6 @@ class ForecastHead(NamedTuple):
     issued_at: datetime | None
 
 
-class PeriodPoints(NamedTuple):
-    """Consecutive points of one period that were issued together. Instants are Unix seconds.
-
-    Attributes:
-        values: Shape (n_points, len(FORECAST_COLUMNS)).
-    """
-
-    issued_at: datetime
-    period_start: int
-    horizon: int
-    model: str
-    valid_at: NDArray[np.int64]
-    values: NDArray[np.float64]
-
-
 def forecast_heads(connection: Connection, names: Collection[str]) -> list[ForecastHead]:
     """Return the heads of the series that exist, in no order."""
     return [ForecastHead(*row) for row in connection.execute(_HEADS, {"names": list(names)}).all()]
@@ -64,44 +64,42 @@ def forecast_heads(connection: Connection, names: Collection[str]) -> list[Forec
 
 def standing_forecasts(
     connection: Connection, heads: Collection[ForecastHead], as_of: datetime | None
-) -> dict[int, list[PeriodPoints]]:
+) -> dict[int, list[StandingPeriod]]:
     """Return by series' id what ``latest_forecast`` holds, or held as far as that is retained."""
-    if as_of:
-        return {head.id: _by_period(_rows_as_of(connection, head.name, as_of)) for head in heads}
-    query = _points("latest_forecast").order_by("valid_at")
+    ids = [head.id for head in heads]
+    if as_of is None:
+        return latest_forecasts(connection, ids)
+    wanted = {"ids": ids, "as_of": as_of, **days_between(EARLIEST, LATEST)}
+    versions = connection.execute(_VERSIONS_AS_OF, wanted).all()
+    stored = read_periods(connection, {version.id: step_of(version) for version in versions})
+    periods = grouped((period.forecast_id, period) for period in stored)
     return {
-        head.id: _by_period(connection.execute(query, {"name": head.name}).all()) for head in heads
+        key: sorted(_not_replaced(own, periods), key=lambda period: period.valid_at[0])
+        for key, own in grouped((version.series_id, version) for version in versions).items()
     }
 
 
-def _rows_as_of(connection: Connection, name: str, instant: datetime) -> list[Row[Any]]:
-    periods = select_from("peak_history", "series", "horizon", "issued_at")
-    owner, horizon, issued = periods.selected_columns
-    issues = select(issued).where(owner == name, issued <= instant).group_by(issued)
-    whole = issues.having(func.min(horizon) == 1).order_by(issued.desc())
-    if (since := connection.scalar(whole.limit(1))) is None:
-        return []
-    query = _points("forecast_history")
-    issued = query.selected_columns.issued_at
-    query = query.where(issued.between(since, instant)).order_by(issued)
-    # Revisions of the current period come later, and replace the instants that they cover.
-    standing = {row.valid_at: row for row in connection.execute(query, {"name": name}).all()}
-    return [standing[valid_at] for valid_at in sorted(standing)]
+def latest_points(connection: Connection, name: str) -> list[Record]:
+    """Return the series' rows of ``latest_forecast``, in order of time."""
+    standing = standing_forecasts(connection, forecast_heads(connection, [name]), None)
+    names, rows = ("series", *POINT_COLUMNS), []
+    for periods in standing.values():
+        for issued_at, model, start, horizon, valid_at, values in periods:
+            shared = name, issued_at, moment(start), horizon
+            for at, numbers in zip(valid_at.tolist(), values.tolist(), strict=True):
+                rows.append(dict(zip(names, (*shared, moment(at), model, *numbers), strict=True)))
+    return rows
 
 
-def _points(view: str) -> Select[Any]:
-    """Select in the order of the fields of ``PeriodPoints``."""
-    own = select_from(view, "series", *POINT_COLUMNS).selected_columns
-    shared = own.issued_at, UnixSeconds(own.period_start), own.horizon, own.model
-    numbers = (own[name] for name in FORECAST_COLUMNS)
-    query = select(*shared, UnixSeconds(own.valid_at).label("valid_at"), *numbers)
-    return query.where(own.series == bindparam("name"))
-
-
-def _by_period(rows: Iterable[Row[Any]]) -> list[PeriodPoints]:
-    periods = []
-    for (issued_at, start, horizon, model), alike in groupby(rows, itemgetter(slice(4))):
-        table = np.array([row[4:] for row in alike], float)
-        valid_at = table[:, 0].astype(np.int64)
-        periods.append(PeriodPoints(issued_at, start, horizon, model, valid_at, table[:, 1:]))
-    return periods
+def _not_replaced(
+    newest_first: Sequence[Row[*tuple[Any, ...]]], periods: Mapping[int, Sequence[StoredPeriod]]
+) -> Iterator[StandingPeriod]:
+    """A revision replaces the instants that it still has, for retention may have shortened it."""
+    replaced: set[int] = set()
+    for version in newest_first:
+        for _, start, horizon, valid_at, values in periods.get(version.id, ()):
+            instants = valid_at.tolist()
+            if stands := [k for k, at in enumerate(instants) if at not in replaced]:
+                points = valid_at[stands], values[: len(FORECAST_COLUMNS), stands].T
+                yield StandingPeriod(version.issued_at, version.model, start, horizon, *points)
+                replaced.update(instants)

@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import Connection, Select, column, select, table
 
 from phasecast.storage.sql.instants import Instant
-from phasecast.storage.tables.results import FORECAST_COLUMNS, QUANTILES
+from phasecast.storage.tables.results import QUANTILES
 
 Record = dict[str, Any]
 
@@ -27,12 +27,6 @@ STATUS_COLUMNS = (
 def series_status(connection: Connection) -> list[Record]:
     rows = records(connection, select_from("series_status", *STATUS_COLUMNS))
     return sorted(rows, key=lambda row: row["series"])
-
-
-def latest_forecast(connection: Connection, series: str) -> list[Record]:
-    names = ("series", "issued_at", "period_start", "horizon", "valid_at", "model")
-    query = select_from("latest_forecast", *names, *FORECAST_COLUMNS)
-    return records(connection, query.filter_by(series=series).order_by("valid_at"))
 
 
 def latest_peaks(connection: Connection, series: str) -> list[Record]:

@@ -1,4 +1,4 @@
-"""A series' latest forecast, read from the views and printed."""
+"""A series' latest forecast, read from the database and printed."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from phasecast.daemon.cli.results.text_chart import fan_chart
 from phasecast.daemon.terminal import local_time, number_format, print_table, printable
 from phasecast.storage.queries import views
+from phasecast.storage.queries.forecasts import latest_points
 from phasecast.storage.queries.views import Record
 
 # How many days of readings lead up to the forecast in charts.
@@ -39,7 +40,7 @@ class Report:
 
 def latest_report(connection: Connection, status: Record) -> Report:
     name = status["series"]
-    points = views.latest_forecast(connection, name)
+    points = latest_points(connection, name)
     if not points:
         return Report(status, [], [], [])
     since = points[0]["valid_at"] - timedelta(days=_LEAD_IN[status["period"]])

@@ -15,7 +15,8 @@ from pydantic import TypeAdapter
 
 from phasecast.adapters.outputs.formats import spreadsheet_text
 from phasecast.instants import moment
-from phasecast.storage.queries.forecasts import POINT_COLUMNS, ForecastHead, PeriodPoints
+from phasecast.storage.queries.forecasts import POINT_COLUMNS, ForecastHead
+from phasecast.storage.results.forecasts import StandingPeriod
 from phasecast.storage.tables.results import FORECAST_COLUMNS
 
 Format = Literal["json", "csv"]
@@ -29,7 +30,7 @@ _JSON_NUMBERS = "".join(f',"{name}":%b' for name in FORECAST_COLUMNS).encode()
 _CSV_NUMBERS = b",%b" * len(FORECAST_COLUMNS)
 
 
-def forecast_body(head: ForecastHead, periods: Sequence[PeriodPoints], form: Format) -> bytes:
+def forecast_body(head: ForecastHead, periods: Sequence[StandingPeriod], form: Format) -> bytes:
     if form == "csv":
         name = _cell(head.name)
         return b"".join([CSV_HEADER, *(_csv_rows(name, period) for period in periods)])
@@ -46,14 +47,14 @@ def page_body(bodies: Iterable[bytes], total: int, next_offset: int | None, form
     return b'{"items":[%b],"total":%d,"next_offset":%b}' % (b",".join(bodies), total, following)
 
 
-def _json_points(period: PeriodPoints) -> bytes:
+def _json_points(period: StandingPeriod) -> bytes:
     shared = _INSTANT(period.issued_at), _stamp(period.period_start), period.horizon
     before = b'{"issued_at":%b,"period_start":"%b","horizon":%d,"valid_at":"' % shared
     after = b'","model":%b%b}' % (_escaped(_TEXT(period.model)), _JSON_NUMBERS)
     return _lines(period, before, after, separator=b",", not_finite=b"null")
 
 
-def _csv_rows(name: bytes, period: PeriodPoints) -> bytes:
+def _csv_rows(name: bytes, period: StandingPeriod) -> bytes:
     issued_at = _INSTANT(period.issued_at.replace(microsecond=0)).strip(b'"')
     before = b"%b,%b,%b,%d," % (name, issued_at, _stamp(period.period_start), period.horizon)
     after = b",%b%b\r\n" % (_escaped(_cell(period.model)), _CSV_NUMBERS)
@@ -61,7 +62,7 @@ def _csv_rows(name: bytes, period: PeriodPoints) -> bytes:
 
 
 def _lines(
-    period: PeriodPoints, before: bytes, after: bytes, *, separator: bytes, not_finite: bytes
+    period: StandingPeriod, before: bytes, after: bytes, *, separator: bytes, not_finite: bytes
 ) -> bytes:
     """Put each point's instant between two templates, and its numbers into their places."""
     stamps = (after + separator + before).join(map(_stamp, period.valid_at.tolist()))

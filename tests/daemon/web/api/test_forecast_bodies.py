@@ -11,7 +11,8 @@ from phasecast.adapters.outputs.formats import as_csv
 from phasecast.daemon.web import schemas
 from phasecast.daemon.web.forecasts.bodies import forecast_body, page_body
 from phasecast.instants import moment
-from phasecast.storage.queries.forecasts import ForecastHead, PeriodPoints
+from phasecast.storage.queries.forecasts import ForecastHead
+from phasecast.storage.results.forecasts import StandingPeriod
 from phasecast.storage.tables.results import FORECAST_COLUMNS
 
 TEXTS = ["load", "100%b %d%", 'a,"b"\r\nc\\', "=1+1", "null", "Ärmel 日本\u2028", " "]
@@ -24,7 +25,7 @@ def forecast(text, scale=100.0):
         values = scale * rng.normal(size=(count, len(FORECAST_COLUMNS)))
         values[0, :4] = np.inf, -np.inf, -0.0, 3
         valid_at = start + 3600 * np.arange(count)
-        periods.append(PeriodPoints(issued_at, start, horizon, text, valid_at, values))
+        periods.append(StandingPeriod(issued_at, text, start, horizon, valid_at, values))
     return ForecastHead(text, 1, "Europe/Berlin", text, 1, 1, None), periods
 
 

@@ -48,6 +48,25 @@ def test_as_of_gives_what_was_latest_then_revisions_included(cli, db):
         assert as_of(stood[0].issued_at.max() - pd.Timedelta(microseconds=1)) == []
 
 
+def test_as_of_is_the_history_overlaid_whatever_retention_has_left(cli, db, tmp_path):
+    kept = "[defaults.retention]\nevery_revision = 1\nevery_forecast = 3"
+    (tmp_path / "c.toml").write_text(kept)
+    readings = hourly(12)
+    for hours in (72, 77, 240, 245, 250, 288):
+        options = ("--config", "c.toml", "--db", db.url, "--model", "far", "--horizon", 2)
+        cli("run", save(readings[:hours]), "--once", *options)
+    history = db.view("forecast_history", "issued_at, valid_at")
+    horizons = history.groupby("issued_at").horizon
+    assert {(0, 0), (1, 1), (1, 2)} <= set(zip(horizons.min(), horizons.max(), strict=True))
+    with serving(db.url) as http:
+        for instant in horizons.min().index:
+            since = horizons.min()[:instant].loc[lambda first: first == 1].index[-1]
+            rows = history[history.issued_at.between(since, instant)]
+            expected = rows.drop_duplicates("valid_at", keep="last").sort_values("valid_at")
+            answer = http.get(route("load", "forecast"), params={"as_of": instant.isoformat()})
+            assert_holds(table(answer.json()["points"]), expected)
+
+
 def test_a_series_without_results_has_empty_ones_and_a_csv_header(http):
     push(http, "new", hourly(1)[:1])
     assert http.get(route("new", "forecast")).json()["points"] == []
