@@ -178,6 +178,8 @@ def _engine(url: URL, schema_name: str | None) -> Engine:
         connection.execute("PRAGMA synchronous = FULL")
         # Some builds overwrite each page that is freed, which doubles what a replaced row writes.
         connection.execute("PRAGMA secure_delete = FAST")
+        # A page that several commits change is then copied from the log once.
+        connection.execute("PRAGMA wal_autocheckpoint = 4000")
         # Or the log would stay as large as the largest import.
         connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
 

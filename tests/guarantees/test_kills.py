@@ -17,7 +17,8 @@ from phasecast.daemon.cycle import journal
 from phasecast.daemon.cycle.state import unpack
 from phasecast.storage.database import open_database
 from phasecast.storage.queries.views import NAMES
-from phasecast.storage.series import all_series, load_state
+from phasecast.storage.series import all_series
+from phasecast.storage.states import load_state
 from tests.daemon.data import fleet, hourly, save
 
 KILLS = int(os.environ.get("PHASECAST_TEST_KILLS", "10"))

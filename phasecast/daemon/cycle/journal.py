@@ -2,7 +2,7 @@
 
 Each array has a *stream* of bytes, which the snapshot begins and later pieces add rows to. The head
 says which extents of its stream make up each array, and itself holds the arrays that are tiny or
-mostly new. Stream 0 lists the arrays' names, types and shapes, in JSON.
+keep changing. Stream 0 lists the arrays' names, types and shapes, in JSON.
 """
 
 import json
@@ -18,7 +18,7 @@ from xxhash import xxh3_64, xxh3_64_hexdigest
 
 from phasecast.daemon.cycle.differences import Extent, kept_rows, within
 from phasecast.models.arrays import State
-from phasecast.storage.series import PIECES, SNAPSHOT, Piece, Saved
+from phasecast.storage.states import PIECES, SNAPSHOT, Piece, Saved
 
 _SMALLEST_STREAM = 64
 # A new snapshot is due once so many bytes would be read for each that is in use.
@@ -140,16 +140,16 @@ class _Draft:
         return number
 
     def _place(self, number: int, data: bytes, width: int) -> Sequence[Extent]:
-        """Add the rows that the stream lacks, unless they are so many that the head takes all."""
+        """Add the rows that the stream lacks. The head takes an array that keeps changing."""
         if not self._old.streams:
             return [self._append(number, data)]
         old, lay = self._old.arrays.get(number, (b"", ()))
         if lay and old == data:
             return lay
         shift, kept = kept_rows(old, data, width)
-        if not kept:
+        if not kept and (not lay or self._was_new(number, len(old))):
             return ()
-        if not lay:
+        if not (kept and lay):
             return [self._append(number, data)]
         extents, done = [], 0
         for start, end in kept:
@@ -161,6 +161,12 @@ class _Draft:
             start, end = self._append(number, data[done:])
             extents.append((extents.pop()[0] if extents[-1][1] == start else start, end))
         return extents
+
+    def _was_new(self, number: int, size: int) -> bool:
+        """Tell whether the last piece, or else the snapshot, holds all of an array."""
+        return not self._old.periods or (number, size) in struct.iter_unpack(
+            "<2i", self._old.last[0]
+        )
 
     def _append(self, number: int, data: bytes) -> Extent:
         start = self._sizes[number]

@@ -18,7 +18,7 @@ from phasecast.daemon.timegrid.curves import Curves
 from phasecast.daemon.timegrid.grid import Grid
 from phasecast.models.arrays import Floats, State, nest, part
 from phasecast.readings import Readings
-from phasecast.storage.series import Piece, Saved
+from phasecast.storage.states import Piece, Saved
 
 # Raise this when any model changes what it saves. Older states are then rebuilt.
 FORMAT = 3
@@ -59,14 +59,17 @@ class SeriesState:
 
 def encode(state: SeriesState, old: Journal | None, turn: int) -> tuple[Saved, Journal]:
     """Return what to store on top of ``old``, and what then stands; see ``journal.write``."""
-    curves, grid = state.curves, state.curves.grid
+    curves, grid, times = state.curves, state.curves.grid, state.recent.times
     facts = _describe(_grid_values(grid), state.covariates, state.fingerprint, state.excluded)
     arrays = {
         "facts": np.frombuffer(facts, np.uint8),
         "periods": np.array([curves.start, curves.end]),
         "values": curves.values,
         **{f"covariates/{k}": own for k, own in enumerate(curves.covariates)},
-        **nest("recent", vars(state.recent)),
+        "recent/values": state.recent.values,
+        # Unlike the stamps, their gaps seldom change.
+        "recent/first": times[:1],
+        "recent/gaps": times[1:] - times[:-1],
         **nest("memories", state.memories),
     }
     saved, new = journal.write(arrays, old, curves.origin, turn)
@@ -92,7 +95,9 @@ def resume(saved: Saved) -> tuple[SeriesState | None, Journal | None]:
         covariates = np.empty((len(facts.covariates), end - start, facts.grid.n_points))
         for k in range(len(covariates)):
             covariates[k] = arrays[f"covariates/{k}"]
-        return _state(facts, start, covariates, arrays), found[1]
+        times = np.concatenate([arrays["recent/first"], arrays["recent/gaps"]]).cumsum()
+        recent = Readings(times, arrays["recent/values"])
+        return _state(facts, start, covariates, recent, arrays), found[1]
     except (KeyError, TypeError, ValueError, struct.error):
         return None, None
 
@@ -116,12 +121,15 @@ def unpack(header: Mapping[str, Any], data: bytes) -> State:
 def _decode_whole(saved: Saved) -> SeriesState:
     """Read a state that was saved before there were pieces."""
     arrays, facts = unpack(saved.header, saved.arrays), _facts(json.dumps(saved.header).encode())
-    return _state(facts, int(saved.header["start"]), arrays["covariates"], arrays)
+    recent = Readings(**part("recent", arrays))
+    return _state(facts, int(saved.header["start"]), arrays["covariates"], recent, arrays)
 
 
-def _state(facts: _Facts, start: int, covariates: Floats, arrays: State) -> SeriesState:
+def _state(
+    facts: _Facts, start: int, covariates: Floats, recent: Readings, arrays: State
+) -> SeriesState:
     curves = Curves(facts.grid, start, arrays["values"], covariates)
-    memories, recent = part("memories", arrays), Readings(**part("recent", arrays))
+    memories = part("memories", arrays)
     return SeriesState(
         curves, facts.covariates, facts.fingerprint, memories, facts.excluded, recent
     )

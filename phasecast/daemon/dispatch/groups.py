@@ -20,14 +20,8 @@ from phasecast.models.gaps import fill_gaps, well_read
 from phasecast.models.trend.windows import WindowOptions, advance_group
 from phasecast.storage.database import Database
 from phasecast.storage.results.trends import TrendWindow, store_windows
-from phasecast.storage.series import (
-    Saved,
-    all_series,
-    load_state,
-    lock_series,
-    save_states,
-    update_series,
-)
+from phasecast.storage.series import all_series, lock_series, update_series
+from phasecast.storage.states import Saved, load_state, save_states
 
 
 @dataclass

@@ -23,7 +23,8 @@ from phasecast.storage.inputs.covariates import stored_covariates
 from phasecast.storage.leases import Lease
 from phasecast.storage.results.forecasts import revised_from
 from phasecast.storage.results.outbox import Audience
-from phasecast.storage.series import load_states, lock_known
+from phasecast.storage.series import lock_known
+from phasecast.storage.states import load_states
 
 if TYPE_CHECKING:
     from phasecast.daemon.cycle.experts import Question

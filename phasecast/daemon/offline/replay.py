@@ -24,7 +24,8 @@ from phasecast.storage.database import Database
 from phasecast.storage.inputs.covariates import store_versions
 from phasecast.storage.inputs.readings import store_fleet
 from phasecast.storage.leases import Lease
-from phasecast.storage.series import find_series, load_state, lock_all, update_each
+from phasecast.storage.series import find_series, lock_all, update_each
+from phasecast.storage.states import load_state
 
 _TOGETHER = 32
 

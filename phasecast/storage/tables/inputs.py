@@ -148,7 +148,7 @@ states = Table(
 state_pieces = Table(
     "pc_state_pieces",
     metadata,
-    Column("id", ID, primary_key=True, autoincrement=False, doc="Its place << 32 | series_id."),
+    Column("id", ID, primary_key=True, autoincrement=False, doc="See states.py."),
     parent("series_id", "pc_series"),
     *required(LargeBinary, "layout", "data"),
 )

@@ -5,7 +5,8 @@ import pytest
 
 from phasecast.daemon.cycle import journal
 from phasecast.storage.database import open_database
-from phasecast.storage.series import PIECES, SNAPSHOT, load_state, lock_series, save_states
+from phasecast.storage.series import lock_series
+from phasecast.storage.states import PIECES, SNAPSHOT, load_state, save_states
 
 
 def contents(arrays):

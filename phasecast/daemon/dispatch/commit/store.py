@@ -21,9 +21,9 @@ from phasecast.storage.results.outbox import Audience
 from phasecast.storage.results.phases import drop_phases, store_phases
 from phasecast.storage.results.scheduled import publish_scheduled
 from phasecast.storage.results.trends import store_windows
-from phasecast.storage.series import Saved, save_states
 from phasecast.storage.sql.bulk import grouped
 from phasecast.storage.sql.notify import notify
+from phasecast.storage.states import Saved, save_states
 
 
 @dataclass(frozen=True)

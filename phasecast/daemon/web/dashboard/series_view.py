@@ -16,7 +16,8 @@ from phasecast.models.arrays import Floats, Integers
 from phasecast.readings import Readings
 from phasecast.storage.queries import dashboard
 from phasecast.storage.queries.views import Record
-from phasecast.storage.series import find_series, load_state
+from phasecast.storage.series import find_series
+from phasecast.storage.states import load_state
 
 # A chart of a dense series shows fewer periods, so that it reads no more than about this many.
 _MOST_READINGS = 12_000
