@@ -14,7 +14,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from xxhash import xxh3_64, xxh3_64_hexdigest
+from zlib_ng.zlib_ng import crc32
 
 from phasecast.daemon.cycle.differences import Extent, kept_rows, within
 from phasecast.models.arrays import State
@@ -47,7 +47,7 @@ class Journal:
     arrays: Mapping[int, _Stored] = field(default_factory=dict)
     periods: range = range(0)
     last: Piece = _NOTHING
-    checksums: tuple[xxh3_64, xxh3_64] = field(default_factory=lambda: (xxh3_64(), xxh3_64()))
+    checksums: tuple[int, int] = (0, 0)
 
 
 def write(arrays: State, old: Journal | None, period: int, turn: int) -> tuple[Saved, Journal]:
@@ -77,8 +77,7 @@ def read(saved: Saved) -> tuple[State, Journal] | None:
         return None
     layouts, datas = zip(*pieces.values(), strict=True)
     layout = b"".join(layouts)
-    checksums = xxh3_64(layout), xxh3_64(datas[0])
-    checksums[1].update(b"".join(datas[1:]))
+    checksums = crc32(layout), crc32(b"".join(datas[1:]), crc32(datas[0]))
     if header.get("checksum") != _checksum(head, checksums):
         return None
     data = _streams(layout, pieces.values())
@@ -125,9 +124,8 @@ class _Draft:
     def sealed(
         self, added: Piece, pieces: Mapping[int, Piece], periods: range, last: Piece
     ) -> tuple[Saved, Journal]:
-        checksums = self._old.checksums[0].copy(), self._old.checksums[1].copy()
-        checksums[0].update(added[0])
-        checksums[1].update(added[1])
+        layouts, data = self._old.checksums
+        checksums = crc32(added[0], layouts), crc32(added[1], data)
         head = _pack_head(self._arrays)
         header = {"checksum": _checksum(head, checksums), "pieces": [periods.start, periods.stop]}
         journal = Journal(self._streams, self._sizes, self._arrays, periods, last, checksums)
@@ -233,5 +231,5 @@ def _kinds(listing: bytes) -> tuple[Sequence[_Kind], Mapping[_Kind, int]]:
     return kinds, {kind: number for number, kind in enumerate(kinds, 1)}
 
 
-def _checksum(head: bytes, checksums: tuple[xxh3_64, xxh3_64]) -> str:
-    return xxh3_64_hexdigest(head + checksums[0].digest() + checksums[1].digest())
+def _checksum(head: bytes, checksums: tuple[int, int]) -> int:
+    return crc32(head, checksums[0] ^ checksums[1])

@@ -2,7 +2,6 @@
 
 import json
 import struct
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import lru_cache
@@ -10,6 +9,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
+from zlib_ng.zlib_ng import crc32
 
 from phasecast.config.calendar import Recurrence
 from phasecast.daemon.cycle import journal
@@ -107,14 +107,14 @@ def pack(arrays: State) -> tuple[Mapping[str, Any], bytes]:
     from safetensors.numpy import save
 
     data = save({name: np.asarray(array, order="C") for name, array in arrays.items()})
-    return {"format": FORMAT, "checksum": zlib.crc32(data)}, data
+    return {"format": FORMAT, "checksum": crc32(data)}, data
 
 
 def unpack(header: Mapping[str, Any], data: bytes) -> State:
     """Return what ``pack`` was given; nothing if it is damaged or of another format."""
     from safetensors.numpy import load
 
-    sound = header.get("format") == FORMAT and header.get("checksum") == zlib.crc32(data)
+    sound = header.get("format") == FORMAT and header.get("checksum") == crc32(data)
     return load(data) if sound else {}
 
 
