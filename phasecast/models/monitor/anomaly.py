@@ -99,13 +99,9 @@ def latest_anomaly(history: History, memory: State, sensitivity: Sensitivity) ->
 
 def _saved(memory: State, row: int) -> _Expectation:
     if "rows" in memory:  # Earlier versions kept the widths between the forecast and the scores.
-        (forecast, widths), scores = (
-            memory["rows"][row, :-4].reshape(2, -1),
-            memory["rows"][row, -4:],
-        )
-        return np.hstack([forecast, widths.max(), scores]), (widths / widths.max()).astype(
-            np.float32
-        )
+        forecast, widths = memory["rows"][row, :-4].reshape(2, -1)
+        unit, scores = widths.max(), memory["rows"][row, -4:]
+        return np.hstack([forecast, unit, scores]), (widths / unit).astype(np.float32)
     return memory["forecasts"][row], memory["widths"][row]
 
 
@@ -116,9 +112,9 @@ def _expectation(result: ProbabilisticForecast) -> _Expectation:
     unit = float(widths.sum()) / len(widths) / 2 + 1e-9 * float(np.abs(forecast).max()) + 1e-100
     shares = (1 + widths / unit).astype(np.float32)
     errors, _ = _errors(np.array(result.paths[:, 0], np.float64, order="C"), forecast, shares, unit)
-    centres = [float(median(errors[k])) for k in range(2)]
-    spreads = [NORMAL_SPREAD * float(median(np.abs(errors[k] - centres[k]))) for k in range(2)]
-    return np.concatenate([forecast, [unit, *centres, *(max(own, 0.1) for own in spreads)]]), shares
+    centres = median(scores := errors[:2].T)
+    spreads = [max(NORMAL_SPREAD * own, 0.1) for own in median(np.abs(scores - centres)).tolist()]
+    return np.concatenate([forecast, [unit, *centres.tolist(), *spreads]]), shares
 
 
 @strict
@@ -133,11 +129,8 @@ def _errors(curves: Floats, forecast: Floats, widths: Singles, unit: float) -> t
         total = largest = scaled_total = scaled_largest = 0.0
         for t in range(n_points):
             size = abs(curves[row, t] - forecast[t]) if math.isfinite(curves[row, t]) else 0.0
-            total, largest, scaled = (
-                total + size,
-                max(largest, size),
-                size / (unit * float(widths[t])),
-            )
+            scaled = size / (unit * float(widths[t]))
+            total, largest = total + size, max(largest, size)
             scaled_total, scaled_largest = scaled_total + scaled, max(scaled_largest, scaled)
         errors[0, row] = math.log(scaled_total / n_points + 1e-3)
         errors[1, row] = math.log(scaled_largest + 1e-3)
@@ -169,13 +162,13 @@ def _judge(
     if not any(large[k] and scores[k] > usual[k] + usual[2 + k] * reach for k in range(2)):
         return None
     read = np.isfinite(values)
-    errors = np.where(read, values - forecast, 0)
+    errors, count = np.where(read, values - forecast, 0), int(np.count_nonzero(read))
     point = int(np.abs(errors / widths).argmax())
     return Anomaly(
         onset=period if onset is None else onset,
         period=period,
-        mean=float(values[read].mean()),
-        expected_mean=float(forecast[read].mean()),
+        mean=float(values[read].sum()) / count,
+        expected_mean=float(forecast[read].sum()) / count,
         point=point,
         value=float(values[point]),
         expected_value=float(forecast[point]),

@@ -32,6 +32,12 @@ class Jumps:
         calm = np.abs(self._moves[: self.learnt]) < size / _LEAST_SCORE
         return bool(2 * np.add.reduce(calm, dtype=np.int32).max() >= self.learnt)
 
+    def at(self, rows: Integers) -> Floats:
+        """Return the jumps of these rows, in the unit of the level; mostly 0."""
+        if not np.count_nonzero(np.abs(self._moves[rows]) > _LEAST_SCORE * self._usual):
+            return np.zeros(rows.shape)
+        return self._clearest[rows]
+
     @cached_property
     def _moves(self) -> Floats:
         flat, moves = self.residuals.ravel(), np.empty(self.residuals.shape)
@@ -40,15 +46,17 @@ class Jumps:
         return departures(moves)[0]
 
     @cached_property
-    def clearest(self) -> Floats:
-        """In the unit of the level; mostly 0."""
+    def _usual(self) -> Floats:
         usual = median(np.abs(self._moves[: self.learnt].T, order="C").T)
-        usual = np.maximum(usual, usual.sum() / len(usual) / 2) + 1e-9
+        return np.asarray(np.maximum(usual, usual.sum() / len(usual) / 2) + 1e-9)
+
+    @cached_property
+    def _clearest(self) -> Floats:
         moves, flat = self._moves, self._moves.ravel()
         # A spike is taken back at once, and so is no jump on its way up or down.
         signs, sizes = np.sign(flat), np.abs(flat)
         sides = np.minimum(signs * np.append(flat[1:], 0), signs * np.append(flat[-1], flat[:-1]))
-        scores = np.minimum(sizes, sizes + sides).reshape(moves.shape) / usual
+        scores = np.minimum(sizes, sizes + sides).reshape(moves.shape) / self._usual
         clearest = np.arange(len(moves)), scores.argmax(axis=1)
         record = np.sort(scores[clearest][: self.learnt])[-1 - int(_FEW * self.learnt)]
         return np.where(scores[clearest] > max(_LEAST_SCORE, _BEYOND * record), moves[clearest], 0)

@@ -31,7 +31,8 @@ def plain_fits(
     """
     line, start, stop = tilt_line(curves.shape[1]), typical.start, typical.stop
     fits, parts, variances = _fit(curves, levels, templates, types, line, start, stop, relative)
-    return fits, parts, bool(median(variances[0]) < (1 - _CLEAR_PATTERN) * median(variances[1]))
+    left, whole = median(variances.T).tolist()
+    return fits, parts, left < (1 - _CLEAR_PATTERN) * whole
 
 
 @strict

@@ -35,7 +35,7 @@ class Scaled(NamedTuple):
 def scale(curves: Floats, numbers: Integers, season: int, learnt: int, most: int) -> Scaled:
     """Learn from the first ``learnt`` rows, of which the last ``most`` are typical if enough."""
     rows, types, typical, learnt, curves, size, relative = _scale(
-        np.ascontiguousarray(curves), numbers, season, learnt, most
+        np.require(curves, np.float64, ("C", "W")), numbers, season, learnt, most
     )
     return Scaled(rows, types, int(typical), int(learnt), curves, float(size), bool(relative))
 

@@ -142,7 +142,7 @@ class Screen:
     def _abrupt(self, sizes: Floats, onsets: Integers) -> Mask:
         """Tell which steps the readings made in one leap, at the onset or on its eve."""
         assert self._measures.jumps
-        jumps = self._measures.jumps.clearest[self._rows[np.maximum([onsets, onsets - 1], 0)]]
+        jumps = self._measures.jumps.at(self._rows[np.maximum([onsets, onsets - 1], 0)])
         within_a_factor_of_two = (sizes - jumps / 2) * (sizes - 2 * jumps) < 0
         return np.asarray(within_a_factor_of_two.any(axis=0))
 

@@ -146,6 +146,7 @@ def test_a_jump_is_not_ruled_out_by_the_quick_check():
     residuals = np.random.default_rng(0).normal(0, 0.01, (80, 24))
     residuals.reshape(-1)[75 * 24 + 9 :] += 0.15
     jumps = Jumps(residuals, np.arange(80), LEARNT)
-    assert np.flatnonzero(jumps.clearest).tolist() == [75]
-    assert jumps.may_be_under(jumps.clearest[75])
+    assert np.flatnonzero(jumps.at(np.arange(80))).tolist() == [75]
+    assert jumps.may_be_under(jumps.at(np.array(75)))
+    assert not jumps.at(np.arange(70)).any()
     assert not jumps.may_be_under(0.05)

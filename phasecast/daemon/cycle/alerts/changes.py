@@ -16,6 +16,7 @@ from phasecast.models.monitor.paces import PACES, at_reading_pace
 from phasecast.storage.results.changes import ChangeList, ChangeRow
 
 _KINDS: Sequence[Kind] = ("trend_change", "timing_change", "trend_change", "shape_change")
+_ALL = tuple(Aspect)
 _OF_WHOLE_PERIODS = (Aspect.TIMING, Aspect.TILT, Aspect.SHAPE)
 
 
@@ -64,7 +65,7 @@ class SeriesChanges:
 
     def advanced(self, history: History, wanted: Sensitivity) -> tuple["SeriesChanges", State]:
         """Judge the complete periods. Return what is found, and what to remember of it."""
-        aspects = _OF_WHOLE_PERIODS if self.levels else tuple(Aspect)
+        aspects = _OF_WHOLE_PERIODS if self.levels else _ALL
         periods = follow_changes(history, self.periods, wanted, aspects)
         memory, levels = nest("periods", periods.save(PACES[history.season])), None
         if self.levels:
