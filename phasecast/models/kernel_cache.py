@@ -9,7 +9,7 @@ import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ import numba
 
 
 class KernelFiles:
-    """A file for each of a kernel's signatures, named after all that its code depends on.
+    """A file for each of a kernel's signatures, named after the source that it was made from.
 
     numba's own index and data files can disagree if two processes write them, or one is killed.
     """
@@ -26,8 +26,9 @@ class KernelFiles:
         source = Path(function.__code__.co_filename)
         self._folder = Path(folder)
         self._kernel = f"{source.stem}.{function.__name__}.{sys.implementation.cache_tag}"
-        code = numba.__version__.encode() + source.read_bytes()
-        self._version = f"{self._kernel}.{_digest(code)}"
+        # An upgrade renews the file's time, and may change the constants that it imports.
+        stamp = numba.__version__, source.stat().st_mtime_ns, _lanes_digest()
+        self._version = f"{self._kernel}.{_digest(repr(stamp).encode() + source.read_bytes())}"
 
     def load(self, key: object) -> object:
         try:
@@ -80,6 +81,12 @@ def _load_quickly(store: Any, public: Callable[..., object], *arguments: Any) ->
         return store._load_overload(*arguments)
     except Exception:
         return public(*arguments)
+
+
+@cache
+def _lanes_digest() -> str:
+    """That file is compiled into the kernels of others."""
+    return _digest(Path(__file__).with_name("lanes.py").read_bytes())
 
 
 def _digest(data: bytes) -> str:

@@ -1,3 +1,4 @@
+import os
 import runpy
 from pathlib import Path
 
@@ -51,8 +52,10 @@ def test_kernels_run_when_numbas_private_names_have_moved(tmp_path, monkeypatch,
 
 def load(tmp_path, source=KERNELS, name="twice"):
     """Define the kernel anew, as a new process would."""
-    (tmp_path / "kernels.py").write_text(source)
-    return runpy.run_path(str(tmp_path / "kernels.py"), run_name=__name__)[name]
+    file = tmp_path / "kernels.py"
+    file.write_text(source)
+    os.utime(file, (1, 1))
+    return runpy.run_path(str(file), run_name=__name__)[name]
 
 
 def cached_files(kernel):
