@@ -21,11 +21,11 @@ def on_first_compilation(listener: Callable[[], object]) -> None:
     _listeners[:] = [listener]
 
 
-def compiled(function: Function, **options: object) -> Function:
+def compiled(function: Function, *, linkable: bool = True, **options: object) -> Function:
     """Compile with numba: serial, free of the GIL, and cached on disk where that is possible.
 
     numba's own ``parallel`` can abort the process when two threads enter it, so kernels stay
-    serial and ``in_slices`` runs them side by side.
+    serial and ``in_slices`` runs them side by side. Other kernels may call a ``linkable`` one.
     """
     # Imported here, so that a process that only hands out work does without it.
     import numba
@@ -38,7 +38,7 @@ def compiled(function: Function, **options: object) -> Function:
         kernel = jit(cache=True)(function)
     except RuntimeError:  # No cache directory is writable.
         return cast(Function, jit()(function))
-    take_over_cache(kernel)
+    take_over_cache(kernel, linkable=linkable)
     return cast(Function, kernel)
 
 
@@ -81,7 +81,7 @@ def strict(function: Function) -> Function:
     """
     from phasecast.models.interpreter import StrictKernel
 
-    return cast(Function, StrictKernel(compiled(function)))
+    return cast(Function, StrictKernel(compiled(function, linkable=False)))
 
 
 def inner(function: Function) -> Function:

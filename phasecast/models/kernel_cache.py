@@ -13,6 +13,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 
 
@@ -22,9 +23,11 @@ class KernelFiles:
     numba's own index and data files can disagree if two processes write them, or one is killed.
     """
 
-    def __init__(self, folder: str, function: Callable[..., object]) -> None:
+    def __init__(
+        self, folder: str, function: Callable[..., object], *, linkable: bool = True
+    ) -> None:
         source = Path(function.__code__.co_filename)
-        self._folder = Path(folder)
+        self._folder, self._linkable = Path(folder), linkable
         self._kernel = f"{source.stem}.{function.__name__}.{sys.implementation.cache_tag}"
         # An upgrade renews the file's time, and may change the constants that it imports.
         stamp = numba.__version__, source.stat().st_mtime_ns, _lanes_digest()
@@ -32,8 +35,7 @@ class KernelFiles:
 
     def load(self, key: object) -> object:
         try:
-            with self._path(key).open("rb") as file:
-                return _Unpickler(file).load()
+            return pickle.loads(self._path(key).read_bytes())
         except Exception:  # Whether it is missing or damaged, compiling mends it.
             return None
 
@@ -44,7 +46,9 @@ class KernelFiles:
             for other in self._folder.glob(f"{self._kernel}.*"):
                 if not other.name.startswith(self._version):
                     other.unlink(missing_ok=True)
-            unfinished.write_bytes(numba.core.serialize.dumps(data))
+            unfinished.write_bytes(
+                numba.core.serialize.dumps(_slimmed(data, linkable=self._linkable))
+            )
             unfinished.replace(path)
 
     def flush(self) -> None:
@@ -55,20 +59,26 @@ class KernelFiles:
         return self._folder / f"{self._version}.{_digest(repr(key).encode())}.nbc"
 
 
-class _Unpickler(pickle.Unpickler):
-    """Does not import numba's array library, whose globals compiled code never reads."""
+def _slimmed(data: Any, *, linkable: bool) -> object:
+    """Leave out what is slow to load and never read.
 
-    def find_class(self, module: str, name: str) -> Any:
-        found = super().find_class(module, name)
-        if name != "_rebuild_env":
-            return found
-        return lambda home, *rest: found("numba" if home.startswith("numba.") else home, *rest)
+    Compiled code reads no callee's environment, and unpickling those imports most of numba. The
+    bitcode serves to link the kernel into another, and else only to name its entry point.
+    """
+    match data:
+        case ((name, "object", (code, bitcode)), description, *rest, tuple()) if len(rest) == 6:
+            if not linkable:
+                entry = f'define void @"{description.llvm_cpython_wrapper_name}"() {{ ret void }}'
+                bitcode = llvm.parse_assembly(entry).as_bitcode()
+            return (name, "object", (code, bitcode)), description, *rest, ()
+    return data
 
 
-def take_over_cache(kernel: Any) -> None:
+def take_over_cache(kernel: Any, *, linkable: bool) -> None:
+    """``linkable``: other kernels may call it."""
     with suppress(AttributeError, OSError):
         store = kernel._cache
-        store._cache_file = KernelFiles(store.cache_path, kernel.py_func)
+        store._cache_file = KernelFiles(store.cache_path, kernel.py_func, linkable=linkable)
         store.load_overload = partial(_load_quickly, store, store.load_overload)
 
 

@@ -121,3 +121,10 @@ def test_a_strict_kernel_is_compiled_where_python_will_not_do(tmp_path, case):
     assert logs(values) == (1, True)
     assert values[1] == (-np.inf if case == "python raises" else 0)
     assert logs.compiled.signatures
+
+
+def test_a_kernel_from_the_cache_can_be_compiled_into_another(tmp_path):
+    source = f"{KERNELS}\n@compiled\ndef four_times(x):\n    return twice(twice(x))"
+    assert load(tmp_path, source)(1) == 2
+    assert load(tmp_path, source, "four_times")(1) == 4
+    assert load(tmp_path, source, "four_times")(2) == 8
