@@ -55,15 +55,16 @@ def in_lanes(array: NDArray[Any]) -> Lanes:
     return array[..., : count * WIDTH].reshape(*array.shape[:-1], count, WIDTH)
 
 
-def lesser(one: Lanes, other: Lanes) -> Lanes:
-    return np.minimum(one, other)  # type: ignore[no-any-return]
+def lesser(one: Lanes, other: Lanes | float) -> Lanes:
+    return np.minimum(one, other)
 
 
-def greater(one: Lanes, other: Lanes) -> Lanes:
-    return np.maximum(one, other)  # type: ignore[no-any-return]
+def greater(one: Lanes, other: Lanes | float) -> Lanes:
+    return np.maximum(one, other)
 
 
 def total(strip: Lanes) -> float:
+    """Return the sum, taken in the order that compiled code takes."""
     a, b, c, d, e, f, g, h = (strip[:8] + strip[8:16] + strip[16:]).tolist()
     return float(((a + e) + (c + g)) + ((b + f) + (d + h)))
 
@@ -75,13 +76,13 @@ def largest(strip: Lanes) -> float:
 # The rest teaches numba the same.
 
 
-class _Strip(types.Type):  # type: ignore[misc]
+class _Strip(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(f"Strip({dtype})")
 
 
-class _View(types.Type):  # type: ignore[misc]
+class _View(types.Type):
     """It takes ``depth`` indices to reach a strip."""
 
     def __init__(self, dtype: Any, depth: int) -> None:
@@ -94,18 +95,19 @@ class _View(types.Type):  # type: ignore[misc]
 
 
 @register_model(_Strip)
-class _StripModel(models.PrimitiveModel):  # type: ignore[misc]
+class _StripModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Strip) -> None:
         vector = ir.VectorType(manager.lookup(kind.dtype).get_value_type(), _VECTOR)
-        super().__init__(manager, kind, ir.ArrayType(vector, WIDTH // _VECTOR))
+        strip = ir.ArrayType(vector, WIDTH // _VECTOR)
+        super().__init__(manager, kind, strip)  # type: ignore[no-untyped-call]
 
 
 @register_model(_View)
-class _ViewModel(models.StructModel):  # type: ignore[misc]
+class _ViewModel(models.StructModel):
     def __init__(self, manager: Any, kind: _View) -> None:
         sizes = types.UniTuple(types.intp, kind.depth)
         members = [("data", types.voidptr), ("shape", sizes), ("strides", sizes)]
-        super().__init__(manager, kind, members)
+        super().__init__(manager, kind, members)  # type: ignore[no-untyped-call]
 
 
 class _Code:
@@ -166,11 +168,14 @@ def _int(value: int) -> Any:
 
 
 def _teach(
-    function: object, result: Callable[..., Any], write: Callable[[_Code], Any], *forms: Any
+    function: Callable[..., object],
+    result: Callable[..., Any],
+    write: Callable[[_Code], Any],
+    *forms: Any,
 ) -> None:
     """Let kernels call ``function``. Each of ``forms`` has a class of types for each argument."""
 
-    class Typing(AbstractTemplate):  # type: ignore[misc]
+    class Typing(AbstractTemplate):
         key = staticmethod(function)
 
         def generic(self, kinds: Any, _: Any) -> Any:
@@ -252,5 +257,5 @@ for _how, _functions in {
 }.items():
     for _function in _functions:
         _teach(_function, _widest, partial(_write_pairwise, _how), *_PAIRS)
-for _how, _function in {"fadd": total, ">": largest}.items():
-    _teach(_function, lambda strip: strip.dtype, partial(_write_fold, _how), (_Strip,))
+_teach(total, lambda strip: strip.dtype, partial(_write_fold, "fadd"), (_Strip,))
+_teach(largest, lambda strip: strip.dtype, partial(_write_fold, ">"), (_Strip,))

@@ -79,7 +79,7 @@ def prepare(history: History) -> TrainingData:
     read = np.isfinite(history.values)
     first = int(read.argmax()) // read.shape[1]
     values, read = history.values[first:], read[first:]
-    whole = read.all()
+    whole = np.count_nonzero(read) == read.size
     centre, scale = _units(values.flatten() if whole else values[read])
     curves = standardise(values, centre, scale)
     if not whole:
@@ -96,11 +96,13 @@ def prepare(history: History) -> TrainingData:
         season=history.season,
         curves=np.ascontiguousarray(curves) if whole else fill_gaps(curves, history.season),
         read=read,
-        usable=np.ones(len(values), np.bool_) if whole else well_read(values),
+        usable=read[:, 0].copy() if whole else well_read(values),
         weekday=history.weekday[first:],
         special=history.special[first:],
         dates=(_even_dates(history) if history.dates is None else history.dates)[first:],
-        holiday=(history.special * 1 if history.holiday is None else history.holiday)[first:],
+        holiday=(history.special.astype(np.int64) if history.holiday is None else history.holiday)[
+            first:
+        ],
         special_periods=any_in_rows(history.special[first:]) & (history.season == 7),
         covariates=covariates,
         covariate_leads=leads,

@@ -6,7 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers
-from phasecast.models.forecast.baseline.holidays import add_special_days, find_rest_day, own_effects
+from phasecast.models.forecast.baseline.holidays import (
+    add_special_days,
+    find_rest_day,
+    find_special_days,
+    own_effects,
+)
 from phasecast.models.forecast.baseline.profile import Baseline, Recurrences, track_profile
 from phasecast.models.forecast.baseline.stabiliser import Stabiliser, fit_stabiliser
 from phasecast.models.forecast.baseline.yearly import expected_recurrences, find_recurrences
@@ -27,12 +32,12 @@ def find_baseline(task: ForecastTask, curves: Floats) -> Baseline:
     yearly = np.zeros(baseline.expected[task.first :].shape)
     if recurrences is not None:
         yearly = expected_recurrences(task, recurrences, baseline)
-    if past.special_periods.any():
+    if special := find_special_days(past, task.horizon):
         ordinary = baseline.expected.copy()
-        add_special_days(past, baseline)
-        own = own_effects(past, baseline, ordinary)
-        baseline.cleaned[:] -= own[:-1, 0]
-        yearly += own[task.first :]
+        add_special_days(special, baseline)
+        if (own := own_effects(special, baseline, ordinary)) is not None:
+            baseline.cleaned[:] -= own[:-1, 0]
+            yearly += own[task.first :]
     limits = _steady_limits(task, baseline.cleaned)
     return replace(baseline, yearly=yearly, limits=limits, inverse=_stabilise(task, baseline))
 
@@ -43,7 +48,8 @@ def profile_baseline(task: ForecastTask, curves: Floats) -> Baseline:
     if not past.special_periods.any():
         return _track(task, curves, past.season - 1, None)
     baseline = _track(task, curves, find_rest_day(past, task.first), None)
-    add_special_days(past, baseline)
+    if special := find_special_days(past, task.horizon):
+        add_special_days(special, baseline)
     return baseline
 
 

@@ -1,11 +1,15 @@
 """What a holiday or special day does to a daily curve, learnt from the earlier ones."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from phasecast.models.arrays import Floats, Integers, Mask, Singles
+from phasecast.models.arrays import Floats, Integers, Singles
+from phasecast.models.compiled import strict
 from phasecast.models.forecast.baseline.medians import window_medians
 from phasecast.models.forecast.baseline.profile import Baseline
 from phasecast.models.forecast.training_data import TrainingData
+from phasecast.models.lanes import in_lanes, padded, total
 
 # A rest day differs from the middle weekday by at least this share of the most that any does.
 _REST_SHARE = 0.45
@@ -19,6 +23,28 @@ _YEAR, _DRIFT = 364, 22
 # What set a holiday apart last year counts as far as it exceeds this many usual squared errors.
 _CHANCE = 4.0
 _TINY = 1e-12
+
+
+class SpecialDays(NamedTuple):
+    """The rows of the special days, past or to come, and of those that may be learnt from.
+
+    Attributes:
+        names: A number for each row of the calendar.
+    """
+
+    rows: Integers
+    seen: Integers
+    names: Integers
+
+
+def find_special_days(past: TrainingData, horizon: int) -> SpecialDays | None:
+    rows = past.special_periods[: len(past) + horizon].nonzero()[0]
+    if not len(rows):
+        return None
+    # Nothing was expected of a weekday's first curve, so it shows no change.
+    seen = rows[(rows >= 7) & (rows < len(past))]
+    names = past.holiday[:, past.holiday.shape[1] // 2].astype(np.int64)
+    return SpecialDays(rows, seen[past.usable[seen]], names)
 
 
 def find_rest_day(past: TrainingData, first: int) -> int:
@@ -52,42 +78,82 @@ def split_changes(
     return shares, changes - shares[..., None] * steps
 
 
-def add_special_days(past: TrainingData, baseline: Baseline) -> None:
+def add_special_days(days: SpecialDays, baseline: Baseline) -> None:
     """Add to ``baseline.expected``, in place, what the special days have had in common.
 
     That is a step toward the rest day, and what this has left over.
     """
-    origins, leads, seen, namesakes = _special_days(past, baseline)
-    profiles, rest = baseline.expected, baseline.rest_day
-    steps, changes = rest[seen] - profiles[seen, 0], baseline.cleaned[seen] - profiles[seen, 0]
-    shares, leftovers = split_changes(changes, steps, _TINY, 0.0)
-    known = seen < origins[:, None]
-    step = rest[origins] - profiles[origins, leads]
-    prior = np.vecdot(step, step) + _TINY
-    weights = known * np.where(namesakes, _NAMESAKE_WEIGHT, 1) * np.vecdot(steps, steps)
-    share = (weights @ shares + prior * _PRIOR_SHARE) / (weights.sum(axis=1) + prior)
-    # The leftovers count as far as they agree with one another.
-    total = known @ leftovers
-    agreement = 1 - known @ np.vecdot(leftovers, leftovers) / (np.vecdot(total, total) + _TINY)
-    scale = np.maximum(agreement, 0) / np.maximum(known.sum(axis=1) - 0.5, 1)
-    profiles[origins, leads] += share[:, None] * step + scale[:, None] * total
+    expected, n_points = padded(baseline.expected), baseline.expected.shape[2]
+    scratch = np.zeros((len(days.seen) + 2, expected.shape[2]))
+    _add_common(*days, padded(baseline.cleaned), padded(baseline.rest_day), scratch, expected)
+    if expected is not baseline.expected:
+        baseline.expected[:] = expected[..., :n_points]
 
 
-def own_effects(past: TrainingData, baseline: Baseline, ordinary: Singles) -> Singles:
+@strict
+def _add_common(
+    rows: Integers,
+    seen: Integers,
+    names: Integers,
+    cleaned: Floats,
+    rest_day: Singles,
+    zeros: Floats,
+    expected: Singles,
+) -> None:
+    """The changes on the days ``seen`` are split as in ``split_changes``."""
+    actual, rest, profiles = in_lanes(cleaned), in_lanes(rest_day), in_lanes(expected)
+    # Each row of ``leftovers`` and ``squares`` is a sum over the days before it.
+    step, leftovers = in_lanes(zeros)[0], in_lanes(zeros[1:])
+    lengths, shares, squares = np.zeros(len(seen)), np.zeros(len(seen)), np.zeros(len(seen) + 1)
+    for k in range(len(seen)):
+        day, along = seen[k], 0.0
+        for s in range(len(step)):
+            step[s] = rest[day, s] - profiles[day, 0, s]
+            lengths[k] += total(step[s] * step[s])
+            along += total(step[s] * (actual[day, s] - profiles[day, 0, s]))
+        shares[k], squares[k + 1] = min(max(along / (lengths[k] + _TINY), 0.0), 1.0), squares[k]
+        for s in range(len(step)):
+            leftover = actual[day, s] - profiles[day, 0, s] - shares[k] * step[s]
+            leftovers[k + 1, s] = leftovers[k, s] + leftover
+            squares[k + 1] += total(leftover * leftover)
+
+    for day in rows:
+        for origin in range(max(day + 1 - expected.shape[1], 0), min(day + 1, len(expected))):
+            known, weights, taken = 0, 0.0, 0.0
+            while known < len(seen) and seen[known] < origin:
+                kinship = _NAMESAKE_WEIGHT if names[seen[known]] == names[day] else 1.0
+                weights += kinship * lengths[known]
+                taken += kinship * lengths[known] * shares[known]
+                known += 1
+            profile, prior, size = profiles[origin, day - origin], _TINY, _TINY
+            for s in range(len(step)):
+                step[s] = rest[origin, s] - profile[s]
+                prior += total(step[s] * step[s])
+                size += total(leftovers[known, s] * leftovers[known, s])
+            share = (taken + prior * _PRIOR_SHARE) / (weights + prior)
+            # The leftovers count as far as they agree with one another.
+            scale = max(1 - squares[known] / size, 0.0) / max(known - 0.5, 1.0)
+            for s in range(len(step)):
+                profile[s] = profile[s] + (share * step[s] + scale * leftovers[known, s])
+
+
+def own_effects(days: SpecialDays, baseline: Baseline, ordinary: Singles) -> Singles | None:
     """Return how each holiday is expected to differ from the others, as it did a year before.
 
     Args:
         baseline: With what special days have in common.
-        ordinary: Its ``expected`` without that. The result has the same shape.
+        ordinary: Its ``expected`` without that. The result has the same shape, or is None if no
+            holiday has come round yet.
     """
-    effects = np.zeros_like(ordinary)
-    origins, leads, seen, namesakes = _special_days(past, baseline)
-    drifts = np.abs((origins + leads)[:, None] - seen - _YEAR)
-    candidates = namesakes & (drifts <= _DRIFT) & (seen < origins[:, None])
-    if not (found := candidates.any(axis=1)).any():
-        return effects
-    origins, leads = origins[found], leads[found]
-    then = seen[np.where(candidates, drifts, _YEAR)[found].argmin(axis=1)]
+    (rows, seen, names), (n_origins, horizon, _) = days, ordinary.shape
+    drifts = np.abs(rows[:, None] - _YEAR - seen)
+    drifts[names[rows, None] != names[seen]] = _YEAR
+    if not len(found := (drifts <= _DRIFT).any(axis=1).nonzero()[0]):
+        return None
+    origins, then = rows[found, None] - np.arange(horizon), seen[drifts[found].argmin(axis=1)]
+    which, leads = ((origins > then[:, None]) & (origins < n_origins)).nonzero()
+    origins, then = origins[which, leads], then[which]
+    effects = np.zeros(ordinary.shape, np.float32)
     noise = ordinary.shape[2] * np.maximum(*baseline.usual_errors[[origins, then]]) ** 2 + _TINY
     step = baseline.rest_day[origins] - ordinary[origins, leads]
     common = baseline.expected[origins, leads] - ordinary[origins, leads]
@@ -105,16 +171,3 @@ def own_effects(past: TrainingData, baseline: Baseline, ordinary: Singles) -> Si
 def _beyond_chance(changes: Floats, noise: Floats) -> Floats:
     """Return the share of each change that noise does not explain, as James and Stein do."""
     return np.asarray(np.maximum(1 - _CHANCE * noise / (np.vecdot(changes, changes) + _TINY), 0))
-
-
-def _special_days(
-    past: TrainingData, baseline: Baseline
-) -> tuple[Integers, Integers, Integers, Mask]:
-    """Return the origins and leads of special days, the rows of those read, and which match."""
-    n_origins, horizon, _ = baseline.expected.shape
-    special, names = past.special_periods, past.holiday[:, past.holiday.shape[1] // 2]
-    origins, leads = np.nonzero(special[np.arange(n_origins)[:, None] + np.arange(horizon)])
-    seen = np.flatnonzero(special[: len(past)] & past.usable)
-    # Nothing was expected of a weekday's first curve, so it shows no change.
-    seen = seen[seen >= 7]
-    return origins, leads, seen, names[origins + leads, None] == names[seen]

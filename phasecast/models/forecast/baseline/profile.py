@@ -108,6 +108,7 @@ def track_profile(
         (expected, rest, levels_and_scales, usual_errors, evidence),
     )
     if width > n_points:
-        expected, cleaned, rest = (a[..., :n_points].copy() for a in (expected, cleaned, rest))
+        expected, rest = expected[..., :n_points].copy(), rest[:, :n_points].copy()
+        cleaned = cleaned[:, :n_points].copy()
         levels_and_scales = levels_and_scales[:, : 1 + n_points].copy()
     return Baseline(expected, cleaned, rest, levels_and_scales, usual_errors, evidence)

@@ -67,7 +67,7 @@ def find_residuals(task: ForecastTask, baseline: Baseline) -> Residuals:
     settled = 7 if past.is_daily else 1
     known = np.zeros(first + task.horizon)
     known[settled:first] = past.usable[settled:first]
-    begun = past.usable if past.usable.all() else past.read.any(axis=1)
+    begun = past.usable if past.usable.all() else np.asarray(past.read.any(axis=1))
     cleaned, special = padded(baseline.cleaned), past.special_periods
     wanted, latest = (
         np.empty((first, cleaned.shape[1])),

@@ -50,7 +50,7 @@ def predict(shared: BlendInputs, memory: State) -> Prediction:
     slopes = solve_pointwise(
         moments[:, :_INPUTS, :n_points], variance, strength=_STRENGTH, width=_WIDTH
     )
-    change = np.einsum("hip,oip->ohp", slopes, present[..., :n_points])
+    change = (slopes * present[:, None, :, :n_points]).sum(axis=2)
     return Prediction(shared.restore(residuals.expected[first:] + change))
 
 
