@@ -8,7 +8,10 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
-from phasecast.daemon.cycle.state import resume
+from sqlalchemy import Connection
+
+from phasecast.daemon.cycle.journal import Journal
+from phasecast.daemon.cycle.state import SeriesState, resume
 from phasecast.daemon.dispatch.commit.store import PendingCommit, store_commits
 from phasecast.daemon.dispatch.series_run import SeriesRun, SeriesSnapshot
 from phasecast.daemon.dispatch.tasks import DatabaseAddress, Report, Task
@@ -31,6 +34,8 @@ if TYPE_CHECKING:
 
 # Series that are slow or far behind make way for the others after this long.
 _TIME_SLICE_SECONDS = 5
+# So many are still in the processor's cache when they are decoded.
+_STATES_AT_ONCE = 8
 
 _Step = tuple[SeriesRun, PendingCommit]
 
@@ -103,10 +108,9 @@ class Worker:
         runs = []
         # No lock is needed. Whoever changes any of this has committed, and so rules out our commit.
         with self.database.reading() as connection:
-            states, revised = load_states(connection, changes), revised_from(connection, changes)
+            resumed, revised = _resume_all(connection, list(changes)), revised_from(connection, changes)
             named = {name for series in fleet for name in series.shared}
             shared = stored_covariates(connection, named) if named else {}
-            resumed = {key: resume(states.pop(key)) for key in list(states)}
             known = {key: state.recent for key, (state, _) in resumed.items() if state}
             recent = renew_latest(connection, leased, known, changes, SAMPLE)
         for row in leased:
@@ -144,6 +148,16 @@ class Worker:
                 run.committed(pending.outcome)
             else:
                 run.overtaken()
+
+
+def _resume_all(
+    connection: Connection, ids: Sequence[int]
+) -> dict[int, tuple[SeriesState | None, Journal | None]]:
+    return {
+        key: resume(saved)
+        for first in range(0, len(ids), _STATES_AT_ONCE)
+        for key, saved in load_states(connection, ids[first : first + _STATES_AT_ONCE]).items()
+    }
 
 
 def _ask_experts(runs: Sequence[SeriesRun]) -> float:

@@ -8,6 +8,7 @@ from sqlalchemy import Connection, bindparam, func, select
 from phasecast.readings import OWN, Changes, Readings
 from phasecast.storage.database import Database
 from phasecast.storage.inputs.covariates import Covariate, read_covariate
+from phasecast.storage.inputs.runs import LONGEST_SECONDS
 from phasecast.storage.inputs.versions import (
     EARLIEST,
     LATEST,
@@ -94,7 +95,8 @@ def _to_renew(known: Readings, changed: tuple[int, int], count: int) -> tuple[in
     (start, last), first = changed, int(known.times[0])
     if len(known) == count:
         start = max(start, first)
-    return (start, max(start, last + 1)) if last - start <= known.times[-1] - first else None
+    short = last - start <= max(known.times[-1] - first, LONGEST_SECONDS)
+    return (start, max(start, last + 1)) if short else None
 
 
 def unseen_changes(connection: Connection, rows: Sequence[SeriesRow]) -> dict[int, Changes]:

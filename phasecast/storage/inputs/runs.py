@@ -23,7 +23,7 @@ from phasecast.storage.tables.inputs import RUN_VALUES, run_stamps, runs
 # With stamps and steps from so few, an instant lies in few runs' stamps however large the fleet.
 _ROUND_SECONDS, _LONGEST_STEP = 300, 3600
 # A longer stretch fills pages of its own.
-_LONGEST_SECONDS = 31 * 86400
+LONGEST_SECONDS = 31 * 86400
 _PLACES = len(RUN_VALUES)
 _VALUES = [runs.c[name] for name in RUN_VALUES]
 _INSERT = insert(runs)
@@ -39,7 +39,7 @@ class _Layout(NamedTuple):
 
 def fit_runs(times: NDArray[np.int64]) -> bool:
     """Tell whether readings at these instants are better stored as runs."""
-    return bool(times[-1] - times[0] < _LONGEST_SECONDS and not (times % _ROUND_SECONDS).any())
+    return bool(times[-1] - times[0] < LONGEST_SECONDS and not (times % _ROUND_SECONDS).any())
 
 
 @dataclass

@@ -14,8 +14,8 @@ _CHOICES = " ".join(f"WHEN {place} THEN u.v{place}" for place in _PLACES)
 _VALUE = f"CAST(CASE t.place {_CHOICES} END AS DOUBLE PRECISION)"
 
 # A run holds an instant only if no reading stood for it, so it hides none of pc_readings.
-# CROSS JOIN fixes SQLite's order, so that a range of stamps leads to the runs.
-_OBSERVED = f"""
+# CROSS JOIN fixes the order, so that a range of stamps leads to the runs.
+_OBSERVED_ON_SQLITE = f"""
 SELECT s.name AS series, r.valid_at, r.value, r.known_at
 FROM pc_series s
 JOIN pc_readings r ON r.series_id = s.id AND r.channel = ''
@@ -33,6 +33,33 @@ WHERE u.start = t.start AND u.series_id = s.id AND u.channel = '' AND u.step = t
       AND n.batch > u.batch)
 """
 
+# PostgreSQL takes a join's keys only into a union of plain tables. Series 0 stands for any.
+# OFFSET 0 makes each look-up use its key. Or one series' history would scan the fleet's.
+_OBSERVED_ON_POSTGRESQL = f"""
+SELECT s.name AS series, t.valid_at, COALESCE(t.value, run.value) AS value,
+       COALESCE(t.known_at, run.known_at) AS known_at
+FROM pc_series s
+JOIN (
+    SELECT series_id, channel, valid_at, batch, value, known_at,
+           NULL::bigint AS start, NULL::integer AS step, NULL::integer AS place
+    FROM pc_readings
+    UNION ALL
+    SELECT 0, ''::text, valid_at, NULL::integer, NULL::float8, NULL::timestamptz, start, step, place
+    FROM pc_run_stamps
+) t ON t.series_id = ANY (ARRAY[s.id, 0]) AND t.channel = ''
+LEFT JOIN LATERAL (
+    SELECT u.batch, u.known_at, {_VALUE} AS value FROM pc_runs u
+    WHERE t.series_id = 0
+      AND u.start = t.start AND u.series_id = s.id AND u.channel = '' AND u.step = t.step
+    OFFSET 0
+) run ON TRUE
+WHERE COALESCE(t.value, run.value) IS NOT NULL AND NOT EXISTS (
+    SELECT 1 FROM pc_readings n
+    WHERE n.series_id = s.id AND n.channel = '' AND n.valid_at = t.valid_at
+      AND n.batch > COALESCE(t.batch, run.batch)
+    OFFSET 0)
+"""
+
 _ON_POSTGRESQL = (
     # Floats hardly compress, and a row that fits a page is cheapest in one part.
     "ALTER TABLE pc_state_pieces ALTER COLUMN data SET STORAGE EXTERNAL",
@@ -41,9 +68,9 @@ _ON_POSTGRESQL = (
     # Leaves room for a row's next version on its page, which spares the indexes.
     "ALTER TABLE pc_series SET (fillfactor = 50)",
     # Unlike a new view, this keeps its grants and the views that are built on it.
-    f"CREATE OR REPLACE VIEW observed AS {_OBSERVED}",
+    f"CREATE OR REPLACE VIEW observed AS {_OBSERVED_ON_POSTGRESQL}",
 )
-_ON_SQLITE = ("DROP VIEW observed", f"CREATE VIEW observed AS {_OBSERVED}")
+_ON_SQLITE = ("DROP VIEW observed", f"CREATE VIEW observed AS {_OBSERVED_ON_SQLITE}")
 
 
 def upgrade() -> None:
