@@ -226,6 +226,8 @@ def _session_settings(schema_name: str | None) -> dict[str, str]:
         "timezone": "UTC",
         # With fewer digits, a reading would differ from its stored self and pass for a correction.
         "extra_float_digits": "3",
+        # Compiling a query of a long history would take longer than answering it.
+        "jit": "off",
         **({"search_path": f'"{schema_name}"'} if schema_name else {}),
     }
 
