@@ -10,7 +10,7 @@ import struct
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -208,8 +208,11 @@ def _unpack_head(head: bytes, streams: Sequence[bytes]) -> dict[int, _Stored]:
 
 def _streams(layout: bytes, pieces: Iterable[Piece]) -> list[bytes]:
     """Return each stream's bytes, from the ``pieces`` and their joined ``layout``."""
-    chunks: list[bytes] = []
-    for own, data in pieces:
+    (own, snapshot), *later = pieces
+    # Views, as these chunks are large.
+    view, sizes = memoryview(snapshot), (size for _, size in struct.iter_unpack("<2i", own))
+    chunks = [view[start:end] for start, end in pairwise(accumulate(sizes, initial=0))]
+    for own, data in later:
         chunks += _splitter(own).unpack(data)
     numbers = np.frombuffer(layout, "<i4")[::2]
     ordered = np.fromiter(chunks, object, len(chunks))[numbers.argsort(kind="stable")].tolist()

@@ -108,7 +108,8 @@ class Worker:
         runs = []
         # No lock is needed. Whoever changes any of this has committed, and so rules out our commit.
         with self.database.reading() as connection:
-            resumed, revised = _resume_all(connection, list(changes)), revised_from(connection, changes)
+            resumed = _resume_all(connection, list(changes))
+            revised = revised_from(connection, changes)
             named = {name for series in fleet for name in series.shared}
             shared = stored_covariates(connection, named) if named else {}
             known = {key: state.recent for key, (state, _) in resumed.items() if state}
