@@ -83,7 +83,7 @@ def read_latest(connection: Connection, series_id: int, batch: int, count: int) 
 def _fetch(
     connection: Connection, queries: Sequence[Any], ids: Sequence[int], wanted: Mapping[str, Any]
 ) -> list[_Columns]:
-    parts = []
+    parts: list[_Columns] = []
     for first in range(0, len(ids), _SERIES_AT_ONCE):
         own = {**wanted, "ids": ids[first : first + _SERIES_AT_ONCE]}
         for query, convert in zip(queries, (_columns, unpack), strict=True):
@@ -114,7 +114,7 @@ def _standing(parts: Sequence[_Columns], batches: Batches) -> dict[int, Readings
     series, times, values = series[order], times[order], values[order]
     standing = ~np.isnan(values)
     standing[:-1] &= (times[1:] != times[:-1]) | (series[1:] != series[:-1])
-    ends = series[standing].searchsorted(ids, side="right").tolist()
+    ends = np.asarray(series[standing].searchsorted(ids, side="right")).tolist()
     times, values = times[standing], values[standing]
     return {
         key: Readings(times[start:end], values[start:end])
