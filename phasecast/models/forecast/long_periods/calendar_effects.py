@@ -7,6 +7,7 @@ changes of level. So they are measured against a running median, which sees both
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # Loads ndimage only when it is used, which daily curves never do.
 
 from phasecast.models.arrays import Floats, Integers, Mask
 from phasecast.models.robust import NORMAL_SPREAD
@@ -99,11 +100,9 @@ def calendar_effects(values: Floats, read: Mask, calendar: Calendar) -> tuple[Fl
 
 def mirrored_median(values: Floats, size: int) -> Floats:
     """Return the running median. scipy's own mirroring is wrong for half a window of values."""
-    from scipy.ndimage import median_filter  # Here, since daily curves do without scipy.
-
     half = size // 2
     padded = np.pad(values, half, "reflect")
-    return np.asarray(median_filter(padded, size)[half : half + len(values)])
+    return np.asarray(scipy.ndimage.median_filter(padded, size)[half : half + len(values)])
 
 
 def _weekly_pattern(values: Floats, weekday: Integers) -> Floats:

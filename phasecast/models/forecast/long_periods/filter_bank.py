@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # Loads ndimage only when it is used, which daily curves never do.
 
 from phasecast.models.arrays import Floats, Integers, Mask, State
 from phasecast.models.forecast.long_periods.calendar_effects import Calendar, calendar_effects
@@ -217,8 +218,6 @@ def _run(
     origins: Integers,
 ) -> list[Filter]:
     """Run the bank's filters on one transform of the sequence."""
-    from scipy.ndimage import uniform_filter1d  # Here, since daily curves do without scipy.
-
     least = floors(values) if power == 0 else np.zeros(1)
     values = transform(values, power, least)
     effects, weekdays = calendar_effects(values[:known], read[:known], calendar)
@@ -226,7 +225,10 @@ def _run(
     unit = _step_size(values[:known], 7 if calendar.is_daily else round(calendar.per_year))
     values = values / unit
     swing = float(
-        np.var(values[:known] - uniform_filter1d(values[:known], int(calendar.per_year) | 1))
+        np.var(
+            values[:known]
+            - scipy.ndimage.uniform_filter1d(values[:known], int(calendar.per_year) | 1)
+        )
     )
     swing = min(swing, LARGEST_VARIANCE / 100)
     orders = harmonic_orders(calendar.per_year)

@@ -1,6 +1,7 @@
 """Box-Cox transforms, under which growth and skewed errors become additive."""
 
 import numpy as np
+import scipy  # Loads ndimage only when it is used, which daily curves never do.
 
 from phasecast.models.arrays import Floats
 
@@ -10,10 +11,10 @@ _FLOOR, _LATEST = 0.01, 5
 
 def floors(values: Floats) -> Floats:
     """Return the least value to take the logarithm of, at each step. Some must be positive."""
-    from scipy.ndimage import median_filter  # Here, since daily curves do without scipy.
-
     positive = np.flatnonzero(values > 0)
-    usual = median_filter(values[positive], _LATEST, origin=_LATEST // 2, mode="nearest")
+    usual = scipy.ndimage.median_filter(
+        values[positive], _LATEST, origin=_LATEST // 2, mode="nearest"
+    )
     latest = positive.searchsorted(np.arange(len(values)), side="right") - 1
     return np.asarray(_FLOOR * usual[np.maximum(latest, 0)])
 
