@@ -19,9 +19,12 @@ from tests.daemon.data import eventually, fleet, hourly, save, utc
 from tests.fixtures import Store
 from tests.guarantees import save_format
 from tests.guarantees.faults import FULL_DISK, Cluster
+from tests.storage.stored import publish, simulated
 from tests.support import require
 
+FORMATS = Path(__file__).with_name("formats")
 READINGS = hourly(8)
+RESULTS = ("pc_forecasts", "pc_forecast_blocks", "pc_scores", "pc_retention_marks")
 LONG = ("load.csv", "--series-column", "series")
 
 
@@ -168,7 +171,7 @@ def test_a_series_can_be_listed_paused_resumed_and_removed(cli, db):
     cli("series", "a", "--remove", "--yes", "--db", db.url)
     assert 2 * db.row_counts()["pc_runs"] == before["pc_runs"]
     assert db.view("pc_state_pieces").series_id.nunique() == 1
-    for table in ("pc_series", "pc_readings", "pc_states", "pc_forecast_blocks", "pc_scores"):
+    for table in (*RESULTS, "pc_series", "pc_readings", "pc_states"):
         assert 2 * db.row_counts()[table] == before[table]
 
 
@@ -210,10 +213,7 @@ def test_listeners_hear_of_a_forecast_once_they_can_read_it(cli, postgres):
     assert heard[0] == {"event": "forecast", "series": "load"}
 
 
-@pytest.mark.parametrize(
-    "dump", sorted(Path(__file__).with_name("formats").glob("*.gz")), ids=lambda p: p.name
-)
-def test_every_released_format_opens_whole_and_carries_on(cli, request, dump):
+def restore(request, dump):
     script = gzip.decompress(dump.read_bytes()).decode()
     db = request.getfixturevalue("sqlite" if ".sqlite." in dump.name else "postgres")
     if ".sqlite." in dump.name:
@@ -222,6 +222,34 @@ def test_every_released_format_opens_whole_and_carries_on(cli, request, dump):
     else:
         with psycopg.connect(db.url) as connection:
             connection.execute(script)
+    return db
+
+
+def test_an_upgrade_keeps_users_grants_and_views(cli, request):
+    db = restore(request, FORMATS / "0005.postgresql.sql.gz")
+    for name in NAMES:
+        db.execute(f"GRANT SELECT ON {name} TO PUBLIC")
+        db.execute(f"CREATE VIEW my_{name} AS SELECT * FROM {name}")
+    before = {name: len(db.view(name)) for name in NAMES}
+    cli("status", "--db", db.url)
+    assert {name: len(db.view(f"my_{name}")) for name in NAMES} == before
+    granted = db.read(
+        "SELECT table_name FROM information_schema.table_privileges WHERE grantee = 'PUBLIC'"
+    )
+    assert set(granted.table_name) >= NAMES
+
+
+def test_an_upgrade_gives_no_forecasts_id_a_second_time(cli, request):
+    db = restore(request, FORMATS / "0005.sqlite.sql.gz")
+    db.execute("UPDATE sqlite_sequence SET seq = 1000 WHERE name = 'pc_forecasts'")
+    cli("status", "--db", db.url)
+    publish(db, ["new"], simulated(0))
+    assert db.view("pc_forecasts").id.max() == 1001
+
+
+@pytest.mark.parametrize("dump", sorted(FORMATS.glob("*.gz")), ids=lambda p: p.name)
+def test_every_released_format_opens_whole_and_carries_on(cli, request, dump):
+    db = restore(request, dump)
     before = {name: db.view(name) for name in inspect(db.engine).get_view_names()}
     assert before.keys() <= NAMES
     assert all(len(table) for table in before.values())

@@ -37,16 +37,22 @@ def work(db, query):
     return sum(rows * node["Actual Loops"] for rows, node in zip(touched, nodes, strict=True))
 
 
-# Unpacking a block's numbers takes steps of its own, which say nothing of how it was found.
-@pytest.mark.parametrize(
-    ("noise", "columns"), [(1e-9, "*"), (2, "valid_at")], ids=["rows", "blocks"]
-)
-def test_the_latest_forecast_is_an_index_look_up(db, noise, columns):
-    query = f"SELECT {columns} FROM latest_forecast WHERE series = 's7'"
+# Unpacking takes SQLite some 600 steps for each of the two points.
+@pytest.mark.parametrize(("noise", "most"), [(1e-9, 500), (2, 1700)], ids=["rows", "blocks"])
+def test_the_latest_forecast_is_an_index_look_up(db, noise, most):
+    query = "SELECT * FROM latest_forecast WHERE series = 's7'"
     publish(db, range(20), noise=noise)
     short = work(db, query)
     publish(db, range(20, 120), noise=noise)
-    assert work(db, query) <= min(1.1 * short, 500)
+    assert work(db, query) <= min(1.1 * short, most if "sqlite" in db.url else 500)
+
+
+def test_a_users_join_unpacks_each_block_once(sqlite):
+    publish(sqlite, range(30), ["s7"])
+    sqlite.execute("CREATE TABLE mine AS SELECT series, valid_at FROM forecast_history")
+    query = "SELECT forecast FROM {} WHERE series = 's7' ORDER BY forecast LIMIT 2"
+    joined = work(sqlite, query.format("mine JOIN forecast_history USING (series, valid_at)"))
+    assert joined <= 1.2 * work(sqlite, query.format("forecast_history"))
 
 
 def test_one_series_history_is_read_without_the_others(sqlite):

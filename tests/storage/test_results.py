@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 
 from phasecast.daemon.timegrid.grid import MONTH, Grid
+from phasecast.instants import moment
 from phasecast.storage.database import open_database
-from phasecast.storage.results import phases, warps
+from phasecast.storage.results import phases, scores, warps
 from phasecast.storage.results.forecasts import latest_forecasts
-from phasecast.storage.tables.results import FORECAST_COLUMNS
+from phasecast.storage.results.retention import drop_all_results
+from phasecast.storage.results.trends import TrendWindow, store_windows
+from phasecast.storage.tables.results import FORECAST_COLUMNS, TREND_COLUMNS
 from tests.storage.stored import HOURLY, publish, seconds, simulated
 
 DAY, ORIGIN = 86400, 20_000
@@ -112,3 +115,59 @@ def test_new_warps_replace_only_the_time_that_they_cover(db):
     assert list(zip(seconds(table.valid_at), table.shift_seconds, strict=True)) == sorted(
         expected.items()
     )
+
+
+def window(end, size, width=1.0):
+    instants = HOURLY.instants(end - 1)
+    trend = 1e6 + size * np.linspace(0, 1, 24)
+    curves = trend, trend - size * width, trend + size * width, 9 * size * np.sin(np.arange(24))
+    summary = {"curves": 28, "basis": "cosine", "basis_size": 3, "expendable": True}
+    summary |= dict.fromkeys(("level", "level_low", "level_high"), 1e6)
+    points = {"valid_at": instants, **dict(zip(TREND_COLUMNS, curves, strict=True))}
+    shifts = {"valid_at": instants, "period": 0 * instants, "shift_seconds": np.arange(24)}
+    return TrendWindow(HOURLY.start(end), 28, summary, points, shifts)
+
+
+def test_trends_are_rounded_far_below_their_band_and_replaced_by_a_correction(db):
+    [key], windows = publish(db, ["s"]), [window(1, 3), window(2, 0), window(3, 1, width=1e-6)]
+    with open_database(db.url) as database, database.writing() as connection:
+        for batch in ([window(1, 5), window(3, 5)], windows):
+            store_windows(connection, [(key, own) for own in batch])
+    table = db.view("trend_history", "valid_at")
+    assert seconds(table.valid_at) == HOURLY.instants(0, 3).tolist()
+    for name in TREND_COLUMNS:
+        errors = table[name] - np.hstack([own.points[name] for own in windows])
+        assert errors[:24].abs().max() < 3e-4
+        assert not errors[24:].any()
+    assert (db.row_counts()["pc_trend_blocks"], db.row_counts()["pc_trend_points"]) == (2, 24)
+
+
+def test_dropping_a_series_results_leaves_none_behind_and_spares_the_others(db):
+    def fill(name):
+        [key] = publish(db, [name], simulated(-400), simulated(ORIGIN, noise=1e-9))
+        with open_database(db.url) as database, database.writing() as connection:
+            store_windows(connection, [(key, window(1, 3)), (key, window(2, 1, width=1e-6))])
+            for deadline in (None, moment(0)):
+                issue = scores.Issue(key, moment(0), "auto", deadline)
+                scores.store_scores(connection, 0, [scores.Score(issue, 2, [1] * 7 + [True])])
+        return key
+
+    fill("spared")
+    before, key = db.row_counts(), fill("dropped")
+    with open_database(db.url) as database, database.writing() as connection:
+        drop_all_results(connection, key)
+    assert db.row_counts() == {**before, "pc_series": 2}
+
+
+def test_the_summary_is_of_each_recent_periods_first_score_however_long_ago(db):
+    [key] = publish(db, ["s"])
+    with open_database(db.url) as database, database.writing() as connection:
+        for day in range(0, 80, 2):
+            # The last replaces the first.
+            for issued, horizon, rmse in ((0, 1, 999), (1, 1, 999), (2, 2, 999), (0, 1, day)):
+                issue = scores.Issue(key, moment(issued), "auto", None)
+                score = scores.Score(issue, horizon, [0, rmse, 0, 2, 0, 0.5, 24, True])
+                scores.store_scores(connection, DAY * day, [score])
+        for since in (0, 60):
+            summary = scores.summarise_scores(connection, {key: DAY * since})
+            assert summary == {key: {"error_ratio": np.mean(range(24, 80, 2)) / 2, "coverage": 0.5}}

@@ -62,14 +62,16 @@ def to_rows(
     layout = _layout(grid, stamps, origin, count, closed[:count].tobytes(), after)
     if layout is None:
         return None
-    parts = result.forecast, *result.quantiles, result.band_low, result.band_high, naive
-    stacked = np.array([part[:count] for part in parts], np.float64)
-    points = stacked.reshape(len(parts), -1).take(layout.cells, axis=1)
-    summary = summarise_paths(result.paths[:, :count], layout.weights)
-    peaks, totals = summary.peak[:, layout.published], summary.total[:, layout.published]
-    if not all(np.isfinite(own).all() for own in (points, peaks, totals)):
+    curves = result.forecast, result.band_low, result.band_high, naive
+    middle, *others = (curve[None, :count] for curve in curves)
+    stacked = np.concatenate([middle, result.quantiles[:, :count], *others], dtype=np.float64)
+    points = stacked.reshape(len(NUMBERS), -1).take(layout.cells, axis=1)
+    summary, published = summarise_paths(result.paths[:, :count], layout.weights), layout.published
+    peaks, totals = summary.peak.take(published, axis=1), summary.total.take(published, axis=1)
+    # A peak that is not finite spoils the total too.
+    if not (np.isfinite(points).all() and np.isfinite(totals).all()):
         raise FloatingPointError(f"the forecast of '{result.model}' is not finite")
-    peak_at = layout.instant_of[layout.published, summary.peak_point[:, layout.published]]
+    peak_at = layout.instant_of[published, summary.peak_point.take(published, axis=1)]
     (points, peaks, totals), step = rounded(Numbers(points, peaks, totals), limits)
     periods = {"horizon": layout.period_horizons, "period_start": layout.period_starts}
     periods |= zip(PEAK_COLUMNS, (*peaks, *totals, *peak_at), strict=True)

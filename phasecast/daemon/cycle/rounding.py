@@ -38,17 +38,17 @@ def rounded(numbers: Numbers, limits: Limits) -> tuple[Numbers, Step | None]:
     that are certain or that repeat a reading. Peaks are rounded up, as one may already be read.
     """
     points, peaks, totals = numbers
-    published = points[:_NAIVE]
-    low, high = float(published.min()), float(max(published.max(), peaks.max()))
-    lowest = min(low, float(points[_NAIVE].min()), float(peaks.min()))
-    highest = max(high, float(points[_NAIVE].max()))
-    largest = max(-lowest, highest, float(np.abs(totals).max()))
+    lows, highs = points.min(axis=1).tolist(), points.max(axis=1).tolist()
+    # Quantiles rise, so that the first and the last are the extremes.
+    low, high = min(lows[:_NAIVE]), max(*highs[:_NAIVE], *peaks[-1].tolist())
+    lowest, highest = min(*lows, *peaks[0].tolist()), max(high, highs[_NAIVE])
+    least, most = min(totals[0].tolist()), max(totals[-1].tolist())
+    largest = max(-lowest, highest, -least, most)
 
-    spreads = np.sort(points[_Q75] - points[_Q25])
-    spreads = spreads[spreads.searchsorted(0, "right") :]
+    spreads = sorted(filter(None, (points[_Q75] - points[_Q25]).tolist()))
     coarsest = _OF_RANGE * (high - low or highest - lowest)
-    if len(spreads):
-        coarsest = min(coarsest, _OF_SPREAD * float(spreads[len(spreads) // 2]))
+    if spreads:
+        coarsest = min(coarsest, _OF_SPREAD * spreads[len(spreads) // 2])
 
     forecast = points[_FORECAST]
     exact = forecast[(forecast == points[_NAIVE]) | (points[_Q05] == points[_Q95])]
@@ -56,11 +56,11 @@ def rounded(numbers: Numbers, limits: Limits) -> tuple[Numbers, Step | None]:
     exact = np.append(exact, near) if near else exact
 
     for step in steps_below(coarsest, highest - lowest, largest):
-        if len(exact) and (step.value(step.count(exact)) != exact).any():
+        if len(exact) and (step.nearest(exact) != exact).any():
             continue
-        total_counts, peak_counts = step.count(totals), step.count(peaks)
-        if (total_counts[-1] - total_counts[0]).max() > _MOST_STEPS_BETWEEN_TOTALS:
+        if most - least > _MOST_STEPS_BETWEEN_TOTALS * step.size:
             break
+        peak_counts = step.count(peaks)
         peak_counts += step.value(peak_counts) < peaks
-        return Numbers(*map(step.value, (step.count(points), peak_counts, total_counts))), step
+        return Numbers(step.nearest(points), step.value(peak_counts), step.nearest(totals)), step
     return numbers, None

@@ -26,8 +26,12 @@ def blocks_of(instants: Integers, periods: Integers) -> tuple[Block, ...]:
     return _cut(*(np.asarray(own, np.int64).tobytes() for own in (instants, periods)))
 
 
+@lru_cache(maxsize=256)
 def instants_of(first_at: int, spacing: int, points: int) -> Integers:
-    return first_at + spacing * np.arange(points)
+    """Return a block's instants. Many blocks share them, so they are read-only."""
+    instants = first_at + spacing * np.arange(points)
+    instants.flags.writeable = False
+    return instants
 
 
 @lru_cache(maxsize=32)

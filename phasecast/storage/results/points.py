@@ -142,13 +142,12 @@ def _block_rows(dialect: str, alike: Sequence[tuple[int, Forecast]]) -> Iterator
 
 def _from_blocks(rows: Sequence[Any], steps: Mapping[int, Step]) -> Iterator[StoredPeriod]:
     unpacked = []
-    for layout, alike in grouped(((row[1], row[2], row[4], row[5]), row) for row in rows).items():
-        start, after, spacing, points = layout
-        valid_at = instants_of(start + after, spacing, points)
+    for points, alike in grouped((row[5], row) for row in rows).items():
         counts = unpack([row[6:] for row in alike], len(NUMBERS), points)[:, _FROM_BLOCK]
         values = _each([steps[row[0]] for row in alike]).value(counts)
-        for row, own in zip(alike, values, strict=True):
-            unpacked.append(((row[0], start, row[3]), after, valid_at, own))
+        for (key, start, after, horizon, spacing, *_), own in zip(alike, values, strict=True):
+            valid_at = instants_of(start + after, spacing, points)
+            unpacked.append(((key, start, horizon), after, valid_at, own))
     unpacked.sort(key=lambda block: block[:2])
     for key, blocks in groupby(unpacked, lambda block: block[0]):
         _, _, instants, parts = zip(*blocks, strict=True)

@@ -94,8 +94,10 @@ def store_scores(connection: Connection, start: int, new: Iterable[Score]) -> No
     tables = grouped((scheduled_scores if own.issue.deadline else scores, own) for own in new)
     for table, alike in tables.items():
         _drop_replaced(connection, table, start, {own.issue[:2] for own in alike})
+        # A task's series share their times of issue, and wording one is the slow part.
+        texts = {at: as_stored(at) for at in {own.issue.issued_at for own in alike}}
         rows = [
-            (day, key, began, as_stored(issued_at), horizon, model, *measures)
+            (day, key, began, texts[issued_at], horizon, model, *measures)
             + ((as_stored(deadline),) if deadline else ())
             for (key, issued_at, model, deadline), horizon, measures in alike
         ]

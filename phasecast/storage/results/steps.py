@@ -21,9 +21,16 @@ class Step(NamedTuple):
     numerator: float
     denominator: float
 
+    @property
+    def size(self) -> float:
+        return self.numerator / self.denominator
+
+    def nearest(self, values: Floats) -> Floats:
+        return self.value(self.count(values))
+
     def count(self, values: Floats) -> Integers:
         """Return the nearest number of steps."""
-        return np.asarray(np.rint(values * (self.denominator / self.numerator)), np.int64)
+        return np.rint(values / self.size).astype(np.int64)
 
     def value(self, counts: Integers) -> Floats:
         """Return what the views make of so many steps, bit for bit."""
@@ -37,7 +44,8 @@ def steps_below(coarsest: float, span: float, largest: float) -> Iterator[Step]:
         span: How far apart the numbers are. If they are all equal, the finest step is the only one.
         largest: The greatest of their magnitudes.
     """
-    finest = finest_size(span, largest)
+    # Rounding may widen the span by a step at each end.
+    finest = max(span / (WIDEST_SPAN - 4), (largest or 1.0) / _MOST_STEPS)
     coarsest = coarsest if span else 2.5 * finest
     if not _SMALLEST < finest <= coarsest < _LARGEST:
         return
@@ -45,13 +53,7 @@ def steps_below(coarsest: float, span: float, largest: float) -> Iterator[Step]:
         power = float(f"1e{abs(exponent)}")
         for digit in (5.0, 2.0, 1.0):
             step = Step(digit, power) if exponent < 0 else Step(digit * power, 1.0)
-            if (size := step.numerator / step.denominator) < finest:
+            if step.size < finest:
                 return
-            if size <= coarsest:
+            if step.size <= coarsest:
                 yield step
-
-
-def finest_size(span: float, largest: float) -> float:
-    """Return the size of the finest step at which such numbers could be packed."""
-    # Rounding may widen the span by a step at each end.
-    return max(span / (WIDEST_SPAN - 4), (largest or 1.0) / _MOST_STEPS)

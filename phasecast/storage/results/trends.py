@@ -30,7 +30,7 @@ from phasecast.storage.tables.results import (
 )
 
 # The curves are rounded to at most this share of their range, and a thousandth of the band's width.
-_RESOLUTION = 1e-6
+_RESOLUTION = 1e-5
 
 _KEY = ("day", "window_end", "window_periods")
 _SAME = select(trend_windows.c.id).where(

@@ -89,7 +89,6 @@ forecast_blocks = Table(
     *required(SmallInteger, "horizon", "points", "width"),
     Column("numbers", LargeBinary, nullable=False),
     PrimaryKeyConstraint("forecast_id", "period_start", "starts_after", "horizon"),
-    postgresql_partition_by="LIST (horizon)",
 )
 
 forecast_periods = Table(
@@ -125,7 +124,6 @@ scores = Table(
     *_score_columns(),
     PrimaryKeyConstraint("day", "series_id", "horizon", "period_start", "issued_at"),
     sqlite_with_rowid=False,
-    postgresql_partition_by="LIST (horizon)",
 )
 
 scheduled_scores = Table(

@@ -1,6 +1,7 @@
 """What the paths say of a period as a whole. Importing this loads no compiled code."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,13 +32,25 @@ def summarise_paths(paths: Floats, weights: Floats | float = 1.0) -> PeriodSumma
         weights: What each point counts for in the total; shape (n_points,) or (horizon,
             n_points). A point of weight 0, such as an hour that the clocks skip, is no peak.
     """
-    counted = np.broadcast_to(np.asarray(weights, np.float64), paths.shape[1:])
+    count, horizon, n_points = paths.shape
+    counted = np.full((horizon, n_points), weights, np.float64)
     candidates = paths if counted.all() else np.where(counted != 0, paths, -np.inf)
-    points = candidates.argmax(axis=2)
-    starts = np.arange(0, paths.size, paths.shape[2]).reshape(points.shape)
-    ranked = np.array([candidates.take(starts + points), points, np.vecdot(paths, counted)])
-    ranked.sort(axis=1)
-    ranks = np.array(LEVELS) * (len(paths) - 1)
-    low, high = ranked[:, np.floor(ranks).astype(int)], ranked[:, np.ceil(ranks).astype(int)]
-    peak, _, total = low + (ranks % 1)[:, None] * (high - low)
-    return PeriodSummary(peak, ranked[1, np.rint(ranks).astype(int)].astype(np.int64), total)
+    points = candidates.argmax(axis=2).T
+    starts, ranks, shares = _places(paths.shape)
+    ranked = np.empty((3, horizon, count))
+    ranked[0], ranked[1] = candidates.take(starts + points), points
+    np.matmul(paths.transpose(1, 0, 2), counted[:, :, None], out=ranked[2, :, :, None])
+    ranked.sort()
+    low, high, nearest = ranked.take(ranks, axis=2).transpose(2, 0, 3, 1)
+    peak, _, total = low + shares * (high - low)
+    return PeriodSummary(peak, nearest[1].astype(np.int64), total)
+
+
+@lru_cache(maxsize=8)
+def _places(shape: tuple[int, int, int]) -> tuple[Integers, Integers, Floats]:
+    """Return where each curve begins, the ranks around and nearest each level, and its place."""
+    count, horizon, n_points = shape
+    starts = n_points * np.arange(count * horizon).reshape(count, horizon).T.copy()
+    ranks = np.array(LEVELS) * (count - 1)
+    around = np.array([np.floor(ranks), np.ceil(ranks), np.rint(ranks)], np.int64)
+    return starts, around, (ranks % 1)[:, None]

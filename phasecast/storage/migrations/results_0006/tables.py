@@ -12,7 +12,9 @@ _ID = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 _INSTANT = sa.DateTime(timezone=True).with_variant(sa.Text(), "sqlite")
 _MEASURES = ("mae", "rmse", "naive_mae", "naive_rmse", "pinball", "coverage")
 _LEVELS = (5, 10, 25, 50, 75, 90, 95)
-_BY_HORIZON = {"postgresql_partition_by": "LIST (horizon)"}
+# On PostgreSQL, the horizons that retention drops have a partition of their own. Its index is no
+# key, so that rows share an entry.
+_THINNED_BY = {"pc_forecast_blocks": ["forecast_id"], "pc_scores": ["day", "series_id"]}
 _CLUSTERED = {"sqlite_with_rowid": False}
 
 
@@ -33,7 +35,7 @@ def create_and_copy() -> None:
         op.execute("PRAGMA legacy_alter_table = ON")
     _key_forecasts()
     _key_windows()
-    _key_scores("pc_scores", ("horizon", "period_start", "issued_at"), **_BY_HORIZON)
+    _key_scores("pc_scores", ("horizon", "period_start", "issued_at"))
     deadline = _required(_INSTANT, "deadline")
     _key_scores("pc_scheduled_scores", ("period_start", "deadline"), *deadline)
     _create_blocks()
@@ -99,7 +101,7 @@ def _keyed(
         yield table
 
 
-def _key_scores(name: str, key: tuple[str, ...], *more: sa.Column[Any], **options: Any) -> None:
+def _key_scores(name: str, key: tuple[str, ...], *more: sa.Column[Any]) -> None:
     op.rename_table(name, f"{name}_old")
     if not on_sqlite():
         op.drop_constraint(f"{name}_pk", f"{name}_old")
@@ -112,7 +114,7 @@ def _key_scores(name: str, key: tuple[str, ...], *more: sa.Column[Any], **option
         *_required(sa.Text, "model"),
         *more,
     ]
-    _create(name, ("day", "series_id", *key), *columns, **_CLUSTERED, **options)
+    _create(name, ("day", "series_id", *key), *columns, **_CLUSTERED)
     names = ", ".join(column.name for column in columns[1:])
     rows = f"SELECT {_day('period_start')}, {names} FROM {name}_old ORDER BY 1, 2"
     op.execute(f"INSERT INTO {name} (day, {names}) {rows}")
@@ -130,7 +132,6 @@ def _create_blocks() -> None:
         *(sa.Column(name, sa.Integer) for name in summaries),
         *_required(sa.SmallInteger, "horizon", "points", "width"),
         *_required(sa.LargeBinary, "numbers"),
-        **_BY_HORIZON,
     )
     _create(
         "pc_trend_blocks",
@@ -177,10 +178,16 @@ def _create_series_tables() -> None:
 
 
 def _create(name: str, key: tuple[str, ...], *items: sa.schema.SchemaItem, **options: Any) -> None:
-    op.create_table(name, *items, sa.PrimaryKeyConstraint(*key, name=f"{name}_pk"), **options)
-    if "postgresql_partition_by" in options and not on_sqlite():
-        op.execute(f"CREATE TABLE {name}_kept PARTITION OF {name} FOR VALUES IN (1)")
-        op.execute(f"CREATE TABLE {name}_thinned PARTITION OF {name} DEFAULT")
+    if on_sqlite() or name not in _THINNED_BY:
+        op.create_table(name, *items, sa.PrimaryKeyConstraint(*key, name=f"{name}_pk"), **options)
+        return
+    op.create_table(name, *items, postgresql_partition_by="LIST (horizon)")
+    op.execute(f"CREATE TABLE {name}_kept PARTITION OF {name} FOR VALUES IN (1)")
+    op.create_primary_key(f"{name}_pk", f"{name}_kept", list(key))
+    op.execute(f"CREATE TABLE {name}_thinned PARTITION OF {name} DEFAULT")
+    op.create_index(f"{name}_thinned_ix", f"{name}_thinned", _THINNED_BY[name])
+    # Without a key, deleting would fail in a database that is published for replication.
+    op.execute(f"ALTER TABLE {name}_thinned REPLICA IDENTITY FULL")
 
 
 def _required(kind: Any, *names: str) -> list[sa.Column[Any]]:

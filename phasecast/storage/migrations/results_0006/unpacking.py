@@ -23,6 +23,14 @@ class Wording(ABC):
     def join(self, table: str, condition: str) -> str:
         """Join a table in which the rows so far can be looked up."""
 
+    def apart(self, union: str, like: str) -> str:
+        """Keep a union from being merged into a user's join, where it may be unpacked for each row.
+
+        Args:
+            like: The columns and tables of a query whose types are the union's.
+        """
+        return union
+
     @abstractmethod
     def instant(self, seconds: str) -> str:
         """Convert a Unix time."""
@@ -49,6 +57,10 @@ class Sqlite(Wording):
     def join(self, table: str, condition: str) -> str:
         # This fixes the order, which SQLite would choose without any statistics.
         return f"CROSS JOIN {table} ON {condition}"
+
+    def apart(self, union: str, like: str) -> str:
+        # No union with a DISTINCT is merged, yet conditions still reach its parts.
+        return f"SELECT DISTINCT {like} WHERE FALSE UNION ALL {union}"
 
     def instant(self, seconds: str) -> str:
         return f"CAST(strftime('%Y-%m-%dT%H:%M:%S+00:00', {seconds}, 'unixepoch') AS TEXT)"

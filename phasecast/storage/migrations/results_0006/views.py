@@ -69,11 +69,7 @@ def _views(sql: Wording) -> dict[str, str]:
                    f.level_high, f.curves, f.basis, f.basis_size
             FROM pc_series s {windows}
         """,
-        "trend_warps": f"""
-            SELECT s.name AS series, b.window_periods, {_valid_at(sql, "b.first_at")} AS valid_at,
-                   {_integer(sql.number("n.value"))} AS shift_seconds
-            FROM pc_series s {sql.rows_of("pc_warp_blocks", "b")} {sql.entries("b.shifts", "n")}
-        """,
+        "trend_warps": _warps(sql),
         "phase_history": _phases(sql),
     }
 
@@ -82,12 +78,15 @@ def _points(sql: Wording, forecasts: str, condition: str = "TRUE", more: str = "
     joins, counts = sql.points(len(_BLOCK))
     numbers = ", ".join(_value(f"b.base + {counts[_BLOCK.index(name)]}") for name in _FORECAST)
     valid_at = _valid_at(sql, "b.period_start + b.starts_after")
-    return f"""
-        SELECT s.name AS series, f.issued_at, d.period_start, p.horizon, p.valid_at, f.model,
-               {", ".join(f"p.{name}" for name in _FORECAST)}, f.origin, f.version {more}
-        FROM pc_series s {forecasts}
+    rows = f"""
+        s.name AS series, f.issued_at, d.period_start, p.horizon, p.valid_at, f.model,
+        {", ".join(f"p.{name}" for name in _FORECAST)}, f.origin, f.version {more}
+        FROM pc_series s {{}}
         {sql.join("pc_forecast_periods d", "d.forecast_id = f.id")}
         {sql.join("pc_forecast_points p", "p.forecast_id = f.id AND p.horizon = d.horizon")}
+    """
+    union = f"""
+        SELECT {rows.format(forecasts)}
         WHERE {condition.format(horizon="d.horizon", valid_at="p.valid_at")}
         UNION ALL
         SELECT s.name, f.issued_at, {sql.instant("b.period_start")}, {_integer("b.horizon")},
@@ -96,6 +95,7 @@ def _points(sql: Wording, forecasts: str, condition: str = "TRUE", more: str = "
         {sql.join("pc_forecast_blocks b", "b.forecast_id = f.id")} {joins}
         WHERE {condition.format(horizon="b.horizon", valid_at=valid_at)}
     """
+    return sql.apart(union, rows.format("JOIN pc_forecasts f"))
 
 
 def _peaks(sql: Wording, forecasts: str, condition: str = "TRUE") -> str:
@@ -121,15 +121,32 @@ def _peaks(sql: Wording, forecasts: str, condition: str = "TRUE") -> str:
 def _trends(sql: Wording, windows: str) -> str:
     joins, (*trends, seasonal) = sql.points(len(_TREND))
     numbers = ", ".join(_value(f"b.base + {own}") for own in (*trends, f"{seasonal} - b.lift"))
-    return f"""
-        SELECT s.name AS series, f.window_end, p.valid_at,
-               {", ".join(f"p.{name}" for name in _TREND)}, f.window_periods, f.level
-        FROM pc_series s {windows} {sql.join("pc_trend_points p", "p.window_id = f.id")}
+    rows = f"""
+        s.name AS series, f.window_end, p.valid_at, {", ".join(f"p.{name}" for name in _TREND)},
+        f.window_periods, f.level
+        FROM pc_series s {{}} {sql.join("pc_trend_points p", "p.window_id = f.id")}
+    """
+    union = f"""
+        SELECT {rows.format(windows)}
         UNION ALL
         SELECT s.name, f.window_end, {_valid_at(sql, "b.first_at")}, {numbers},
                f.window_periods, f.level
         FROM pc_series s {windows} {sql.join("pc_trend_blocks b", "b.window_id = f.id")} {joins}
     """
+    return sql.apart(union, rows.format("JOIN pc_trend_windows f"))
+
+
+def _warps(sql: Wording) -> str:
+    like = """
+        s.name AS series, f.window_periods, f.window_end AS valid_at, f.curves AS shift_seconds
+        FROM pc_series s JOIN pc_trend_windows f
+    """
+    query = f"""
+        SELECT s.name AS series, b.window_periods, {_valid_at(sql, "b.first_at")} AS valid_at,
+               {_integer(sql.number("n.value"))} AS shift_seconds
+        FROM pc_series s {sql.rows_of("pc_warp_blocks", "b")} {sql.entries("b.shifts", "n")}
+    """
+    return sql.apart(query, like)
 
 
 def _phases(sql: Wording) -> str:
@@ -153,7 +170,11 @@ def _phases(sql: Wording) -> str:
         """
         for table in ("pc_earlier_phases", "pc_recent_phases")
     )
-    return " UNION ALL ".join([coming, *observed])
+    like = """
+        s.name AS series, c.period_start, c.horizon, c.readings AS state,
+        c.coverage AS probability, c.readings AS shift_seconds FROM pc_series s JOIN pc_scores c
+    """
+    return sql.apart(" UNION ALL ".join([coming, *observed]), like)
 
 
 def _valid_at(sql: Wording, first_at: str) -> str:
