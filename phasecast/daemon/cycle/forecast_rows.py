@@ -74,7 +74,7 @@ def to_rows(
     peak_at = layout.instant_of[published, summary.peak_point.take(published, axis=1)]
     (points, peaks, totals), step = rounded(Numbers(points, peaks, totals), limits)
     periods = {"horizon": layout.period_horizons, "period_start": layout.period_starts}
-    periods |= zip(PEAK_COLUMNS, (*peaks, *totals, *peak_at), strict=True)
+    periods |= zip(PEAK_COLUMNS, (*totals, *peaks, *peak_at), strict=True)
     columns = dict(zip(NUMBERS, points, strict=True))
     columns |= {"valid_at": layout.instants, "horizon": layout.horizons}
     return Forecast(grid.start(origin), result.model, details, periods, columns, step)

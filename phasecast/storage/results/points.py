@@ -33,7 +33,7 @@ from phasecast.storage.tables.results import (
 
 NUMBERS = (*FORECAST_COLUMNS, "naive")
 _FROM_BLOCK = [BLOCK_COLUMNS.index(name) for name in NUMBERS]
-_PEAK, _TOTAL, _PEAK_AT = (slice(k * len(QUANTILES), (k + 1) * len(QUANTILES)) for k in range(3))
+_TOTAL, _PEAK, _PEAK_AT = (slice(k * len(QUANTILES), (k + 1) * len(QUANTILES)) for k in range(3))
 _HORIZON = forecast_blocks.c.keys().index("horizon")
 
 _block, _period, _point = forecast_blocks.c, forecast_periods.c, forecast_points.c
@@ -123,21 +123,21 @@ def _block_rows(dialect: str, alike: Sequence[tuple[int, Forecast]]) -> Iterator
     step = _each([own.step for own in issued])
     counts = step.count(np.array([[own.points[name] for name in BLOCK_COLUMNS] for own in issued]))
     summaries = np.array([[own.periods[name] for name in PEAK_COLUMNS] for own in issued])
-    peaks, totals = (step.count(summaries[:, part]) for part in (_PEAK, _TOTAL))
     points, periods = issued[0].points, issued[0].periods
+    peaks, totals = (step.count(summaries[:, part]) for part in (_PEAK, _TOTAL))
     peak_at = summaries[:, _PEAK_AT].astype(np.int64) - periods["period_start"]
+    rises = np.hstack([np.diff(own, axis=1, prepend=0) for own in (totals, peaks, peak_at)])
     summarised = None
     for block in blocks_of(points["valid_at"], points["horizon"]):
         packed, k = pack(dialect, counts[:, :, block.where]), block.period
         start, horizon = int(periods["period_start"][k]), int(periods["horizon"][k])
-        extras = [[None] * (1 + len(PEAK_COLUMNS))] * len(ids)
+        extras = [[None] * len(PEAK_COLUMNS)] * len(ids)
         if k != summarised:
-            bases, lowest = np.array([[own.base] for own in packed]), totals[:, :1, k]
-            parts = lowest, peaks[:, :, k] - bases, totals[:, :, k] - lowest, peak_at[:, :, k]
-            extras, summarised = np.hstack(parts).tolist(), k
+            rises[:, len(QUANTILES), k] -= [own.base for own in packed]
+            extras, summarised = rises[:, :, k].tolist(), k
         times, shape = (block.first_at - start, block.spacing), (horizon, block.points)
-        for key, (base, *bits), (total_base, *summary) in zip(ids, packed, extras, strict=True):
-            yield key, start, base, total_base, *times, *summary, *shape, *bits
+        for key, (base, *bits), summary in zip(ids, packed, extras, strict=True):
+            yield key, start, base, *summary, *times, *shape, *bits
 
 
 def _from_blocks(rows: Sequence[Any], steps: Mapping[int, Step]) -> Iterator[StoredPeriod]:

@@ -32,7 +32,7 @@ TREND_COLUMNS = ("trend", "trend_low", "trend_high", "seasonal")
 SCORE_COLUMNS = ("mae", "rmse", "naive_mae", "naive_rmse", "pinball", "coverage")
 # In this order, each differs least from the one before.
 BLOCK_COLUMNS = ("band_low", *QUANTILES[:4], "forecast", *QUANTILES[4:], "band_high", "naive")
-PEAK_COLUMNS = tuple(f"{name}_{q}" for name in ("peak", "total", "peak_at") for q in QUANTILES)
+PEAK_COLUMNS = tuple(f"{name}_{q}" for name in ("total", "peak", "peak_at") for q in QUANTILES)
 
 
 def _day_and_series(instant: str) -> list[Column[Any]]:
@@ -75,17 +75,17 @@ forecasts = Table(
     sqlite_autoincrement=True,
 )
 
-# A period's first block has its summaries: peaks in steps above ``base``, totals in steps above
-# ``total_base``, and the peak's times in seconds after ``period_start``.
+# A period's first block has its summaries, each quantile as its excess over the one before. The
+# lowest total counts from zero, the lowest peak from ``base``, and its time from ``period_start``.
 forecast_blocks = Table(
     "pc_forecast_blocks",
     metadata,
     Column("forecast_id", ID, nullable=False),
     *required(BigInteger, "period_start", "base"),
-    Column("total_base", BigInteger),
+    Column(PEAK_COLUMNS[0], BigInteger),
+    *(Column(name, Integer) for name in PEAK_COLUMNS[1:]),
     Column("starts_after", Integer, nullable=False, doc="Seconds after period_start."),
     Column("spacing", Integer, nullable=False),
-    *(Column(name, Integer) for name in PEAK_COLUMNS),
     *required(SmallInteger, "horizon", "points", "width"),
     Column("numbers", LargeBinary, nullable=False),
     PrimaryKeyConstraint("forecast_id", "period_start", "starts_after", "horizon"),

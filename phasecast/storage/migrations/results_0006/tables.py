@@ -121,15 +121,15 @@ def _key_scores(name: str, key: tuple[str, ...], *more: sa.Column[Any]) -> None:
 
 
 def _create_blocks() -> None:
-    summaries = (f"{name}_q{q:02}" for name in ("peak", "total", "peak_at") for q in _LEVELS)
+    summaries = [f"{name}_q{q:02}" for name in ("total", "peak", "peak_at") for q in _LEVELS]
     _create(
         "pc_forecast_blocks",
         ("forecast_id", "period_start", "starts_after", "horizon"),
         *_required(_ID, "forecast_id"),
         *_required(sa.BigInteger, "period_start", "base"),
-        sa.Column("total_base", sa.BigInteger),
+        sa.Column(summaries[0], sa.BigInteger),
+        *(sa.Column(name, sa.Integer) for name in summaries[1:]),
         *_required(sa.Integer, "starts_after", "spacing"),
-        *(sa.Column(name, sa.Integer) for name in summaries),
         *_required(sa.SmallInteger, "horizon", "points", "width"),
         *_required(sa.LargeBinary, "numbers"),
     )

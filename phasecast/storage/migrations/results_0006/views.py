@@ -3,6 +3,8 @@
 Those of curves are a union: of the rows that hold unrounded numbers, and of the blocks.
 """
 
+from itertools import accumulate
+
 from alembic import op
 
 from phasecast.storage.migrations.results_0006.tables import on_sqlite
@@ -100,11 +102,11 @@ def _points(sql: Wording, forecasts: str, condition: str = "TRUE", more: str = "
 
 def _peaks(sql: Wording, forecasts: str, condition: str = "TRUE") -> str:
     stored = (f"d.{name}_{q}" for name in ("peak", "peak_at", "total") for q in _QUANTILES)
-    unpacked = (
-        *(_value(f"b.base + b.peak_{q}") for q in _QUANTILES),
-        *(sql.instant(f"b.period_start + b.peak_at_{q}") for q in _QUANTILES),
-        *(_value(f"b.total_base + b.total_{q}") for q in _QUANTILES),
+    peak, peak_at, total = (
+        list(accumulate((f"b.{name}_{q}" for q in _QUANTILES), "{} + {}".format, initial=start))[1:]
+        for name, start in (("peak", "b.base"), ("peak_at", "b.period_start"), ("total", "0"))
     )
+    unpacked = (*map(_value, peak), *map(sql.instant, peak_at), *map(_value, total))
     return f"""
         SELECT s.name AS series, f.issued_at, d.period_start, d.horizon, f.model,
                {", ".join(stored)}
@@ -114,7 +116,7 @@ def _peaks(sql: Wording, forecasts: str, condition: str = "TRUE") -> str:
         SELECT s.name, f.issued_at, {sql.instant("b.period_start")}, {_integer("b.horizon")},
                f.model, {", ".join(unpacked)}
         FROM pc_series s {forecasts} {sql.join("pc_forecast_blocks b", "b.forecast_id = f.id")}
-        WHERE b.total_base IS NOT NULL AND {condition.format(horizon="b.horizon")}
+        WHERE b.total_q05 IS NOT NULL AND {condition.format(horizon="b.horizon")}
     """
 
 
