@@ -11,9 +11,11 @@ from sqlalchemy import JSON, Connection, Select, func, select, type_coerce
 from phasecast.instants import moment
 from phasecast.readings import Readings
 from phasecast.storage import tables
+from phasecast.storage.queries.forecasts import forecast_heads, standing_forecasts
 from phasecast.storage.queries.views import Record, records, select_from
 from phasecast.storage.sql.bulk import Columns
 from phasecast.storage.sql.instants import UnixSeconds
+from phasecast.storage.tables.results import FORECAST_COLUMNS
 
 _ALERTS = select_from(
     "alert_history",
@@ -52,9 +54,11 @@ def coming_forecast(
     connection: Connection, series: str, names: Sequence[str], horizon: int
 ) -> Columns:
     """Return columns of ``latest_forecast``, up to ``horizon``."""
-    query = select_from("latest_forecast", "series", "horizon", "valid_at", *names)
-    near = query.filter_by(series=series).where(query.selected_columns.horizon <= horizon)
-    return _columns(connection, near.order_by(query.selected_columns.valid_at), names)
+    standing = standing_forecasts(connection, forecast_heads(connection, [series]), None)
+    near = [own for periods in standing.values() for own in periods if own.horizon <= horizon]
+    valid_at = np.concatenate([np.empty(0, np.int64), *(own.valid_at for own in near)])
+    values = np.concatenate([np.empty((0, len(FORECAST_COLUMNS))), *(own.values for own in near)])
+    return {"valid_at": valid_at, **{n: values[:, FORECAST_COLUMNS.index(n)] for n in names}}
 
 
 def first_forecasts(

@@ -3,14 +3,18 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
-from sqlalchemy import Connection, case, func, select
+import numpy as np
+from sqlalchemy import Connection, Row, func, select
 
-from phasecast.storage.queries.views import Record, records, select_from
-from phasecast.storage.sql.bulk import grouped
+from phasecast.instants import moment
+from phasecast.storage.queries.views import Record, select_from
+from phasecast.storage.results.forecasts import latest_forecasts
 from phasecast.storage.tables.inputs import series
+from phasecast.storage.tables.results import FORECAST_COLUMNS
 
-_POINTS = select_from("latest_forecast", "series", "valid_at", "forecast", "band_low", "band_high")
+_READ_AT_ONCE = 100
 _ALERTS = select_from("alert_history", "series", "severity", "resolved_at")
 
 
@@ -21,7 +25,7 @@ class SeriesFigures:
     Attributes:
         names: The series that were asked about.
         omitted: How many more were wanted than allowed.
-        points: A row of ``latest_forecast``.
+        points: The instant and the numbers of a row of ``latest_forecast``.
         open_alerts: How many, by name and severity.
     """
 
@@ -36,8 +40,9 @@ def series_figures(
     connection: Connection, wanted: Callable[[str], bool], most: int, now: datetime
 ) -> SeriesFigures:
     """Return the figures of the ``most`` oldest wanted series, so that a new one displaces none."""
-    fleet = select(series.c.name, series.c.error_ratio).where(~series.c.paused)
-    rows = [row for row in connection.execute(fleet.order_by(series.c.id)) if wanted(row.name)]
+    fleet = select(series.c.id, series.c.name, series.c.error_ratio, series.c.last_reading_at)
+    fleet = fleet.where(~series.c.paused).order_by(series.c.id)
+    rows = [row for row in connection.execute(fleet) if wanted(row.name)]
     names = [row.name for row in rows[:most]]
     name, severity, resolved_at = _ALERTS.selected_columns
     counted = select(name, severity, func.count()).group_by(name, severity)
@@ -46,19 +51,24 @@ def series_figures(
         names,
         omitted=len(rows) - len(names),
         open_alerts={(own, level): count for own, level, count in alerts},
-        points={point["series"]: point for point in _next_points(connection, names, now)},
-        error_ratios={own: ratio for own, ratio in rows[:most] if ratio is not None},
+        points=dict(_next_points(connection, rows[:most], now)),
+        error_ratios={r.name: r.error_ratio for r in rows[:most] if r.error_ratio is not None},
     )
 
 
-def _next_points(connection: Connection, names: Sequence[str], now: datetime) -> Iterator[Record]:
+def _next_points(
+    connection: Connection, fleet: Sequence[Row[*tuple[Any, ...]]], now: datetime
+) -> Iterator[tuple[str, Record]]:
     """Yield each forecast's first point after the last reading, or a later one that has begun."""
-    name, valid_at, *_ = _POINTS.selected_columns
-    begun = func.max(case((valid_at <= now, valid_at)))
-    chosen = (
-        select(func.coalesce(begun, func.min(valid_at)), name)
-        .where(name == series.c.name, name.in_(names), valid_at > series.c.last_reading_at)
-        .group_by(name)
-    )
-    for instant, alike in grouped(connection.execute(chosen).all()).items():
-        yield from records(connection, _POINTS.where(name.in_(alike), valid_at == instant))
+    for start in range(0, len(fleet), _READ_AT_ONCE):
+        some = {row.id: row for row in fleet[start : start + _READ_AT_ONCE] if row.last_reading_at}
+        for key, periods in latest_forecasts(connection, some).items():
+            if not periods:
+                continue
+            valid_at = np.concatenate([period.valid_at for period in periods])
+            instants = [some[key].last_reading_at.timestamp(), now.timestamp()]
+            read, begun = valid_at.searchsorted(instants, "right")
+            if (k := max(read, begun - 1)) < len(valid_at):
+                values = np.concatenate([period.values for period in periods])[k].tolist()
+                point = dict(zip(FORECAST_COLUMNS, values, strict=True))
+                yield some[key].name, {"valid_at": moment(int(valid_at[k])), **point}
