@@ -16,6 +16,13 @@ from phasecast.daemon.ingest.read_once import read_sources
 from phasecast.storage import tables
 from phasecast.storage.database import open_database
 from phasecast.storage.series import find_series, update_series
+from phasecast.storage.sql.packing import pack, unpack
+from phasecast.storage.tables.results import (
+    BLOCK_COLUMNS,
+    TREND_COLUMNS,
+    forecast_blocks,
+    trend_blocks,
+)
 from tests.daemon.data import hourly
 
 ZONE = "Europe/Berlin"
@@ -24,6 +31,7 @@ ODD_NAMES = [MARKUP, "..", "../a/b", "100% ?x=1&y#z +%2F", "Zürich " + "long" *
 # Clocks go back on 27 October, the day before the last.
 FIRST_DAY, DAYS, CHANGED_DAYS = "2024-09-10", 49, 8
 
+PACKED_COLUMNS = {forecast_blocks: BLOCK_COLUMNS, trend_blocks: TREND_COLUMNS}
 CONFIG = f"""
 db = "fleet.db"
 workers = 0
@@ -131,4 +139,12 @@ def copy(source, target):
     with source.reading() as reader, target.writing() as writer:
         for table in tables.metadata.sorted_tables:
             if rows := reader.execute(select(table)).mappings().all():
+                if columns := PACKED_COLUMNS.get(table):
+                    rows = [repacked(row, len(columns), writer.dialect.name) for row in rows]
                 writer.execute(insert(table), rows)
+
+
+def repacked(row, columns, dialect):
+    """Each database packs a block's numbers in its own way."""
+    counts = unpack([(row["base"], row["width"], row["numbers"])], columns, row["points"])
+    return {**row, **pack(dialect, counts)[0]._asdict()}
