@@ -14,7 +14,7 @@ from phasecast.daemon.series import Group, Series
 _COOLDOWN_SECONDS = 600
 # A task costs about 10 ms of its own, and holds all its series' states in memory. Each of several
 # workers gets several tasks, to even out the end.
-_MOST_IN_A_TASK, _TASKS_A_WORKER = 64, 4
+_MOST_IN_A_TASK, _TASKS_A_WORKER = 100, 4
 # The pretrained model takes so long that more would near a shared task's time limit.
 _MOST_WITH_PRETRAINED = 8
 

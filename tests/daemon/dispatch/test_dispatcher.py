@@ -42,7 +42,7 @@ def test_an_outage_costs_one_round_however_many_tasks_it_met():
 
 @pytest.mark.parametrize(
     ("count", "workers", "sizes"),
-    [(0, 1, []), (5, 1, [5]), (130, 1, [43, 43, 44]), (3, 2, [1] * 3), (80, 2, [10] * 8)],
+    [(0, 1, []), (5, 1, [5]), (202, 1, [67, 67, 68]), (3, 2, [1] * 3), (80, 2, [10] * 8)],
 )
 def test_routine_series_are_batched_evenly_and_in_order(count, workers, sizes):
     due = [Series(f"s{k}", "UTC", SeriesSettings()) for k in range(count)]
