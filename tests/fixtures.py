@@ -32,7 +32,7 @@ class Store:
     def read(self, query, **parameters):
         with self.engine.connect() as connection:
             table = pd.read_sql(text(query), connection, params=parameters)
-        for name in table:
+        for name in table.select_dtypes(exclude="integer"):
             if name.endswith(("_at", "_start", "_end", "origin", "deadline")) or name.startswith(
                 "peak_at"
             ):

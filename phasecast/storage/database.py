@@ -13,6 +13,7 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from phasecast.errors import InputError, StorageError
 from phasecast.storage import schema
+from phasecast.storage.sql.json_lists import as_json
 from phasecast.storage.sql.messages import note_encoding
 
 _OLDEST_SQLITE = (3, 34)
@@ -170,7 +171,7 @@ def _engine(url: URL, schema_name: str | None) -> Engine:
         )
     # Left to itself the driver begins transactions too late, and DDL would survive a rollback.
     arguments = {"isolation_level": None, "timeout": _LOCK_WAIT_SECONDS}
-    engine = create_engine(url, connect_args=arguments)
+    engine = create_engine(url, connect_args=arguments, json_serializer=as_json)
 
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _: object) -> None:
@@ -179,7 +180,7 @@ def _engine(url: URL, schema_name: str | None) -> Engine:
         # Some builds overwrite each page that is freed, which doubles what a replaced row writes.
         connection.execute("PRAGMA secure_delete = FAST")
         # A page that several commits change is then copied from the log once.
-        connection.execute("PRAGMA wal_autocheckpoint = 4000")
+        connection.execute("PRAGMA wal_autocheckpoint = 8000")
         # Or the log would stay as large as the largest import.
         connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
 
@@ -195,7 +196,9 @@ def _server_engine(url: URL, schema_name: str | None) -> Engine:
     defaults = {**_NETWORK_PATIENCE, "client_encoding": "utf8"}
     arguments = {key: value for key, value in defaults.items() if key not in url.query}
     try:
-        engine = create_engine(url, pool_pre_ping=True, connect_args=arguments)
+        engine = create_engine(
+            url, pool_pre_ping=True, connect_args=arguments, json_serializer=as_json
+        )
     except ImportError:
         raise InputError("PostgreSQL needs the extra: install phasecast[postgres]") from None
     session = _session_settings(schema_name)

@@ -149,6 +149,8 @@ class Grid:
             return np.asarray(curves[periods - first, points])
         starts = instants - self.offset - self.lead
         low, high = np.searchsorted(readings.times, [starts, starts + self.step])
+        if (high - low == 1).all():
+            return np.asarray(readings.values[low])
         slices = zip(low.tolist(), high.tolist(), strict=True)
         values = readings.values.tolist()
         return np.array([math.fsum(values[a:b]) / (b - a) if b > a else np.nan for a, b in slices])

@@ -41,7 +41,7 @@ def test_bad_input_leaves_an_existing_database_untouched(cli, db):
     assert db.row_counts() == before[0]
     pd.testing.assert_frame_equal(db.view("series_status"), before[1])
     assert "line 123" in cli("run", path, "--db", db.url, "--once").err
-    assert db.row_counts()["pc_readings"] == 121
+    assert db.stored_readings() == 121
 
 
 def test_one_bad_source_does_not_stop_the_others(cli):
