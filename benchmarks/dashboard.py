@@ -1,8 +1,7 @@
 """Time the dashboard's pages on a large fleet: ``python benchmarks/dashboard.py DB [SERIES]``.
 
 DB is a SQLite database with a few series, such as the demo/phasecast.db of ``make run``. A
-temporary copy is grown to SERIES (default 2,000) by repeating rows, which takes minutes
-and about 1.3 MB each.
+temporary copy is grown to SERIES (default 2,000) by repeating rows, which takes minutes.
 """
 
 import sys
@@ -40,7 +39,8 @@ def grow(database: Database, size: int) -> None:
     with database.writing() as connection:
         originals = connection.scalar(select(func.count()).select_from(tables.inputs.series))
         for table in tables.metadata.sorted_tables:
-            key = next(filter(is_id, table.c), None)
+            # Named covariates belong to no series.
+            key = None if "covariate" in table.name else next(filter(is_id, table.c), None)
             for number in range(1, size // originals) if key is not None else ():
                 rows = select(*(copied(column, number) for column in table.c)).where(key < APART)
                 connection.execute(insert(table).from_select(table.c.keys(), rows))

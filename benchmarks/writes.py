@@ -156,8 +156,8 @@ def measure(
 def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("--only", choices=("sqlite", "postgresql"))
-    parser.add_argument("--series", type=int, default=128)
-    parser.add_argument("--days", type=int, default=7)
+    parser.add_argument("--series", type=int, default=192)
+    parser.add_argument("--days", type=int, default=4)
     parser.add_argument("--vacuum-every", type=int, default=1)
     parser.add_argument("--release", type=Path)
     parser.add_argument("--keep", type=Path)

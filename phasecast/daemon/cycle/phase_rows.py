@@ -1,9 +1,10 @@
 """Convert a model's phases to the rows of ``phase_history`` that are new or have changed."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phasecast.daemon.timegrid.grid import Grid
-from phasecast.models.arrays import Integers, State
+from phasecast.models.arrays import State
 from phasecast.models.forecast.result import Phases
 from phasecast.storage.sql.bulk import Columns
 
@@ -33,7 +34,7 @@ def phase_rows(
     }
 
 
-def _first_new(marks: Integers, known: Integers) -> int:
+def _first_new(marks: NDArray[np.int32], known: NDArray[np.int32]) -> int:
     """Return how many of ``marks`` are among the ``known``, from the first on. Both rise."""
     if not len(known):
         return 0

@@ -60,7 +60,7 @@ def rounded(numbers: Numbers, limits: Limits) -> tuple[Numbers, Step | None]:
             continue
         if most - least > _MOST_STEPS_BETWEEN_TOTALS * step.size:
             break
-        peak_counts = step.count(peaks)
+        peak_counts = step.counts(peaks)
         peak_counts += step.value(peak_counts) < peaks
         return Numbers(step.nearest(points), step.value(peak_counts), step.nearest(totals)), step
     return numbers, None

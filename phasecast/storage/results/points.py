@@ -121,10 +121,10 @@ def _block_rows(dialect: str, alike: Sequence[tuple[int, Forecast]]) -> Iterator
     """Yield the rows of ``forecast_blocks``, for rounded forecasts of the same instants."""
     ids, issued = zip(*alike, strict=True)
     step = _each([own.step for own in issued])
-    counts = step.count(np.array([[own.points[name] for name in BLOCK_COLUMNS] for own in issued]))
+    counts = step.counts(np.array([[own.points[name] for name in BLOCK_COLUMNS] for own in issued]))
     summaries = np.array([[own.periods[name] for name in PEAK_COLUMNS] for own in issued])
     points, periods = issued[0].points, issued[0].periods
-    peaks, totals = (step.count(summaries[:, part]) for part in (_PEAK, _TOTAL))
+    peaks, totals = (step.counts(summaries[:, part]) for part in (_PEAK, _TOTAL))
     peak_at = summaries[:, _PEAK_AT].astype(np.int64) - periods["period_start"]
     rises = np.hstack([np.diff(own, axis=1, prepend=0) for own in (totals, peaks, peak_at)])
     summarised = None
@@ -149,18 +149,18 @@ def _from_blocks(rows: Sequence[Any], steps: Mapping[int, Step]) -> Iterator[Sto
             valid_at = instants_of(start + after, spacing, points)
             unpacked.append(((key, start, horizon), after, valid_at, own))
     unpacked.sort(key=lambda block: block[:2])
-    for key, blocks in groupby(unpacked, lambda block: block[0]):
+    for (key, start, horizon), blocks in groupby(unpacked, lambda block: block[0]):
         _, _, instants, parts = zip(*blocks, strict=True)
         if len(parts) == 1:
-            yield StoredPeriod(*key, instants[0], parts[0])
+            yield StoredPeriod(key, start, horizon, instants[0], parts[0])
         else:
-            yield StoredPeriod(*key, np.hstack(instants), np.hstack(parts))
+            yield StoredPeriod(key, start, horizon, np.hstack(instants), np.hstack(parts))
 
 
 def _from_rows(rows: Sequence[Any]) -> Iterator[StoredPeriod]:
-    for key, own in grouped((row[:3], row[3:]) for row in rows).items():
+    for (key, start, horizon), own in grouped((row[:3], row[3:]) for row in rows).items():
         table = np.array(sorted(own), np.float64).T
-        yield StoredPeriod(*key, table[0].astype(np.int64), table[1:])  # type: ignore[call-arg]
+        yield StoredPeriod(key, start, horizon, table[0].astype(np.int64), table[1:])
 
 
 def _each(steps: Sequence[Any]) -> Step:

@@ -91,7 +91,9 @@ def drop_scores(connection: Connection, periods: Sequence[tuple[int, int]]) -> N
 def store_scores(connection: Connection, start: int, new: Iterable[Score]) -> None:
     """Add or replace these scores of the period at ``start``."""
     day, began = day_of(start), as_stored(moment(start))
-    tables = grouped((scheduled_scores if own.issue.deadline else scores, own) for own in new)
+    # Two versions can share a time of issue, if the clock was set back. One of them stands.
+    distinct = {(*own.issue[:2], own.issue.deadline, own.horizon): own for own in new}.values()
+    tables = grouped((scheduled_scores if own.issue.deadline else scores, own) for own in distinct)
     for table, alike in tables.items():
         _drop_replaced(connection, table, start, {own.issue[:2] for own in alike})
         # A task's series share their times of issue, and wording one is the slow part.

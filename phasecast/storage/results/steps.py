@@ -26,9 +26,9 @@ class Step(NamedTuple):
         return self.numerator / self.denominator
 
     def nearest(self, values: Floats) -> Floats:
-        return self.value(self.count(values))
+        return self.value(self.counts(values))
 
-    def count(self, values: Floats) -> Integers:
+    def counts(self, values: Floats) -> Integers:
         """Return the nearest number of steps."""
         return np.rint(values / self.size).astype(np.int64)
 

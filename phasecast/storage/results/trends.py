@@ -102,7 +102,7 @@ def _store_alike(
     exact = [{"window_id": number, **own.points} for number, own, step in made if not step]
     insert_columns(connection, trend_points, exact)
     if rounded := {k: step for k, step in enumerate(steps) if step}:
-        counts = np.array([step.count(curves[k]) for k, step in rounded.items()])
+        counts = np.array([step.counts(curves[k]) for k, step in rounded.items()])
         instants, numbers = made[0][1].points["valid_at"], [ids[k] for k in rounded]
         blocks = _block_rows(connection.dialect.name, numbers, instants, counts)
         insert_rows(connection, trend_blocks, list(blocks))

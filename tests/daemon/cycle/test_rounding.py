@@ -24,7 +24,7 @@ def test_the_error_is_tiny_beside_the_range_and_order_is_kept(offset, size):
     assert step
     for old, new in zip(exact, near, strict=True):
         assert np.abs(new - old).max() <= 1e-5 * np.ptp(exact.points)
-        assert (step.value(step.count(new)) == new).all()
+        assert (step.value(step.counts(new)) == new).all()
     assert (np.diff(near.points.ravel()[exact.points.ravel().argsort()]) >= 0).all()
     assert (near.peaks >= exact.peaks).all()
 
