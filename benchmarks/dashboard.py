@@ -22,6 +22,7 @@ from phasecast.storage.queries import views
 
 # Each copy's ids lie this far above those of the one before.
 APART = 1_000_000
+SHARED = (tables.inputs.covariates, tables.inputs.covariate_values, tables.alerts.outbox)
 
 
 def copied(column: Column, number: int) -> ColumnElement:
@@ -39,8 +40,7 @@ def grow(database: Database, size: int) -> None:
     with database.writing() as connection:
         originals = connection.scalar(select(func.count()).select_from(tables.inputs.series))
         for table in tables.metadata.sorted_tables:
-            # Named covariates belong to no series.
-            key = None if "covariate" in table.name else next(filter(is_id, table.c), None)
+            key = None if table in SHARED else next(filter(is_id, table.c), None)
             for number in range(1, size // originals) if key is not None else ():
                 rows = select(*(copied(column, number) for column in table.c)).where(key < APART)
                 connection.execute(insert(table).from_select(table.c.keys(), rows))

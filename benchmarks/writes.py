@@ -1,14 +1,15 @@
 """Measure the bytes that a database writes for a simulated hourly series' day, its log included.
 
 usage: python benchmarks/writes.py [--only sqlite|postgresql] [--series N] [--days N]
-                                   [--vacuum-every DAYS] [--release DIR] [--keep DIR]
+                                   [--vacuum-every DAYS] [--release DIR]
 
 Each day is one `run --once`. Retention is shortened, so that it is at work on every measured day.
---release is a checkout of another version, which is measured too. --keep saves the SQLite files.
+--release is a checkout of another version, which is measured too, on 16 series.
 
 SQLite: all that the process writes. A table's share is its changed pages, once in each file.
 PostgreSQL: the WAL and the pages that are flushed, on a server of the benchmark's own, which needs
-initdb and the contrib modules. Each day ends with a VACUUM and then a checkpoint.
+initdb and the contrib modules. Each day ends with a VACUUM and then a checkpoint. A rarer VACUUM
+writes more, as it changes pages that were already flushed.
 """
 
 import argparse
@@ -26,7 +27,7 @@ import psutil
 import psycopg
 from fleet_data import PHASECAST, Fleet
 
-HISTORY, SETTLING = 365, 10
+HISTORY, SETTLING, RELEASE_SERIES = 365, 10, 16
 CONFIG = "[defaults]\nretention = {every_forecast = 7, every_window = 7}"
 SERVER = "-h '' -c autovacuum=off -c fsync=off -c shared_buffers=1GB -c checkpoint_timeout=1d"
 SERVER += " -c max_wal_size=20GB -c bgwriter_lru_maxpages=0"
@@ -160,23 +161,20 @@ def main() -> None:
     parser.add_argument("--days", type=int, default=4)
     parser.add_argument("--vacuum-every", type=int, default=1)
     parser.add_argument("--release", type=Path)
-    parser.add_argument("--keep", type=Path)
     arguments = parser.parse_args()
-    checkouts = {"this checkout": Path(__file__).resolve().parents[1]}
+    checkouts = {"this checkout": (Path(__file__).resolve().parents[1], arguments.series)}
     if arguments.release:
-        checkouts["the release"] = arguments.release.resolve()
-    for name, checkout in checkouts.items():
+        checkouts["the release"] = arguments.release.resolve(), RELEASE_SERIES
+    for name, (checkout, size) in checkouts.items():
         with tempfile.TemporaryDirectory() as folder:
             if arguments.only != "postgresql":
-                fleet = Fleet(Path(folder), arguments.series, HISTORY)
+                fleet = Fleet(Path(folder), size, HISTORY)
                 measure(f"SQLite, {name}", fleet, checkout, arguments.days, sqlite_day)
-                if arguments.keep:
-                    shutil.copy(fleet.db, arguments.keep / f"{checkout.name}.db")
             if arguments.only != "sqlite":
                 with own_server() as url:
                     measure(
                         f"PostgreSQL, {name}",
-                        Fleet(Path(folder), arguments.series, HISTORY, url),
+                        Fleet(Path(folder), size, HISTORY, url),
                         checkout,
                         arguments.days,
                         lambda *both: postgres_day(*both, arguments.vacuum_every),
