@@ -59,17 +59,14 @@ class SeriesState:
 
 def encode(state: SeriesState, old: Journal | None, turn: int) -> tuple[Saved, Journal]:
     """Return what to store on top of ``old``, and what then stands; see ``journal.write``."""
-    curves, grid, times = state.curves, state.curves.grid, state.recent.times
+    curves, grid = state.curves, state.curves.grid
     facts = _describe(_grid_values(grid), state.covariates, state.fingerprint, state.excluded)
     arrays = {
         "facts": np.frombuffer(facts, np.uint8),
         "periods": np.array([curves.start, curves.end]),
         "values": curves.values,
         **{f"covariates/{k}": own for k, own in enumerate(curves.covariates)},
-        "recent/values": state.recent.values,
-        # Unlike the stamps, their gaps seldom change.
-        "recent/first": times[:1],
-        "recent/gaps": times[1:] - times[:-1],
+        **_pack_recent(state.recent),
         **nest("memories", state.memories),
     }
     saved, new = journal.write(arrays, old, curves.origin, turn)
@@ -95,9 +92,7 @@ def resume(saved: Saved) -> tuple[SeriesState | None, Journal | None]:
         covariates = np.empty((len(facts.covariates), end - start, facts.grid.n_points))
         for k in range(len(covariates)):
             covariates[k] = arrays[f"covariates/{k}"]
-        times = np.concatenate([arrays["recent/first"], arrays["recent/gaps"]]).cumsum()
-        recent = Readings(times, arrays["recent/values"])
-        return _state(facts, start, covariates, recent, arrays), found[1]
+        return _state(facts, start, covariates, arrays), found[1]
     except (KeyError, TypeError, ValueError, struct.error):
         return None, None
 
@@ -121,18 +116,31 @@ def unpack(header: Mapping[str, Any], data: bytes) -> State:
 def _decode_whole(saved: Saved) -> SeriesState:
     """Read a state that was saved before there were pieces."""
     arrays, facts = unpack(saved.header, saved.arrays), _facts(json.dumps(saved.header).encode())
-    recent = Readings(**part("recent", arrays))
-    return _state(facts, int(saved.header["start"]), arrays["covariates"], recent, arrays)
+    return _state(facts, int(saved.header["start"]), arrays["covariates"], arrays)
 
 
-def _state(
-    facts: _Facts, start: int, covariates: Floats, recent: Readings, arrays: State
-) -> SeriesState:
+def _state(facts: _Facts, start: int, covariates: Floats, arrays: State) -> SeriesState:
     curves = Curves(facts.grid, start, arrays["values"], covariates)
-    memories = part("memories", arrays)
+    memories, recent = part("memories", arrays), _unpack_recent(arrays)
     return SeriesState(
         curves, facts.covariates, facts.fingerprint, memories, facts.excluded, recent
     )
+
+
+def _pack_recent(recent: Readings) -> State:
+    """Even stamps are saved as their gaps, which then need no new bytes."""
+    times = recent.times
+    gaps = times[1:] - times[:-1]
+    if (gaps != gaps[:1]).any():
+        return nest("recent", vars(recent))
+    return {"recent/values": recent.values, "recent/first": times[:1], "recent/gaps": gaps}
+
+
+def _unpack_recent(arrays: State) -> Readings:
+    if "recent/gaps" not in arrays:
+        return Readings(**part("recent", arrays))
+    times = np.concatenate([arrays["recent/first"], arrays["recent/gaps"]]).cumsum()
+    return Readings(times, arrays["recent/values"])
 
 
 @lru_cache(maxsize=64)

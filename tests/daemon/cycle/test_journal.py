@@ -1,9 +1,15 @@
 """States are saved by what has changed, and come back bit for bit."""
 
+from dataclasses import asdict
+
 import numpy as np
 import pytest
 
 from phasecast.daemon.cycle import journal
+from phasecast.daemon.cycle.state import SeriesState, decode, encode
+from phasecast.daemon.timegrid.curves import Curves
+from phasecast.daemon.timegrid.grid import Grid
+from phasecast.readings import Readings
 from phasecast.storage.database import open_database
 from phasecast.storage.series import lock_series
 from phasecast.storage.states import PIECES, SNAPSHOT, load_state, save_states
@@ -99,3 +105,12 @@ def test_damage_to_any_part_is_noticed(sqlite, damage):
         assert journal.read(load_state(connection, key))
         connection.exec_driver_sql(damage)
         assert journal.read(load_state(connection, key)) is None
+
+
+@pytest.mark.parametrize("times", [[], [60], [0, 60, 120], [0, 60, 180]])
+def test_a_series_state_comes_back_whole(times):
+    rng, grid = np.random.default_rng(0), Grid("day", 3600, "Europe/Berlin", offset=60)
+    curves = Curves(grid, -5, rng.normal(size=(9, 24)), rng.normal(size=(2, 16, 24)))
+    recent, memories = Readings(np.array(times, np.int64), np.ones(len(times))), rolling(0)
+    state = SeriesState(curves, ("a", "b"), "mark", memories, ((1, 2),), recent)
+    np.testing.assert_equal(asdict(decode(*encode(state, None, 0)[0])), asdict(state))
