@@ -1,6 +1,6 @@
 """Time late rows beside ordinary ones, appended to a large file of simulated meters.
 
-usage: python benchmarks/late_rows.py [--release DIR] [--series 12] [--years 8] [--rounds 3]
+usage: python benchmarks/late_rows.py [--release DIR] [--series 8] [--years 8] [--rounds 3]
 
 Each append is timed until it is stored and every forecast is up to date: by a whole `run --once`,
 and in a running daemon. DIR is a checkout of the release, which is given one round.
@@ -113,7 +113,7 @@ def time_checkout(checkout: Path, size: int, days: int, rounds: int) -> dict[str
 def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("--release", type=Path)
-    parser.add_argument("--series", type=int, default=12)
+    parser.add_argument("--series", type=int, default=8)
     parser.add_argument("--years", type=int, default=8)
     parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
