@@ -45,7 +45,7 @@ def keep_scratch_space() -> None:
     """For a worker. Fetching the same pages anew for each series takes a fifth of its time."""
     if glibc := _glibc():
         glibc.mallopt(_M_MMAP_THRESHOLD, 4 * _MIB)
-        glibc.mallopt(_M_TRIM_THRESHOLD, 16 * _MIB)
+        glibc.mallopt(_M_TRIM_THRESHOLD, 64 * _MIB)
 
 
 def trim_heap() -> None:
