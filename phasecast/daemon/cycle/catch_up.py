@@ -1,6 +1,6 @@
 """Find which cycles of a series are due, and run them in order."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,7 +11,7 @@ from phasecast.daemon.cycle.outcome import Outcome, Status
 from phasecast.daemon.cycle.state import SeriesState
 from phasecast.daemon.cycle.step import announce, check_alerts, revise_remainder, run_cycle
 from phasecast.daemon.series import Series
-from phasecast.daemon.timegrid.curves import WINDOW, Archive, own_curves, slide
+from phasecast.daemon.timegrid.curves import WINDOW, Archive, Curves, own_curves, slide
 from phasecast.daemon.timegrid.grid import Grid
 from phasecast.daemon.timegrid.opening_hours import stale_after
 from phasecast.daemon.timegrid.spacing import find_origin, grid_of, without_stray_stamps
@@ -96,7 +96,7 @@ def catch_up(
         outcome = run_cycle(series, curves, memories, revised=revised, overdue=overdue, begun=since)
         if old and old.origin == origin and state and state.fingerprint == series.fingerprint:
             outcome = _keeping_threshold_alerts(outcome)
-        closed = range(max(curves.start, min(changed, old.origin)), origin) if old else range(0)
+        closed = _to_score(old, curves, changed) if old else ()
         news = established and target - origin < _LONGEST_DELAY
         mark = finish if origin == target and not len(begun) else replace
         yield mark(outcome, closed=closed, news=news)
@@ -115,6 +115,17 @@ def catch_up(
         yield finish(replace(revision, news=established))
     elif not origins:
         yield finish(Outcome())
+
+
+def _to_score(old: Curves, new: Curves, changed: int) -> Sequence[int]:
+    """Return the periods that have closed, and those from ``changed`` on whose curves differ."""
+    first = max(new.start, min(changed, old.origin))
+    both = range(max(first, old.start), min(old.origin, new.origin))
+    if not both:
+        return range(first, new.origin)
+    before, now = (own.values[both.start - own.start : both.stop - own.start] for own in (old, new))
+    same = ((before == now) | (np.isnan(before) & np.isnan(now))).all(axis=1)
+    return [p for p in range(first, new.origin) if not (p in both and same[p - both.start])]
 
 
 def _too_few(series: Series, grid: Grid) -> str:

@@ -1,5 +1,6 @@
 """What a cycle returns. Importing this loads no model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -26,7 +27,7 @@ class Outcome:
     """What is to be committed together. None leaves what is stored as it is.
 
     Attributes:
-        closed: The periods whose readings are now complete, or have changed.
+        closed: The periods whose readings are now complete, or have changed, in order.
         news: Whether it is about the present, and not history that is imported or caught up on.
         final: Whether the series has nothing further to do until new readings come.
         closed_seconds: With the final one: the length of the closure that delays ``stale``.
@@ -39,7 +40,7 @@ class Outcome:
     windows: tuple[TrendWindow, ...] = ()
     alert_check: AlertCheck | None = None
     phases: Columns | None = None
-    closed: range = range(0)
+    closed: Sequence[int] = ()
     news: bool = False
     final: bool = False
     closed_seconds: int = 0

@@ -78,7 +78,7 @@ class SeriesRun:
         state, closed, actual = outcome.state, outcome.closed, Readings()
         if state and closed:
             grid = state.curves.grid
-            actual = self._archive.between(grid.cutoff(closed.start), grid.cutoff(closed.stop))
+            actual = self._archive.between(grid.cutoff(closed[0]), grid.cutoff(closed[-1] + 1))
             actual = actual.without(self.series.excluded)
         saved = None
         if state:  # A run whose commit fails goes no further, so the journal may run ahead.

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from phasecast.config.series import SeriesSettings
+from phasecast.daemon.cycle.catch_up import catch_up
 from phasecast.daemon.series import Series
 from phasecast.daemon.timegrid import opening_hours
 from phasecast.daemon.timegrid.curves import MemoryArchive, slide
@@ -33,6 +34,16 @@ def test_a_window_that_slides_equals_one_that_is_cut_afresh(period, step):
         assert curves.start == fresh.start
         np.testing.assert_array_equal(curves.values, fresh.values)
         np.testing.assert_array_equal(curves.covariates, fresh.covariates)
+
+
+def test_a_late_reading_has_only_its_own_period_scored_again():
+    series, times = Series.of("a", "UTC", [], SeriesSettings(model="naive")), 3600 * np.arange(240)
+    values, state = np.sin(times), None
+    for kept in (np.delete(np.arange(216), 50), np.arange(240)):
+        archive = MemoryArchive({OWN: Readings(times[kept], values[kept])})
+        [outcome] = catch_up(series, state, archive, {OWN: (int(times[50]), int(times[-1]))})
+        state = outcome.state
+    assert [period - state.curves.start for period in outcome.closed] == [2, 9]
 
 
 def test_a_series_is_taken_for_always_open_only_if_it_is(monkeypatch):

@@ -20,7 +20,7 @@ class ClosedPeriods(NamedTuple):
     series_id: int
     grid: Grid
     origin: int
-    periods: range
+    periods: Sequence[int]
     actual: Readings
 
 
