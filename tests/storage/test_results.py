@@ -26,6 +26,7 @@ CASES = {
     "20 bits": lambda: simulated(ORIGIN, noise=0.1),
     "24 bits": lambda: simulated(ORIGIN, noise=0.01),
     "zero": lambda: simulated(ORIGIN, offset=0, size=0),
+    "partly unrounded": lambda: simulated(ORIGIN, horizon=3, noise=np.array([[2], [1e-9], [2]])),
     "unrounded": lambda: simulated(ORIGIN, noise=1e-9),
 }
 
@@ -33,7 +34,7 @@ CASES = {
 def test_the_views_hold_each_forecast_exactly(db):
     for name, make in CASES.items():
         forecast = make()
-        assert (forecast.step is None) == (name == "unrounded"), name
+        assert (None in forecast.steps) == name.endswith("unrounded"), name
         publish(db, [name], forecast)
         for view, columns, order in (
             ("latest_forecast", forecast.points, "valid_at"),

@@ -21,6 +21,7 @@ class _Layout(NamedTuple):
     Attributes:
         cells: For each of ``instants``, its place among the points of all periods.
         published: The periods that have any instants, counted from the origin.
+        firsts: Where each of those begins among ``instants``.
         weights: For each period and point, how many real instants it stands for.
         instant_of: In the same shape, the last of them.
     """
@@ -29,6 +30,7 @@ class _Layout(NamedTuple):
     horizons: Integers
     cells: Integers
     published: Integers
+    firsts: Integers
     period_starts: Integers
     period_horizons: Integers
     weights: Floats
@@ -72,12 +74,12 @@ def to_rows(
     if not (np.isfinite(points).all() and np.isfinite(totals).all()):
         raise FloatingPointError(f"the forecast of '{result.model}' is not finite")
     peak_at = layout.instant_of[published, summary.peak_point.take(published, axis=1)]
-    (points, peaks, totals), step = rounded(Numbers(points, peaks, totals), limits)
+    (points, peaks, totals), steps = rounded(Numbers(points, peaks, totals), layout.firsts, limits)
     periods = {"horizon": layout.period_horizons, "period_start": layout.period_starts}
     periods |= zip(PEAK_COLUMNS, (*totals, *peaks, *peak_at), strict=True)
     columns = dict(zip(NUMBERS, points, strict=True))
     columns |= {"valid_at": layout.instants, "horizon": layout.horizons}
-    return Forecast(grid.start(origin), result.model, details, periods, columns, step)
+    return Forecast(grid.start(origin), result.model, details, periods, columns, steps)
 
 
 @lru_cache(maxsize=16)
@@ -107,6 +109,7 @@ def _layout(
         horizons[ahead[later]],
         (ahead * grid.n_points + points)[later],
         published,
+        ahead[later].searchsorted(published),
         np.array([grid.start(origin + k) for k in published.tolist()]),
         horizons[published],
         weights,

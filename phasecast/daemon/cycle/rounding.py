@@ -1,14 +1,17 @@
 """Round a forecast to a decimal step far below its uncertainty, so that it is small to store."""
 
+import math
+from collections.abc import Iterator
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
 
-from phasecast.models.arrays import Floats
+from phasecast.models.arrays import Floats, Integers
 from phasecast.storage.results.points import NUMBERS
 from phasecast.storage.results.steps import Step, steps_below
 
-# The step is at most these shares of the forecast's range, and of its usual interquartile range.
+# The step is at most these shares of the range so far, and of the usual interquartile range.
 _OF_RANGE, _OF_SPREAD = 1e-5, 1e-3
 _MOST_STEPS_BETWEEN_TOTALS = 2**31 - 2
 _FORECAST, _Q05, _Q25, _Q75, _Q95, _NAIVE = map(
@@ -31,36 +34,63 @@ class Numbers(NamedTuple):
     totals: Floats
 
 
-def rounded(numbers: Numbers, limits: Limits) -> tuple[Numbers, Step | None]:
-    """Return the numbers at the coarsest step that will do, or as they are if none will.
+def rounded(
+    numbers: Numbers, firsts: Integers, limits: Limits
+) -> tuple[Numbers, list[Step | None]]:
+    """Return the numbers, and each period's step; None where none will do, and it is left alone.
 
-    Rounding keeps order and zeros. The step must also leave alone the ``limits``, and forecasts
-    that are certain or that repeat a reading. Peaks are rounded up, as one may already be read.
+    Rounding keeps order and zeros. Peaks are rounded up, as one may already have been read.
+
+    Args:
+        firsts: Where each period's points begin.
     """
     points, peaks, totals = numbers
-    lows, highs = points.min(axis=1).tolist(), points.max(axis=1).tolist()
-    # Quantiles rise, so that the first and the last are the extremes.
-    low, high = min(lows[:_NAIVE]), max(*highs[:_NAIVE], *peaks[-1].tolist())
-    lowest, highest = min(*lows, *peaks[0].tolist()), max(high, highs[_NAIVE])
-    least, most = min(totals[0].tolist()), max(totals[-1].tolist())
-    largest = max(-lowest, highest, -least, most)
+    steps = list(_steps(numbers, firsts, limits))
+    is_rounded, lengths = (
+        np.array([bool(own) for own in steps]),
+        np.diff([*firsts, points.shape[1]]),
+    )
+    fractions = np.array([tuple(own or (1.0, 1.0)) for own in steps]).T
+    by_period, by_point = Step(*fractions), Step(*fractions.repeat(lengths, axis=1))
+    masks = is_rounded.repeat(lengths), is_rounded, is_rounded
+    if not all(steps):
+        # They may be too large to count.
+        points, peaks, totals = map(np.multiply, numbers, masks)
+    peak_counts = by_period.counts(peaks)
+    peak_counts += by_period.value(peak_counts) < peaks
+    near = by_point.nearest(points), by_period.value(peak_counts), by_period.nearest(totals)
+    return Numbers(*(near if all(steps) else map(np.where, masks, near, numbers))), steps
 
-    spreads = sorted(filter(None, (points[_Q75] - points[_Q25]).tolist()))
-    coarsest = _OF_RANGE * (high - low or highest - lowest)
-    if spreads:
-        coarsest = min(coarsest, _OF_SPREAD * spreads[len(spreads) // 2])
 
-    forecast = points[_FORECAST]
-    exact = forecast[(forecast == points[_NAIVE]) | (points[_Q05] == points[_Q95])]
-    near = [own for own in limits if own is not None and low - coarsest <= own <= high + coarsest]
-    exact = np.append(exact, near) if near else exact
+def _steps(numbers: Numbers, firsts: Integers, limits: Limits) -> Iterator[Step | None]:
+    """Yield each period's coarsest step that will do.
 
-    for step in steps_below(coarsest, highest - lowest, largest):
-        if len(exact) and (step.nearest(exact) != exact).any():
-            continue
-        if most - least > _MOST_STEPS_BETWEEN_TOTALS * step.size:
-            break
-        peak_counts = step.counts(peaks)
-        peak_counts += step.value(peak_counts) < peaks
-        return Numbers(step.nearest(points), step.value(peak_counts), step.nearest(totals)), step
-    return numbers, None
+    It must leave alone the ``limits``, and forecasts that are certain or that repeat a reading.
+    It depends on no later period, so that a longer horizon changes no number.
+    """
+    points, peaks, totals = numbers
+    lows, highs = (
+        own.reduceat(points, firsts, axis=1).T.tolist() for own in (np.minimum, np.maximum)
+    )
+    forecast, spreads = points[_FORECAST], (points[_Q75] - points[_Q25]).tolist()
+    is_exact = (forecast == points[_NAIVE]) | (points[_Q05] == points[_Q95])
+    any_exact, spans = is_exact.any(), starmap(slice, pairwise([*firsts.tolist(), len(forecast)]))
+    low, high = math.inf, -math.inf
+    periods = zip(spans, lows, highs, peaks.T.tolist(), totals.T.tolist(), strict=True)
+    for where, least, most, peak, total in periods:
+        low, high = min(low, *least[:_NAIVE]), max(high, *most[:_NAIVE])
+        # Quantiles rise, so that the first and the last are the extremes.
+        lowest, highest = min(peak[0], *least), max(peak[-1], *most)
+        coarsest = _OF_RANGE * (high - low or highest - lowest)
+        if positive := sorted(filter(None, spreads[where])):
+            coarsest = min(coarsest, _OF_SPREAD * positive[len(positive) // 2])
+        exact = forecast[where][is_exact[where]].tolist() if any_exact else []
+        exact += [at for at in limits if at and lowest - coarsest <= at <= highest + coarsest]
+        largest = max(-lowest, highest, -total[0], total[-1])
+        fitting = (
+            step
+            for step in steps_below(coarsest, highest - lowest, largest)
+            if total[-1] - total[0] <= _MOST_STEPS_BETWEEN_TOTALS * step.size
+            and (not exact or step.nearest(np.array(exact)).tolist() == exact)
+        )
+        yield next(fitting, None)

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Row, bindparam, func, select
 
 from phasecast.instants import moment
 from phasecast.storage.queries.views import Record
-from phasecast.storage.results.forecasts import StandingPeriod, latest_forecasts, step_of
+from phasecast.storage.results.forecasts import StandingPeriod, latest_forecasts
 from phasecast.storage.results.points import StoredPeriod, read_periods
 from phasecast.storage.sql.bulk import grouped
 from phasecast.storage.sql.days import EARLIEST, LATEST, days_between, in_days
@@ -33,7 +33,6 @@ _LAST_WHOLE = (
 )
 _VERSIONS_AS_OF = (
     select(_own.id, _own.series_id, _own.issued_at, _own.model)
-    .add_columns(_own.step_numerator, _own.step_denominator)
     .join(_LAST_WHOLE, _LAST_WHOLE.c.series_id == _own.series_id)
     .where(*_BY_THEN, _own.issued_at >= _LAST_WHOLE.c.issued_at)
     .order_by(_own.issued_at.desc(), _own.id.desc())
@@ -71,7 +70,7 @@ def standing_forecasts(
         return latest_forecasts(connection, ids)
     wanted = {"ids": ids, "as_of": as_of, **days_between(EARLIEST, LATEST)}
     versions = connection.execute(_VERSIONS_AS_OF, wanted).all()
-    stored = read_periods(connection, {version.id: step_of(version) for version in versions})
+    stored = read_periods(connection, [version.id for version in versions])
     periods = grouped((period.forecast_id, period) for period in stored)
     return {
         key: sorted(_not_replaced(own, periods), key=lambda period: period.valid_at[0])

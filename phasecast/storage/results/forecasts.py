@@ -10,7 +10,6 @@ from sqlalchemy import Connection, Row, and_, bindparam, func, select
 from phasecast.instants import moment
 from phasecast.models.arrays import Floats, Integers
 from phasecast.storage.results.points import Forecast, StoredPeriod, read_periods, write_points
-from phasecast.storage.results.steps import Step
 from phasecast.storage.series import update_each
 from phasecast.storage.sql.bulk import execute_in_parts, grouped, insert_numbered
 from phasecast.storage.sql.days import day_of
@@ -24,7 +23,6 @@ __all__ = [
     "add_versions",
     "latest_forecasts",
     "revised_from",
-    "step_of",
     "store_forecasts",
 ]
 
@@ -47,7 +45,6 @@ _REVISED = (
 _SAME_ORIGIN = and_(*(_own[name] == _WHOLE.c[name] for name in ("day", "series_id", "origin")))
 _STANDING = (
     select(_own.id, _own.series_id, _own.version, _own.issued_at, _own.model)
-    .add_columns(_own.step_numerator, _own.step_denominator)
     .add_columns(*(UnixSeconds(_own[at]).label(at) for at in ("origin", "first_at", "last_at")))
     .add_columns(_own.id.in_([series.c.forecast_id, series.c.newest_id]).label("reaches_on"))
     .join_from(series, _WHOLE, _WHOLE.c.id == series.c.forecast_id)
@@ -118,17 +115,12 @@ def latest_forecasts(
     periods: list[StoredPeriod] = []
     # Of the versions between the first and the newest, only the period that has begun can stand.
     for start, alike in grouped((None if h.reaches_on else h.origin, h) for h in heads).items():
-        periods += read_periods(connection, {head.id: step_of(head) for head in alike}, start)
+        periods += read_periods(connection, [head.id for head in alike], start)
     by_forecast = grouped((period.forecast_id, period) for period in periods)
     return {
         key: sorted(_standing(versions, by_forecast), key=lambda own: own.valid_at[0])
         for key, versions in grouped((head.series_id, head) for head in heads).items()
     }
-
-
-def step_of(head: Row[*tuple[Any, ...]]) -> Step | None:
-    numerator = head.step_numerator
-    return None if numerator is None else Step(numerator, head.step_denominator)
 
 
 def _standing(
@@ -149,7 +141,6 @@ def _standing(
 
 
 def _head(own: Forecast, series_id: int) -> dict[str, Any]:
-    numerator, denominator = own.step or (None, None)
     return {
         "day": day_of(own.origin),
         "series_id": series_id,
@@ -159,8 +150,6 @@ def _head(own: Forecast, series_id: int) -> dict[str, Any]:
         "model": own.model,
         "details": dict(own.details),
         "revises": bool(own.periods["horizon"][0] == 0),
-        "step_numerator": numerator,
-        "step_denominator": denominator,
     }
 
 

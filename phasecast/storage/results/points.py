@@ -25,7 +25,6 @@ from phasecast.storage.tables.results import (
     BLOCK_COLUMNS,
     FORECAST_COLUMNS,
     PEAK_COLUMNS,
-    QUANTILES,
     forecast_blocks,
     forecast_periods,
     forecast_points,
@@ -33,13 +32,13 @@ from phasecast.storage.tables.results import (
 
 NUMBERS = (*FORECAST_COLUMNS, "naive")
 _FROM_BLOCK = [BLOCK_COLUMNS.index(name) for name in NUMBERS]
-_TOTAL, _PEAK, _PEAK_AT = (slice(k * len(QUANTILES), (k + 1) * len(QUANTILES)) for k in range(3))
 _HORIZON = forecast_blocks.c.keys().index("horizon")
 
 _block, _period, _point = forecast_blocks.c, forecast_periods.c, forecast_points.c
 _BLOCKS = (
     select(_block.forecast_id, _block.period_start, _block.starts_after, _block.horizon)
-    .add_columns(_block.spacing, _block.points, _block.base, _block.width, _block.numbers)
+    .add_columns(_block.spacing, _block.points, _block.step_numerator, _block.step_denominator)
+    .add_columns(_block.base, _block.width, _block.numbers)
     .where(_block.forecast_id.in_(bindparam("ids")))
 )
 _ROWS = (
@@ -64,7 +63,7 @@ class Forecast:
         origin: The start of the first period that was not complete.
         periods: The columns of ``forecast_periods``.
         points: The columns of ``forecast_points``.
-        step: What all its numbers are multiples of, if they have been rounded.
+        steps: For each period, what its numbers are multiples of, if they have been rounded.
     """
 
     origin: int
@@ -72,7 +71,7 @@ class Forecast:
     details: Mapping[str, object]
     periods: Columns
     points: Columns
-    step: Step | None = None
+    steps: Sequence[Step | None]
 
 
 class StoredPeriod(NamedTuple):
@@ -87,10 +86,10 @@ class StoredPeriod(NamedTuple):
 
 def write_points(connection: Connection, by_id: Mapping[int, Forecast]) -> None:
     """Store the periods and points of each forecast under its id."""
-    exact = [({"forecast_id": key}, own) for key, own in by_id.items() if not own.step]
-    insert_columns(connection, forecast_periods, [{**key, **own.periods} for key, own in exact])
-    insert_columns(connection, forecast_points, [{**key, **own.points} for key, own in exact])
-    alike = grouped((_layout(own), (key, own)) for key, own in by_id.items() if own.step)
+    exact = [(key, *_unrounded(own)) for key, own in by_id.items() if not all(own.steps)]
+    insert_columns(connection, forecast_periods, [{"forecast_id": k, **own} for k, own, _ in exact])
+    insert_columns(connection, forecast_points, [{"forecast_id": k, **own} for k, _, own in exact])
+    alike = grouped((_layout(own), (key, own)) for key, own in by_id.items())
     rows = [row for own in alike.values() for row in _block_rows(connection.dialect.name, own)]
     # What retention keeps lies together, so that it frees the other pages whole.
     rows.sort(key=lambda row: (row[_HORIZON] != 1, row[0]))
@@ -98,18 +97,26 @@ def write_points(connection: Connection, by_id: Mapping[int, Forecast]) -> None:
 
 
 def read_periods(
-    connection: Connection, steps: Mapping[int, Step | None], start: int | None = None
+    connection: Connection, ids: Sequence[int], start: int | None = None
 ) -> list[StoredPeriod]:
     """Return the periods, or only the one at ``start``, of the forecasts with these ids."""
-    rounded = {key: step for key, step in steps.items() if step}
-    exact = [key for key, step in steps.items() if not step]
     if start is None:
-        blocks = execute_in_parts(connection, _BLOCKS, list(rounded))
-        rows = execute_in_parts(connection, _ROWS, exact)
+        blocks = execute_in_parts(connection, _BLOCKS, ids)
+        rows = execute_in_parts(connection, _ROWS, ids)
     else:
-        blocks = execute_in_parts(connection, _PERIODS_BLOCKS, list(rounded), start=start)
-        rows = execute_in_parts(connection, _PERIODS_ROWS, exact, start=moment(start))
-    return [*_from_blocks(blocks, rounded), *_from_rows(rows)]
+        blocks = execute_in_parts(connection, _PERIODS_BLOCKS, ids, start=start)
+        rows = execute_in_parts(connection, _PERIODS_ROWS, ids, start=moment(start))
+    return [*_from_blocks(blocks), *_from_rows(rows)]
+
+
+def _unrounded(own: Forecast) -> tuple[Columns, Columns]:
+    """Return the periods that have no step, and their points."""
+    periods = np.array([not step for step in own.steps])
+    points = np.isin(own.points["horizon"], own.periods["horizon"][periods])
+    return (
+        {name: column[periods] for name, column in own.periods.items()},
+        {name: column[points] for name, column in own.points.items()},
+    )
 
 
 def _layout(own: Forecast) -> tuple[bytes, ...]:
@@ -118,33 +125,41 @@ def _layout(own: Forecast) -> tuple[bytes, ...]:
 
 
 def _block_rows(dialect: str, alike: Sequence[tuple[int, Forecast]]) -> Iterator[tuple[Any, ...]]:
-    """Yield the rows of ``forecast_blocks``, for rounded forecasts of the same instants."""
-    ids, issued = zip(*alike, strict=True)
-    step = _each([own.step for own in issued])
-    counts = step.counts(np.array([[own.points[name] for name in BLOCK_COLUMNS] for own in issued]))
-    summaries = np.array([[own.periods[name] for name in PEAK_COLUMNS] for own in issued])
+    """Yield the rows of ``forecast_blocks``, for forecasts of the same instants."""
+    issued = [own for _, own in alike]
     points, periods = issued[0].points, issued[0].periods
-    peaks, totals = (step.counts(summaries[:, part]) for part in (_PEAK, _TOTAL))
-    peak_at = summaries[:, _PEAK_AT].astype(np.int64) - periods["period_start"]
-    rises = np.hstack([np.diff(own, axis=1, prepend=0) for own in (totals, peaks, peak_at)])
-    summarised = None
-    for block in blocks_of(points["valid_at"], points["horizon"]):
-        packed, k = pack(dialect, counts[:, :, block.where]), block.period
+    numbers = np.array([[own.points[name] for name in BLOCK_COLUMNS] for own in issued])
+    summaries = np.array([[own.periods[name] for name in PEAK_COLUMNS] for own in issued])
+    blocks = blocks_of(points["valid_at"], points["horizon"])
+    for k, of_period in groupby(blocks, lambda block: block.period):
+        steps = {row: step for row, own in enumerate(issued) if (step := own.steps[k])}
+        if not steps:
+            continue
+        rows, each = list(steps), _each(list(steps.values()))
         start, horizon = int(periods["period_start"][k]), int(periods["horizon"][k])
-        extras = [[None] * len(PEAK_COLUMNS)] * len(ids)
-        if k != summarised:
-            rises[:, len(QUANTILES), k] -= [own.base for own in packed]
-            extras, summarised = rises[:, :, k].tolist(), k
-        times, shape = (block.first_at - start, block.spacing), (horizon, block.points)
-        for key, (base, *bits), summary in zip(ids, packed, extras, strict=True):
-            yield key, start, base, *summary, *times, *shape, *bits
+        for part, block in enumerate(of_period):
+            packed = pack(dialect, each.counts(numbers[rows, :, block.where]))
+            extras = [[None] * len(PEAK_COLUMNS)] * len(rows)
+            if part == 0:
+                extras = _rises(summaries[rows, :, k], each, [own.base for own in packed], start)
+            shape = block.first_at - start, block.spacing, horizon, block.points
+            for row, (base, *bits), summary in zip(rows, packed, extras, strict=True):
+                yield alike[row][0], start, base, *steps[row], *summary, *shape, *bits
 
 
-def _from_blocks(rows: Sequence[Any], steps: Mapping[int, Step]) -> Iterator[StoredPeriod]:
+def _rises(summaries: Floats, each: Step, bases: Sequence[int], start: int) -> Any:
+    """Return each row of one period's ``PEAK_COLUMNS`` as it is stored."""
+    totals, peaks, times = summaries.reshape(len(bases), 3, 1, -1).transpose(1, 0, 2, 3)
+    above = each.counts(peaks) - np.array(bases)[:, None, None]
+    counts = np.hstack([each.counts(totals), above, times.astype(np.int64) - start])
+    return np.diff(counts, prepend=0).reshape(len(bases), -1).tolist()
+
+
+def _from_blocks(rows: Sequence[Any]) -> Iterator[StoredPeriod]:
     unpacked = []
     for points, alike in grouped((row[5], row) for row in rows).items():
-        counts = unpack([row[6:] for row in alike], len(NUMBERS), points)[:, _FROM_BLOCK]
-        values = _each([steps[row[0]] for row in alike]).value(counts)
+        counts = unpack([row[8:] for row in alike], len(NUMBERS), points)[:, _FROM_BLOCK]
+        values = _each([row[6:8] for row in alike]).value(counts)
         for (key, start, after, horizon, spacing, *_), own in zip(alike, values, strict=True):
             valid_at = instants_of(start + after, spacing, points)
             unpacked.append(((key, start, horizon), after, valid_at, own))

@@ -9,7 +9,6 @@ from sqlalchemy.types import NullType
 
 from phasecast.instants import moment
 from phasecast.storage.results.points import StoredPeriod, read_periods
-from phasecast.storage.results.steps import Step
 from phasecast.storage.sql.bulk import execute_each, grouped, insert_rows
 from phasecast.storage.sql.days import EARLIEST, LATEST, day_of, days_between, in_days
 from phasecast.storage.sql.instants import as_stored
@@ -22,8 +21,7 @@ _COLUMNS = ("day", "series_id", "period_start", "issued_at", "horizon", "model",
 
 _own = forecasts.c
 _COVERING = (
-    select(_own.id, _own.step_numerator, _own.step_denominator)
-    .add_columns(_own.series_id, _own.issued_at, _own.model, _own.deadline)
+    select(_own.id, _own.series_id, _own.issued_at, _own.model, _own.deadline)
     .where(in_days(forecasts), _own.origin.between(bindparam("earliest"), bindparam("start")))
     # Scores at a later horizon are of forecasts that were made as a period began.
     .where(or_(_own.origin == bindparam("start"), _own.deadline.is_not(None), ~_own.revises))
@@ -76,9 +74,8 @@ def forecasts_of_period(
     """Return each of these series' forecasts of the period at ``start``."""
     wanted = {"ids": ids, "start": moment(start), "earliest": moment(earliest_origin)}
     heads = connection.execute(_COVERING, wanted | days_between(earliest_origin, start)).all()
-    steps = {head[0]: None if head[1] is None else Step(*head[1:3]) for head in heads}
-    issues = {head[0]: Issue(*head[3:]) for head in heads}
-    return [(issues[own.forecast_id], own) for own in read_periods(connection, steps, start)]
+    issues = {head[0]: Issue(*head[1:]) for head in heads}
+    return [(issues[own.forecast_id], own) for own in read_periods(connection, list(issues), start)]
 
 
 def drop_scores(connection: Connection, periods: Sequence[tuple[int, int]]) -> None:

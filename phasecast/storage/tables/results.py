@@ -66,7 +66,6 @@ forecasts = Table(
     Column("details", JSON, nullable=False),
     Column("deadline", Instant, doc="The time in issue_at for which it was published."),
     Column("revises", Boolean, nullable=False, doc="Whether it begins with horizon 0."),
-    *_step_columns(),
     UniqueConstraint("day", "series_id", "origin", "version"),
     partial_index(
         "pc_forecasts_deadline_ix", "deadline IS NOT NULL", "deadline", "series_id", unique=True
@@ -82,6 +81,7 @@ forecast_blocks = Table(
     metadata,
     Column("forecast_id", ID, nullable=False),
     *required(BigInteger, "period_start", "base"),
+    *required(Double, "step_numerator", "step_denominator"),
     Column(PEAK_COLUMNS[0], BigInteger),
     *(Column(name, Integer) for name in PEAK_COLUMNS[1:]),
     Column("starts_after", Integer, nullable=False, doc="Seconds after period_start."),

@@ -1,11 +1,16 @@
 import numpy as np
 import pytest
 
-from phasecast.daemon.cycle.rounding import Numbers, rounded
+from phasecast.daemon.cycle.rounding import Numbers
+from phasecast.daemon.cycle.rounding import rounded as by_period
 
 NO_LIMITS = (None, None)
 # Of the forecast, the quantiles, the band and naive.
 DEVIATIONS = np.array([0.1, -1.6, -1.3, -0.7, 0, 0.7, 1.3, 1.6, -3, 3, 0.9])[:, None]
+
+
+def rounded(exact, limits):
+    return by_period(exact, np.arange(0, exact.points.shape[1], 24), limits)
 
 
 def numbers(offset=80.0, size=1.0, spread=2.0, limits=NO_LIMITS):
@@ -20,13 +25,22 @@ def numbers(offset=80.0, size=1.0, spread=2.0, limits=NO_LIMITS):
 )
 def test_the_error_is_tiny_beside_the_range_and_order_is_kept(offset, size):
     exact = numbers(offset, size)
-    near, step = rounded(exact, NO_LIMITS)
-    assert step
+    near, steps = rounded(exact, NO_LIMITS)
+    assert all(steps)
     for old, new in zip(exact, near, strict=True):
         assert np.abs(new - old).max() <= 1e-5 * np.ptp(exact.points)
-        assert (step.value(step.counts(new)) == new).all()
-    assert (np.diff(near.points.ravel()[exact.points.ravel().argsort()]) >= 0).all()
+    assert (np.diff(np.take_along_axis(near.points, exact.points.argsort(0), 0), axis=0) >= 0).all()
     assert (near.peaks >= exact.peaks).all()
+
+
+@pytest.mark.parametrize("factor", [1, 50, 1e200])
+def test_a_later_period_changes_no_earlier_number(factor):
+    exact = numbers()
+    exact.points[:, 24:] *= factor
+    exact.points[[0, -1], 30] = np.pi
+    first = Numbers(exact.points[:, :24], exact.peaks[:, :1], exact.totals[:, :1])
+    for short, long in zip(rounded(first, NO_LIMITS)[0], rounded(exact, NO_LIMITS)[0], strict=True):
+        assert (short == long[:, : short.shape[1]]).all()
 
 
 def test_numbers_come_out_as_short_decimals():
@@ -56,9 +70,9 @@ def test_a_constant_is_kept(value):
 def test_a_forecast_that_repeats_readings_keeps_all_their_digits(decimals, packed):
     exact = numbers()
     exact.points[[0, -1]] = exact.points[0].round(decimals)
-    near, step = rounded(exact, NO_LIMITS)
+    near, steps = rounded(exact, NO_LIMITS)
     assert (near.points[0] == exact.points[0]).all()
-    assert bool(step) == packed
+    assert all(steps) == packed
 
 
 def test_an_outlier_or_a_narrow_band_costs_the_rest_no_precision():

@@ -176,9 +176,7 @@ def test_a_pushed_covariate_is_used_and_a_broken_source_stops_nothing(cli, db):
     helped = tomorrow(db)[NUMBERS]
     table = pd.DataFrame({"value": LOAD[: 24 * DAYS], "temperature": WEATHER, "unique_id": "load"})
     as_column = phasecast.forecast(table, value="value", covariates=["temperature"])
-    # The least difference can tip a number to the next step of rounding.
-    step = 1e-5 * (helped.band_high.max() - helped.band_low.min())
-    np.testing.assert_allclose(helped.forecast, as_column.forecast, rtol=1e-6, atol=step)
+    np.testing.assert_allclose(helped.forecast, as_column.forecast, rtol=1e-6)
 
 
 @pytest.mark.parametrize(

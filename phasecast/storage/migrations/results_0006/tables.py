@@ -11,6 +11,7 @@ from alembic.operations import BatchOperations
 _ID = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 _INSTANT = sa.DateTime(timezone=True).with_variant(sa.Text(), "sqlite")
 _MEASURES = ("mae", "rmse", "naive_mae", "naive_rmse", "pinball", "coverage")
+_STEP = ("step_numerator", "step_denominator")
 _LEVELS = (5, 10, 25, 50, 75, 90, 95)
 # On PostgreSQL, the horizons that retention drops have a partition of their own. Its index is no
 # key, so that rows share an entry.
@@ -80,6 +81,8 @@ def _key_forecasts() -> None:
 
 def _key_windows() -> None:
     op.drop_index("pc_trend_windows_series_id_ix", "pc_trend_windows")
+    for name in _STEP:
+        op.add_column("pc_trend_windows", sa.Column(name, sa.Double))
     with _keyed("pc_trend_windows", ("window_end", "window_periods")):
         pass
 
@@ -88,10 +91,8 @@ def _key_windows() -> None:
 def _keyed(
     name: str, key: tuple[str, str], *also: str, **options: Any
 ) -> Iterator[BatchOperations]:
-    """Give a table a step, and a day for the first of ``key``. ``also`` sets other columns."""
+    """Give a table a day for the first of ``key``. ``also`` sets other columns."""
     op.add_column(name, sa.Column("day", sa.Integer))
-    for part in ("numerator", "denominator"):
-        op.add_column(name, sa.Column(f"step_{part}", sa.Double))
     op.execute(f"UPDATE {name} SET {', '.join([f'day = {_day(key[0])}', *also])}")
     with op.batch_alter_table(name, table_kwargs=options) as table:
         table.alter_column("day", existing_type=sa.Integer, nullable=False)
@@ -127,6 +128,7 @@ def _create_blocks() -> None:
         ("forecast_id", "period_start", "starts_after", "horizon"),
         *_required(_ID, "forecast_id"),
         *_required(sa.BigInteger, "period_start", "base"),
+        *_required(sa.Double, *_STEP),
         sa.Column(summaries[0], sa.BigInteger),
         *(sa.Column(name, sa.Integer) for name in summaries[1:]),
         *_required(sa.Integer, "starts_after", "spacing"),

@@ -122,7 +122,7 @@ def _peaks(sql: Wording, forecasts: str, condition: str = "TRUE") -> str:
 
 def _trends(sql: Wording, windows: str) -> str:
     joins, (*trends, seasonal) = sql.points(len(_TREND))
-    numbers = ", ".join(_value(f"b.base + {own}") for own in (*trends, f"{seasonal} - b.lift"))
+    numbers = ", ".join(_value(f"b.base + {own}", "f") for own in (*trends, f"{seasonal} - b.lift"))
     rows = f"""
         s.name AS series, f.window_end, p.valid_at, {", ".join(f"p.{name}" for name in _TREND)},
         f.window_periods, f.level
@@ -183,8 +183,8 @@ def _valid_at(sql: Wording, first_at: str) -> str:
     return sql.instant(f"{first_at} + n.key * CAST(b.spacing AS bigint)")
 
 
-def _value(steps: str) -> str:
-    return _float(f"({steps}) * f.step_numerator / f.step_denominator")
+def _value(steps: str, owner: str = "b") -> str:
+    return _float(f"({steps}) * {owner}.step_numerator / {owner}.step_denominator")
 
 
 def _integer(value: str) -> str:
