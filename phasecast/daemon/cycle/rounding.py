@@ -1,9 +1,9 @@
 """Round a forecast to a decimal step far below its uncertainty, so that it is small to store."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise, starmap
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,39 +44,48 @@ def rounded(
     Args:
         firsts: Where each period's points begin.
     """
-    points, peaks, totals = numbers
-    steps = list(_steps(numbers, firsts, limits))
-    is_rounded, lengths = (
-        np.array([bool(own) for own in steps]),
-        np.diff([*firsts, points.shape[1]]),
-    )
-    fractions = np.array([tuple(own or (1.0, 1.0)) for own in steps]).T
-    by_period, by_point = Step(*fractions), Step(*fractions.repeat(lengths, axis=1))
+    spans = list(pairwise([*firsts.tolist(), numbers.points.shape[1]]))
+    steps, lengths = list(_steps(numbers, spans, limits)), [end - start for start, end in spans]
+    if all(steps):
+        return _nearest(numbers, steps, lengths), steps
+    is_rounded = np.array([bool(own) for own in steps])
     masks = is_rounded.repeat(lengths), is_rounded, is_rounded
-    if not all(steps):
-        # They may be too large to count.
-        points, peaks, totals = map(np.multiply, numbers, masks)
+    # The others are set to zero, as they may be too large to count.
+    masked = Numbers(*map(np.multiply, numbers, masks))
+    near = _nearest(masked, [own or Step(1.0, 1.0) for own in steps], lengths)
+    return Numbers(*map(np.where, masks, near, numbers)), steps
+
+
+def _nearest(numbers: Numbers, steps: Sequence[Any], lengths: Sequence[int]) -> Numbers:
+    points, peaks, totals = numbers
+    fractions = np.array(list(zip(*steps, strict=True)))
+    by_period, by_point = Step(*fractions), Step(*fractions.repeat(lengths, axis=1))
     peak_counts = by_period.counts(peaks)
     peak_counts += by_period.value(peak_counts) < peaks
-    near = by_point.nearest(points), by_period.value(peak_counts), by_period.nearest(totals)
-    return Numbers(*(near if all(steps) else map(np.where, masks, near, numbers))), steps
+    return Numbers(
+        by_point.nearest(points), by_period.value(peak_counts), by_period.nearest(totals)
+    )
 
 
-def _steps(numbers: Numbers, firsts: Integers, limits: Limits) -> Iterator[Step | None]:
+def _steps(
+    numbers: Numbers, spans: Sequence[tuple[int, int]], limits: Limits
+) -> Iterator[Step | None]:
     """Yield each period's coarsest step that will do.
 
     It must leave alone the ``limits``, and forecasts that are certain or that repeat a reading.
     It depends on no later period, so that a longer horizon changes no number.
     """
-    points, peaks, totals = numbers
+    (points, peaks, totals), firsts = numbers, [start for start, _ in spans]
     lows, highs = (
         own.reduceat(points, firsts, axis=1).T.tolist() for own in (np.minimum, np.maximum)
     )
     forecast, spreads = points[_FORECAST], (points[_Q75] - points[_Q25]).tolist()
     is_exact = (forecast == points[_NAIVE]) | (points[_Q05] == points[_Q95])
-    any_exact, spans = is_exact.any(), starmap(slice, pairwise([*firsts.tolist(), len(forecast)]))
+    any_exact = bool(is_exact.any())
     low, high = math.inf, -math.inf
-    periods = zip(spans, lows, highs, peaks.T.tolist(), totals.T.tolist(), strict=True)
+    periods = zip(
+        starmap(slice, spans), lows, highs, peaks.T.tolist(), totals.T.tolist(), strict=True
+    )
     for where, least, most, peak, total in periods:
         low, high = min(low, *least[:_NAIVE]), max(high, *most[:_NAIVE])
         # Quantiles rise, so that the first and the last are the extremes.

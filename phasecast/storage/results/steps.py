@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cache
 from itertools import count
 from typing import NamedTuple
 
@@ -50,10 +51,15 @@ def steps_below(coarsest: float, span: float, largest: float) -> Iterator[Step]:
     if not _SMALLEST < finest <= coarsest < _LARGEST:
         return
     for exponent in count(math.floor(math.log10(coarsest)), -1):
-        power = float(f"1e{abs(exponent)}")
-        for digit in (5.0, 2.0, 1.0):
-            step = Step(digit, power) if exponent < 0 else Step(digit * power, 1.0)
-            if step.size < finest:
+        for size, step in _decade(exponent):
+            if size < finest:
                 return
-            if step.size <= coarsest:
+            if size <= coarsest:
                 yield step
+
+
+@cache
+def _decade(exponent: int) -> list[tuple[float, Step]]:
+    power = float(f"1e{abs(exponent)}")
+    steps = (Step(k, power) if exponent < 0 else Step(k * power, 1.0) for k in (5.0, 2.0, 1.0))
+    return [(step.size, step) for step in steps]
