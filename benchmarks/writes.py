@@ -27,7 +27,7 @@ import psutil
 import psycopg
 from fleet_data import PHASECAST, Fleet
 
-HISTORY, SETTLING, RELEASE_SERIES = 365, 10, 16
+HISTORY, SETTLING, RELEASE_SERIES = 365, 9, 16
 CONFIG = "[defaults]\nretention = {every_forecast = 7, every_window = 7}"
 SERVER = "-h '' -c autovacuum=off -c fsync=off -c shared_buffers=1GB -c checkpoint_timeout=1d"
 SERVER += " -c max_wal_size=20GB -c bgwriter_lru_maxpages=0"
@@ -136,9 +136,9 @@ def measure(
     label: str, fleet: Fleet, checkout: Path, days: int, day: Callable[[Fleet, Path], Written]
 ) -> None:
     run(fleet, checkout)
-    # The last two alone, so that the space which they free is there to be used again.
-    for count in (SETTLING - 2, 1, 1):
-        fleet.append(count)
+    # Day by day. Series that catch up do so one by one, and dropping such rows changes more pages.
+    for _ in range(SETTLING):
+        fleet.append(1)
         day(fleet, checkout)
     written = Written()
     for _ in range(days):
