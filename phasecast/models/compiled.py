@@ -89,7 +89,8 @@ def inner(function: Function) -> Function:
     from numba.extending import register_jitable
 
     options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, register_jitable(**options)(function))
+    register_jitable(**options)(function)
+    return function
 
 
 def in_slices(

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import closing
+from operator import itemgetter
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, bindparam, select
+from sqlalchemy import Connection, bindparam, func, select
 
 from phasecast.storage.sql.upserts import insert_or_replace
-from phasecast.storage.tables.inputs import state_pieces, states
+from phasecast.storage.tables.inputs import series, state_pieces, states
 
 # A state has pieces for at most so many periods. Each replaces the one of that long before, so
 # a fleet's day rewrites pages that lie side by side, and deletes nothing.
@@ -24,6 +25,12 @@ _HEAD_BYTES = 1900
 # The upper half of a piece's id. The lower is its series' id.
 _SNAPSHOT, _REST, *_PERIODS = (place << 32 for place in range(PIECES + 2))
 _HEADS = select(states).where(states.c.series_id.in_(bindparam("ids")))
+_SIZES = (
+    select(series.c.name, func.length(states.c.arrays), func.length(state_pieces.c.data))
+    .join_from(series, states)
+    .outerjoin(state_pieces, state_pieces.c.id == series.c.id + _SNAPSHOT)
+    .where(series.c.name.in_(bindparam("names")))
+)
 
 
 class Saved(NamedTuple):
@@ -58,6 +65,12 @@ def load_state(connection: Connection, series_id: int) -> Saved | None:
     return load_states(connection, [series_id]).get(series_id)
 
 
+def state_sizes(connection: Connection, names: Iterable[str]) -> dict[str, int]:
+    """Return about how many bytes each state has, without reading it."""
+    rows = connection.execute(_SIZES, {"names": list(names)})
+    return {name: head + (snapshot or 0) for name, head, snapshot in rows}
+
+
 def save_states(connection: Connection, saved: Mapping[int, Saved]) -> None:
     heads, pieces = [], []
     for key, (header, arrays, changed) in saved.items():
@@ -73,7 +86,7 @@ def save_states(connection: Connection, saved: Mapping[int, Saved]) -> None:
             pieces.append({"id": place | key, "series_id": key, "layout": layout, "data": data})
     insert_or_replace(connection, states, heads)
     # In this order, a period's pieces are neighbours in PostgreSQL's heap too.
-    insert_or_replace(connection, state_pieces, sorted(pieces, key=lambda row: row["id"]))
+    insert_or_replace(connection, state_pieces, sorted(pieces, key=itemgetter("id")))
 
 
 def _place(period: int) -> int:

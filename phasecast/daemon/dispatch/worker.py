@@ -2,10 +2,11 @@
 
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection
@@ -27,7 +28,8 @@ from phasecast.storage.leases import Lease
 from phasecast.storage.results.forecasts import revised_from
 from phasecast.storage.results.outbox import Audience
 from phasecast.storage.series import lock_known
-from phasecast.storage.states import load_states
+from phasecast.storage.sql.bulk import grouped
+from phasecast.storage.states import load_states, state_sizes
 
 if TYPE_CHECKING:
     from phasecast.daemon.cycle.experts import Question
@@ -36,6 +38,8 @@ if TYPE_CHECKING:
 _TIME_SLICE_SECONDS = 5
 # So many are still in the processor's cache when they are decoded.
 _STATES_AT_ONCE = 8
+# Of the states that are in memory together: over a hundred hourly series, or two by the minute.
+_MOST_STATE_BYTES = 20 * 2**20
 
 _Step = tuple[SeriesRun, PendingCommit]
 
@@ -80,9 +84,26 @@ class Worker:
 
     def update(self, fleet: Sequence[Series]) -> dict[str, Report]:
         """Commit the cycles that are due, or as many as fit into the time slice."""
-        reports = {series.name: Report() for series in fleet}
-        runs = self._begin(fleet, reports)
+        reports = {series.name: Report("unfinished") for series in fleet}
         ends = time.monotonic() + _TIME_SLICE_SECONDS
+        for part in self._parts(fleet):
+            ends = self._run(self._begin(part, reports), ends)
+            if time.monotonic() >= ends:
+                break
+        return reports
+
+    def _parts(self, fleet: Sequence[Series]) -> Iterable[Sequence[Series]]:
+        """Split the series, so that the states of each part fit into memory."""
+        if len(fleet) == 1:
+            return [fleet]
+        with self.database.reading() as connection:
+            sizes = state_sizes(connection, (series.name for series in fleet))
+        totals = accumulate(sizes.get(series.name, 0) for series in fleet)
+        numbers = (total // _MOST_STATE_BYTES for total in totals)
+        return grouped(zip(numbers, fleet, strict=True)).values()
+
+    def _run(self, runs: list[SeriesRun], ends: float) -> float:
+        """Run and commit cycles until the time slice ``ends``, and return when it then does."""
         going = runs
         while going:
             # The slice leaves this out, or answers would be left unused once it is over.
@@ -93,7 +114,7 @@ class Worker:
         if runs:
             with self.database.writing() as connection:
                 self.lease.give_up(connection, [run.series.name for run in runs])
-        return reports
+        return ends
 
     def _begin(self, fleet: Sequence[Series], reports: dict[str, Report]) -> list[SeriesRun]:
         by_name = {series.name: series for series in fleet}
@@ -104,6 +125,7 @@ class Worker:
             due = [row for row in rows if is_due(by_name[row.name], row, now)]
             leased = self.lease.acquire(connection, due)
             changes = unseen_changes(connection, leased)
+        reports.update({name: Report() for name in by_name})
         reports.update({row.name: Report("taken") for row in due})
         runs = []
         # No lock is needed. Whoever changes any of this has committed, and so rules out our commit.

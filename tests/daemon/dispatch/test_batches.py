@@ -1,5 +1,7 @@
 """Series that share a task."""
 
+from unittest import mock
+
 import pandas as pd
 import pytest
 
@@ -30,8 +32,11 @@ def forecasts(db):
     return db.view("forecast_details").groupby("series").size().tolist()
 
 
-@pytest.mark.parametrize("turn_seconds", [5, 0])
-def test_together_they_get_what_each_gets_alone(run, db, tmp_path, monkeypatch, turn_seconds):
+@pytest.mark.parametrize(("turn_seconds", "state_bytes"), [(5, 2**20), (0, 2**20), (0, 1)])
+def test_together_they_get_what_each_gets_alone(
+    run, db, tmp_path, monkeypatch, turn_seconds, state_bytes
+):
+    monkeypatch.setattr(worker, "_MOST_STATE_BYTES", state_bytes)
     alone = Store(f"sqlite:///{tmp_path}/alone.db")
     monkeypatch.setattr(worker, "_TIME_SLICE_SECONDS", turn_seconds)
     for store, most in ((db, 32), (alone, 1)):
@@ -50,6 +55,16 @@ def test_together_they_get_what_each_gets_alone(run, db, tmp_path, monkeypatch, 
         pd.testing.assert_frame_equal(
             *(table.drop(columns=clocks, errors="ignore") for table in tables), check_dtype=False
         )
+
+
+def test_large_states_are_not_all_in_memory_at_once(run, db, monkeypatch):
+    run(db, 24 * 15)
+    with db.engine.connect() as connection:
+        sizes = worker.state_sizes(connection, READINGS)
+    monkeypatch.setattr(worker, "_MOST_STATE_BYTES", sum(sizes.values()) * 2 // 3)
+    with mock.patch.object(worker, "_resume_all", wraps=worker._resume_all) as resuming:
+        run(db, 24 * 16)
+    assert [len(call.args[1]) for call in resuming.call_args_list] == [2, 2]
 
 
 @pytest.mark.parametrize(("module", "name"), [(catch_up, "run_cycle"), (commit, "record_alerts")])

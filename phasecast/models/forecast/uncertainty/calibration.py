@@ -108,8 +108,9 @@ def in_units(
 ) -> ProbabilisticForecast:
     """Add the spread to the forecast, and take both to the series' ``units``: centre and scale."""
     given = forecast, spread.quantiles, spread.band, spread.paths
-    curves = [np.ascontiguousarray(each, np.float64) for each in given]
-    middle, quantiles, band, paths = _convert(*curves, *map(float, (*units, *limits)))
+    middle, quantiles, band, paths = (np.ascontiguousarray(each, np.float64) for each in given)
+    numbers = float(units[0]), float(units[1]), float(limits[0]), float(limits[1])
+    middle, quantiles, band, paths = _convert(middle, quantiles, band, paths, numbers)
     return ProbabilisticForecast(model, middle[0], quantiles, band[0], band[1], paths)
 
 
@@ -119,12 +120,10 @@ def _convert(
     quantiles: Floats,
     band: Floats,
     paths: Floats,
-    centre: float,
-    scale: float,
-    least: float,
-    most: float,
+    numbers: tuple[float, float, float, float],
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    none, numbers = np.zeros((1, len(forecast), forecast.shape[1])), (centre, scale, least, most)
+    """``numbers`` are the centre, the scale and the two limits."""
+    none = np.zeros((1, len(forecast), forecast.shape[1]))
     return (
         _added(forecast, none, 1, numbers),
         _added(forecast, quantiles, len(quantiles), numbers),

@@ -106,7 +106,9 @@ class ForecastLog:
         past = self.past
         known = past.curves, past.read, past.usable, past.centre, past.scale
         # The kernel would be compiled again for arrays that are read-only, as a state's may be.
-        ticks, ranges = (a if a.flags.writeable else a.copy() for a in (self.ticks, self.ranges))
+        ticks, ranges = self.ticks, self.ranges
+        if not (ticks.flags.writeable and ranges.flags.writeable):
+            ticks, ranges = ticks.copy(), ranges.copy()
         return Comparison(*_compare(ticks, ranges, self.rows, stride, *known))
 
     def actuals(self, rows: Integers) -> Floats:
