@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from sqlalchemy.exc import IntegrityError
 
+from phasecast.config.calendar import recurrence
 from phasecast.daemon.timegrid.grid import MONTH, Grid
 from phasecast.instants import moment
 from phasecast.storage.database import open_database
@@ -15,9 +17,11 @@ from tests.storage.stored import HOURLY, publish, seconds, simulated
 
 DAY, ORIGIN = 86400, 20_000
 BERLIN = Grid("day", 900, "Europe/Berlin")
+NIGHTLY = Grid("day", 900, "Europe/Berlin", period_start=recurrence("02:30"))
 CASES = {
     "hourly": lambda: simulated(ORIGIN),
     "a long day": lambda: simulated(BERLIN.period_at(1729987200), BERLIN),
+    "overlapping days": lambda: simulated(NIGHTLY.period_at(1729944000), NIGHTLY),
     "closed hours": lambda: simulated(ORIGIN, closed=[0, 1, 12, 14, 23]),
     "months before 1970": lambda: simulated(-30, Grid("year", MONTH)),
     "negative and large": lambda: simulated(ORIGIN, offset=-1e9, size=1e7),
@@ -37,8 +41,8 @@ def test_the_views_hold_each_forecast_exactly(db):
         assert (None in forecast.steps) == name.endswith("unrounded"), name
         publish(db, [name], forecast)
         for view, columns, order in (
-            ("latest_forecast", forecast.points, "valid_at"),
-            ("forecast_history", forecast.points, "valid_at"),
+            ("latest_forecast", forecast.points, "horizon, valid_at"),
+            ("forecast_history", forecast.points, "horizon, valid_at"),
             ("latest_peaks", forecast.periods, "horizon"),
             ("peak_history", forecast.periods, "horizon"),
         ):
@@ -48,6 +52,12 @@ def test_the_views_hold_each_forecast_exactly(db):
                     seconds(table[key]) if table[key].dtype.kind == "M" else table[key].tolist()
                 )
                 assert stored == columns[key].tolist(), (name, view, key)
+
+
+def test_a_block_that_was_packed_for_the_other_database_is_refused(db):
+    publish(db, ["load"], simulated(ORIGIN))
+    with pytest.raises(IntegrityError, match="packed_for_this_database"):
+        db.execute(f"UPDATE pc_forecast_blocks SET width = {0 if 'sqlite' in db.url else 17}")
 
 
 def test_the_fast_reader_equals_the_view_through_revisions(db):

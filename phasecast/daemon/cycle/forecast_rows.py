@@ -87,6 +87,8 @@ def _layout(
     grid: Grid, stamps: object, origin: int, count: int, closed: bytes, after: int | None
 ) -> _Layout | None:
     instants = grid.instants(origin, count)
+    # Two periods overlap if the second begins within an hour that the clock repeats.
+    instants = instants[grid.locate(instants)[0].argsort(kind="stable")]
     periods, points = grid.locate(instants)
     is_open = ~np.frombuffer(closed, np.bool_).reshape(count, -1)[periods - origin, points]
     instants, ahead, points = instants[is_open], periods[is_open] - origin, points[is_open]

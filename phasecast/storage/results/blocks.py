@@ -22,7 +22,7 @@ class Block(NamedTuple):
 
 
 def blocks_of(instants: Integers, periods: Integers) -> tuple[Block, ...]:
-    """Cut rising ``instants``. ``periods`` has a label for each, which changes with the period."""
+    """Cut ``instants``, which rise within a period. ``periods`` has the label of each one's."""
     return _cut(*(np.asarray(own, np.int64).tobytes() for own in (instants, periods)))
 
 

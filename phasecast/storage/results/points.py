@@ -62,7 +62,7 @@ class Forecast:
     Attributes:
         origin: The start of the first period that was not complete.
         periods: The columns of ``forecast_periods``.
-        points: The columns of ``forecast_points``.
+        points: The columns of ``forecast_points``, period by period.
         steps: For each period, what its numbers are multiples of, if they have been rounded.
     """
 

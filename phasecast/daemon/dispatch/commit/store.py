@@ -49,7 +49,11 @@ def store_commits(
     """Store everything in the entries, of which no two are of one series."""
     curves = [(pending, state.curves) for pending in commits if (state := pending.outcome.state)]
     summaries = score_closed_periods(connection, [_closed(e, own) for e, own in curves])
-    # Before anything is added, which then takes the freed pages and so saves writing them twice.
+    # An import or a correction brings phases that are too old already.
+    timing = {e.series_id: e.outcome.phases for e in commits if e.outcome.phases is not None}
+    drop_phases(connection, [e.series_id for e in commits if e.period_changed])
+    store_phases(connection, timing)
+    # Before the rest is added, which then takes the freed pages and so saves writing them twice.
     apply_retention(connection, [_scope(e, own) for e, own in curves])
     issued = {e.series_id: e.outcome.forecast for e in commits if e.outcome.forecast}
     store_forecasts(connection, issued, now, summaries)
@@ -58,9 +62,6 @@ def store_commits(
     for deadline in sorted(due):
         published.update(publish_scheduled(connection, due[deadline], deadline, now))
     notify(connection, "forecast", *(e.series.name for e in commits if e.series_id in published))
-    timing = {e.series_id: e.outcome.phases for e in commits if e.outcome.phases is not None}
-    drop_phases(connection, [e.series_id for e in commits if e.period_changed])
-    store_phases(connection, timing)
     store_windows(connection, [(e.series_id, own) for e in commits for own in e.outcome.windows])
     standing = open_alerts(connection, [pending.series_id for pending in commits])
     for pending in commits:

@@ -134,6 +134,7 @@ def _create_blocks() -> None:
         *_required(sa.Integer, "starts_after", "spacing"),
         *_required(sa.SmallInteger, "horizon", "points", "width"),
         *_required(sa.LargeBinary, "numbers"),
+        _packed_here("pc_forecast_blocks"),
     )
     _create(
         "pc_trend_blocks",
@@ -143,6 +144,7 @@ def _create_blocks() -> None:
         *_required(sa.Integer, "spacing"),
         *_required(sa.SmallInteger, "points", "width"),
         *_required(sa.LargeBinary, "numbers"),
+        _packed_here("pc_trend_blocks"),
         **_CLUSTERED,
     )
     _create(
@@ -154,6 +156,12 @@ def _create_blocks() -> None:
         *_required(sa.Text, "shifts"),
         **_CLUSTERED,
     )
+
+
+def _packed_here(table: str) -> sa.CheckConstraint:
+    """The views would misread a block that was copied from the other kind of database."""
+    condition = "width > 0" if on_sqlite() else "width = 0"
+    return sa.CheckConstraint(condition, name=f"{table}_packed_for_this_database")
 
 
 def _create_series_tables() -> None:
