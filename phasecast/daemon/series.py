@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from fnmatch import fnmatchcase
-from functools import cached_property
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
@@ -13,6 +12,7 @@ from phasecast.config.retention import RetentionSettings
 from phasecast.config.series import Period, SeriesSettings
 from phasecast.config.windows import GroupSettings
 from phasecast.models.forecast.registry import PRETRAINED
+from phasecast.properties import cached_property
 from phasecast.readings import END, OWN
 from phasecast.storage.series import SeriesRow
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasecast.models.kernel_cache import KernelFiles
+from phasecast.models.lockstep import wait_for_others
 
 # For more numbers than this, one call could take longer than compiling.
 _MOST_NUMBERS = 250_000
@@ -46,6 +47,7 @@ class StrictKernel:
         update_wrapper(self, self.py_func)
 
     def __call__(self, *arguments: object) -> object:
+        wait_for_others()
         if _allowance.seconds <= 0:
             return self.compiled(*arguments)
         _allowance.refusing = True

@@ -1,5 +1,6 @@
 """One series within a task: its due cycles, and what each commits and reports."""
 
+import math
 import time
 import traceback
 from collections.abc import Iterator
@@ -53,6 +54,7 @@ class SeriesRun:
                 "warning", "rebuilding", reason="its saved state is damaged or outdated"
             )
         self._afresh = snapshot.state is None
+        self._points = snapshot.state.curves.values.size if snapshot.state else math.inf
         self._deadlines = deadlines_due(series, snapshot.row, snapshot.taken_at)
         self._met_at = deadlines_met(series, snapshot.row, snapshot.taken_at)
         if self._deadlines:  # Even the readings that are too few for a revision count then.
@@ -64,6 +66,11 @@ class SeriesRun:
     def may_pause(self) -> bool:
         """A series' first cycle and the revision after it are one piece of work."""
         return not self._afresh or self._commits == self._row.commits
+
+    @property
+    def routine_size(self) -> float:
+        """The points in its curves; infinite for a first fit, or if it calls others' code."""
+        return math.inf if self.series.settings.used_experts else self._points
 
     def questions(self) -> tuple["Question", ...]:
         """Return what the next cycle will ask of experts."""

@@ -1,11 +1,13 @@
 """Run a task: lease and load its series together, run their cycles, and commit them together."""
 
+import math
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
@@ -20,6 +22,7 @@ from phasecast.daemon.series import Group, Series
 from phasecast.daemon.timegrid.deadlines import is_due
 from phasecast.daemon.timegrid.spacing import SAMPLE
 from phasecast.errors import StorageError
+from phasecast.models.lockstep import in_lockstep
 from phasecast.readings import ALL_TIME
 from phasecast.storage.database import Database, open_database
 from phasecast.storage.inputs.archive import StoredArchive, renew_latest, unseen_changes
@@ -40,6 +43,8 @@ _TIME_SLICE_SECONDS = 5
 _STATES_AT_ONCE = 8
 # Of the states that are in memory together: over a hundred hourly series, or two by the minute.
 _MOST_STATE_BYTES = 20 * 2**20
+# Series, and points in their curves. More would crowd the processor's cache.
+_MOST_IN_LOCKSTEP, _MOST_POINTS_IN_LOCKSTEP = 10, 200_000
 
 _Step = tuple[SeriesRun, PendingCommit]
 
@@ -200,13 +205,27 @@ def _ask_experts(runs: Sequence[SeriesRun]) -> float:
 
 def _advance(runs: Sequence[SeriesRun], ends: float) -> list[_Step]:
     """Run one cycle of each series that there is time for, and of the first in any case."""
-    steps = []
-    for run in runs:
-        if run is not runs[0] and run.may_pause and time.monotonic() > ends:
-            continue
+    done: dict[SeriesRun, PendingCommit] = {}
+
+    def advance(run: SeriesRun) -> None:
         with _failing_alone(run):
-            steps.append((run, run.advance()))
-    return steps
+            done[run] = run.advance()
+
+    for alike in _lockstep_groups(runs):
+        if alike[0] is runs[0] or time.monotonic() <= ends or not alike[0].may_pause:
+            in_lockstep([partial(advance, run) for run in alike])
+    return [(run, done[run]) for run in runs if run in done]
+
+
+def _lockstep_groups(runs: Sequence[SeriesRun]) -> list[list[SeriesRun]]:
+    groups, points = list[list[SeriesRun]](), math.inf
+    for run in runs:
+        points += run.routine_size
+        if points > _MOST_POINTS_IN_LOCKSTEP or len(groups[-1]) == _MOST_IN_LOCKSTEP:
+            groups.append([])
+            points = run.routine_size
+        groups[-1].append(run)
+    return groups
 
 
 @contextmanager

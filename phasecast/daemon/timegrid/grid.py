@@ -9,7 +9,7 @@ Where periods begin at 06:00, so do their days, and each has the date on which i
 import math
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ from phasecast.config.calendar import MIDNIGHT, Period, Recurrence
 from phasecast.daemon.timegrid.zones import DAY, every_instant, first_instant, to_wall
 from phasecast.models.arrays import Floats, Integers, Mask
 from phasecast.models.history import MONDAY_SHIFT
+from phasecast.properties import cached_property
 from phasecast.readings import Readings
 
 WEEK = 7 * DAY

@@ -1,13 +1,13 @@
 """Find where readings leap from one to the next, as they do at a switch and never with weather."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers
 from phasecast.models.monitor.weighted_fits import departures
 from phasecast.models.robust import median
+from phasecast.properties import cached_property
 
 # A jump is this many times the median move at its time of day, and this many times further than
 # all but a few of the record's periods have gone.

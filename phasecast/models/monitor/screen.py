@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from phasecast.models.monitor.measures import LEVEL, MEAN, Measures
 from phasecast.models.monitor.noise import Record, estimate_noise
 from phasecast.models.monitor.paces import Pace
 from phasecast.models.monitor.steps import size_steps
+from phasecast.properties import cached_property
 
 # Onsets this close are one event's, and a reference window needs more periods than this.
 _SAME_ONSET = 2

@@ -1,7 +1,7 @@
 """The spaces that a trend may lie in, and the inner product that they are orthonormal under."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from phasecast.errors import InputError
 from phasecast.models.arrays import Floats
 from phasecast.models.elastic.sampling import grid
 from phasecast.models.trend.checks import check_choice, check_count
+from phasecast.properties import cached_property
 
 FAMILIES = ("cosine", "legendre", "fourier", "sine")
 

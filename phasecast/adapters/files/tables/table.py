@@ -5,7 +5,6 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from phasecast.adapters.files.read_log import ReadLog
 from phasecast.adapters.files.tables.cells import Cells, Ints, Mask, blank, distinct, texts
 from phasecast.config.input import InputOptions
 from phasecast.errors import InputError
+from phasecast.properties import cached_property
 
 _SAMPLE_SIZE = 60
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060"))

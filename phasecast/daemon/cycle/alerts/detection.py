@@ -3,7 +3,6 @@
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from phasecast.models.monitor.budget import Sensitivity
 from phasecast.models.monitor.change import NEVER, Aspect
 from phasecast.models.monitor.flatline import Flatline, find_flatline
 from phasecast.models.monitor.paces import PACES
+from phasecast.properties import cached_property
 from phasecast.readings import Readings
 
 DETECTED: tuple[Kind, ...] = (

@@ -4,7 +4,6 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from phasecast.daemon.web.dashboard.paging import Page
 from phasecast.daemon.web.dashboard.series_view import SeriesView
 from phasecast.daemon.web.dashboard.sparklines import Stroke, sparkline
 from phasecast.models.arrays import Floats
+from phasecast.properties import cached_property
 from phasecast.storage.queries import dashboard, views
 from phasecast.storage.queries.views import Record
 

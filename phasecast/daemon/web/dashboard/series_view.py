@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from sqlalchemy import Connection
@@ -13,6 +12,7 @@ from phasecast.daemon.timegrid.grid import Grid
 from phasecast.daemon.timegrid.spacing import SAMPLE, find_grid, without_stray_stamps
 from phasecast.errors import InputError
 from phasecast.models.arrays import Floats, Integers
+from phasecast.properties import cached_property
 from phasecast.readings import Readings
 from phasecast.storage.queries import dashboard
 from phasecast.storage.queries.views import Record

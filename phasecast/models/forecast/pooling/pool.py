@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -22,6 +21,7 @@ from phasecast.models.forecast.training_data import TrainingData, prepare
 from phasecast.models.forecast.uncertainty.calibration import calibrated
 from phasecast.models.forecast.uncertainty.forecast_log import ForecastLog
 from phasecast.models.history import History
+from phasecast.properties import cached_property
 
 # Earlier origins that an expert is asked for when it joins: enough to tell if it is far worse.
 _TRIAL_DAYS, _TRIAL_OTHERWISE = 7, 3

@@ -6,7 +6,7 @@ A row never changes once it is logged, so only the new one is written to the dat
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from phasecast.models.compiled import inner, strict
 from phasecast.models.forecast.baseline.yearly import around_new_year
 from phasecast.models.forecast.training_data import FARTHEST, TrainingData
 from phasecast.models.forecast.uncertainty.error_sizes import OutOfSampleErrors
+from phasecast.properties import cached_property
 
 KEPT_ORIGINS = 84
 _TICKS = 65535
