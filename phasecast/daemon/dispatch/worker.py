@@ -44,7 +44,7 @@ _STATES_AT_ONCE = 8
 # Of the states that are in memory together: over a hundred hourly series, or two by the minute.
 _MOST_STATE_BYTES = 20 * 2**20
 # Series, and points in their curves. More would crowd the processor's cache.
-_MOST_IN_LOCKSTEP, _MOST_POINTS_IN_LOCKSTEP = 10, 200_000
+_MOST_IN_LOCKSTEP, _MOST_POINTS_IN_LOCKSTEP = 8, 200_000
 
 _Step = tuple[SeriesRun, PendingCommit]
 
