@@ -13,8 +13,8 @@ _MIB = 2**20
 
 
 def collect_seldom() -> None:
-    """Imports make objects by the hundred thousand, and next to no garbage to look for."""
-    gc.set_threshold(20_000)
+    """Imports and tasks make objects by the ten thousand, and next to no garbage to look for."""
+    gc.set_threshold(100_000)
 
 
 @contextmanager

@@ -25,16 +25,16 @@ def reasons(db):
 
 
 def test_sigterm_ends_a_long_catch_up_with_status_0_and_the_rest_is_done_later(cli, daemon, db):
-    readings = {name: hourly(30, seed=seed) for seed, name in enumerate("abcdef")}
+    readings = {name: hourly(80, seed=seed) for seed, name in enumerate("abcdef")}
     save(fleet(**{name: own[: 24 * 20] for name, own in readings.items()}))
     cli("run", *LONG, "--db", db.url, "--once")
     save(fleet(**readings))
     process = daemon(*LONG, "--db", db.url)
     eventually(lambda: origins(db)["a"] > 21)
     assert process.stop() == 0
-    assert origins(db)["f"] < 31
+    assert origins(db)["f"] < 81
     cli("run", *LONG, "--db", db.url, "--once")
-    assert db.row_counts()["pc_forecasts"] == 6 * 11
+    assert db.row_counts()["pc_forecasts"] == 6 * 61
 
 
 def test_sighup_reloads_and_a_bad_config_leaves_the_old_in_force(daemon, db):

@@ -17,6 +17,8 @@ from phasecast.models.simulation import simulate_days
 from phasecast.readings import OWN, Readings
 
 DAY, UNSET = 86400, 12345
+# 1 January 2023. Holidays are not listed for 1970.
+START = 19358 * DAY
 # Python is slow, so of each kernel's calls for a series only these are repeated.
 COMPARED_CALLS = {0, 1, 5, 25}
 
@@ -32,11 +34,15 @@ def run_cycles(days, n_points, *, holes=False, step=None, **settings):
     late = np.arange(days) > days - 9
     rng = np.random.default_rng(days)
     values = simulate_days(np.arange(days) % 7, n_points, rng, level=1 + late / 3, delay_hours=late)
-    times = np.arange(values.size) * (DAY // n_points)
-    read = (rng.random(values.size) > 0.03) & (times // DAY != days // 2) if holes else times >= 0
+    times = START + np.arange(values.size) * (DAY // n_points)
+    read = (
+        (rng.random(values.size) > 0.03) & ((times - START) // DAY != days // 2)
+        if holes
+        else times >= 0
+    )
     readings = Readings(times[read], values.ravel()[read])
     series, state = Series("simulated", "UTC", SeriesSettings(**settings)), None
-    ends = (days - 2 * (step or 1)) * DAY, days * DAY - DAY // 2
+    ends = START + (days - 2 * (step or 1)) * DAY, START + days * DAY - DAY // 2
     for end in ends:
         archive = MemoryArchive({OWN: readings.between(None, end)})
         for outcome in catch_up(series, state, archive, {OWN: (ends[0], end)}):

@@ -5,8 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
 from phasecast.models.arrays import Floats, Integers
 
+N_PATHS = 200
 LEVELS = (0.05, 0.10, 0.25, 0.50, 0.75, 0.90, 0.95)
 MOST_STATES = 10
 
@@ -78,7 +81,7 @@ class ProbabilisticForecast:
         forecast: Shape (horizon, n_points).
         quantiles: Pointwise, at ``LEVELS``; shape (7, horizon, n_points).
         band_low: With ``band_high``, holds a period's whole curve with 90% probability.
-        paths: The bootstrap's curves, shape (n_paths, horizon, n_points).
+        paths: The bootstrap's distinct curves, shape (n_paths, horizon, n_points); see ``drawn``.
         reason: Why this is less than was asked for, with the mend; None if it is not.
         details: JSON that explains the forecast, such as selected sizes and weights.
         phases: None if the model does not register curves.
@@ -93,6 +96,11 @@ class ProbabilisticForecast:
     reason: str | None = None
     details: Mapping[str, object] = field(default_factory=dict)
     phases: Phases | None = None
+
+
+def drawn(n_paths: int) -> Integers:
+    """Return the paths that make up a sample. Taking them in turn adds no sampling noise."""
+    return np.arange(max(N_PATHS, n_paths)) % n_paths
 
 
 def limits_of(values: Floats, minimum: float | None, maximum: float | None) -> tuple[float, float]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from phasecast.models.arrays import Floats, Singles, State
 from phasecast.models.compiled import strict
-from phasecast.models.forecast.result import ProbabilisticForecast
+from phasecast.models.forecast.result import ProbabilisticForecast, drawn
 from phasecast.models.history import History
 from phasecast.models.monitor.budget import Sensitivity, critical_value
 from phasecast.models.monitor.paces import PACES
@@ -112,7 +112,7 @@ def _expectation(result: ProbabilisticForecast) -> _Expectation:
     unit = float(widths.sum()) / len(widths) / 2 + 1e-9 * float(np.abs(forecast).max()) + 1e-100
     shares = (1 + widths / unit).astype(np.float32)
     errors, _ = _errors(np.array(result.paths[:, 0], np.float64, order="C"), forecast, shares, unit)
-    centres = median(scores := errors[:2].T)
+    centres = median(scores := errors[:2].take(drawn(len(result.paths)), axis=1).T)
     spreads = [max(NORMAL_SPREAD * own, 0.1) for own in median(np.abs(scores - centres)).tolist()]
     return np.concatenate([forecast, [unit, *centres.tolist(), *spreads]]), shares
 

@@ -57,6 +57,23 @@ def test_together_they_get_what_each_gets_alone(
         )
 
 
+def test_cycles_in_lockstep_give_the_numbers_of_cycles_in_turn(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(backlog, "_TASKS_A_WORKER", 1)
+    stores = {most: Store(f"sqlite:///{tmp_path}/{most}.db") for most in (1, 3)}
+    for days in (16, 18):
+        save(fleet(**{name: own[: 24 * days] for name, own in READINGS.items()}))
+        for most, store in stores.items():
+            monkeypatch.setattr(worker, "_MOST_IN_LOCKSTEP", most)
+            with mock.patch.object(worker, "in_lockstep", wraps=worker.in_lockstep) as running:
+                cli(*LONG[:-2], "--db", store.url)
+    assert [len(call.args[0]) for call in running.call_args_list] == [3, 1, 3, 1]
+    for view in ("forecast_history", "trend_history"):
+        tables = [
+            store.view(view).drop(columns="issued_at", errors="ignore") for store in stores.values()
+        ]
+        pd.testing.assert_frame_equal(*tables, check_exact=True)
+
+
 def test_large_states_are_not_all_in_memory_at_once(run, db, monkeypatch):
     run(db, 24 * 15)
     with db.engine.connect() as connection:

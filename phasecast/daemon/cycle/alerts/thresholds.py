@@ -11,6 +11,7 @@ from phasecast.daemon.timegrid.grid import Grid
 from phasecast.daemon.timegrid.zones import DAY
 from phasecast.instants import moment
 from phasecast.models.arrays import Floats, Mask
+from phasecast.models.forecast.result import drawn
 
 
 def crossings(
@@ -25,7 +26,8 @@ def crossings(
     unit = f" {series.settings.unit}".rstrip()
     for rule in series.settings.alerts.thresholds:
         sign, limit = (1, rule.above) if rule.above is not None else (-1, rule.below or 0.0)
-        signed = np.where(closed[: rule.within], -np.inf, sign * paths[:, : rule.within])
+        sample = paths[drawn(len(paths)), : rule.within]
+        signed = np.where(closed[: rule.within], -np.inf, sign * sample)
         chances = (signed.max(axis=2) > sign * limit).mean(axis=0)
         likely = np.flatnonzero(chances >= rule.probability)
         if not len(likely):

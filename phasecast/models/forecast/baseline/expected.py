@@ -28,7 +28,7 @@ def find_baseline(task: ForecastTask, curves: Floats) -> Baseline:
     past = task.past
     rest_day = find_rest_day(past, task.first)
     recurrences = find_recurrences(task, curves, rest_day)
-    baseline = _track(task, curves, rest_day, recurrences)
+    baseline = _track(task, curves, rest_day, recurrences).compact()
     yearly = np.zeros(baseline.expected[task.first :].shape)
     if recurrences is not None:
         yearly = expected_recurrences(task, recurrences, baseline)

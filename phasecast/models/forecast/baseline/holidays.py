@@ -83,11 +83,11 @@ def add_special_days(days: SpecialDays, baseline: Baseline) -> None:
 
     That is a step toward the rest day, and what this has left over.
     """
-    expected, n_points = padded(baseline.expected), baseline.expected.shape[2]
+    cleaned, expected = baseline.in_strips()
     scratch = np.zeros((len(days.seen) + 2, expected.shape[2]))
-    _add_common(*days, padded(baseline.cleaned), padded(baseline.rest_day), scratch, expected)
-    if expected is not baseline.expected:
-        baseline.expected[:] = expected[..., :n_points]
+    _add_common(*days, cleaned, padded(baseline.rest_day), scratch, expected)
+    if not baseline.strips:
+        baseline.expected[:] = expected[..., : baseline.expected.shape[2]]
 
 
 @strict

@@ -1,6 +1,6 @@
 """The usual curve for each place in the season, kept up to date and hard to mislead."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -45,6 +45,7 @@ class Baseline:
         yearly: What the same days a year ago add to each of the task's forecasts.
         limits: The lowest and the highest of those forecasts, before that is added.
         inverse: Undoes the transform that ``expected`` and ``cleaned`` are under, if any.
+        strips: The padded arrays of which ``cleaned`` and ``expected`` are views, if they are.
     """
 
     expected: Singles
@@ -56,6 +57,19 @@ class Baseline:
     yearly: Floats | float = 0.0
     limits: Floats | None = None
     inverse: Stabiliser | None = None
+    strips: tuple[Floats, Singles] | None = None
+
+    def in_strips(self) -> tuple[Floats, Singles]:
+        """Return ``cleaned`` and ``expected``, padded for the kernels."""
+        return self.strips or (padded(self.cleaned), padded(self.expected))
+
+    def compact(self) -> "Baseline":
+        """Return it with arrays in C order, which may be changed in place."""
+        if self.expected.flags.c_contiguous:
+            return self
+        return replace(
+            self, cleaned=self.cleaned.copy(), expected=self.expected.copy(), strips=None
+        )
 
     def restore(self, forecasts: Floats | Singles) -> Floats:
         """Put back what was cleaned out, into shape (..., n_origins, horizon, n_points)."""
@@ -107,8 +121,12 @@ def track_profile(
         tracker.scratch(len(curves), season, width),
         (expected, rest, levels_and_scales, usual_errors, evidence),
     )
-    if width > n_points:
-        expected, rest = expected[..., :n_points].copy(), rest[:, :n_points].copy()
-        cleaned = cleaned[:, :n_points].copy()
-        levels_and_scales = levels_and_scales[:, : 1 + n_points].copy()
-    return Baseline(expected, cleaned, rest, levels_and_scales, usual_errors, evidence)
+    return Baseline(
+        expected[..., :n_points],
+        cleaned[:, :n_points],
+        rest[:, :n_points],
+        np.ascontiguousarray(levels_and_scales[:, : 1 + n_points]),
+        usual_errors,
+        evidence,
+        strips=(cleaned, expected),
+    )

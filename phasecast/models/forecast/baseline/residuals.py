@@ -10,7 +10,7 @@ from phasecast.models.arrays import Floats, Mask, Singles
 from phasecast.models.compiled import inner, looped, strict
 from phasecast.models.forecast.baseline.profile import Baseline
 from phasecast.models.forecast.model import ForecastTask
-from phasecast.models.lanes import in_lanes, padded, total
+from phasecast.models.lanes import in_lanes, total
 from phasecast.models.ridge import ridge_solve
 
 # In periods.
@@ -36,6 +36,7 @@ class Residuals:
         trust: Shape (task.first,). 1 for an ordinary period, less for an odd one, 0 if unread.
         weights: ``trust``, fading with age.
         usual: The norm that ``summary`` was divided by.
+        strips: ``cleaned`` and ``expected``, padded for the kernels.
     """
 
     expected: Singles
@@ -47,6 +48,7 @@ class Residuals:
     trust: Floats
     weights: Floats
     usual: float
+    strips: tuple[Floats, Singles]
 
     def forecast(self, influence: Floats) -> Floats:
         """Return the baseline plus a weighted sum of the residuals that followed earlier origins.
@@ -54,9 +56,9 @@ class Residuals:
         Args:
             influence: Each earlier origin's weight, shape (n_task_origins, task.first).
         """
-        expected = padded(self.expected)
+        cleaned, expected = self.strips
         curves = expected[influence.shape[1] :].astype(np.float64)
-        _add_residuals(influence, padded(self.cleaned), expected, self.known, curves)
+        _add_residuals(influence, cleaned, expected, self.known, curves)
         return np.ascontiguousarray(curves[..., : self.cleaned.shape[1]])
 
 
@@ -68,12 +70,12 @@ def find_residuals(task: ForecastTask, baseline: Baseline) -> Residuals:
     known = np.zeros(first + task.horizon)
     known[settled:first] = past.usable[settled:first]
     begun = past.usable if past.usable.all() else np.asarray(past.read.any(axis=1))
-    cleaned, special = padded(baseline.cleaned), past.special_periods
+    (cleaned, expected), special = baseline.in_strips(), past.special_periods
     wanted, latest = (
         np.empty((first, cleaned.shape[1])),
         np.zeros((len(past) + 1, cleaned.shape[1])),
     )
-    _depart(cleaned, padded(baseline.expected), begun, special, known, settled, wanted, latest)
+    _depart(cleaned, expected, begun, special, known, settled, wanted, latest)
     latest = latest[:, :n_points]
 
     summary, recency = latest @ summariser(n_points), _recency(first)
@@ -91,6 +93,7 @@ def find_residuals(task: ForecastTask, baseline: Baseline) -> Residuals:
         trust,
         trust * recency,
         usual,
+        (cleaned, expected),
     )
 
 

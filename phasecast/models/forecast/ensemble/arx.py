@@ -34,7 +34,7 @@ def predict(shared: BlendInputs, memory: State) -> Prediction:
     task, residuals = shared.task, shared.residuals
     first, weights = task.first, residuals.weights
     n_origins, horizon, n_points = residuals.expected.shape
-    latest, expected = padded(residuals.latest), padded(residuals.expected)
+    latest, (cleaned, expected) = padded(residuals.latest), residuals.strips
     width = latest.shape[1]
     origins = residuals.latest @ _spans(n_points)
     is_point, heights = point_marks(n_points), np.zeros(width)
@@ -44,7 +44,7 @@ def predict(shared: BlendInputs, memory: State) -> Prediction:
     present = np.empty((n_origins - first, _INPUTS, width))
     terms = np.zeros((_INPUTS + horizon, _BATCH * WIDTH), np.float32)
     means = np.zeros((2 + task.past.season, width), np.float32)
-    targets = padded(residuals.cleaned), expected, residuals.known
+    targets = cleaned, expected, residuals.known
     _sum_products(origins, latest, *targets, weights, terms, means, moments, present)
     variance = moments[_INPUTS, _INPUTS, :n_points] / max(weights.sum(), 1e-9)
     slopes = solve_pointwise(

@@ -15,7 +15,7 @@ import numpy as np
 
 from phasecast.models.arrays import Floats, Singles
 from phasecast.models.compiled import inner, strict
-from phasecast.models.forecast.result import LEVELS
+from phasecast.models.forecast.result import LEVELS, N_PATHS
 from phasecast.models.forecast.scores import l2
 from phasecast.models.forecast.uncertainty.error_sizes import (
     WIDTH,
@@ -25,7 +25,6 @@ from phasecast.models.forecast.uncertainty.error_sizes import (
 )
 from phasecast.models.smoothing import smoother
 
-N_PATHS = 200
 BAND_COVERAGE = 0.9
 # An outlying period must not widen the next weeks' bands. This is in usual errors.
 _LARGEST_RESAMPLED = 10.0
@@ -42,8 +41,7 @@ class Spread:
     """How far the curves may lie from their forecast. Each ends in (horizon, n_points).
 
     Attributes:
-        paths: Up to ``N_PATHS``. If they are fewer, they are drawn in turn until there are so many,
-            which adds no sampling noise.
+        paths: Up to ``N_PATHS``.
     """
 
     quantiles: Floats

@@ -9,7 +9,7 @@ from phasecast.models.arrays import Floats, Singles, State, nest, part
 from phasecast.models.compiled import inner, strict
 from phasecast.models.forecast.result import LEVELS, ProbabilisticForecast
 from phasecast.models.forecast.training_data import FARTHEST
-from phasecast.models.forecast.uncertainty.bands import BAND_COVERAGE, N_PATHS, Spread
+from phasecast.models.forecast.uncertainty.bands import BAND_COVERAGE, Spread
 from phasecast.models.history import History
 
 Pair = tuple[float, float]
@@ -125,23 +125,19 @@ def _convert(
     """``numbers`` are the centre, the scale and the two limits."""
     none = np.zeros((1, len(forecast), forecast.shape[1]))
     return (
-        _added(forecast, none, 1, numbers),
-        _added(forecast, quantiles, len(quantiles), numbers),
-        _added(forecast, band, len(band), numbers),
-        _added(forecast, paths, N_PATHS, numbers),
+        _added(forecast, none, numbers),
+        _added(forecast, quantiles, numbers),
+        _added(forecast, band, numbers),
+        _added(forecast, paths, numbers),
     )
 
 
 @inner
-def _added(
-    forecast: Floats, offsets: Floats, count: int, numbers: tuple[float, float, float, float]
-) -> Floats:
-    """Return ``count`` curves about the forecast, taking the ``offsets`` in turn."""
-    (horizon, n_points), (centre, scale, least, most) = forecast.shape, numbers
-    values = np.empty((count, horizon, n_points))
-    middle = forecast.ravel()
-    for row in range(count):
-        own, found = offsets[row % len(offsets)].ravel(), values[row].ravel()
+def _added(forecast: Floats, offsets: Floats, numbers: tuple[float, float, float, float]) -> Floats:
+    centre, scale, least, most = numbers
+    values, middle = np.empty(offsets.shape), forecast.ravel()
+    for row in range(len(offsets)):
+        own, found = offsets[row].ravel(), values[row].ravel()
         for t in range(len(middle)):
             value = (middle[t] + own[t]) * scale + centre
             value = least if value < least else value

@@ -13,8 +13,8 @@ from scipy.special import ndtr, stdtrit
 from phasecast.models.arrays import Floats, Integers, Mask, State
 from phasecast.models.forecast.long_periods.transform import floors, invert, transform
 from phasecast.models.forecast.model import SequenceRecord
-from phasecast.models.forecast.result import LEVELS
-from phasecast.models.forecast.uncertainty.bands import BAND_COVERAGE, N_PATHS, Spread
+from phasecast.models.forecast.result import LEVELS, N_PATHS
+from phasecast.models.forecast.uncertainty.bands import BAND_COVERAGE, Spread
 from phasecast.models.smoothing import running_mean
 
 _HALF_LIFE_YEARS = 4.0

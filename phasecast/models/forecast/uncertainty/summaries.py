@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from phasecast.models.arrays import Floats, Integers
-from phasecast.models.forecast.result import LEVELS
+from phasecast.models.forecast.result import LEVELS, drawn
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ def summarise_paths(paths: Floats, weights: Floats | float = 1.0) -> PeriodSumma
     ranked = np.empty((3, horizon, count))
     ranked[0], ranked[1] = candidates.take(starts + points), points
     np.matmul(paths.transpose(1, 0, 2), counted[:, :, None], out=ranked[2, :, :, None])
+    ranked = ranked.take(drawn(count), axis=2)
     ranked.sort()
     low, high, nearest = ranked.take(ranks, axis=2).transpose(2, 0, 3, 1)
     peak, _, total = low + shares * (high - low)
@@ -51,6 +52,6 @@ def _places(shape: tuple[int, int, int]) -> tuple[Integers, Integers, Floats]:
     """Return where each curve begins, the ranks around and nearest each level, and its place."""
     count, horizon, n_points = shape
     starts = n_points * np.arange(count * horizon).reshape(count, horizon).T.copy()
-    ranks = np.array(LEVELS) * (count - 1)
+    ranks = np.array(LEVELS) * (len(drawn(count)) - 1)
     around = np.array([np.floor(ranks), np.ceil(ranks), np.rint(ranks)], np.int64)
     return starts, around, (ranks % 1)[:, None]

@@ -140,13 +140,13 @@ def test_the_spread(gaps):
             np.testing.assert_allclose(one, other * sizes[-1], atol=1e-4)
 
 
-def test_conversion_draws_each_path_in_turn_and_keeps_the_limits():
+def test_conversion_keeps_the_limits():
     rng = np.random.default_rng(0)
     forecast, spread = rng.normal(size=(2, 5)), [rng.normal(size=(k, 2, 5)) for k in (7, 2, 30)]
     found = calibration.in_units("auto", forecast, bands.Spread(*spread), (10, 3), (7, 15))
     pairs = zip(
         (found.forecast, found.quantiles, [found.band_low, found.band_high], found.paths),
-        (0, *spread[:2], spread[2][np.arange(200) % 30]),
+        (0, *spread),
         strict=True,
     )
     for curves, offsets in pairs:

@@ -87,14 +87,21 @@ def test_misses_widen_the_next_bands_and_hits_narrow_them():
 
 
 def test_paths_give_the_peaks_height_and_time_and_the_total():
-    paths = np.zeros((101, 1, 4))
-    paths[:, 0, 1] = np.arange(101)
+    paths = np.zeros((201, 1, 4))
+    paths[:, 0, 1] = np.arange(201) / 2
     paths[:, 0, 2] = 20.5
     paths[:, 0, 3] = 1000
     summary = summarise_paths(paths, np.array([1, 2, 1, 0]))
     np.testing.assert_allclose(summary.peak[:, 0], [20.5, 20.5, 25, 50, 75, 90, 95])
     assert summary.peak_point[:, 0].tolist() == [1, 1, 1, 1, 1, 2, 2]
     np.testing.assert_allclose(summary.total[3], 120.5)
+
+
+def test_few_paths_are_drawn_in_turn_until_there_are_200():
+    paths = np.random.default_rng(0).normal(size=(84, 2, 6))
+    few, repeated = summarise_paths(paths), summarise_paths(paths[np.arange(200) % 84])
+    for name, quantiles in vars(few).items():
+        np.testing.assert_allclose(quantiles, getattr(repeated, name), rtol=1e-12)
 
 
 def published_width(values, rows):
