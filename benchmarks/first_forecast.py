@@ -1,6 +1,6 @@
 """Time the first runs after an install, which has no compiled kernels, beside a release's.
 
-usage: python benchmarks/first_forecast.py RELEASE_DIR [--rounds N] [--one-core]
+usage: python benchmarks/first_forecast.py RELEASE_DIR [--rounds N] [--one-core] [--first-only]
 
 RELEASE_DIR is a checkout of the release. Each round times whole `run --once` processes on a
 simulated year of hourly readings: the first forecast, and then two new days.
@@ -24,12 +24,12 @@ RUNS = ("First forecast", "Second day", "Third day")
 DAYS = 365
 
 
-def first_runs(checkout: Path, readings: pd.Series) -> list[float]:
+def first_runs(checkout: Path, readings: pd.Series, count: int) -> list[float]:
     seconds = []
     with tempfile.TemporaryDirectory() as folder:
         environment = {**os.environ, "PYTHONPATH": str(checkout), "NUMBA_CACHE_DIR": folder}
         command = [sys.executable, "-m", "phasecast", "run", "load.csv", "--once"]
-        for day in range(DAYS, DAYS + len(RUNS)):
+        for day in range(DAYS, DAYS + count):
             readings[: 24 * day].to_csv(Path(folder, "load.csv"))
             began = time.perf_counter()
             subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
@@ -42,6 +42,7 @@ def main() -> None:
     parser.add_argument("release", type=Path)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--one-core", action="store_true")
+    parser.add_argument("--first-only", action="store_true")
     arguments = parser.parse_args()
     if arguments.one_core:
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
@@ -51,10 +52,15 @@ def main() -> None:
     stamps = pd.date_range("2024-01-01", periods=24 * (DAYS + len(RUNS)), freq="h", name="time")
     days = simulate_days(stamps.day_of_week[::24].to_numpy(), 24, np.random.default_rng(0))
     readings = pd.Series(days.ravel().round(2), stamps, name="value")
-    rounds = [[first_runs(own, readings) for own in checkouts] for _ in range(arguments.rounds)]
+    count = 1 if arguments.first_only else len(RUNS)
+    rounds = [
+        [first_runs(own, readings, count) for own in checkouts] for _ in range(arguments.rounds)
+    ]
     ours, theirs = np.transpose(rounds, (1, 0, 2))
     print("| Run | Seconds | The release's | Ratio |\n|---|--:|--:|--:|")
-    for label, *row in zip(RUNS, *np.median([ours, theirs, ours / theirs], axis=1), strict=True):
+    for label, *row in zip(
+        RUNS[:count], *np.median([ours, theirs, ours / theirs], axis=1), strict=True
+    ):
         print("| {} | {:.1f} | {:.1f} | {:.2f} |".format(label, *row))
 
 

@@ -88,8 +88,10 @@ def inner(function: Function) -> Function:
     """Let the kernels in the same file call ``function``. It is compiled into each, as they are."""
     from numba.extending import register_jitable
 
+    from phasecast.models.inner_compiler import InnerCompiler
+
     options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    register_jitable(**options)(function)
+    register_jitable(**options, pipeline_class=InnerCompiler)(function)
     return function
 
 

@@ -1,5 +1,6 @@
 """Run strict kernels as plain Python, so that a first forecast need not wait for their code."""
 
+import os
 import threading
 import time
 from collections.abc import Iterator
@@ -14,7 +15,10 @@ from phasecast.models.lockstep import wait_for_others
 
 # For more numbers than this, one call could take longer than compiling.
 _MOST_NUMBERS = 250_000
-_MARK = "interpreted"
+# Notes in a kernel's cache, by which processes tell each other what they do.
+_INTERPRETED, _COMPILING = "interpreted", "compiling"
+# A process that began to compile longer ago than this may have been killed.
+_LONGEST_COMPILATION_SECONDS = 20
 
 
 class _NotCompiledError(Exception):
@@ -23,27 +27,31 @@ class _NotCompiledError(Exception):
 
 class _Allowance(threading.local):
     seconds = 0.0
+    new = True
     refusing = False
 
 
 _allowance = _Allowance()
 
 
-def allow_interpreting(seconds: float) -> None:
-    """Let this thread spend so long in all on strict kernels that are missing from the cache."""
-    _allowance.seconds = seconds
+def allow_interpreting(seconds: float, *, new: bool = True) -> None:
+    """Let this thread spend so long in all on strict kernels that are missing from the cache.
+
+    It interprets those that another process is compiling, so that the two share that work.
+
+    Args:
+        new: Also those that no other process has missed. With more, short runs would never compile.
+    """
+    _allowance.seconds, _allowance.new = seconds, new
 
 
 class StrictKernel:
-    """A kernel that Python runs while that is allowed, unless it is in the cache.
-
-    Only the first process to miss it does so, or short runs would never fill the cache.
-    """
+    """A kernel that Python runs while that is allowed, unless it is in the cache."""
 
     def __init__(self, kernel: Any) -> None:
         _guard_compiler()
         self.compiled, self.py_func = kernel, kernel.py_func
-        self._first_to_miss: bool | None = None
+        self._first_to_miss = False
         update_wrapper(self, self.py_func)
 
     def __call__(self, *arguments: object) -> object:
@@ -65,7 +73,7 @@ class StrictKernel:
 
     def _run_missing(self, arguments: tuple[object, ...]) -> object:
         arrays = list(arrays_in(arguments))
-        if sum(array.size for array in arrays) > _MOST_NUMBERS or not self._is_first_to_miss():
+        if sum(array.size for array in arrays) > _MOST_NUMBERS or self._must_compile():
             return self.compiled(*arguments)
         began, before = time.thread_time(), [(a, a.copy()) for a in arrays if a.flags.writeable]
         try:
@@ -77,14 +85,22 @@ class StrictKernel:
         finally:
             _allowance.seconds -= time.thread_time() - began
 
-    def _is_first_to_miss(self) -> bool:
-        if self._first_to_miss is None:
+    def _must_compile(self) -> bool:
+        if not (folder := self.compiled.stats.cache_path):
+            return not _allowance.new
+        if _allowance.new and self._first_to_miss:
+            return False
+        notes = KernelFiles(folder, self.py_func)
+        if _allowance.new and not notes.load(_INTERPRETED):
             self._first_to_miss = True
-            if folder := self.compiled.stats.cache_path:
-                files = KernelFiles(folder, self.py_func)
-                self._first_to_miss = not files.load(_MARK)
-                files.save(_MARK, True)
-        return self._first_to_miss
+            notes.save(_INTERPRETED, True)
+            return False
+        match notes.load(_COMPILING):
+            case (process, float(began)) if process != os.getpid():
+                if 0 <= time.time() - began < _LONGEST_COMPILATION_SECONDS:
+                    return False
+        notes.save(_COMPILING, (os.getpid(), time.time()))
+        return True
 
 
 def arrays_in(value: object) -> Iterator[NDArray[Any]]:

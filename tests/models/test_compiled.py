@@ -1,5 +1,6 @@
 import os
 import runpy
+import time
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 from phasecast.models.compiled import on_first_compilation
 from phasecast.models.interpreter import allow_interpreting
+from phasecast.models.kernel_cache import KernelFiles
 
 KERNELS = """
 from phasecast.models.compiled import compiled
@@ -107,6 +109,18 @@ def test_only_the_first_process_to_miss_a_strict_kernel_interprets_it(tmp_path):
         for _ in range(2):
             assert repr(logs(np.ones(2))) == "(0.0, False)"
         assert bool(logs.compiled.signatures) == compiles
+
+
+@pytest.mark.usefixtures("interpreting")
+@pytest.mark.parametrize(("began_ago", "compiles"), [(1, False), (60, True)])
+def test_a_kernel_is_left_to_the_process_that_is_compiling_it(tmp_path, began_ago, compiles):
+    logs = load(tmp_path, STRICT, "logs")
+    notes = KernelFiles(logs.compiled.stats.cache_path, logs.py_func)
+    notes.save("compiling", (os.getppid(), time.time() - began_ago))
+    allow_interpreting(5, new=False)
+    assert logs(np.ones(2)) == (0, False)
+    assert bool(logs.compiled.signatures) == compiles
+    assert (notes.load("compiling")[0] == os.getpid()) == compiles
 
 
 @pytest.mark.usefixtures("interpreting")

@@ -3,6 +3,7 @@
 A worker that misses a kernel starts this as a process, on a core that would otherwise be idle.
 """
 
+import math
 import os
 import sys
 import threading
@@ -13,12 +14,15 @@ import numpy as np
 from phasecast.config.series import SeriesSettings
 from phasecast.daemon.cycle.catch_up import catch_up
 from phasecast.daemon.cycle.state import SeriesState
-from phasecast.daemon.cycle.trend_windows import run_trend_windows
 from phasecast.daemon.memory import collect_seldom
 from phasecast.daemon.series import Series
-from phasecast.daemon.timegrid.curves import MemoryArchive, slide
+from phasecast.daemon.timegrid.curves import MemoryArchive
 from phasecast.daemon.timegrid.spacing import find_grid
+from phasecast.models.arrays import Floats
+from phasecast.models.interpreter import allow_interpreting
 from phasecast.models.simulation import simulate_days
+from phasecast.models.trend.bases import make_basis
+from phasecast.models.trend.descent import Settings, fit_warm
 from phasecast.readings import OWN, Readings
 
 _SERIES = Series("simulated", "UTC", SeriesSettings())
@@ -28,12 +32,16 @@ _DAYS = 400
 
 
 def precompile() -> None:
-    """Begin with what a worker's first cycle comes to last, so that neither repeats the other."""
+    """Begin with the last kernels that a first forecast waits for, and share the others."""
     values = simulate_days(np.arange(_DAYS) % 7, 24, np.random.default_rng(0)).ravel()
     hourly = Readings(np.arange(len(values)) * _HOUR, values)
-    _decompose_window(hourly)
-    for readings in _kinds_of_series(hourly):
-        _forecast_twice(readings)
+    _descend(values.reshape(_DAYS, -1)[:28])
+    allow_interpreting(math.inf, new=False)
+    try:
+        for readings in _kinds_of_series(hourly):
+            _forecast_twice(readings)
+    finally:
+        allow_interpreting(0)
 
 
 def _kinds_of_series(hourly: Readings) -> Iterator[Readings]:
@@ -43,11 +51,12 @@ def _kinds_of_series(hourly: Readings) -> Iterator[Readings]:
     yield Readings(hourly.times[::24].copy(), hourly.values[::24].copy())
 
 
-def _decompose_window(readings: Readings) -> None:
-    grid = find_grid(readings.times, _SERIES.zone, None)
-    origin, archive = grid.period_at(int(readings.times[-1])), MemoryArchive({OWN: readings})
-    history = slide(None, _SERIES, grid, origin, archive, {}).history(_SERIES)
-    run_trend_windows(_SERIES, grid, history, {})
+def _descend(curves: Floats) -> None:
+    """Fit a trend without the alignment, which the worker is compiling meanwhile."""
+    n_curves, n_points = curves.shape
+    basis, settings = make_basis("fourier", 3, n_points), Settings(searches=0, max_rounds=2)
+    warps = np.tile(np.linspace(0, 1, n_points), (n_curves, 1))
+    fit_warm(curves, basis, settings, np.zeros(n_points), curves[0], warps)
 
 
 def _forecast_twice(readings: Readings) -> None:

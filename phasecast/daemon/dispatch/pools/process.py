@@ -15,7 +15,7 @@ from phasecast.models.compiled import can_cache, on_first_compilation
 from phasecast.models.interpreter import allow_interpreting
 
 # Enough for one series' first forecast. A fleet gains more by compiling.
-_INTERPRETED_SECONDS = 5
+_INTERPRETED_SECONDS = 10
 
 _precompilers: list["Popen[bytes]"] = []
 
