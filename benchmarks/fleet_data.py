@@ -61,10 +61,12 @@ def _children_cpu() -> float:
 class Fleet:
     """Hourly series whose rows come in the order of time."""
 
-    def __init__(self, folder: Path, size: int, days: int, db: str | None = None) -> None:
+    def __init__(
+        self, folder: Path, size: int, days: int, db: str | None = None, spare: int = SPARE_DAYS
+    ) -> None:
         self.size, self.days, self.file = size, 0, folder / f"fleet-{size}-{days}.csv"
         self.db = db or str(self.file.with_suffix(".db"))
-        self._dates = pd.date_range(end="2025-03-01", periods=days + SPARE_DAYS)
+        self._dates = pd.date_range(end="2025-03-01", periods=days + spare)
         weekdays = self._dates.day_of_week.to_numpy(np.int64)
         curves = [simulate_days(weekdays, 24, np.random.default_rng(k)) for k in range(size)]
         self.values = np.reshape(curves, (size, -1)).round(2)

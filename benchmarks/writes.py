@@ -4,7 +4,8 @@ usage: python benchmarks/writes.py [--only sqlite|postgresql] [--series N] [--da
                                    [--vacuum-every DAYS] [--release DIR]
 
 Each day is one `run --once`. Retention is shortened, so that it is at work on every measured day.
---release is a checkout of another version, which is measured too, on 16 series.
+--release is a checkout of another version, which is measured too, on 16 series. Each database
+takes about six minutes.
 
 SQLite: all that the process writes. A table's share is its changed pages, once in each file.
 PostgreSQL: the WAL and the pages that are flushed, on a server of the benchmark's own, which needs
@@ -27,7 +28,9 @@ import psutil
 import psycopg
 from fleet_data import PHASECAST, Fleet
 
-HISTORY, SETTLING, RELEASE_SERIES = 365, 9, 16
+HISTORY, RELEASE_SERIES = 365, 16
+# Until the window of curves is full, and each new piece of state replaces an old one.
+SETTLING = 100
 CONFIG = "[defaults]\nretention = {every_forecast = 7, every_window = 7}"
 SERVER = "-h '' -c autovacuum=off -c fsync=off -c shared_buffers=1GB -c checkpoint_timeout=1d"
 SERVER += " -c max_wal_size=20GB -c bgwriter_lru_maxpages=0"
@@ -158,23 +161,24 @@ def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("--only", choices=("sqlite", "postgresql"))
     parser.add_argument("--series", type=int, default=192)
-    parser.add_argument("--days", type=int, default=4)
+    parser.add_argument("--days", type=int, default=14)
     parser.add_argument("--vacuum-every", type=int, default=1)
     parser.add_argument("--release", type=Path)
     arguments = parser.parse_args()
     checkouts = {"this checkout": (Path(__file__).resolve().parents[1], arguments.series)}
+    spare = SETTLING + arguments.days
     if arguments.release:
         checkouts["the release"] = arguments.release.resolve(), RELEASE_SERIES
     for name, (checkout, size) in checkouts.items():
         with tempfile.TemporaryDirectory() as folder:
             if arguments.only != "postgresql":
-                fleet = Fleet(Path(folder), size, HISTORY)
+                fleet = Fleet(Path(folder), size, HISTORY, spare=spare)
                 measure(f"SQLite, {name}", fleet, checkout, arguments.days, sqlite_day)
             if arguments.only != "sqlite":
                 with own_server() as url:
                     measure(
                         f"PostgreSQL, {name}",
-                        Fleet(Path(folder), size, HISTORY, url),
+                        Fleet(Path(folder), size, HISTORY, url, spare),
                         checkout,
                         arguments.days,
                         lambda *both: postgres_day(*both, arguments.vacuum_every),
