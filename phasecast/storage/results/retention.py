@@ -10,7 +10,6 @@ from typing import Any
 from sqlalchemy import Connection, Table, bindparam, delete, exists, select
 
 from phasecast.instants import moment
-from phasecast.storage.results.phases import drop_observed
 from phasecast.storage.results.trends import drop_curves, drop_windows
 from phasecast.storage.results.warps import drop_warps
 from phasecast.storage.sql.bulk import execute_in_parts
@@ -98,7 +97,6 @@ def drop_results(connection: Connection, ids: Sequence[int], since: int, before:
     for statement in _DROP_SCORES:
         connection.execute(statement, span)
     drop_warps(connection, ids, before)
-    drop_observed(connection, ids, before)
     ended = delete(alerts).where(alerts.c.series_id.in_(ids), alerts.c.resolved_at.is_not(None))
     undelivered = exists().where(outbox.c.alert_id == alerts.c.id, outbox.c.delivered_at.is_(None))
     connection.execute(ended.where(alerts.c.period_start < moment(before), ~undelivered))

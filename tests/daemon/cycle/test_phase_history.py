@@ -78,9 +78,12 @@ def test_another_period_leaves_no_rows_of_the_old_one(cli, db):
     assert db.view("phase_history").empty
 
 
-def test_an_import_leaves_no_phases_that_are_older_than_results_are_kept(cli, sqlite):
+def test_imports_and_corrections_leave_no_phases_older_than_results_are_kept(cli, sqlite):
     Path("c.toml").write_text("[defaults.retention]\nresults = 10\n")
-    cli("run", save(READINGS), "--once", "--db", sqlite.url, "--config", "c.toml")
-    observed, coming = phases(sqlite)
-    assert observed.period_start.tolist() == list(pd.date_range(utc("2024-03-01"), periods=10))
-    assert coming.horizon.nunique() == 7
+    corrected = READINGS.copy()
+    corrected.iloc[-50] += 1
+    for readings in (READINGS, corrected):
+        cli("run", save(readings), "--once", "--db", sqlite.url, "--config", "c.toml")
+        observed, coming = phases(sqlite)
+        assert observed.period_start.tolist() == list(pd.date_range(utc("2024-03-01"), periods=10))
+        assert coming.horizon.nunique() == 7

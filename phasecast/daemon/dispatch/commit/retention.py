@@ -1,6 +1,6 @@
 """Apply series' retention. Ages go by their own periods, so no fault of the clock can drop data."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -10,6 +10,7 @@ from phasecast.daemon.timegrid.grid import MOST_DAYS, Grid
 from phasecast.instants import moment
 from phasecast.storage.inputs.readings import drop_readings
 from phasecast.storage.results import retention
+from phasecast.storage.results.phases import drop_observed
 from phasecast.storage.sql.bulk import grouped
 
 _RULES: dict[str, Callable[[Connection, Sequence[int], int, int], None]] = {
@@ -44,9 +45,11 @@ def apply_retention(connection: Connection, fleet: Sequence[RetentionScope]) -> 
         for (since, before), ids in grouped(spans).items():
             if since < before:
                 rule(connection, ids, since, before)
-    cuts = grouped((own["readings"], key) for key, own in limits.items() if "readings" in own)
-    for before, ids in cuts.items():
+    # Old readings and phases can be stored at any time, so these do without marks.
+    for before, ids in _due(limits, "readings").items():
         drop_readings(connection, ids, moment(before))
+    for before, ids in _due(limits, "results").items():
+        drop_observed(connection, ids, before)
     for own in fleet:
         # New settings can take the origin back, and what is stored from there on is yet to age.
         key, origin = own.series_id, own.grid.start(own.origin)
@@ -54,6 +57,10 @@ def apply_retention(connection: Connection, fleet: Sequence[RetentionScope]) -> 
             name: limits[key].get(name, min(at, origin)) for name, at in marks[key].items()
         }
     retention.save_marks(connection, marks)
+
+
+def _due(limits: Mapping[int, Mapping[str, int]], name: str) -> dict[int, list[int]]:
+    return grouped((own[name], key) for key, own in limits.items() if name in own)
 
 
 def _limits(own: RetentionScope) -> dict[str, int]:
