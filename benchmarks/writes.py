@@ -142,7 +142,10 @@ def measure(
     # Day by day. Series that catch up do so one by one, and dropping such rows changes more pages.
     for _ in range(SETTLING):
         fleet.append(1)
-        day(fleet, checkout)
+        run(fleet, checkout)
+        if fleet.db.startswith("postgresql"):
+            with psycopg.connect(fleet.db, autocommit=True) as connection:
+                connection.execute("VACUUM")
     written = Written()
     for _ in range(days):
         fleet.append(1)
@@ -161,7 +164,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("--only", choices=("sqlite", "postgresql"))
     parser.add_argument("--series", type=int, default=192)
-    parser.add_argument("--days", type=int, default=14)
+    parser.add_argument("--days", type=int, default=7)
     parser.add_argument("--vacuum-every", type=int, default=1)
     parser.add_argument("--release", type=Path)
     arguments = parser.parse_args()

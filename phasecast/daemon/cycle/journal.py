@@ -23,6 +23,8 @@ from phasecast.storage.states import PIECES, SNAPSHOT, Piece, Saved
 _SMALLEST_STREAM = 64
 # A new snapshot is due once so many bytes would be read for each that is in use.
 _MOST_READ = 3
+# Of the head's table: the bytes in a row, and the count of rows and which columns are kept.
+_ROW_BYTES, _SIZES = 12, struct.Struct("<IH")
 _NOTHING: Piece = b"", b""
 
 # An array's name, its type, and its shape with -1 for the number of rows.
@@ -175,34 +177,41 @@ class _Draft:
 
 
 def _pack_head(arrays: Mapping[int, _Stored]) -> bytes:
-    """Return a count, triples of stream, start and end, and the head's own arrays.
+    """Return a table of stream, start and size, and the head's own arrays, whose start is 0.
 
-    Those have the negative of their stream's number.
+    The others' start is one too high. Of the table's columns of bytes, zeros alone are left out.
     """
-    table, own, size = list[int](), [], 0
+    table, own = list[int](), []
     for number, (data, extents) in arrays.items():
         if not extents:
-            table += -number, size, size + len(data)
+            table += number, 0, len(data)
             own.append(data)
-            size += len(data)
         for start, end in extents:
-            table += number, start, end
-    return struct.pack(f"<{len(table) + 1}i", len(table), *table) + b"".join(own)
+            table += number, start + 1, end - start
+    whole = struct.pack(f"<{len(table)}I", *table)
+    columns = [whole[k::_ROW_BYTES] for k in range(_ROW_BYTES)]
+    kept = {k: column for k, column in enumerate(columns) if any(column)}
+    sizes = _SIZES.pack(len(table) // 3, sum(1 << k for k in kept))
+    return b"".join([sizes, *kept.values(), *own])
 
 
 def _unpack_head(head: bytes, streams: Sequence[bytes]) -> dict[int, _Stored]:
-    count = int.from_bytes(head[:4], "little")
-    table = iter(struct.unpack_from(f"<{count}i", head, 4))
-    own, stored = head[4 + 4 * count :], dict[int, _Stored]()
-    for number, start, end in zip(table, table, table, strict=True):
-        if number < 0:
-            stored[-number] = own[start:end], ()
+    count, kept = _SIZES.unpack_from(head)
+    whole, at = bytearray(count * _ROW_BYTES), _SIZES.size
+    for k in range(_ROW_BYTES):
+        if kept >> k & 1:
+            whole[k::_ROW_BYTES], at = head[at : at + count], at + count
+    stored = dict[int, _Stored]()
+    for number, start, size in struct.iter_unpack("<3I", whole):
+        if not start:
+            stored[number], at = (head[at : at + size], ()), at + size
             continue
-        part = streams[number][start:end]
+        extent = start - 1, start - 1 + size
+        part = streams[number][extent[0] : extent[1]]
         if number in stored:
-            stored[number] = stored[number][0] + part, [*stored[number][1], (start, end)]
+            stored[number] = stored[number][0] + part, [*stored[number][1], extent]
         else:
-            stored[number] = part, [(start, end)]
+            stored[number] = part, [extent]
     return stored
 
 

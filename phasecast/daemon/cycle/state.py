@@ -66,7 +66,7 @@ def encode(state: SeriesState, old: Journal | None, turn: int) -> tuple[Saved, J
         "periods": np.array([curves.start, curves.end]),
         "values": curves.values,
         **{f"covariates/{k}": own for k, own in enumerate(curves.covariates)},
-        **_pack_recent(state.recent),
+        **_pack_recent(state.recent, curves.values),
         **nest("memories", state.memories),
     }
     saved, new = journal.write(arrays, old, curves.origin, turn)
@@ -127,20 +127,23 @@ def _state(facts: _Facts, start: int, covariates: Floats, arrays: State) -> Seri
     )
 
 
-def _pack_recent(recent: Readings) -> State:
-    """Even stamps are saved as their gaps, which then need no new bytes."""
+def _pack_recent(recent: Readings, curves: Floats) -> State:
+    """Even stamps are saved as their gaps, and values that end the curves not at all."""
     times = recent.times
     gaps = times[1:] - times[:-1]
     if (gaps != gaps[:1]).any():
         return nest("recent", vars(recent))
-    return {"recent/values": recent.values, "recent/first": times[:1], "recent/gaps": gaps}
+    stamps = {"recent/first": times[:1], "recent/gaps": gaps}
+    if recent.values.tobytes() == curves.ravel()[-len(times) :].tobytes():
+        return stamps
+    return {**stamps, "recent/values": recent.values}
 
 
 def _unpack_recent(arrays: State) -> Readings:
     if "recent/gaps" not in arrays:
         return Readings(**part("recent", arrays))
     times = np.concatenate([arrays["recent/first"], arrays["recent/gaps"]]).cumsum()
-    return Readings(times, arrays["recent/values"])
+    return Readings(times, arrays.get("recent/values", arrays["values"].ravel()[-len(times) :]))
 
 
 @lru_cache(maxsize=64)

@@ -114,3 +114,15 @@ def test_a_series_state_comes_back_whole(times):
     recent, memories = Readings(np.array(times, np.int64), np.ones(len(times))), rolling(0)
     state = SeriesState(curves, ("a", "b"), "mark", memories, ((1, 2),), recent)
     np.testing.assert_equal(asdict(decode(*encode(state, None, 0)[0])), asdict(state))
+
+
+def test_recent_readings_that_end_the_curves_are_not_saved_twice():
+    grid, values = Grid("day", 3600), np.random.default_rng(0).normal(size=(9, 24))
+    curves, sizes = Curves(grid, 0, values, np.empty((0, 16, 24))), []
+    for change in (0, 1):
+        recent = Readings(3600 * np.arange(116, 216), values.ravel()[-100:] + change)
+        state = SeriesState(curves, (), "mark", {}, (), recent)
+        saved = encode(state, None, 0)[0]
+        np.testing.assert_equal(asdict(decode(*saved)), asdict(state))
+        sizes.append(sum(len(data) for _, data in saved.pieces.values()))
+    assert sizes[1] - sizes[0] >= 800
