@@ -12,9 +12,9 @@ _PR_SET_THP_DISABLE = 41
 _MIB = 2**20
 
 
-def collect_seldom() -> None:
-    """Imports and tasks make objects by the ten thousand, and next to no garbage to look for."""
-    gc.set_threshold(100_000)
+def collect_seldom(objects: int = 20_000) -> None:
+    """Imports make objects by the hundred thousand, and next to no garbage to look for."""
+    gc.set_threshold(objects)
 
 
 @contextmanager

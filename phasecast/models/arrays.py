@@ -1,6 +1,7 @@
 """Array types, and the checks that public functions make of their arguments."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,24 @@ State = Mapping[str, NDArray[Any]]
 
 def nest(prefix: str, state: State) -> State:
     """Return ``state`` with its names put under ``prefix``."""
-    return {f"{prefix}/{name}": array for name, array in state.items()}
+    return dict(zip(_nested_names(prefix, tuple(state)), state.values(), strict=True))
 
 
 def part(prefix: str, state: State) -> State:
     """Return what ``nest`` put under ``prefix``; empty if nothing was."""
+    return {short: state[name] for short, name in _names_under(prefix, tuple(state))}
+
+
+# Cached, as a fleet's series have the same names.
+@lru_cache(maxsize=256)
+def _nested_names(prefix: str, names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(f"{prefix}/{name}" for name in names)
+
+
+@lru_cache(maxsize=256)
+def _names_under(prefix: str, names: tuple[str, ...]) -> tuple[tuple[str, str], ...]:
     head = f"{prefix}/"
-    return {name.removeprefix(head): a for name, a in state.items() if name.startswith(head)}
+    return tuple((name.removeprefix(head), name) for name in names if name.startswith(head))
 
 
 def any_in_rows(marks: Mask) -> Mask:

@@ -16,12 +16,14 @@ from phasecast.models.interpreter import allow_interpreting
 
 # Enough for one series' first forecast. A fleet gains more by compiling.
 _INTERPRETED_SECONDS = 10
+# With room to spare. They are freed at its end, so a collection would look at them in vain.
+_OBJECTS_OF_A_TASK = 100_000
 
 _precompilers: list["Popen[bytes]"] = []
 
 
 def prepare(is_first: bool, as_json: bool) -> None:
-    collect_seldom()
+    collect_seldom(_OBJECTS_OF_A_TASK)
     keep_scratch_space()
     allow_interpreting(_INTERPRETED_SECONDS)
     on_first_compilation(partial(_begin_compiling, is_first, as_json))

@@ -1,5 +1,6 @@
 """One worker process, which is sent one task at a time and is killed at that task's deadline."""
 
+import gc
 import multiprocessing
 import signal
 import threading
@@ -13,10 +14,12 @@ from typing import Any, cast
 from phasecast.daemon.dispatch.pools.pool import Reports, WorkerLostError
 from phasecast.daemon.dispatch.tasks import DatabaseAddress, Task
 from phasecast.daemon.dispatch.worker import run_at
-from phasecast.daemon.memory import importing
+from phasecast.daemon.memory import importing, trim_heap
 
 # A task's deadline counts from when the process has started and taken it.
 _STARTING_SECONDS = 120
+# With no next task for this long, a round is over, and its memory is given back.
+_IDLE_SECONDS = 0.05
 
 
 class WorkerProcess:
@@ -96,6 +99,9 @@ def _serve(pipe: Connection, place: DatabaseAddress, is_first: bool, as_json: bo
             task = pipe.recv()
             pipe.send("taken")
             pipe.send(_answer(place, task))
+            if not pipe.poll(_IDLE_SECONDS):
+                gc.collect(1)
+                trim_heap()
 
 
 def _answer(place: DatabaseAddress, task: Task) -> Reports | Exception:
