@@ -194,7 +194,8 @@ class Year:
         yield
 
     def memory(self):
-        """Return resident MiB, with the pages of mapped files and without them."""
+        """Return resident MiB at rest, with the pages of mapped files and without them."""
+        time.sleep(0.2)  # During a round the worker also holds the states, which grow with history.
         root = psutil.Process(self.first.pid)
         uses = [process.memory_info() for process in (root, *root.children())]
         # The kernel evicts idle ones, which would hide growth, so they count at their most.
