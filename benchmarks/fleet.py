@@ -24,6 +24,8 @@ import phasecast
 SERIES, DAYS, ROUNDS = 200, 365, 5
 # After a week, each new day has seven forecasts to score.
 SETTLING_DAYS = 7
+# In the long run, a state has this many pieces on average.
+LONG_SETTLING_DAYS = 48
 CORE = max(os.sched_getaffinity(0))
 REFITS = """
 import json, sys, time, numpy as np
@@ -51,9 +53,9 @@ def refit_seconds(peer: str, fleet: Fleet) -> float:
     return float(answer.stdout)
 
 
-def settle(fleet: Fleet) -> Fleet:
+def settle(fleet: Fleet, days: int = SETTLING_DAYS) -> Fleet:
     fleet.run()
-    fleet.append(SETTLING_DAYS)
+    fleet.append(days)
     fleet.run()
     return fleet
 
@@ -98,6 +100,8 @@ def main() -> None:
             "Import and first fit", SERIES, [base.run(CORE)], [refit_seconds(arguments.peer, base)]
         )
         fleets = {"A new day": settle(base)}
+        (older := folder / "older").mkdir()
+        fleets["… seven weeks on"] = settle(Fleet(older, SERIES, DAYS), LONG_SETTLING_DAYS)
         if arguments.postgres:
             (other := folder / "postgres").mkdir()
             fleets["… on PostgreSQL"] = settle(Fleet(other, SERIES, DAYS, arguments.postgres))
