@@ -66,12 +66,13 @@ def looped(function: Function) -> Function:
     """Compile plain loops that make no array, and whose sums may be taken in any order.
 
     Without reference counts a row of an array costs nothing to take, and sums become vector code.
+    Only Python may call the kernel.
     """
     from numba.core import options
 
     # The option is not a documented one. Without it the loops are only slower.
     uncounted = {"_nrt": False} if hasattr(getattr(options, "DefaultOptions", None), "_nrt") else {}
-    return compiled(function, fastmath={"reassoc", "contract"}, **uncounted)
+    return compiled(function, linkable=False, fastmath={"reassoc", "contract"}, **uncounted)
 
 
 def strict(function: Function) -> Function:

@@ -88,9 +88,16 @@ def _load_quickly(store: Any, public: Callable[..., object], *arguments: Any) ->
         from numba.core.runtime.nrt import rtsys
 
         rtsys.initialize(arguments[1])
+        _ask_processor_once(arguments[1].codegen())
         return store._load_overload(*arguments)
     except Exception:
         return public(*arguments)
+
+
+@cache
+def _ask_processor_once(codegen: Any) -> None:
+    """Its name is part of each kernel's key, and in a virtual machine asking for it is slow."""
+    codegen.magic_tuple = cache(codegen.magic_tuple)
 
 
 @cache

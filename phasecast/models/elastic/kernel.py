@@ -326,7 +326,7 @@ def _layout(cells: int) -> tuple[int, ...]:
     return stride, *accumulate((columns, scores, (cells + 1) * _FACTORS, stride, _N_MOVES))
 
 
-@compiled
+@partial(compiled, linkable=False)
 def _sweep(
     references: Floats,
     functions: Floats,
