@@ -10,6 +10,7 @@ from sqlalchemy import Engine, event
 
 from phasecast.storage.database import open_database
 from phasecast.storage.series import lock_series, update_series
+from phasecast.storage.sql.bulk import prefer_indexes
 from tests.daemon.data import eventually, hourly, save, utc
 from tests.daemon.web.api.serving import push, route, serving
 from tests.fixtures import scratch_postgres
@@ -136,3 +137,15 @@ def test_an_older_sqlite_is_refused_at_the_start(cli, monkeypatch):
     refusal = cli("run", save(hourly(1)), "--once", status=2).err
     assert "has SQLite 3.26.0, and phasecast needs 3.34" in refusal
     assert not Path("phasecast.db").exists()
+
+
+def test_indexes_are_preferred_for_one_transaction_only(postgres):
+    plan = "EXPLAIN SELECT * FROM pc_series WHERE id IN (1, 2)"
+    with open_database(postgres.url, create=True) as database:
+        with database.writing() as connection:
+            lock_series(connection, NAME)
+            connection.exec_driver_sql("ANALYZE pc_series")
+            prefer_indexes(connection)
+            assert "Seq Scan" not in connection.exec_driver_sql(plan).scalar()
+        with database.reading() as connection:
+            assert "Seq Scan" in connection.exec_driver_sql(plan).scalar()

@@ -21,7 +21,7 @@ from phasecast.storage.results.outbox import Audience
 from phasecast.storage.results.phases import drop_phases, store_phases
 from phasecast.storage.results.scheduled import publish_scheduled
 from phasecast.storage.results.trends import store_windows
-from phasecast.storage.sql.bulk import grouped
+from phasecast.storage.sql.bulk import grouped, prefer_indexes
 from phasecast.storage.sql.notify import notify
 from phasecast.storage.states import Saved, save_states
 
@@ -47,6 +47,7 @@ def store_commits(
     connection: Connection, commits: Sequence[PendingCommit], now: datetime, audience: Audience
 ) -> None:
     """Store everything in the entries, of which no two are of one series."""
+    prefer_indexes(connection)
     curves = [(pending, state.curves) for pending in commits if (state := pending.outcome.state)]
     summaries = score_closed_periods(connection, [_closed(e, own) for e, own in curves])
     # An import or a correction brings phases that are too old already.
