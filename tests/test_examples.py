@@ -88,8 +88,9 @@ def test_the_tutorial_leads_from_an_empty_folder_to_what_it_promises(cli):
                 printed[first] = " ".join(cli(first, *to_first_result(first, rest)).out.split())
     assert Path("tomorrow.png").read_bytes().startswith(b"\x89PNG")
     assert "rmse/naive" in printed["backtest"]
-    (message,) = (code for code in inline_code(TUTORIAL) if code.startswith("load:"))
-    assert message in printed["alerts"]
+    (message,) = (code for code in inline_code(TUTORIAL) if code.startswith("chance"))
+    # The simulated data ends yesterday, and on a holiday the chance is a little lower.
+    assert re.search(rf"load: (100|9\d)% {message}", printed["alerts"])
     assert [low < forecast < high for _, forecast, low, high in rows] == [True] * 3
 
 
